@@ -1,0 +1,1 @@
+"""Bayesian calibration of epidemic models coupled by commuting."""

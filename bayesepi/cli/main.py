@@ -1,0 +1,35 @@
+"""The ``bayesepi`` program: finds the commands, and turns errors into exit statuses."""
+
+import importlib
+import pkgutil
+import sys
+from collections.abc import Sequence
+
+from cyclopts import App, CycloptsError
+
+from bayesepi.cli import commands
+from bayesepi.cli.status import Status
+from bayesepi.errors import InputError
+
+
+def build_app() -> App:
+    app = App(
+        name="bayesepi",
+        help="Bayesian calibration of epidemic models coupled by commuting.",
+        result_action="return_value",
+    )
+    for module in pkgutil.iter_modules(commands.__path__):
+        command = importlib.import_module(f"{commands.__name__}.{module.name}").command
+        app.command(command, name=module.name)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    try:
+        return int(build_app()(arguments, exit_on_error=False) or Status.DONE)
+    except CycloptsError:
+        return Status.BAD_INPUT  # Cyclopts has printed the cause.
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return Status.BAD_INPUT

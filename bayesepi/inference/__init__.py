@@ -1,0 +1,1 @@
+"""Samplers, point estimates, diagnostics and the saved run."""

@@ -1,0 +1,1 @@
+"""Files and DataFrames to labelled, validated arrays. Nothing here imports JAX."""

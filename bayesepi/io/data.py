@@ -1,0 +1,144 @@
+"""Everything read from the user's files, aligned by label on one daily calendar."""
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from bayesepi.errors import InputError, unknown
+
+ALL_AGES = ("all",)
+LEAD_IN_DAYS = 7
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    """One observed series, such as cases or deaths. Arrays are (date, age, region)."""
+
+    values: Floats
+    """Counts, dated by the last day they cover. NaN is no report; corrections stay negative."""
+    spans: NDArray[np.int64]
+    """The days that each count covers: 1 for a daily count, 7 for a weekly one."""
+    kind: Literal["incidence", "prevalence"] = "incidence"
+
+    @property
+    def reported(self) -> NDArray[np.bool_]:
+        return ~np.isnan(self.values)
+
+    def daily_rates(self) -> Floats:
+        """Each count spread evenly over the days it covers; NaN on days that none covers."""
+        rates = self.values / self.spans
+        spread = rates.copy()
+        for lag in range(1, min(int(self.spans.max()), len(rates))):
+            covers = self.reported[lag:] & (self.spans[lag:] > lag)
+            spread[:-lag][covers] = rates[lag:][covers]
+        return spread
+
+    def window(self, days: slice) -> Self:
+        """These days only. A count that reaches back before the first of them is dropped."""
+        spans = self.spans[days]
+        inside = spans <= np.arange(1, len(spans) + 1)[:, None, None]
+        values = np.where(inside, self.values[days], np.nan)
+        return replace(self, values=values, spans=np.where(inside, spans, 1))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Data:
+    """Counts, populations and commuters for a set of regions. Made by `read_data`."""
+
+    dates: pd.DatetimeIndex
+    """Every day from the first to the last, with no gaps."""
+    regions: tuple[str, ...]
+    names: tuple[str, ...]
+    """What to call each region in tables and figures: its name, or else its id."""
+    population: Floats
+    """(age, region)"""
+    streams: Mapping[str, Stream]
+    """The first is the main one, normally "cases"."""
+    ages: tuple[str, ...] = ALL_AGES
+    commuters: csr_array | None = None
+    """(home, work), with an empty diagonal."""
+    mobility_index: Floats | None = None
+    """(date, region), with no gaps; 1 is travel as in the commuter table."""
+    contacts: Floats | None = None
+    """(age, age): the daily contacts that one person of the row's age has with the column's."""
+    covariates: Mapping[str, Floats] = field(default_factory=dict)
+    """Each (date, region), with no gaps."""
+    lead_in: Floats | None = None
+    """(age, region): the main stream's daily mean in the week before `dates`; NaN if unknown."""
+    notes: tuple[str, ...] = ()
+    """How the files were read, a sentence each."""
+    simulated: bool = False
+
+    def __repr__(self) -> str:
+        ages = f", {len(self.ages)} age groups" if len(self.ages) > 1 else ""
+        return (
+            f"Data({'simulated ' * self.simulated}{', '.join(self.streams)}; "
+            f"{len(self.regions)} regions{ages}; "
+            f"{self.dates[0]:%Y-%m-%d} to {self.dates[-1]:%Y-%m-%d})"
+        )
+
+    @property
+    def main_stream(self) -> Stream:
+        return next(iter(self.streams.values()))
+
+    def window(self, start: dt.date | str | None = None, end: dt.date | str | None = None) -> Self:
+        """The days from `start` to `end`, both included."""
+        first = 0 if start is None else int(self.dates.searchsorted(pd.Timestamp(start)))
+        stop = len(self.dates)
+        if end is not None:
+            stop = int(self.dates.searchsorted(pd.Timestamp(end), side="right"))
+        if first >= stop:
+            raise InputError(
+                f"No day lies between start {start or 'the first day'} and end "
+                f"{end or 'the last day'}: the data run from {self.dates[0]:%Y-%m-%d} to "
+                f"{self.dates[-1]:%Y-%m-%d}. Choose --start and --end within them."
+            )
+        days = slice(first, stop)
+        return replace(
+            self,
+            dates=self.dates[days],
+            streams={name: stream.window(days) for name, stream in self.streams.items()},
+            mobility_index=None if self.mobility_index is None else self.mobility_index[days],
+            covariates={name: values[days] for name, values in self.covariates.items()},
+            lead_in=self._mean_before(first, stop) if first else self.lead_in,
+        )
+
+    def select(self, regions: Sequence[str]) -> Self:
+        """These regions, in this order, with the commuters among them."""
+        position = {region: index for index, region in enumerate(self.regions)}
+        for region in regions:
+            if region not in position:
+                raise unknown("region", region, self.regions)
+        keep = np.array([position[region] for region in regions])
+        return replace(
+            self,
+            regions=tuple(regions),
+            names=tuple(self.names[index] for index in keep),
+            population=self.population[:, keep],
+            streams={
+                name: replace(old, values=old.values[..., keep], spans=old.spans[..., keep])
+                for name, old in self.streams.items()
+            },
+            commuters=None if self.commuters is None else self.commuters[keep][:, keep],
+            mobility_index=None if self.mobility_index is None else self.mobility_index[:, keep],
+            covariates={name: values[:, keep] for name, values in self.covariates.items()},
+            lead_in=None if self.lead_in is None else self.lead_in[:, keep],
+        )
+
+    def _mean_before(self, first: int, stop: int) -> Floats:
+        rates = self.main_stream.window(slice(0, stop)).daily_rates()
+        return daily_mean(rates[max(first - LEAD_IN_DAYS, 0) : first])
+
+
+def daily_mean(rates: Floats) -> Floats:
+    """The mean over the days that have a value, or NaN where none has."""
+    known = (~np.isnan(rates)).sum(axis=0)
+    return np.where(known > 0, np.nansum(rates, axis=0) / np.maximum(known, 1), np.nan)

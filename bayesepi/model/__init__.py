@@ -1,0 +1,1 @@
+"""The study description, priors, transmission and observation, as one NumPyro model."""

@@ -1,0 +1,1 @@
+"""The original studies, with their quirks kept out of the core."""
