@@ -1,0 +1,80 @@
+"""The infection process linearised where no one is infected: R0, generation time, growth.
+
+The method is van den Driessche and Watmough's (2002), with derivatives taken by JAX. This module
+serves one well-mixed population, and is cheap enough to run inside every gradient.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from bayesepi.dynamics.compartments import CompartmentModel
+from bayesepi.dynamics.rates import Parameters, complete_parameters, flow_rates
+
+_SQUARINGS = 12
+
+
+class Generations(NamedTuple):
+    """Near the uninfected state the infected compartments obey x' = (new - exits) x."""
+
+    new: Array
+    exits: Array
+    reproduction_number: Array
+    generation_time: Array
+    """Mean days from a person's infection to the infections that they cause."""
+    occupancy: Array
+    """People in each infected compartment when one is infected every day."""
+
+
+def generations(
+    model: CompartmentModel, parameters: Parameters, population: ArrayLike
+) -> Generations:
+    """Linearise around a population that is all susceptible. Parameters are scalars."""
+    values = complete_parameters(model, parameters, population)
+    values.pop("importation", None)
+    nobody = jnp.zeros(())
+    uninfected = dict.fromkeys(model.compartments, nobody) | {
+        model.susceptible: jnp.asarray(population, dtype=float)
+    }
+
+    def rates(infected: Array) -> Array:
+        state = uninfected | dict(zip(model.infected, infected, strict=True))
+        return jnp.stack(flow_rates(model, state, values))
+
+    slopes = jax.jacfwd(rates)(jnp.zeros(len(model.infected)))
+    gains = model.stoichiometry[[model.compartments.index(name) for name in model.infected]]
+    infects = np.array([flow in model.infections for flow in model.flows])
+    new, exits = (gains * infects) @ slopes, -(gains * ~infects) @ slopes
+
+    stay = _inverse(exits)
+    matrix = new @ stay
+    # For one point of entry the matrix has rank one, and is its own dominant projection.
+    projection = matrix / jnp.trace(matrix)
+    if len({flow.target for flow in model.infections}) > 1:
+        projection = (projection + jnp.eye(len(matrix))) / 2  # The shift damps any oscillation.
+        for _ in range(_SQUARINGS):
+            projection = projection @ projection
+            projection = projection / jnp.trace(projection)
+    number = jnp.trace(matrix @ projection)
+    entries = projection.sum(axis=1) / projection.sum()
+    return Generations(
+        new, exits, number, jnp.trace(matrix @ stay @ projection) / number, stay @ entries
+    )
+
+
+def _inverse(matrix: Array) -> Array:
+    """Gauss-Jordan elimination, unrolled.
+
+    `exits` is an M-matrix, so it needs no pivoting. LAPACK would cost more than the whole rest
+    of a small model's gradient.
+    """
+    size = len(matrix)
+    rows = list(jnp.concatenate([matrix, jnp.eye(size)], axis=1))
+    for pivot in range(size):
+        unit = rows[pivot] / rows[pivot][pivot]
+        rows = [unit if at == pivot else row - row[pivot] * unit for at, row in enumerate(rows)]
+    return jnp.stack(rows)[:, size:]

@@ -1,0 +1,84 @@
+"""Ways to integrate y' = f(t, y) over one day, for any pytree y."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+
+from bayesepi.errors import InputError, unknown
+
+Field = Callable[[ArrayLike, Any], Any]
+
+# The class in diffrax behind each name. Kvaerno5 is implicit, for stiff models.
+ADAPTIVE = {"tsit5": "Tsit5", "dopri5": "Dopri5", "dopri8": "Dopri8", "kvaerno5": "Kvaerno5"}
+_MAX_STEPS_A_DAY = 256
+
+
+@dataclass(frozen=True)
+class Solver:
+    """A method of integration with its settings."""
+
+    name: str = "rk4"
+    steps_per_day: int = 1
+    """For the methods with a fixed step."""
+    tolerance: float = 1e-7
+    """For the adaptive methods: relative, and absolute in people."""
+
+    def __post_init__(self) -> None:
+        if self.name not in (*_FIXED_STEP, *ADAPTIVE):
+            raise unknown("solver", self.name, (*_FIXED_STEP, *ADAPTIVE))
+        if self.steps_per_day < 1 or not self.tolerance > 0:
+            raise InputError("A solver needs at least one step a day, and a tolerance above zero.")
+
+    def refined(self) -> Self:
+        """The same method, much more exact: the yardstick for this one's error."""
+        return replace(self, steps_per_day=4 * self.steps_per_day, tolerance=self.tolerance / 100)
+
+    def advance(self, field: Field, t: ArrayLike, y: Any) -> Any:
+        """y one day after `t`. A solve that fails gives NaN, never an exception."""
+        if self.name in ADAPTIVE:
+            return _adaptive_day(self, field, t, y)
+        step, size = _FIXED_STEP[self.name], 1 / self.steps_per_day
+        if self.steps_per_day == 1:
+            return step(field, t, y, size)
+        return jax.lax.fori_loop(
+            0, self.steps_per_day, lambda index, y: step(field, t + index * size, y, size), y
+        )
+
+
+def _moved(y: Any, size: float, slope: Any) -> Any:
+    return jax.tree.map(lambda value, rate: value + size * rate, y, slope)
+
+
+def _rk4_step(field: Field, t: ArrayLike, y: Any, size: float) -> Any:
+    k1 = field(t, y)
+    k2 = field(t + size / 2, _moved(y, size / 2, k1))
+    k3 = field(t + size / 2, _moved(y, size / 2, k2))
+    k4 = field(t + size, _moved(y, size, k3))
+    slope = jax.tree.map(lambda a, b, c, d: a + 2 * (b + c) + d, k1, k2, k3, k4)
+    return _moved(y, size / 6, slope)
+
+
+_FIXED_STEP = {"rk4": _rk4_step}
+
+
+def _adaptive_day(solver: Solver, field: Field, t: ArrayLike, y: Any) -> Any:
+    import diffrax  # Half a second that the default solver should not pay.
+
+    solution = diffrax.diffeqsolve(
+        diffrax.ODETerm(lambda since, y, _: field(t + since, y)),
+        getattr(diffrax, ADAPTIVE[solver.name])(),
+        t0=0.0,
+        t1=1.0,
+        dt0=1.0,
+        y0=y,
+        stepsize_controller=diffrax.PIDController(rtol=solver.tolerance, atol=solver.tolerance),
+        adjoint=diffrax.RecursiveCheckpointAdjoint(checkpoints=4),
+        max_steps=_MAX_STEPS_A_DAY,
+        throw=False,
+    )
+    solved = solution.result == diffrax.RESULTS.successful
+    return jax.tree.map(lambda path: jnp.where(solved, path[-1], jnp.nan), solution.ys)
