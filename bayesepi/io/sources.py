@@ -1,0 +1,134 @@
+"""Where the files are and how to read them: a study's [data] table, and every command's options.
+
+Nothing here imports pandas, so that `--help` stays quick.
+"""
+
+import datetime as dt
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from cyclopts import Parameter
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+Kind = Literal["daily", "weekly", "cumulative", "incidence7", "prevalence"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+Weeks = Literal["iso", "mmwr"]
+WeekLabel = Literal["first", "last"]
+Duplicates = Literal["sum", "last"]
+Absent = Literal["zero", "missing"]
+Decimal = Literal["point", "comma"]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", use_attribute_docstrings=True, coerce_numbers_to_str=True
+    )
+
+
+class Reading(_Table):
+    """How to read a file of counts. Each is worked out from the file unless that is ambiguous."""
+
+    kind: Kind | None = None
+    """What the numbers are; incidence7 is cases in the last 7 days per 100,000."""
+    date_column: str | None = None
+    """The column of dates or weeks."""
+    region_column: str | None = None
+    """The column of region ids or names."""
+    value_column: str | None = None
+    """The column of counts."""
+    age_column: str | None = None
+    """The column of age groups, to keep them apart; without it they are summed."""
+    sheet: str | None = None
+    """The workbook's sheet, by name or by number from 1."""
+    date_order: DateOrder | None = None
+    """The order of day, month and year in dates such as 03/04/21."""
+    year: int | None = Field(default=None, ge=1800, le=2200)
+    """The year of the first date, where dates or week numbers have none."""
+    weeks: Weeks | None = None
+    """Whether numbered weeks end on Sunday (iso, the default) or on Saturday (mmwr)."""
+    week_label: WeekLabel | None = None
+    """Whether the date of a weekly count is the first or the last day of its week."""
+    duplicates: Duplicates | None = None
+    """Add up rows that have the same date and region, or keep the last of them."""
+    absent: Absent | None = None
+    """Whether absent days and blank cells mean zero or no report."""
+    decimal: Decimal | None = None
+    """The decimal mark in numbers such as 1.234."""
+    encoding: str | None = None
+    """The encoding of text files that are not Unicode, such as cp1252 or cp1251."""
+
+
+class StreamSource(Reading):
+    """A further series beside the cases, such as admissions or deaths."""
+
+    file: Path | None = None
+    """Its file; by default the file of cases, read the same way."""
+
+
+class _Files(_Table):
+    cases: Path | None = None
+    """Counts by date and region: CSV, TSV, xlsx, ods or Parquet."""
+    population: float | Path | None = Field(default=None, union_mode="left_to_right")
+    """A file of regions and their populations, or a number for a single region."""
+    mobility: Path | None = None
+    """Commuters: a matrix with a row per home region, or a list of home, work and count."""
+    mobility_index: Path | None = None
+    """Travel by date, as a percent change or a ratio: overall, by region or by state."""
+    regions: tuple[str, ...] | None = None
+    """Ids or names, as a,b,c; or COLUMN=VALUE to select by a column of the population file."""
+    start: dt.date | None = None
+    """The first day to use, as YYYY-MM-DD."""
+    end: dt.date | None = None
+    """The last day to use, as YYYY-MM-DD."""
+
+
+class Sources(Reading, _Files):
+    """The input files, and how to read them."""
+
+    population_column: str | None = None
+    """The column of populations."""
+    aliases: Path | None = None
+    """A file of two columns that pairs different names for the same region."""
+    contacts: Path | None = None
+    """A matrix of daily contacts between age groups."""
+    covariates: Annotated[dict[str, Path], Parameter(show_default=False)] = Field(
+        default_factory=dict
+    )
+    """Series that may explain transmission, as --covariates.NAME FILE."""
+    # Shown, it would repeat every reading option in each command's help.
+    streams: Annotated[dict[str, StreamSource], Parameter(show=False)] = Field(default_factory=dict)
+    """Further counts, as --streams.NAME.file FILE or --streams.NAME.value-column COLUMN."""
+
+    @field_validator("regions", mode="before")
+    @classmethod
+    def _split_at_commas(cls, given: Any) -> Any:
+        items = [given] if isinstance(given, str | int) else given
+        return split_regions(items) if isinstance(items, list | tuple) else given
+
+    @field_validator("streams", mode="before")
+    @classmethod
+    def _accept_bare_files(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        return {
+            name: {"file": source} if isinstance(source, str | Path) else source
+            for name, source in given.items()
+        }
+
+    def relative_to(self, folder: Path) -> Self:
+        """The same sources, with relative paths taken to start at `folder`."""
+
+        def moved(value: Any) -> Any:
+            if isinstance(value, dict):
+                return {name: moved(item) for name, item in value.items()}
+            if isinstance(value, _Table):
+                given = {name: moved(getattr(value, name)) for name in value.model_fields_set}
+                return value.model_copy(update=given)
+            return folder / value.expanduser() if isinstance(value, Path) else value
+
+        return moved(self)
+
+
+def split_regions(items: list[Any] | tuple[Any, ...]) -> tuple[str, ...]:
+    """One entry a region. A name that holds a comma is put together again when it is looked up."""
+    return tuple(part.strip() for item in items for part in str(item).split(",") if part.strip())
