@@ -1,5 +1,6 @@
 """A compartment model, declared once as flows. Everything else is derived from this."""
 
+import keyword
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,6 +16,7 @@ POPULATION = "N"
 TIME = "t"
 # Inputs that every model takes, with the values at which they change nothing.
 SHARED_INPUTS = {"kappa": 1.0, "mobility": 1.0, "contact": 1.0, "importation": 0.0}
+DEFAULT_POPULATION = 1_000_000.0
 _RESERVED = {POPULATION, TIME, *SHARED_INPUTS, *CONSTANTS, *FUNCTIONS}
 
 
@@ -75,6 +77,8 @@ class CompartmentModel:
     """The compartments whose people infect others, now or later."""
     dead: Sequence[str] = ()
     """The compartments that do not count towards N."""
+    population: float = DEFAULT_POPULATION
+    """The size that the default values suit. It serves where no population is given."""
     description: str = ""
 
     def __post_init__(self) -> None:
@@ -137,7 +141,7 @@ class CompartmentModel:
         for name in names:
             if not (name.isidentifier() and name.isascii()):
                 raise InputError(f"{name!r} cannot be a name. Use letters a-z, digits and _.")
-            if name in _RESERVED:
+            if name in _RESERVED or keyword.iskeyword(name):
                 raise InputError(f"the name {name!r} is reserved. Choose another.")
             if names.count(name) > 1:
                 raise InputError(f"the name {name!r} is used twice.")
@@ -145,8 +149,14 @@ class CompartmentModel:
         for name in (*self.infected, *self.dead, *ends):
             if name not in self.compartments:
                 raise unknown("compartment", name, self.compartments)
+        listed = [*self.infected, *self.dead]
+        for name in listed:
+            if listed.count(name) > 1:
+                raise InputError(f"list {name!r} only once under `infected` and `dead`.")
 
     def _check_defaults(self) -> None:
+        if not 0 < self.population < math.inf:
+            raise InputError("the population must be a number above zero.")
         known = [POPULATION]
         for name, default in self.parameters.items():
             if isinstance(default, str):
