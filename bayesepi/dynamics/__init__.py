@@ -4,6 +4,16 @@ Importing this package switches JAX to float64: populations of millions and coun
 fit float32 together, and neither do the gradients through them.
 """
 
+import os
+
 import jax
 
 jax.config.update("jax_enable_x64", True)
+
+# XLA's CPU backend compiles a small loop into one function, rather than dispatching each operation
+# of each day. This widens "small" to some fifty regions. Keys that a release of XLA does not know
+# are ignored, and so is the whole setting if JAX has already run something.
+_EXTRA_OPTIONS = "--xla_backend_extra_options"
+if _EXTRA_OPTIONS not in (_flags := os.environ.get("XLA_FLAGS", "")):
+    _threshold = "xla_cpu_small_while_loop_byte_threshold=1500000"
+    os.environ["XLA_FLAGS"] = f"{_flags} {_EXTRA_OPTIONS}={_threshold}".strip()

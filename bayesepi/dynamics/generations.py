@@ -28,6 +28,8 @@ class Generations(NamedTuple):
     """Mean days from a person's infection to the infections that they cause."""
     occupancy: Array
     """People in each infected compartment when one is infected every day."""
+    throughput: Array
+    """People a day along each flow, at that same rate of infection."""
 
 
 def generations(
@@ -61,9 +63,10 @@ def generations(
             projection = projection / jnp.trace(projection)
     number = jnp.trace(matrix @ projection)
     entries = projection.sum(axis=1) / projection.sum()
-    return Generations(
-        new, exits, number, jnp.trace(matrix @ stay @ projection) / number, stay @ entries
-    )
+    generation_time = jnp.trace(matrix @ stay @ projection) / number
+    occupancy = stay @ entries
+    throughput = slopes @ occupancy / jnp.where(infects, number, 1.0)
+    return Generations(new, exits, number, generation_time, occupancy, throughput)
 
 
 def _inverse(matrix: Array) -> Array:

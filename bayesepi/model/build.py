@@ -1,0 +1,162 @@
+"""A study and its data, checked against each other and put together as an `EpidemicModel`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesepi.dynamics.compartments import CompartmentModel
+from bayesepi.dynamics.network import Network
+from bayesepi.errors import InputError, unknown
+from bayesepi.io.data import Data, Floats
+from bayesepi.model import defaults
+from bayesepi.model.joint import EpidemicModel
+from bayesepi.model.observation import Reports
+from bayesepi.model.sites import by_label, resolve
+from bayesepi.model.study import Observation, Study
+from bayesepi.model.transmission import WEEK, Variation, knot_dates
+
+WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+
+
+def build_model(study: Study, data: Data, *, horizon: int = 0) -> EpidemicModel:
+    """The model of these data, whose calendar runs on for `horizon` days without reports.
+
+    On those days, the mobility index and the covariates keep the mean of their last week.
+    """
+    _check_data(data)
+    model, coords = study.compartments, coordinates(study, data)
+    dates = pd.date_range(data.dates[0], periods=len(data.dates) + horizon)
+    options = stream_options(study, data)
+    streams = tuple(
+        Reports.of(name, stream, options[name], main=not index, model=model, calendar=dates)
+        for index, (name, stream) in enumerate(data.streams.items())
+    )
+    series = {name: _held(values, horizon) for name, values in data.covariates.items()}
+    # A covariate named after a parameter is that parameter's own daily value, as for doses.
+    daily = {name: series.pop(name)[:, None, :] for name in model.parameters if name in series}
+
+    network = _network(study, data)
+    largest_kappa = None
+    if network.outflow is not None:
+        travel = _travel(study, data, horizon)
+        if travel is not None:
+            daily["mobility"] = travel
+        away = np.asarray(network.outflow) * (1.0 if travel is None else travel)
+        largest_kappa = 1 / float(away.max()) if away.max() > 0 else None
+
+    parameters = [
+        *defaults.dynamics_parameters(study, model, data, largest_kappa),
+        *defaults.transmission_parameters(study, coords),
+    ]
+    for reports in streams:
+        parameters += defaults.stream_parameters(study, reports, options[reports.name])
+    taken = {parameter.name for parameter in parameters} | coords.keys()
+    for name in data.streams.keys() & taken:
+        raise InputError(f"A stream cannot be called {name!r}, as a parameter is. Rename it.")
+    sites, priors, fixed = resolve(parameters, study, coords)
+    return EpidemicModel(
+        compartments=model,
+        solver=study.solver.build(),
+        sites=sites,
+        priors=priors,
+        fixed=fixed,
+        population=data.population,
+        initial=_initial(study, model, data),
+        network=network,
+        daily=daily,
+        variation=Variation.of(study.transmission, series, dates, len(data.dates)),
+        streams=streams,
+    )
+
+
+def coordinates(study: Study, data: Data) -> dict[str, Any]:
+    """The labels along every dimension that a parameter or a result may have."""
+    knots = knot_dates(data.dates)
+    own = study.compartments.parameters
+    return {
+        "date": data.dates,
+        "region": list(data.regions),
+        "age": list(data.ages),
+        "week": knots,
+        "step": knots[1:],
+        "day_of_week": list(WEEKDAYS),
+        "change_point": [str(day) for day in study.transmission.change_points],
+        "covariate": [name for name in data.covariates if name not in own],
+    }
+
+
+def stream_options(study: Study, data: Data) -> dict[str, Observation]:
+    """How each stream is observed. The main one may be described under either heading."""
+    for name in study.streams:
+        if name not in data.streams:
+            raise unknown("stream", name, data.streams)
+    main = next(iter(data.streams))
+    if main in study.streams and study.observation != Observation():
+        raise InputError(f"Describe {main!r} under `observation` or under `streams`, not both.")
+    return dict.fromkeys(data.streams, Observation()) | {main: study.observation} | study.streams
+
+
+def _check_data(data: Data) -> None:
+    if not (data.population > 0).all():
+        raise InputError("A fit needs a population above zero for every region. Give --population.")
+    if len(data.dates) < 2 or not data.main_stream.reported.any():
+        raise InputError(
+            "A fit needs at least two days, and a report among them. Widen --start and --end."
+        )
+    for name, stream in data.streams.items():
+        for day, age, region in np.argwhere(stream.values > data.population)[:1]:
+            raise InputError(
+                f"{data.names[region]} has {stream.values[day, age, region]:.0f} {name} on "
+                f"{data.dates[day]:%Y-%m-%d}, but only {data.population[age, region]:.0f} people. "
+                "Check the population, and --kind."
+            )
+
+
+def _network(study: Study, data: Data) -> Network:
+    contacts = data.contacts
+    if contacts is None and len(data.ages) > 1:
+        # Without a contact matrix, people meet each age in proportion to its numbers.
+        contacts = np.tile(data.population.sum(axis=1), (len(data.ages), 1))
+    commuters = data.commuters if len(data.regions) > 1 else None
+    residents = data.population.sum(axis=0)
+    return Network.of(commuters, residents, coupling=study.coupling, contacts=contacts)
+
+
+def _travel(study: Study, data: Data, horizon: int) -> Floats | None:
+    """(day, age, region): commuting relative to the table's; None if it is as in the table."""
+    if data.mobility_index is None and study.commuting_ages is None:
+        return None
+    travel = np.ones((len(data.dates) + horizon, 1, 1))
+    if data.mobility_index is not None:
+        travel = _held(data.mobility_index, horizon)[:, None, :]
+    if study.commuting_ages is not None:
+        for age in study.commuting_ages or ("",):
+            if age not in data.ages:
+                raise unknown("age group", age, data.ages)
+        commutes = np.isin(data.ages, study.commuting_ages)[:, None]
+        travel = travel * commutes * data.population.sum(0) / (commutes * data.population).sum(0)
+    return travel
+
+
+def _held(series: Floats, horizon: int) -> Floats:
+    return np.concatenate([series, np.tile(series[-WEEK:].mean(axis=0), (horizon, 1))])
+
+
+def _initial(study: Study, model: CompartmentModel, data: Data) -> dict[str, Floats]:
+    """The people whom the study places, shared among the ages in proportion."""
+    known = [name for name in model.compartments if name != model.susceptible]
+    by_age = data.population / data.population.sum(axis=0)
+    initial = {}
+    for name, value in study.initial.items():
+        if name not in known:
+            raise InputError(
+                f"In `initial` ({model.susceptible} is always everyone else): "
+                f"{unknown('compartment', name, known)}"
+            )
+        people = by_label(f"initial {name}", value, ("region",), {"region": data.regions})
+        initial[name] = people * by_age
+    placed = sum(initial.values(), np.zeros_like(by_age))
+    if any((people < 0).any() for people in initial.values()) or (placed > data.population).any():
+        raise InputError("The numbers under `initial` must lie between zero and the population.")
+    return initial

@@ -1,0 +1,168 @@
+"""The NumPyro model: parameters, the epidemic that they imply, and the counts it gives rise to."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+from jax import Array
+
+from bayesepi.dynamics.compartments import SHARED_INPUTS, CompartmentModel
+from bayesepi.dynamics.generations import Generations, generations
+from bayesepi.dynamics.network import Network
+from bayesepi.dynamics.simulation import Trajectory, simulate
+from bayesepi.dynamics.solvers import Solver
+from bayesepi.model.likelihoods import Counts, Scatter
+from bayesepi.model.observation import Reports, Values
+from bayesepi.model.priors import Prior
+from bayesepi.model.sites import Site
+from bayesepi.model.transmission import Variation
+
+
+class Course(NamedTuple):
+    """What the simulator needs for one set of parameter values. Scenarios edit this."""
+
+    parameters: dict[str, Any]
+    initial: dict[str, Array]
+    daily: dict[str, Array]
+    network: Network
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class EpidemicModel:
+    """A study and its data. Call it as a NumPyro model, or use its pure steps one by one.
+
+    It is a pytree whose leaves are the data and the priors' numbers. Compiled code that takes it
+    as an argument is therefore reused for any other data of the same shape.
+    """
+
+    compartments: CompartmentModel = field(metadata={"static": True})
+    solver: Solver = field(metadata={"static": True})
+    sites: tuple[Site, ...] = field(metadata={"static": True})
+    priors: dict[str, Prior]
+    fixed: dict[str, Any]
+    population: Any
+    initial: dict[str, Any]
+    network: Network
+    daily: dict[str, Any]
+    """Known inputs by day, such as the mobility index."""
+    variation: Variation
+    streams: tuple[Reports, ...]
+
+    def __call__(self, *, observed: bool = True) -> None:
+        """With ``observed=False`` the counts are drawn too, as for `numpyro.infer.Predictive`."""
+        sampled = self.sample_parameters()
+        values = self.complete(sampled)
+        for name in sorted(values.keys() - sampled.keys() - self.fixed.keys()):
+            numpyro.deterministic(name, values[name])
+        scatters = self.scatters(values, self.run(self.course(values)))
+        for reports, scatter in zip(self.streams, scatters, strict=True):
+            counts = Counts(scatter).mask(reports.reported)
+            numpyro.sample(reports.name, counts, obs=reports.counts if observed else None)
+
+    def sample_parameters(self) -> dict[str, Any]:
+        """The prior alone, as a NumPyro model."""
+        sampled: dict[str, Any] = {}
+        for site in self.sites:
+            sampled[site.name] = numpyro.sample(site.name, self.prior(site, sampled))
+        return sampled
+
+    def prior(self, site: Site, earlier: Values) -> dist.Distribution:
+        if site.scale is None:
+            return self.priors[site.name].distribution().expand(site.shape).to_event()
+        scale = self.scale(site, earlier)
+        if site.zero_sum:
+            return dist.ZeroSumNormal(scale, site.shape)
+        return dist.Normal(0.0, scale).expand(site.shape).to_event()
+
+    def scale(self, site: Site, earlier: Values) -> Any:
+        return {**self.fixed, **earlier}[site.scale] if isinstance(site.scale, str) else site.scale
+
+    @property
+    def days(self) -> int:
+        return len(self.streams[0].counts)
+
+    def complete(self, sampled: Values) -> dict[str, Any]:
+        """Every parameter: these, the fixed ones, and those that follow from them."""
+        values = {**self.fixed, **sampled}
+        for reports in self.streams:
+            if (inverse_size := reports.value(values, "inverse_size")) is not None:
+                values[f"{reports.prefix}overdispersion"] = jnp.sqrt(inverse_size)
+        if "R0" in values:
+            unit = self.generations(values | {"beta": 1.0})
+            values["beta"] = values["R0"] / unit.reproduction_number
+        else:
+            unit = self.generations(values)
+            values["R0"] = unit.reproduction_number
+        values["generation_time"] = unit.generation_time
+        return values
+
+    def generations(self, values: Values) -> Generations:
+        """The infection process in a population of the regions' mean size."""
+        own = self.compartments.parameters
+        parameters = {name: value for name, value in values.items() if name in own}
+        parameters |= {name: series[0].mean() for name, series in self.daily.items() if name in own}
+        return generations(self.compartments, parameters, self.population.mean())
+
+    def course(self, values: Values) -> Course:
+        known = {*self.compartments.parameters, *SHARED_INPUTS}
+        daily = dict(self.daily)
+        if (contact := self.variation.contact(values, values["generation_time"])) is not None:
+            daily["contact"] = contact
+        parameters = {name: value for name, value in values.items() if name in known}
+        return Course(parameters, self._initial_state(values), daily, self.network)
+
+    def run(self, course: Course) -> Trajectory:
+        return simulate(
+            self.compartments,
+            course.parameters,
+            course.initial,
+            days=self.days,
+            network=course.network,
+            daily=course.daily,
+            solver=self.solver,
+        )
+
+    def daily_means(self, values: Values, trajectory: Trajectory) -> tuple[Array, ...]:
+        """For each stream, the count expected on each day once reporting is complete."""
+        ongoing = "initial_cases" in values
+        return tuple(
+            reports.daily_mean(values, trajectory, ongoing=ongoing) for reports in self.streams
+        )
+
+    def scatters(self, values: Values, trajectory: Trajectory) -> tuple[Scatter, ...]:
+        """For each stream, the distribution of its reports."""
+        means = self.daily_means(values, trajectory)
+        return tuple(
+            reports.scatter(values, mean) for reports, mean in zip(self.streams, means, strict=True)
+        )
+
+    def _initial_state(self, values: Values) -> dict[str, Array]:
+        model = self.compartments
+        state = dict(self.initial)
+        if "initial_cases" in values:
+            steady = self.generations(values)
+            infections = values["initial_cases"] / self._counted_per_infection(values, steady)
+            for name, people in zip(model.infected, steady.occupancy, strict=True):
+                state[name] = jnp.broadcast_to(people * infections, self.population.shape)
+        rest = self.population - sum(state[name] for name in model.living if name in state)
+        # More people than there are is no state at all: NaN makes the sampler reject it.
+        rest = jnp.where(rest < 0, jnp.nan, rest)
+        if "immune" in values and model.immune is not None:
+            state[model.immune] = state.get(model.immune, 0.0) + values["immune"] * rest
+            rest = (1 - values["immune"]) * rest
+        return state | {model.susceptible: rest}
+
+    def _counted_per_infection(self, values: Values, steady: Generations) -> Array:
+        """The main stream's daily count when one person is infected every day."""
+        main, model = self.streams[0], self.compartments
+        if main.kind == "prevalence":
+            counted = np.isin(model.infected, main.counted) @ steady.occupancy
+        else:
+            labels = [flow.label for flow in model.flows]
+            counted = np.isin(labels, main.counted) @ steady.throughput
+        return jnp.where(counted > 0, counted, 1.0) * main.ascertainment(values)

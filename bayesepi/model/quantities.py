@@ -1,0 +1,118 @@
+"""What a set of parameter values implies: Rt, growth, expected counts and their likelihood."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bayesepi.dynamics.simulation import Trajectory
+from bayesepi.model.joint import EpidemicModel
+from bayesepi.model.likelihoods import Counts
+from bayesepi.model.observation import Values
+
+_NOBODY = 1e-12
+_BATCH = 25
+# Below this expected count, an error is measured in cases rather than as a share.
+_SMALL_COUNT = 10.0
+
+
+class Spread(NamedTuple):
+    """How fast the epidemic spreads on each day."""
+
+    reproduction: Array
+    """Rt: infections, over those that the people now infectious would cause if R were 1."""
+    growth: Array
+    """The daily growth rate of the number infected."""
+
+
+class Quantities(NamedTuple):
+    values: dict[str, Array]
+    """Every parameter, with those that are fixed or derived."""
+    overall: Spread
+    regional: Spread
+    infections: Array
+    expected: tuple[Array, ...]
+    """For each stream, the mean of each report."""
+    log_likelihood: tuple[Array, ...]
+
+
+def quantities(model: EpidemicModel, sampled: Values) -> Quantities:
+    values = model.complete(sampled)
+    trajectory = model.run(model.course(values))
+    scatters = model.scatters(values, trajectory)
+    return Quantities(
+        values,
+        spread(model, values, trajectory, over=(1, 2)),
+        spread(model, values, trajectory, over=(1,)),
+        trajectory.incidence,
+        tuple(scatter.mean for scatter in scatters),
+        tuple(
+            Counts(scatter).log_prob(reports.counts)
+            for reports, scatter in zip(model.streams, scatters, strict=True)
+        ),
+    )
+
+
+def spread(
+    model: EpidemicModel, values: Values, trajectory: Trajectory, *, over: tuple[int, ...]
+) -> Spread:
+    """Rt and growth, with the axes `over` of (day, age, region) summed."""
+    steady = model.generations(values)
+    weights = steady.new.sum(axis=0) / steady.reproduction_number
+    infected = jnp.stack([trajectory.states[name].sum(over) for name in model.compartments.infected])
+    infected = jnp.maximum(infected, _NOBODY)
+    potential = jnp.tensordot(weights, infected, axes=1)
+    before, after = potential[:-1], potential[1:]
+    # The day's mean under exponential growth, to fourth order.
+    during = (before + after + 4 * jnp.sqrt(before * after)) / 6
+    growth = jnp.diff(jnp.log(infected.sum(axis=0)), axis=0)
+    return Spread(trajectory.incidence.sum(over) / during, growth)
+
+
+def step_error(model: EpidemicModel, sampled: Values) -> float:
+    """The largest relative change in an expected count, over draws, under a much finer solve."""
+    finer = replace(model, solver=model.solver.refined())
+    coarse, fine = over_draws(quantities, model, sampled), over_draws(_expected, finer, sampled)
+    errors = [
+        (np.abs(rough - exact) / np.maximum(exact, _SMALL_COUNT))[:, reports.reported]
+        for reports, rough, exact in zip(model.streams, coarse.expected, fine, strict=True)
+    ]
+    return max(float(np.nan_to_num(error, nan=np.inf).max(initial=0)) for error in errors)
+
+
+def over_draws(function: Callable[..., Any], model: EpidemicModel, draws: Any, *shared: Any) -> Any:
+    """``function(model, draw, *shared)`` for each draw along the first axis, as NumPy arrays.
+
+    Define `function` at module level: its compiled code is kept, and reused for any number of draws.
+    """
+    parts = list(in_batches(function, model, draws, *shared))
+    return jax.tree.map(lambda *pieces: np.concatenate(pieces), *parts)
+
+
+def in_batches(
+    function: Callable[..., Any], model: EpidemicModel, draws: Any, *shared: Any
+) -> Iterator[Any]:
+    """As `over_draws`, a few draws at a time, for results too large to hold at once."""
+    count = len(jax.tree.leaves(draws)[0])
+    model = jax.device_put(model)
+    for first in range(0, count, _BATCH):
+        # The last batch is filled up, so that one compiled shape serves all.
+        rows = np.minimum(np.arange(first, first + _BATCH), count - 1)
+        batch = jax.tree.map(lambda leaf, rows=rows: np.asarray(leaf)[rows], draws)
+        result = _mapped(function, model, batch, shared)
+        yield jax.tree.map(lambda leaf, kept=count - first: np.asarray(leaf)[:kept], result)
+
+
+@partial(jax.jit, static_argnums=0)
+def _mapped(function: Callable[..., Any], model: EpidemicModel, batch: Any, shared: Any) -> Any:
+    return jax.lax.map(lambda draw: function(model, draw, *shared), batch)
+
+
+def _expected(model: EpidemicModel, sampled: Values) -> tuple[Array, ...]:
+    values = model.complete(sampled)
+    return tuple(s.mean for s in model.scatters(values, model.run(model.course(values))))

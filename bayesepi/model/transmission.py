@@ -1,0 +1,107 @@
+"""How transmission varies over days, regions and ages, as a factor on the force of infection."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from bayesepi.errors import InputError
+from bayesepi.model.study import Transmission
+
+WEEK = 7
+
+
+def knot_dates(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """The days between which weekly transmission is linear: the last, and every 7th before it."""
+    return pd.date_range(end=dates[-1], periods=-(-(len(dates) - 1) // WEEK) + 1, freq=f"{WEEK}D")
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Variation:
+    """The known inputs to the variation in transmission."""
+
+    fitted_days: int = field(metadata={"static": True})
+    persistence: Any
+    since_change: Any
+    """(day, change point): 1 from the change on."""
+    covariates: Any
+    """(day, region, covariate), standardised over the fitted days."""
+
+    @classmethod
+    def of(
+        cls,
+        options: Transmission,
+        covariates: Mapping[str, Any],
+        calendar: pd.DatetimeIndex,
+        fitted_days: int,
+    ) -> Self:
+        first, last = calendar[0].date(), calendar[fitted_days - 1].date()
+        for day in options.change_points:
+            if not first < day <= last or options.change_points.count(day) > 1:
+                raise InputError(
+                    f"The change point {day} must be given once, and lie after {first} and no "
+                    f"later than {last}, where the data end."
+                )
+        standardised = []
+        for name, series in covariates.items():
+            fitted = series[:fitted_days]
+            if np.ptp(fitted) == 0:
+                raise InputError(f"The covariate {name!r} never changes here. Leave it out.")
+            standardised.append((series - fitted.mean()) / fitted.std())
+        changes = pd.to_datetime(list(options.change_points)).to_numpy()
+        return cls(
+            fitted_days,
+            options.persistence,
+            (calendar.to_numpy()[:, None] >= changes).astype(float),
+            np.stack(standardised, axis=-1) if standardised else None,
+        )
+
+    def weekly_growth(self, values: Mapping[str, Any]) -> tuple[Array, Array]:
+        """The shared trend (knot, 1) and the regions' deviations (knot, region), per day.
+
+        The trend is a random walk from zero. Deviations are stationary autoregressions, and
+        average zero in each week so that they cannot stand in for the trend.
+        """
+        knots = len(values["trend_steps"]) + 1
+        trend = (np.tri(knots, knots - 1, -1) @ values["trend_steps"])[:, None]
+        if "regional_steps" not in values:
+            return trend, jnp.zeros_like(trend)
+
+        def next_week(deviation: Array, step: Array) -> tuple[Array, Array]:
+            return self.persistence * deviation + step, deviation
+
+        steps = values["regional_steps"] - values["regional_steps"].mean(axis=1, keepdims=True)
+        first = steps[0] / jnp.sqrt(1 - self.persistence**2)
+        return trend, jax.lax.scan(next_week, first, jnp.roll(steps, -1, axis=0))[1]
+
+    def contact(self, values: Mapping[str, Any], generation_time: Array) -> Array | None:
+        """The factor, broadcastable to (day, age, region); None if it is 1 throughout.
+
+        After the fitted days the weekly part holds its last value.
+        """
+        days = len(self.since_change)
+        logs = []
+        if "trend_steps" in values:
+            # The data fix growth rates, whatever the generation time. So the weekly terms are
+            # changes in growth, and become changes in log R only here.
+            trend, deviations = self.weekly_growth(values)
+            logs.append(self._daily(generation_time * (trend + deviations), days)[:, None, :])
+        if "change" in values:
+            logs.append((self.since_change @ values["change"])[:, None, None])
+        if "effect" in values:
+            logs.append((self.covariates @ values["effect"])[:, None, :])
+        if "susceptibility" in values:
+            logs.append(jnp.tile(values["susceptibility"][:, None], (days, 1, 1)))
+        return jnp.exp(sum(logs[1:], logs[0])) if logs else None
+
+    def _daily(self, knots: Array, days: int) -> Array:
+        elapsed = (np.arange(WEEK) / WEEK)[:, None]
+        between = knots[:-1, None] * (1 - elapsed) + knots[1:, None] * elapsed
+        held = jnp.tile(knots[-1], (days - self.fitted_days + 1, 1))
+        return jnp.concatenate([between.reshape(-1, knots.shape[1]), held])[-days:]
