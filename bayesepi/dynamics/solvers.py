@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
+from bayesepi.dynamics.series import solution_series
 from bayesepi.errors import InputError, unknown
 
 Field = Callable[[ArrayLike, Any], Any]
@@ -15,6 +17,7 @@ Field = Callable[[ArrayLike, Any], Any]
 # The class in diffrax behind each name. Kvaerno5 is implicit, for stiff models.
 ADAPTIVE = {"tsit5": "Tsit5", "dopri5": "Dopri5", "dopri8": "Dopri8", "kvaerno5": "Kvaerno5"}
 _MAX_STEPS_A_DAY = 256
+_MAX_ORDER = 1000
 
 
 @dataclass(frozen=True)
@@ -26,22 +29,35 @@ class Solver:
     """For the methods with a fixed step."""
     tolerance: float = 1e-7
     """For the adaptive methods: relative, and absolute in people."""
+    order: int = 4
+    """For taylor: the highest power that each step's series keeps."""
 
     def __post_init__(self) -> None:
         if self.name not in (*_FIXED_STEP, *ADAPTIVE):
             raise unknown("solver", self.name, (*_FIXED_STEP, *ADAPTIVE))
         if self.steps_per_day < 1 or not self.tolerance > 0:
             raise InputError("A solver needs at least one step a day, and a tolerance above zero.")
+        if not 1 <= self.order <= _MAX_ORDER:
+            raise InputError(f"The solver's order is {self.order}. Give 1 to {_MAX_ORDER}.")
 
     def refined(self) -> Self:
-        """The same method, much more exact: the yardstick for this one's error."""
-        return replace(self, steps_per_day=4 * self.steps_per_day, tolerance=self.tolerance / 100)
+        """A solver with about a hundredth of this one's error, or less: its yardstick."""
+        # Four times the steps gain that much only from order 4 upwards.
+        low_order = self.name == "euler" or (self.name == "taylor" and self.order < 4)
+        return replace(
+            self,
+            name="rk4" if low_order else self.name,
+            steps_per_day=4 * self.steps_per_day,
+            tolerance=self.tolerance / 100,
+        )
 
     def advance(self, field: Field, t: ArrayLike, y: Any) -> Any:
         """y one day after `t`. A solve that fails gives NaN, never an exception."""
         if self.name in ADAPTIVE:
             return _adaptive_day(self, field, t, y)
         step, size = _FIXED_STEP[self.name], 1 / self.steps_per_day
+        if self.name == "taylor":
+            step = partial(step, order=self.order)
         if self.steps_per_day == 1:
             return step(field, t, y, size)
         return jax.lax.fori_loop(
@@ -53,6 +69,10 @@ def _moved(y: Any, size: float, slope: Any) -> Any:
     return jax.tree.map(lambda value, rate: value + size * rate, y, slope)
 
 
+def _euler_step(field: Field, t: ArrayLike, y: Any, size: float) -> Any:
+    return _moved(y, size, field(t, y))
+
+
 def _rk4_step(field: Field, t: ArrayLike, y: Any, size: float) -> Any:
     k1 = field(t, y)
     k2 = field(t + size / 2, _moved(y, size / 2, k1))
@@ -62,7 +82,17 @@ def _rk4_step(field: Field, t: ArrayLike, y: Any, size: float) -> Any:
     return _moved(y, size / 6, slope)
 
 
-_FIXED_STEP = {"rk4": _rk4_step}
+def _taylor_step(field: Field, t: ArrayLike, y: Any, size: float, *, order: int) -> Any:
+    powers = size ** jnp.arange(order + 1)
+    series = solution_series(field, t, y, order)
+    return jax.tree.map(lambda terms: jax.vmap(jnp.multiply)(powers, terms).sum(axis=0), series)
+
+
+_FIXED_STEP: dict[str, Callable[..., Any]] = {
+    "rk4": _rk4_step,
+    "euler": _euler_step,
+    "taylor": _taylor_step,
+}
 
 
 def _adaptive_day(solver: Solver, field: Field, t: ArrayLike, y: Any) -> Any:

@@ -1,0 +1,58 @@
+"""A model's solution as a power series in time."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import jax
+from jax import Array
+from jax.typing import ArrayLike
+
+from bayesepi.dynamics.catalogue import get_model
+from bayesepi.dynamics.compartments import CompartmentModel
+from bayesepi.dynamics.network import Network
+from bayesepi.dynamics.rates import (
+    Parameters,
+    State,
+    complete_parameters,
+    living_population,
+    vector_field,
+)
+from bayesepi.dynamics.series import solution_series
+from bayesepi.dynamics.simulation import initial_state
+from bayesepi.dynamics.solvers import Solver
+
+
+def taylor_coefficients(
+    model: str | CompartmentModel,
+    parameters: Parameters,
+    initial: Mapping[str, ArrayLike],
+    *,
+    order: int,
+    network: Network | None = None,
+    start: ArrayLike = 0.0,
+) -> dict[str, Array]:
+    """For each compartment, c[0] to c[order] in y(start + h) = c[0] + c[1] h + c[2] h² + ...
+
+    The order is the first axis. The other arguments are those of `simulate`. One series holds
+    for a few days at most; the solver ``taylor`` starts a new one at every step.
+    """
+    model = get_model(model)
+    state = initial_state(model, initial)
+    values = complete_parameters(model, parameters, living_population(model, state))
+    series = _series(model, Solver("taylor", order=order), values, state, network, start)
+    return {name: series[name] for name in model.compartments}
+
+
+@partial(jax.jit, static_argnames=("model", "solver"))
+def _series(
+    model: CompartmentModel,
+    solver: Solver,
+    parameters: Parameters,
+    state: State,
+    network: Network | None,
+    start: ArrayLike,
+) -> dict[str, Array]:
+    def field(t: ArrayLike, state: State) -> dict[str, Array]:
+        return vector_field(model, state, parameters, t=t, network=network)
+
+    return solution_series(field, start, state, solver.order)
