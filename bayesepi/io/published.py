@@ -1,15 +1,22 @@
 """A file's values exactly as published, before any conversion."""
 
-from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
+from bayesepi.io.grid import Source
+from bayesepi.io.panel import read_panel
+from bayesepi.io.sources import Reading, validated
 
-def read_series(path: Path) -> pd.DataFrame:
-    """The values by date (rows, ascending) and region (columns, labelled as in the file)."""
-    if path.suffix == ".xlsx":
-        table = pd.read_excel(path, engine="calamine", header=4, index_col=0).dropna(how="all").T
-    else:
-        table = pd.read_csv(path, sep=";", decimal=",", index_col=0)
-    table.index = pd.to_datetime(table.index)
-    return table.sort_index().astype(float).rename_axis(index="date", columns="region")
+
+def read_series(path: Source, **options: Any) -> pd.DataFrame:
+    """The values by date (ascending) and region (labelled as in the file, totals included).
+
+    Only the file's own dates have a row, and a blank is NaN. `options` are fields of `Reading`.
+    """
+    panel = read_panel(path, "series", validated(Reading, options), expected="measures")
+    return pd.DataFrame(
+        panel.published.sum(axis=1),
+        index=pd.DatetimeIndex(panel.days, name="date").as_unit("us"),
+        columns=pd.Index(panel.places.ids, name="region"),
+    )

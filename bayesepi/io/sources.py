@@ -4,19 +4,23 @@ Nothing here imports pandas, so that `--help` stays quick.
 """
 
 import datetime as dt
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from cyclopts import Parameter
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from bayesepi.errors import InputError, unknown
 
 Kind = Literal["daily", "weekly", "cumulative", "incidence7", "prevalence"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Weeks = Literal["iso", "mmwr"]
 WeekLabel = Literal["first", "last"]
 Duplicates = Literal["sum", "last"]
-Absent = Literal["zero", "missing"]
+Absent = Literal["zero", "missing", "later"]
 Decimal = Literal["point", "comma"]
+IndexScale = Literal["percent-change", "change", "percent", "ratio"]
 
 
 class _Table(BaseModel):
@@ -40,6 +44,8 @@ class Reading(_Table):
     """The column of age groups, to keep them apart; without it they are summed."""
     sheet: str | None = None
     """The workbook's sheet, by name or by number from 1."""
+    where: Annotated[tuple[str, ...], Parameter(show_default=False)] = ()
+    """Read only the rows with COLUMN=VALUE. May be given several times."""
     date_order: DateOrder | None = None
     """The order of day, month and year in dates such as 03/04/21."""
     year: int | None = Field(default=None, ge=1800, le=2200)
@@ -51,11 +57,20 @@ class Reading(_Table):
     duplicates: Duplicates | None = None
     """Add up rows that have the same date and region, or keep the last of them."""
     absent: Absent | None = None
-    """Whether absent days and blank cells mean zero or no report."""
+    """Whether absent days and blank cells are zero, not known, or counted in the next report."""
     decimal: Decimal | None = None
     """The decimal mark in numbers such as 1.234."""
     encoding: str | None = None
     """The encoding of text files that are not Unicode, such as cp1252 or cp1251."""
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _accept_one_condition(cls, given: Any) -> Any:
+        return (given,) if isinstance(given, str) else given
+
+    def for_other_files(self) -> "Reading":
+        """The options that settle the spelling of any file, not the layout of this one."""
+        return Reading(date_order=self.date_order, decimal=self.decimal, encoding=self.encoding)
 
 
 class StreamSource(Reading):
@@ -87,6 +102,10 @@ class Sources(Reading, _Files):
 
     population_column: str | None = None
     """The column of populations."""
+    index_column: str | None = None
+    """The one column of the mobility index to use for all regions."""
+    index_scale: IndexScale | None = None
+    """How the mobility index writes a fall of 15%: as -15, -0.15, 85 or 0.85."""
     aliases: Path | None = None
     """A file of two columns that pairs different names for the same region."""
     contacts: Path | None = None
@@ -132,3 +151,18 @@ class Sources(Reading, _Files):
 def split_regions(items: list[Any] | tuple[Any, ...]) -> tuple[str, ...]:
     """One entry a region. A name that holds a comma is put together again when it is looked up."""
     return tuple(part.strip() for item in items for part in str(item).split(",") if part.strip())
+
+
+Options = TypeVar("Options", bound=Reading)
+
+
+def validated(model: type[Options], options: Mapping[str, Any]) -> Options:
+    """The options of a Python call, with a mistake in them reported as bad input."""
+    for name in options:
+        if name not in model.model_fields:
+            raise unknown("option", name, model.model_fields)
+    try:
+        return model(**{name: value for name, value in options.items() if value is not None})
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(f"{first['loc'][0]}={first['input']!r}: {first['msg']}.") from None
