@@ -134,6 +134,12 @@ class Sources(Reading, _Files):
             for name, source in given.items()
         }
 
+    def files(self) -> list[Path]:
+        """Every file that is named."""
+        named = [*dict(self).values(), *self.covariates.values()]
+        named += [stream.file for stream in self.streams.values()]
+        return [value for value in named if isinstance(value, Path)]
+
     def relative_to(self, folder: Path) -> Self:
         """The same sources, with relative paths taken to start at `folder`."""
 
