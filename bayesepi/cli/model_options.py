@@ -34,11 +34,15 @@ class Setup:
     """Those that were given; the model's defaults fill the rest."""
     initial: dict[str, Any]
     population: Any
-    regions: tuple[str, ...]
-    """The regions' names; empty for a single population."""
+    places: "Places"
     network: "Network"
     solver: "Solver"
     """The study file's, or the default."""
+
+    @property
+    def regions(self) -> tuple[str, ...]:
+        """The regions' names; empty for a single population."""
+        return self.places.names
 
 
 @Parameter(name="*")
@@ -75,9 +79,7 @@ class ModelOptions:
         given = _values(_dynamic(study.fixed, model), self.settings, "--set", places)
         network = Network.of(places.commuters, population, coupling=self.coupling or study.coupling)
         parameters = _parameters(model, given, population, network)
-        return Setup(
-            model, parameters, initial, population, places.names, network, study.solver.build()
-        )
+        return Setup(model, parameters, initial, population, places, network, study.solver.build())
 
     def _study(self) -> "Study":
         from bayesepi.dynamics.catalogue import get_model
@@ -137,9 +139,6 @@ def _values(
         else:
             here = places.by_region(name, {region: value})
             values[name] = np.where(np.isnan(here), values.get(name, np.nan), here)
-    for name, value in values.items():
-        if np.any(value < 0) and option == "--initial":
-            raise InputError(f"The people in {name} at the start cannot be fewer than zero.")
     return values
 
 
@@ -148,9 +147,11 @@ def _initial_state(
 ) -> dict[str, Any]:
     import numpy as np
 
-    for name in given:
+    for name, people in given.items():
         if name not in model.compartments:
             raise unknown("compartment", name, model.compartments)
+        if np.any(people < 0):
+            raise InputError(f"The people in {name} at the start cannot be fewer than zero.")
     population = model.population if places.population is None else places.population
     nobody = np.zeros_like(population, dtype=float)
     state = {name: nobody + np.nan_to_num(given.get(name, 0.0)) for name in model.compartments}

@@ -7,9 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayesepi.errors import InputError, unknown
-from bayesepi.io.sources import Sources
+from bayesepi.io.commuters import read_commuters
+from bayesepi.io.data import ALL_AGES
+from bayesepi.io.population import read_population
+from bayesepi.io.read import read_data
+from bayesepi.io.sources import Sources, validated
 
 
 @dataclass(frozen=True)
@@ -53,16 +58,34 @@ def read_places(
     """From a study's [data] table, with the options laid over it."""
     options = {"population": population, "mobility": mobility, "regions": regions}
     given = {name: value for name, value in options.items() if value is not None}
-    sources = Sources.model_validate(dict(study or Sources()) | given)
-    if sources.mobility is None and not isinstance(sources.population, Path):
-        if sources.population is not None and not 0 < sources.population < math.inf:
-            raise InputError(f"The population is {sources.population:g}. Give a number above zero.")
-        return Places(sources.population)
-    return _from_files(sources)
+    sources = validated(Sources, dict(study or Sources()) | given)
+    if sources.mobility is not None or isinstance(sources.population, Path):
+        return _from_files(sources)
+    if regions is not None:
+        raise InputError("--regions chooses from a file. Name one with --population or --mobility.")
+    if sources.population is not None and not 0 < sources.population < math.inf:
+        raise InputError(f"The population is {sources.population:g}. Give a number above zero.")
+    return Places(sources.population)
 
 
 def _from_files(sources: Sources) -> Places:
-    import pandas as pd
-
-    table = pd.read_csv(sources.mobility, index_col=0)
-    return Places(table.sum(axis=1).to_numpy(float), tuple(table), tuple(table), table.to_numpy())
+    listed = None
+    if isinstance(sources.population, Path):
+        listed = read_population(sources.population, ALL_AGES, sources)
+    elif sources.population is None and sources.mobility is not None:
+        listed = read_commuters(sources.mobility, sources.for_other_files()).as_population()
+    if listed is None:
+        raise InputError(
+            f"The regions of {sources.mobility} need populations. Give --population a file of "
+            "regions and their populations."
+        )
+    # With blank cases for every region, the files are matched by label exactly as for a fit.
+    days = pd.date_range("2000-01-01", periods=2).strftime("%Y-%m-%d")
+    no_cases = pd.MultiIndex.from_product([days, listed.places.ids], names=["date", "region"])
+    kept = ("population", "population_column", "mobility", "regions", "aliases", "encoding")
+    data = read_data(
+        no_cases.to_frame(index=False).assign(cases=0),
+        kind="daily",
+        **{name: getattr(sources, name) for name in kept},
+    )
+    return Places(data.population[0], data.regions, data.names, data.commuters)

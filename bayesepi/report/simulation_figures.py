@@ -1,0 +1,97 @@
+"""Figures of deterministic runs."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+from numpy.typing import ArrayLike
+
+from bayesepi.dynamics.compartments import CompartmentModel
+from bayesepi.errors import InputError
+from bayesepi.report.style import BLACK, GREY, PALETTE, date_axis, house_style, panels
+
+_DASHES = ("-", "--", "-.", ":")
+
+
+@house_style()
+def simulation_figure(model: CompartmentModel, table: pd.DataFrame) -> Figure:
+    """Everyone, the infected alone, and the new infections, from the table of `bayesepi simulate`."""
+    time = "date" if "date" in table else "day"
+    totals = table.groupby(time)[list(model.compartments)].sum(min_count=1)
+    figure, (everyone, infected, new) = panels(3, size=(4.2, 3.2))
+    for at, name in enumerate(model.compartments):
+        look = {"color": PALETTE[at % len(PALETTE)], "linestyle": _DASHES[at // len(PALETTE) % 4]}
+        for axes in (everyone, infected) if name in model.infected else (everyone,):
+            axes.plot(totals[name], label=name, **look)
+    _legend(everyone)
+    _legend(infected)
+
+    regions = table.groupby("region", sort=False) if "region" in table else [("", table)]
+    for name, rows in regions:
+        many = {"color": GREY, "linewidth": 0.5} if len(regions) > len(PALETTE) else {}
+        new.plot(rows[time], rows["new_infections"], label=name, **many)
+    if 1 < len(regions) <= len(PALETTE):
+        _legend(new)
+
+    titles = (
+        "People",
+        "Infected people",
+        "New infections a day" + ", by region" * (len(regions) > 1),
+    )
+    for axes, title in zip((everyone, infected, new), titles, strict=True):
+        _finish(axes, title, dated=time == "date")
+    figure.suptitle(f"{model.name} (simulated)")
+    return figure
+
+
+@house_style()
+def curves_figure(
+    title: str,
+    times: Any,
+    names: Sequence[str],
+    curves: Mapping[str, ArrayLike],
+    *,
+    observed: ArrayLike | None = None,
+) -> Figure:
+    """A panel for each name, with several runs and the data. Arrays are (time, name)."""
+    figure, all_axes = panels(len(names), columns=2 if len(names) == 4 else 3, size=(4.0, 2.6))
+    for at, (axes, name) in enumerate(zip(all_axes, names, strict=True)):
+        if observed is not None:
+            axes.plot(times, np.asarray(observed)[:, at], ".", color=BLACK, ms=4, label="data")
+        for count, (label, values) in enumerate(curves.items()):
+            axes.plot(times, np.asarray(values)[:, at], _DASHES[count % 4], label=label)
+        _finish(axes, name, dated=isinstance(times, pd.DatetimeIndex))
+    figure.suptitle(title)
+    lines = all_axes[0].get_lines()
+    figure.legend(handles=lines, loc="outside lower center", ncols=min(len(lines), len(names), 4))
+    return figure
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with house_style():
+            figure.savefig(path, dpi=150)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from error
+
+
+def _legend(axes: Axes) -> None:
+    # Given the labels outright, matplotlib also shows those that begin with an underscore.
+    lines = axes.get_lines()
+    axes.legend(lines, [str(line.get_label()) for line in lines], ncols=1 + len(lines) // 9)
+
+
+def _finish(axes: Axes, title: str, *, dated: bool) -> None:
+    axes.set_title(title)
+    if axes.get_ylim()[1] > 10_000:
+        axes.yaxis.set_major_formatter(EngFormatter(sep=""))
+    if dated:
+        date_axis(axes)
+    else:
+        axes.set_xlabel("day")
