@@ -1,0 +1,37 @@
+"""The studies' own input files."""
+
+from collections.abc import Sequence
+from importlib import resources
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bayesepi.errors import InputError
+from bayesepi.io.commuters import read_commuters
+from bayesepi.io.data import Floats
+from bayesepi.io.published import read_series
+from bayesepi.io.sources import Reading
+
+WORKBOOK = Path("rlp/Inzidenzen_Corona_RLP.xlsx")
+DESTATIS = Path("rlp/20210414_taegliches_mobilitaetsgeschehen.csv")
+
+
+def koblenz_commuters(year: int) -> Floats:
+    """(home, work) for the seven districts, with those who stay on the diagonal."""
+    bundled = resources.files("bayesepi") / "data" / f"koblenz_commuters_{year}.csv"
+    with resources.as_file(bundled) as path:
+        return np.asarray(read_commuters(path, Reading()).flows.toarray(), dtype=float)
+
+
+def daily_values(path: Path, columns: Sequence[str], first: str, last: str) -> pd.DataFrame | None:
+    """These columns for every day from `first` to `last`, or None if the file is not there."""
+    if not path.is_file():
+        return None
+    table = read_series(path).reindex(index=pd.date_range(first, last), columns=columns)
+    for day, column in np.argwhere(table.isna())[:1]:
+        raise InputError(
+            f"{path} has no value for {columns[column]!r} on {table.index[day]:%Y-%m-%d}, which "
+            "the study uses. Restore it, or get the file again with `bayesepi data fetch`."
+        )
+    return table

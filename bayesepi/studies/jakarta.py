@@ -1,0 +1,131 @@
+"""Jakarta: SEIRS solved by the differential transformation method, and its sensitivity."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from numpy.polynomial.polynomial import polyval
+
+from bayesepi.analysis.equilibria import equilibria
+from bayesepi.analysis.reproduction import reproduction_number
+from bayesepi.analysis.sensitivity import one_at_a_time, sweep
+from bayesepi.dynamics.catalogue import SEIRS
+from bayesepi.dynamics.compartments import CompartmentModel, Flow
+from bayesepi.dynamics.simulation import simulate
+from bayesepi.dynamics.solvers import Solver
+from bayesepi.dynamics.taylor import taylor_coefficients
+from bayesepi.io.data import Floats
+from bayesepi.report.model_figures import sensitivity_figure
+from bayesepi.report.simulation_figures import curves_figure
+from bayesepi.studies.comparison import OriginalStudy, Results
+
+POPULATION = 10_467_629
+_MU = 1 / (65 * 365)
+PARAMETERS = {
+    **{"beta": 1.44e-7, "sigma": 0.25, "gamma": 0.27, "phi": 0.06, "delta": 1 / 90},
+    **{"mu": _MU, "births": POPULATION * _MU},
+}
+INITIAL = {"S": 1.5e6, "E": 5e5, "I": 3e5, "R": 2e5}
+_ORDER = 4
+_DAYS, _LONG_DAYS = 5, 2000
+_COEFFICIENTS = {
+    "S": ("-62199.7955", "-803.597", "1098.365", "-40.925"),
+    "E": ("-60221.0748", "8992.022", "-1689.3798", "253.834"),
+    "I": ("25987.355", "-11816.095", "2049.2717", "-274.6727"),
+    "R": ("78769.348", "3069.0254", "-1074.86", "141.32"),
+}
+
+# The study adds the births at every order of its recurrence. That is the series of a birth rate
+# births * (1 + t + t² + ...), so this model has exactly its coefficients.
+_AS_PUBLISHED = replace(
+    SEIRS,
+    flows=[
+        Flow(None, "S", "births / (1 - t)") if flow.source is None else flow for flow in SEIRS.flows
+    ],
+)
+
+
+def _series(model: CompartmentModel) -> Floats:
+    """(order, compartment)"""
+    series = taylor_coefficients(model, PARAMETERS, INITIAL, order=_ORDER)
+    return np.column_stack(list(series.values()))
+
+
+def _solution(solver: Solver) -> Floats:
+    """(day, compartment)"""
+    states = simulate(SEIRS, PARAMETERS, INITIAL, days=_DAYS, solver=solver).states
+    return np.column_stack([states[name] for name in INITIAL])
+
+
+def _compute(_: Path) -> Results:
+    results = Results()
+    _add_series(results)
+    results.values["R0"] = float(reproduction_number(SEIRS, PARAMETERS, POPULATION))
+    endemic = equilibria(SEIRS, PARAMETERS, POPULATION)[-1]
+    results.values |= {f"endemic {name}": people for name, people in endemic.state.items()}
+
+    varied = ("beta", "sigma", "gamma", "phi", "delta")
+    effects = one_at_a_time(SEIRS, PARAMETERS, INITIAL, days=3, vary=varied)
+    for row in effects.ranking.query("change > 0").itertuples():
+        quantity = f"{row.parameter} +10%: largest change in 3 days"
+        results.corrected[f"{quantity}, in %"] = 100 * row.relative
+        results.corrected[f"{quantity}, in people"] = row.people
+    results.figures["sensitivity"] = partial(sensitivity_figure, effects)
+    results.figures |= {f"waves-{name}": partial(_waves, name) for name in ("sigma", "gamma")}
+    return results
+
+
+def _add_series(results: Results) -> None:
+    published, true = _series(_AS_PUBLISHED), _series(SEIRS)
+    for at, name in enumerate(INITIAL):
+        for order in range(1, _ORDER + 1):
+            results.values[f"{name}, order {order}"] = published[order, at]
+            if not np.isclose(true[order, at], published[order, at], rtol=1e-10):
+                results.corrected[f"{name}, order {order}, births added once"] = true[order, at]
+
+    days = np.arange(_DAYS + 1)
+    exact = _solution(Solver("rk4", steps_per_day=64))
+    curves = {
+        "exact": exact,
+        "published quartic": polyval(days, published).T,
+        "corrected quartic": polyval(days, true).T,
+        "quartic restarted daily": _solution(Solver("taylor", order=_ORDER)),
+    }
+    for label in list(curves)[1:]:
+        errors = 100 * np.abs(curves[label] / exact - 1).max(axis=1)
+        rows = results.values if label == "published quartic" else results.corrected
+        rows |= {f"{label}: error on day {day}, in %": errors[day] for day in (3, 5)}
+    title = "Jakarta study: the series of order 4"
+    results.figures["series"] = partial(curves_figure, title, days, list(INITIAL), curves)
+
+
+def _waves(name: str) -> Figure:
+    """A long run, with one parameter lowered and raised by 10%."""
+    values = PARAMETERS[name] * np.array([1.0, 0.9, 1.1])
+    states = sweep(SEIRS, PARAMETERS, INITIAL, values={name: values}, days=_LONG_DAYS).states
+    runs = np.stack([states[compartment] for compartment in INITIAL], axis=-1)
+    return curves_figure(
+        f"Jakarta study: the long run, by {name}",
+        np.arange(_LONG_DAYS + 1),
+        list(INITIAL),
+        {f"{name} = {value:.4g}": run for value, run in zip(values, runs, strict=True)},
+    )
+
+
+STUDY = OriginalStudy(
+    name="jakarta",
+    credit="V. Kostetska, Mathematical modelling of the dynamics of covid-19 pandemic, master's "
+    "thesis, Karazin Kharkiv National University",
+    published={
+        f"{name}, order {order}": printed
+        for name, row in _COEFFICIENTS.items()
+        for order, printed in enumerate(row, start=1)
+    },
+    compute=_compute,
+    notes=(
+        "The published coefficients add the births at every order; they belong at order 0 alone.",
+        "The study finds by eye that sigma matters most. Measured, it comes second.",
+    ),
+)
