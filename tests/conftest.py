@@ -4,6 +4,11 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+# Compiled code is shared between the test processes, and kept out of the user's own cache.
+_COMPILED = Path(__file__).parents[1] / ".pytest_cache" / "compiled"
+os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(_COMPILED))
+os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
+
 # The same examples on every run, so that a failure can be repeated.
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -16,3 +21,23 @@ def real_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("needs the real data sets: set BAYESEPI_DATA to their folder")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def constant_run():
+    """`small_data` fitted by NUTS with constant transmission."""
+    from bayesepi.inference.fitting import fit_study
+    from bayesepi.model.study import Study
+    from tests.epidemics import small_data
+
+    return fit_study(Study(transmission="constant"), small_data())
+
+
+@pytest.fixture(scope="session")
+def weekly_run():
+    """`small_data` fitted approximately, with weekly transmission."""
+    from bayesepi.inference.fitting import fit_study
+    from bayesepi.model.study import Study
+    from tests.epidemics import small_data
+
+    return fit_study(Study(method="approximate", observation={"weekday": "shared"}), small_data())

@@ -16,6 +16,7 @@ from bayesepi.dynamics.compartments import CompartmentModel
 from bayesepi.dynamics.rates import Parameters, complete_parameters, flow_rates
 
 _SQUARINGS = 12
+_BEND = 0.02
 
 
 class Generations(NamedTuple):
@@ -26,10 +27,29 @@ class Generations(NamedTuple):
     reproduction_number: Array
     generation_time: Array
     """Mean days from a person's infection to the infections that they cause."""
+    dispersion: Array | None
+    """The generation time's variance over its squared mean; None where it is exponential."""
     occupancy: Array
     """People in each infected compartment when one is infected every day."""
     throughput: Array
     """People a day along each flow, at that same rate of infection."""
+
+    def reproduction_at(self, growth: ArrayLike) -> Array:
+        """The reproduction number that makes an epidemic grow at this daily rate.
+
+        This is the Euler-Lotka equation for a gamma-distributed generation time (Wallinga and
+        Lipsitch 2007), bent near zero so that any rate gives a positive number.
+        """
+        dispersion = 1.0 if self.dispersion is None else self.dispersion
+        linear = 1 + dispersion * self.generation_time * growth
+        positive = (linear + jnp.sqrt(linear**2 + _BEND)) / 2
+        return positive if self.dispersion is None else positive ** (1 / dispersion)
+
+    def growth_at(self, reproduction: ArrayLike) -> Array:
+        """The inverse of `reproduction_at`."""
+        dispersion = 1.0 if self.dispersion is None else self.dispersion
+        positive = reproduction**dispersion
+        return (positive - _BEND / (4 * positive) - 1) / (dispersion * self.generation_time)
 
 
 def generations(
@@ -64,9 +84,13 @@ def generations(
     number = jnp.trace(matrix @ projection)
     entries = projection.sum(axis=1) / projection.sum()
     generation_time = jnp.trace(matrix @ stay @ projection) / number
+    dispersion = None
+    if len(model.infected) > 1:
+        mean_square = 2 * jnp.trace(matrix @ stay @ stay @ projection) / number
+        dispersion = mean_square / generation_time**2 - 1
     occupancy = stay @ entries
     throughput = slopes @ occupancy / jnp.where(infects, number, 1.0)
-    return Generations(new, exits, number, generation_time, occupancy, throughput)
+    return Generations(new, exits, number, generation_time, dispersion, occupancy, throughput)
 
 
 def _inverse(matrix: Array) -> Array:

@@ -58,9 +58,9 @@ def transmission_parameters(study: Study, coords: Coordinates) -> Iterator[Param
             yield Parameter("regional_sd", Prior.of("HalfNormal", 0.05))
             yield effect("regional_steps", ("week", "region"), "regional_sd")
     if len(coords["change_point"]):
-        yield effect("change", ("change_point",), 0.5)
+        yield effect("change", ("change_point",), 0.1)
     if len(coords["covariate"]):
-        yield effect("effect", ("covariate",), 0.2)
+        yield effect("effect", ("covariate",), 0.04)
     if len(coords["age"]) > 1:
         yield effect("susceptibility", ("age",), 0.5, zero_sum=True)
 

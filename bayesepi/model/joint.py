@@ -110,11 +110,19 @@ class EpidemicModel:
 
     def course(self, values: Values) -> Course:
         known = {*self.compartments.parameters, *SHARED_INPUTS}
-        daily = dict(self.daily)
-        if (contact := self.variation.contact(values, values["generation_time"])) is not None:
-            daily["contact"] = contact
         parameters = {name: value for name, value in values.items() if name in known}
+        daily = dict(self.daily)
+        if (growth := self.variation.growth(values)) is not None:
+            daily["contact"] = self.contact_for(values, growth)[:, None, :]
+        if "susceptibility" in values:
+            by_age = jnp.exp(values["susceptibility"])[:, None]
+            daily["contact"] = daily.get("contact", jnp.ones((self.days, 1, 1))) * by_age
         return Course(parameters, self._initial_state(values), daily, self.network)
+
+    def contact_for(self, values: Values, extra_growth: Array) -> Array:
+        """The factor on transmission that adds this much to the baseline's daily growth rate."""
+        steady = self.generations(values)
+        return steady.reproduction_at(steady.growth_at(values["R0"]) + extra_growth) / values["R0"]
 
     def run(self, course: Course) -> Trajectory:
         return simulate(

@@ -166,7 +166,9 @@ def _delayed(events: Array, shares: Array, ongoing: bool) -> Array:
 
     @jax.checkpoint
     def add_lag(total: Array, lag: Array) -> tuple[Array, None]:
-        return total + shares[lag] * jax.lax.dynamic_slice_in_dim(history, longest - lag, days), None
+        return total + shares[lag] * jax.lax.dynamic_slice_in_dim(
+            history, longest - lag, days
+        ), None
 
     return jax.lax.scan(add_lag, jnp.zeros_like(events), np.arange(longest + 1))[0]
 

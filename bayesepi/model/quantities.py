@@ -64,7 +64,9 @@ def spread(
     """Rt and growth, with the axes `over` of (day, age, region) summed."""
     steady = model.generations(values)
     weights = steady.new.sum(axis=0) / steady.reproduction_number
-    infected = jnp.stack([trajectory.states[name].sum(over) for name in model.compartments.infected])
+    infected = jnp.stack(
+        [trajectory.states[name].sum(over) for name in model.compartments.infected]
+    )
     infected = jnp.maximum(infected, _NOBODY)
     potential = jnp.tensordot(weights, infected, axes=1)
     before, after = potential[:-1], potential[1:]

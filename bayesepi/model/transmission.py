@@ -1,4 +1,8 @@
-"""How transmission varies over days, regions and ages, as a factor on the force of infection."""
+"""How transmission varies over days and regions.
+
+Every term is a change in the daily growth rate. Counts fix growth rates whatever the generation
+time, whereas the reproduction numbers behind them depend on it.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -65,11 +69,13 @@ class Variation:
     def weekly_growth(self, values: Mapping[str, Any]) -> tuple[Array, Array]:
         """The shared trend (knot, 1) and the regions' deviations (knot, region), per day.
 
-        The trend is a random walk from zero. Deviations are stationary autoregressions, and
-        average zero in each week so that they cannot stand in for the trend.
+        The trend is a random walk that averages zero, so that R0 and beta describe the period as a
+        whole. Deviations are stationary autoregressions, and average zero in each week so that
+        they cannot stand in for the trend.
         """
         knots = len(values["trend_steps"]) + 1
-        trend = (np.tri(knots, knots - 1, -1) @ values["trend_steps"])[:, None]
+        walk = np.tri(knots, knots - 1, -1)
+        trend = ((walk - walk.mean(axis=0)) @ values["trend_steps"])[:, None]
         if "regional_steps" not in values:
             return trend, jnp.zeros_like(trend)
 
@@ -80,25 +86,19 @@ class Variation:
         first = steps[0] / jnp.sqrt(1 - self.persistence**2)
         return trend, jax.lax.scan(next_week, first, jnp.roll(steps, -1, axis=0))[1]
 
-    def contact(self, values: Mapping[str, Any], generation_time: Array) -> Array | None:
-        """The factor, broadcastable to (day, age, region); None if it is 1 throughout.
+    def growth(self, values: Mapping[str, Any]) -> Array | None:
+        """(day, region) or (day, 1): the daily growth rate, relative to the baseline's.
 
-        After the fitted days the weekly part holds its last value.
+        None if transmission is constant. After the fitted days the weekly part holds its last value.
         """
-        days = len(self.since_change)
-        logs = []
+        terms = []
         if "trend_steps" in values:
-            # The data fix growth rates, whatever the generation time. So the weekly terms are
-            # changes in growth, and become changes in log R only here.
-            trend, deviations = self.weekly_growth(values)
-            logs.append(self._daily(generation_time * (trend + deviations), days)[:, None, :])
+            terms.append(self._daily(sum(self.weekly_growth(values)), len(self.since_change)))
         if "change" in values:
-            logs.append((self.since_change @ values["change"])[:, None, None])
+            terms.append((self.since_change @ values["change"])[:, None])
         if "effect" in values:
-            logs.append((self.covariates @ values["effect"])[:, None, :])
-        if "susceptibility" in values:
-            logs.append(jnp.tile(values["susceptibility"][:, None], (days, 1, 1)))
-        return jnp.exp(sum(logs[1:], logs[0])) if logs else None
+            terms.append(self.covariates @ values["effect"])
+        return sum(terms[1:], terms[0]) if terms else None
 
     def _daily(self, knots: Array, days: int) -> Array:
         elapsed = (np.arange(WEEK) / WEEK)[:, None]

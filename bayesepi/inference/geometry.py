@@ -1,0 +1,179 @@
+"""Fitting the transport to a posterior.
+
+Each round takes the normal approximation of the latent values at fixed hyperparameters, and
+measures how it follows them. It then moves the hyperparameters to where the density, averaged over
+that approximation, is highest. This integrates the latent values out, as TMB and INLA do; the
+joint mode would put kappa and the scales far too low.
+"""
+
+from functools import partial
+
+import jax
+import numpy as np
+
+from bayesepi.inference.curvature import correct_blocks, signs, whiten_blocks, whitened_diagonal
+from bayesepi.inference.probe import Probe, descend
+from bayesepi.inference.transport import Response, Transport, Whitening
+from bayesepi.io.data import Floats
+
+_MOST_ROUNDS = 8
+_MOST_SEARCHES = 12
+# In posterior standard deviations:
+_SETTLED = 1.0
+_SECANT = 1.5
+# On the hyperparameters' logarithmic scale:
+_FIRST_SD = 0.2
+_WIDEST_SD = 1.5
+_LONGEST_MOVE = 1.0
+
+_BLOCK_PATTERNS = 4
+_SLOPE_PATTERNS = 16
+_AVERAGED_PAIRS = 4
+_DIFFERENCE = 1e-3
+_FOLLOWED = 0.8
+
+
+def fit_transport(probe: Probe, start: Floats, rng: np.random.Generator) -> Transport:
+    count = len(probe.layout.hyper)
+    transport = probe.identity._replace(
+        centre=start[:count], spread=_FIRST_SD * np.eye(count), mode=start[count:]
+    )
+    noise = rng.standard_normal((_AVERAGED_PAIRS, probe.layout.latent_size))
+    noise = np.vstack([noise, -noise])
+    for index in range(_MOST_ROUNDS):
+        transport = transport._replace(anchor=transport.centre)
+        if probe.layout.latent_size:
+            transport = _approximate_latent(probe, transport, rng, first=not index)
+            transport = transport._replace(response=_response(probe, transport, rng))
+        if count:
+            transport = _place_hyperparameters(probe, transport, noise)
+        moved = np.linalg.solve(transport.spread, transport.centre - transport.anchor)
+        if (index or not count) and np.abs(moved).max(initial=0) < _SETTLED:
+            break
+    return transport
+
+
+def _approximate_latent(
+    probe: Probe, transport: Transport, rng: np.random.Generator, *, first: bool
+) -> Transport:
+    hyper, mode, whitening = transport.anchor, transport.mode, transport.whitening
+    # Opposite signs keep the axes of different priors apart.
+    precisions = _prior_precisions(probe, hyper)
+    order = np.cumsum(precisions.any(axis=1))
+    prior = ((-0.7) ** order) @ precisions
+    if first:
+        # Any axis may be flat or very steep at first; this makes the differences safely small.
+        whitening = whitening._replace(
+            shared=0.1 * whitening.shared, regional=0.1 * whitening.regional
+        )
+        whitening = whiten_blocks(
+            partial(probe.curvature_times, hyper, mode), whitening, prior, rng, 2
+        )
+    for _ in range(_MOST_SEARCHES):
+        way, arrived = probe.latent_mode(hyper, mode, whitening, steps=40)
+        mode = mode + whitening.times(way)
+        curvature = partial(probe.curvature_times, hyper, mode)
+        whitening = whiten_blocks(curvature, whitening, prior, rng, _BLOCK_PATTERNS)
+        whitening = correct_blocks(curvature, whitening, len(probe.identity.whitening.stretch), rng)
+        if arrived:
+            break
+    return transport._replace(mode=mode, whitening=whitening)
+
+
+def _prior_precisions(probe: Probe, hyper: Floats) -> Floats:
+    """(hyperparameter, latent): the precision of the prior that each scale sets."""
+    return probe.layout.scaled_by() / probe.scales(hyper)[:, None] ** 2
+
+
+def _response(probe: Probe, transport: Transport, rng: np.random.Generator) -> Response:
+    whitening = transport.whitening
+    response = Response(*np.zeros_like(probe.identity.response))
+    for index, precision in enumerate(_prior_precisions(probe, transport.anchor)):
+        if precision.any():
+            response.prior_share[index] = whitened_diagonal(whitening, precision)
+            response.prior_pull[index] = -whitening.transposed_times(precision * transport.mode)
+        else:
+            (
+                response.linear_shift[index],
+                response.quadratic_shift[index],
+                response.precision_slope[index],
+            ) = _secants(probe, transport, index, rng)
+    # The likelihood can curve the wrong way, but the shares may not add up to more than the whole.
+    excess = np.maximum(response.prior_share.sum(axis=0) / (1 - 1e-6), 1)
+    return response._replace(
+        prior_share=response.prior_share / excess, prior_pull=response.prior_pull / excess
+    )
+
+
+def _secants(
+    probe: Probe, transport: Transport, index: int, rng: np.random.Generator
+) -> tuple[Floats, Floats, Floats]:
+    """A parabola through the modes on either side, and the slope of the log precisions."""
+    whitening: Whitening = transport.whitening
+    step = np.zeros_like(transport.anchor)
+    step[index] = min(_SECANT * np.linalg.norm(transport.spread[index]), _LONGEST_MOVE)
+    sides = [transport.anchor - step, transport.anchor + step]
+    ways = probe.runtime.map(
+        lambda hyper: probe.latent_mode(hyper, transport.mode, whitening, steps=15)[0], sides
+    )
+    pattern = signs(rng, _SLOPE_PATTERNS, len(transport.mode))
+    below, above = (
+        (
+            pattern
+            * probe.curvature_times(
+                hyper, transport.mode + whitening.times(way), whitening, pattern
+            )
+        ).mean(axis=0)
+        for hyper, way in zip(sides, ways, strict=True)
+    )
+    distances = np.array([transport.distance(hyper)[index] for hyper in sides])
+    linear, quadratic = np.linalg.lstsq(
+        np.stack([distances, distances**2], axis=1), np.array(ways)
+    )[0]
+    log_ratio = np.log(np.maximum(above, 0.1) / np.maximum(below, 0.1))
+    return linear, quadratic, log_ratio / max(np.ptp(distances), 1e-9)
+
+
+def _place_hyperparameters(probe: Probe, transport: Transport, noise: Floats) -> Transport:
+    """Centre and scale the hyperparameters by the energy, averaged over the latent `noise`.
+
+    The latent centre is fitted with them. Growth compounds, so typical draws need a lower trend
+    than the mode does, and by more the wider they spread.
+    """
+    count, size = len(transport.anchor), probe.layout.size
+    sds = np.linalg.norm(transport.spread, axis=1)
+    on_device = jax.device_put(transport._replace(spread=np.diag(sds)))
+    noise = np.pad(noise, ((0, 0), (count, 0)))
+
+    # Where the approximation is poor, wide draws land on failed solves or absurd epidemics.
+    at_mode, _ = probe.energy(np.zeros(size), on_device)
+    for _ in range(8):
+        if probe.energies(noise, on_device)[0].max() - at_mode < 2 * size + 20:
+            break
+        noise = noise * 0.7
+
+    def mean_energy(position: Floats) -> tuple[float, Floats]:
+        energies, slopes = probe.energies(position + noise, on_device)
+        return energies.mean(), slopes.mean(axis=0)
+
+    reach = np.append(_LONGEST_MOVE / sds, np.full(size - count, np.inf))
+    best, _ = descend(mean_energy, np.zeros(size), steps=20, tolerance=0.1, reach=reach)
+    slope = mean_energy(best)[1]
+    changes = [mean_energy(best + step)[1] - slope for step in _DIFFERENCE * np.eye(count, size)]
+    hessian, drag = np.hsplit(np.array(changes) / (_DIFFERENCE * sds[:, None]), [count])
+    hessian = (hessian / sds + (hessian / sds).T) / 2
+
+    # The latent values are made to follow what still drags on them, which frees the hyperparameters.
+    # Their curvature is only roughly one, so part of the drag is left.
+    centre = transport.anchor + sds * best[:count]
+    followed = _FOLLOWED * drag / transport.distance_slope(centre)[:, None]
+    freed = (2 - _FOLLOWED) * _FOLLOWED * drag @ drag.T
+    values, vectors = np.linalg.eigh(hessian - freed)
+    offset = best[count:] + transport.distance(centre) @ followed
+    response = transport.response
+    return transport._replace(
+        centre=centre,
+        spread=(vectors * np.maximum(np.abs(values), _WIDEST_SD**-2) ** -0.5) @ vectors.T,
+        mode=transport.mode + transport.whitening.times(offset),
+        response=response._replace(linear_shift=response.linear_shift - followed),
+    )

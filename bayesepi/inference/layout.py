@@ -1,0 +1,154 @@
+"""A model's unknowns as one vector of real numbers, ordered by their role.
+
+First come the *hyperparameters*: the few scalars, such as gamma, kappa and the scales, on which
+the shape of the rest depends. The *latent* values follow, and given the hyperparameters they are
+close to normal: those that all regions share, and then an equal block for each region.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+from jax import Array
+from numpy.typing import NDArray
+from numpyro.distributions import biject_to
+from numpyro.infer.util import potential_energy
+
+from bayesepi.io.data import Floats
+from bayesepi.model.joint import EpidemicModel
+from bayesepi.model.sites import Site
+
+# The data pin these down jointly with the initial state, so they belong with the latent values.
+_LATENT_SCALARS = ("R0", "beta")
+
+
+@dataclass(frozen=True)
+class Layout:
+    sites: tuple[Site, ...]
+
+    @cached_property
+    def hyper(self) -> tuple[Site, ...]:
+        return tuple(s for s in self.sites if not s.dims and s.name not in _LATENT_SCALARS)
+
+    @cached_property
+    def shared(self) -> tuple[Site, ...]:
+        return tuple(s for s in self.sites if s not in self.hyper and s not in self.regional)
+
+    @cached_property
+    def regional(self) -> tuple[Site, ...]:
+        return tuple(s for s in self.sites if s.dims[-1:] == ("region",))
+
+    @property
+    def shared_size(self) -> int:
+        return sum(_free_size(site) for site in self.shared)
+
+    @property
+    def blocks(self) -> tuple[int, int]:
+        """The number of regional blocks, and the size of each."""
+        regions = self.regional[0].shape[-1] if self.regional else 0
+        return regions, sum(math.prod(site.shape[:-1]) for site in self.regional)
+
+    @property
+    def latent_size(self) -> int:
+        return self.shared_size + math.prod(self.blocks)
+
+    @property
+    def size(self) -> int:
+        return len(self.hyper) + self.latent_size
+
+    def split(self, vector: Any) -> dict[str, Any]:
+        """Each site's part of the vector, in the site's shape."""
+        parts, first = {}, 0
+        for site in (*self.hyper, *self.shared):
+            part = vector[first : first + _free_size(site)]
+            parts[site.name] = part if site.zero_sum else part.reshape(site.shape)
+            first += len(part)
+        rows, first = vector[first:].reshape(self.blocks).T, 0
+        for site in self.regional:
+            count = math.prod(site.shape[:-1])
+            parts[site.name] = rows[first : first + count].reshape(site.shape)
+            first += count
+        return parts
+
+    def join(self, parts: Mapping[str, Any]) -> Floats:
+        """The inverse of `split`; sites that are left out are zero."""
+        vector = np.zeros(self.size)
+        for name, indices in self.split(np.arange(self.size)).items():
+            vector[indices] = parts.get(name, 0.0)
+        return vector
+
+    def scaled_by(self) -> NDArray[np.bool_]:
+        """(hyperparameter, latent value): whether the one is the prior scale of the other."""
+        masks = [
+            self.join({s.name: 1.0 for s in self.sites if s.scale == hyper.name})
+            for hyper in self.hyper
+        ]
+        return np.reshape(masks, (len(self.hyper), self.size))[:, len(self.hyper) :] > 0
+
+
+def log_density(model: EpidemicModel, vector: Array) -> Array:
+    """The log posterior density of the vector, up to a constant."""
+    parts, log_jacobian = _unconstrained_parts(model, vector)
+    with numpyro.validation_enabled(False):
+        return log_jacobian - potential_energy(model, (), {}, parts)
+
+
+def constrain(model: EpidemicModel, vector: Array) -> dict[str, Array]:
+    """The parameters' own values."""
+    return _constrain(model, model.sites, _unconstrained_parts(model, vector)[0])
+
+
+def vector_of(model: EpidemicModel, values: Mapping[str, Any], growth: float) -> Floats:
+    """The vector with these values, and no effects; `growth` takes the place of R0 where it can."""
+    parts = {name: prior.unconstrained(values[name]) for name, prior in model.priors.items()}
+    if name := _sampled_as_growth(model):
+        parts[name] = growth
+    return Layout(model.sites).join(parts)
+
+
+def _sampled_as_growth(model: EpidemicModel) -> str | None:
+    """R0 or beta, unless its prior has limits, which the growth rate would run into."""
+    for name in _LATENT_SCALARS:
+        if (prior := model.priors.get(name)) and prior.low is not None and prior.high is None:
+            return name
+    return None
+
+
+def _unconstrained_parts(model: EpidemicModel, vector: Array) -> tuple[dict[str, Array], Any]:
+    """NumPyro's coordinates, and the log Jacobian that keeps the user's prior exact.
+
+    The vector holds the growth rate in place of R0, because that is what counts identify.
+    """
+    layout = Layout(model.sites)
+    parts = layout.split(vector)
+    if (name := _sampled_as_growth(model)) is None:
+        return parts, 0.0
+    rates = {**model.fixed, **_constrain(model, layout.hyper, parts)}
+    unit = model.generations(rates | {"beta": 1.0})
+
+    def logarithm(growth: Array) -> Array:
+        number = unit.reproduction_at(growth)
+        return jnp.log(number if name == "R0" else number / unit.reproduction_number)
+
+    parts[name], slope = jax.jvp(logarithm, (parts[name],), (1.0,))
+    return parts, jnp.log(slope)
+
+
+def _constrain(
+    model: EpidemicModel, sites: tuple[Site, ...], parts: Mapping[str, Array]
+) -> dict[str, Array]:
+    values: dict[str, Array] = {}
+    with numpyro.validation_enabled(False):
+        for site in sites:
+            values[site.name] = biject_to(model.prior(site, values).support)(parts[site.name])
+    return values
+
+
+def _free_size(site: Site) -> int:
+    return math.prod(site.shape) - site.zero_sum

@@ -1,0 +1,104 @@
+"""From a study and its data to draws from the posterior."""
+
+import time
+from dataclasses import dataclass, replace
+from functools import partial
+
+import jax
+import numpy as np
+
+from bayesepi.dynamics.solvers import ADAPTIVE
+from bayesepi.errors import InputError
+from bayesepi.inference.chains import Chains, choose_layout
+from bayesepi.inference.checkpoint import Checkpoint
+from bayesepi.inference.geometry import fit_transport
+from bayesepi.inference.probe import Probe
+from bayesepi.inference.progress import Progress
+from bayesepi.inference.runtime import Runtime
+from bayesepi.inference.sampling import METHODS, Sample, Sampler, first_state
+from bayesepi.inference.start import NoStartError, explain_no_start, find_start
+from bayesepi.inference.transport import Transport, values_at
+from bayesepi.io.data import Data
+from bayesepi.model.build import build_model
+from bayesepi.model.joint import EpidemicModel
+from bayesepi.model.quantities import over_draws, step_error
+from bayesepi.model.study import Study
+
+# A fixed-step solver takes more steps until expected counts are off by no more than this share.
+_WANTED_STEP_ERROR = 0.003
+_MOST_STEPS_A_DAY = 64
+
+
+@dataclass(frozen=True)
+class Posterior:
+    model: EpidemicModel
+    """With the solver's step as it was settled."""
+    sample: Sample
+    chain_layout: str
+    sampling_seconds: float
+    """Warm-up and sampling, without the search for the transport."""
+
+
+def draw_posterior(
+    study: Study,
+    data: Data,
+    runtime: Runtime,
+    progress: Progress | None = None,
+    checkpoint: Checkpoint | None = None,
+) -> Posterior:
+    progress, checkpoint = progress or Progress(), checkpoint or Checkpoint()
+    model = build_model(study, data)
+    if not model.sites:
+        raise InputError("Every parameter is fixed, so there is nothing to infer. Use `simulate`.")
+    method = METHODS[study.method]
+    count = study.chains or method.chains
+    layout = choose_layout(study.chain_layout, count, runtime.devices)
+
+    def chains_for(model: EpidemicModel, transport: Transport) -> Chains:
+        return Chains(
+            method.kernel, layout, runtime, *jax.device_put((model, transport)), study.seed
+        )
+
+    def explore(model: EpidemicModel) -> tuple[int, Transport]:
+        probe, rng = Probe(model, runtime), np.random.default_rng([study.seed, 0])
+        progress.stage("Compiling")
+        runtime.ahead(chains_for(model, probe.identity).compile)
+        try:
+            start = find_start(model, probe, rng)
+        except NoStartError:
+            # A step that is too long for the rates makes every solve blow up.
+            if finer := _finer(study, model, np.inf):
+                return explore(finer)
+            raise explain_no_start(model, data) from None
+        progress.stage("Finding the shape of the posterior")
+        transport = fit_transport(probe, start, rng)
+        centre = over_draws(values_at, model, np.zeros((1, probe.layout.size)), transport)
+        if finer := _finer(study, model, step_error(model, centre)):
+            return explore(finer)
+        return model.solver.steps_per_day, transport
+
+    steps, transport = checkpoint.step(
+        "transport", partial(explore, model), like=(0, Transport.identity(model))
+    )
+    model = _with_steps(model, int(steps))
+    chains = chains_for(model, transport)
+    rng = np.random.default_rng([study.seed, 1])
+    state = first_state(Probe(model, runtime), chains.transport, count, rng)
+    started = time.perf_counter()
+    sample = Sampler(method, chains, checkpoint, progress).sample(state, study.draws)
+    return Posterior(model, sample, layout, time.perf_counter() - started)
+
+
+def _finer(study: Study, model: EpidemicModel, error: float) -> EpidemicModel | None:
+    """The model with a shorter step, if it needs one and the user has left that open."""
+    steps = model.solver.steps_per_day
+    settled = study.solver.steps_per_day is not None or model.solver.name in ADAPTIVE
+    if settled or error <= _WANTED_STEP_ERROR or steps >= _MOST_STEPS_A_DAY:
+        return None
+    order = {"euler": 1, "taylor": model.solver.order}.get(model.solver.name, 4)
+    factor = (2 * error / _WANTED_STEP_ERROR) ** (1 / order) if np.isfinite(error) else 4
+    return _with_steps(model, min(int(np.ceil(steps * factor)), _MOST_STEPS_A_DAY))
+
+
+def _with_steps(model: EpidemicModel, steps: int) -> EpidemicModel:
+    return replace(model, solver=replace(model.solver, steps_per_day=steps))

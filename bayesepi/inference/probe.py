@@ -1,0 +1,111 @@
+"""The posterior's energy and gradient from NumPy, and the search for its low points."""
+
+from collections.abc import Callable
+
+import jax
+import numpy as np
+from scipy.optimize import minimize
+
+from bayesepi.inference.layout import Layout
+from bayesepi.inference.runtime import Runtime
+from bayesepi.inference.transport import Transport, Whitening, density_and_gradient
+from bayesepi.io.data import Floats
+from bayesepi.model.joint import EpidemicModel
+
+Energy = Callable[[Floats], tuple[float, Floats]]
+
+_DIFFERENCE = 1e-4
+
+
+class Probe:
+    """Evaluates the energy, which is minus the log density. Where a solve fails it is infinite."""
+
+    def __init__(self, model: EpidemicModel, runtime: Runtime) -> None:
+        self.layout = Layout(model.sites)
+        self.runtime = runtime
+        self._priors = model.priors
+        self.identity = Transport.identity(model)
+        self._model, self._identity = jax.device_put((model, self.identity))
+
+    def energy(self, position: Floats, transport: Transport | None = None) -> tuple[float, Floats]:
+        """With its gradient. Without a transport, `position` is the model's own vector."""
+        density, gradient = density_and_gradient(self._model, transport or self._identity, position)
+        energy, slope = -float(density), -np.asarray(gradient)
+        if np.isfinite(energy) and np.isfinite(slope).all():
+            return energy, slope
+        return np.inf, np.zeros_like(slope)
+
+    def energies(
+        self, positions: Floats, transport: Transport | None = None
+    ) -> tuple[Floats, Floats]:
+        """The same for each row, on all cores."""
+        shares = np.array_split(positions, min(len(positions), 8))
+        results = self.runtime.map(lambda rows: [self.energy(r, transport) for r in rows], shares)
+        energies, slopes = zip(*(result for share in results for result in share), strict=True)
+        return np.array(energies), np.array(slopes)
+
+    def scales(self, hyper: Floats) -> Floats:
+        """The hyperparameters' own values, for those that are scales; 1 for the rest."""
+        return np.array(
+            [
+                self._priors[site.name].constrained(value) if scales else 1.0
+                for site, value, scales in zip(
+                    self.layout.hyper, hyper, self.layout.scaled_by().any(axis=1), strict=True
+                )
+            ]
+        )
+
+    def curvature_times(
+        self, hyper: Floats, latent: Floats, whitening: Whitening, white: Floats
+    ) -> Floats:
+        """Rᵀ H R times each row of `white`, with H the energy's Hessian in the latent values.
+
+        Differences of gradients need no further compilation, and work with every solver.
+        """
+        moved = latent + _DIFFERENCE * whitening.times(np.vstack([0 * latent, white]))
+        energies, slopes = self.energies(np.hstack([np.tile(hyper, (len(moved), 1)), moved]))
+        change = (slopes[1:] - slopes[0])[:, len(hyper) :] / _DIFFERENCE
+        return np.where(np.isfinite(energies[1:, None]), whitening.transposed_times(change), white)
+
+    def latent_mode(
+        self, hyper: Floats, start: Floats, whitening: Whitening, *, steps: int
+    ) -> tuple[Floats, bool]:
+        """The way from `start` to the mode in whitened units, and whether it got there."""
+
+        def energy(white: Floats) -> tuple[float, Floats]:
+            value, slope = self.energy(np.concatenate([hyper, start + whitening.times(white)]))
+            return value, whitening.transposed_times(slope[len(hyper) :])
+
+        return descend(energy, np.zeros_like(start), steps=steps)
+
+
+def descend(
+    energy: Energy,
+    start: Floats,
+    *,
+    steps: int,
+    tolerance: float = 0.03,
+    reach: Floats | None = None,
+) -> tuple[Floats, bool]:
+    """L-BFGS, within `reach` of the start in each coordinate; and whether it converged."""
+    if not len(start):
+        return start, True
+    highest = -np.inf
+
+    def finite(point: Floats) -> tuple[float, Floats]:
+        nonlocal highest
+        value, slope = energy(point)
+        if np.isfinite(value):
+            highest = max(highest, value)
+            return value, slope
+        return max(highest, -1e300) + 1e3, slope  # A finite wall lets the line search back off.
+
+    result = minimize(
+        finite,
+        start,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=None if reach is None else np.stack([start - reach, start + reach], axis=1),
+        options={"maxiter": steps, "maxfun": 2 * steps + 10, "gtol": tolerance, "ftol": 1e-13},
+    )
+    return result.x, bool(result.success)

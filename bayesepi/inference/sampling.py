@@ -1,0 +1,172 @@
+"""Warm-up and sampling, for as long as the method's standards ask."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from bayesepi.inference.chains import LONGEST_BLOCK, Block, Chains
+from bayesepi.inference.checkpoint import Checkpoint
+from bayesepi.inference.convergence import convergence
+from bayesepi.inference.kernels import ChainState, Kernel, Move, langevin_move, nuts_move
+from bayesepi.inference.probe import Probe
+from bayesepi.inference.progress import Progress
+from bayesepi.inference.transport import Transport, values_at
+from bayesepi.io.data import Floats
+from bayesepi.model.quantities import over_draws
+
+
+@dataclass(frozen=True)
+class Method:
+    """A sampler, its defaults, and the standards that its draws must meet."""
+
+    kernel: Kernel
+    chains: int
+    draws: int
+    warmup: tuple[int, ...]
+    """Moves between adjustments of the step."""
+    acceptance: float
+    longest_step: float
+    highest_r_hat: float
+    least_ess: int
+    most_divergences: float = 0.005
+
+
+METHODS = {
+    "nuts": Method(
+        nuts_move,
+        chains=4,
+        draws=1000,
+        warmup=(5, 5, 10, 10, 20, 20, 30),
+        acceptance=0.9,
+        longest_step=0.6,
+        highest_r_hat=1.01,
+        least_ess=400,
+    ),
+    "approximate": Method(
+        langevin_move,
+        chains=2,
+        draws=200,
+        warmup=(4, 4, 6, 8, 8),
+        acceptance=0.85,
+        longest_step=0.7,
+        highest_r_hat=1.1,
+        least_ess=50,
+    ),
+}
+
+# Sampling that the user has not fixed goes on to at most this many times the default draws.
+_MOST_ROUNDS = 4
+_MOST_RESTARTS = 2
+_SHORTER_STEP = 0.5
+# The sampler's own check leaves room, because derived quantities are checked only afterwards.
+_MARGIN = 0.9
+_LARGE_MODEL = 2000
+
+_BLOCK = Block(ChainState(0, 0, 0, 0), 0, 0, Move(0, 0, 0, 0, 0, 0))  # type: ignore[arg-type]
+
+
+class Sample(NamedTuple):
+    """Arrays are (chain, draw, ...)."""
+
+    values: dict[str, Floats]
+    moves: Move
+    step_size: float
+    temperature: Floats
+    """Each coordinate times the force on it, whose mean is 1 under the exact posterior."""
+
+
+@dataclass
+class Sampler:
+    method: Method
+    chains: Chains
+    checkpoint: Checkpoint
+    progress: Progress
+    moves_made: int = 0
+
+    def sample(self, state: ChainState, draws: int | None) -> Sample:
+        """Warm up and sample. Divergences start it afresh with a shorter step."""
+        state, step_size = self._warm_up(state)
+        for restart in range(_MOST_RESTARTS + 1):
+            may_restart = restart < _MOST_RESTARTS
+            blocks, sample = self._sample(state, step_size, draws, may_restart)
+            if sample is not None:
+                return sample
+            state, step_size = blocks[-1].state, step_size * _SHORTER_STEP
+        raise AssertionError("the last attempt always ends with a sample")
+
+    def _warm_up(self, state: ChainState) -> tuple[ChainState, float]:
+        method = self.method
+        self.progress.stage("Warming up", sum(method.warmup))
+        step_size = min(method.longest_step, state.position.shape[1] ** -0.25)
+        for count in method.warmup:
+            block = self._advance(state, count, step_size)
+            # The chance of a rejection grows with the square of the step.
+            rejection = max(1 - block.moves.acceptance_rate.mean(), 1e-3)
+            factor = np.clip(((1 - method.acceptance) / rejection) ** 0.4, 0.3, 1.5)
+            state, step_size = block.state, min(method.longest_step, step_size * factor)
+        return state, float(step_size)
+
+    def _sample(
+        self, state: ChainState, step_size: float, draws: int | None, may_restart: bool
+    ) -> tuple[list[Block], Sample | None]:
+        method, (chains, size) = self.method, state.position.shape
+        # Short blocks let a slow fit be interrupted without losing much.
+        length = LONGEST_BLOCK if size < _LARGE_MODEL else LONGEST_BLOCK // 5
+        wanted, made, divergences = draws or method.draws, 0, 0
+        tolerated = 0.4 * method.most_divergences if size > 100 else 0.0
+        blocks: list[Block] = []
+        while True:
+            self.progress.stage(f"Sampling {chains} chains of {wanted} draws", wanted, made)
+            while made < wanted:
+                blocks.append(self._advance(state, min(length, wanted - made), step_size))
+                state, made = blocks[-1].state, min(made + length, wanted)
+                divergences += blocks[-1].moves.diverging.sum()
+                if may_restart and divergences > tolerated * chains * wanted:
+                    return blocks, None
+            sample = self._collect(blocks, step_size)
+            if draws or wanted >= _MOST_ROUNDS * method.draws or self._is_enough(sample):
+                return blocks, sample
+            wanted += method.draws // 2
+
+    def _advance(self, state: ChainState, count: int, step_size: float) -> Block:
+        compute = partial(self.chains.advance, state, self.moves_made, count, step_size)
+        block = self.checkpoint.step(f"moves-{self.moves_made}", compute, like=_BLOCK)
+        self.moves_made += count
+        self.progress.advance(count)
+        return block
+
+    def _collect(self, blocks: list[Block], step_size: float) -> Sample:
+        positions, gradients, moves = jax.tree.map(
+            lambda *parts: np.concatenate(parts, axis=1), *(block[1:] for block in blocks)
+        )
+        flat = positions.reshape(-1, positions.shape[-1])
+        values = over_draws(values_at, self.chains.model, flat, self.chains.transport)
+        by_chain = {n: v.reshape(*positions.shape[:2], *v.shape[1:]) for n, v in values.items()}
+        return Sample(by_chain, moves, step_size, (flat.mean(axis=0) - positions) * gradients)
+
+    def _is_enough(self, sample: Sample) -> bool:
+        columns = [values.reshape(*values.shape[:2], -1) for values in sample.values.values()]
+        r_hat, ess = convergence(np.concatenate(columns, axis=-1))
+        return bool(
+            r_hat.max() - 1 <= _MARGIN * (self.method.highest_r_hat - 1)
+            and _MARGIN * ess.min() >= self.method.least_ess
+        )
+
+
+def first_state(
+    probe: Probe, transport: Transport, chains: int, rng: np.random.Generator
+) -> ChainState:
+    """Independent draws from the approximation, pulled in if they land somewhere absurd."""
+    size = probe.layout.size
+    positions = rng.standard_normal((chains, size))
+    lowest, _ = probe.energy(np.zeros(size), transport)
+    for _ in range(50):
+        energies, slopes = probe.energies(positions, transport)
+        absurd = ~(energies - lowest < size + 20)
+        if not absurd.any():
+            break
+        positions[absurd] *= 0.7
+    return ChainState(positions, rng.standard_normal((chains, size)), -energies, -slopes)

@@ -1,0 +1,32 @@
+"""The table of estimates."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesepi.inference.convergence import convergence
+
+COLUMNS = ("mean", "sd", "q2.5", "q50", "q97.5", "ess_bulk", "r_hat")
+
+
+def summarise(posterior: xr.Dataset) -> pd.DataFrame:
+    """A row for each scalar, and then ``name[label]`` for each element of the rest."""
+    variables = sorted(posterior.data_vars.values(), key=lambda variable: variable.ndim > 2)
+    draws = np.concatenate([v.to_numpy().reshape(*v.shape[:2], -1) for v in variables], axis=-1)
+    pooled = draws.reshape(-1, draws.shape[-1])
+    r_hat, ess = convergence(draws)
+    quantiles = np.quantile(pooled, [0.025, 0.5, 0.975], axis=0)
+    columns = [pooled.mean(axis=0), pooled.std(axis=0, ddof=1), *quantiles, ess, r_hat]
+    index = pd.Index([row for v in variables for row in row_names(v)], name="parameter")
+    return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)), index=index)
+
+
+def row_names(variable: xr.DataArray) -> list[str]:
+    labels = [
+        variable.indexes[dim].astype(str) for dim in variable.dims if dim not in ("chain", "draw")
+    ]
+    if not labels:
+        return [str(variable.name)]
+    return [f"{variable.name}[{','.join(cell)}]" for cell in itertools.product(*labels)]
