@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayesepi.errors import listing
+from bayesepi.io import vocabulary
 from bayesepi.io.ages import age_key
 from bayesepi.io.data import ALL_AGES, Floats
 from bayesepi.io.grid import Source
@@ -17,6 +18,8 @@ def read_contacts(
     table = read_table(source, "contacts", reading)
     if ages == ALL_AGES:
         raise table.error("Contacts need cases by age group. Name their column with --age-column.")
+    totals = [table.says(column, vocabulary.TOTAL) for column in table.columns]
+    table = table.without(np.logical_or.reduce(totals), "totals")
     wanted = [age_key(age) for age in ages]
     along = [age_key(name) for name in table.header]
     sides = [column for column in table.columns if along[column] not in wanted]

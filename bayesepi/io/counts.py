@@ -44,7 +44,7 @@ def to_counts(
     """The stream of the panel's chosen regions. `population` is (age, chosen region)."""
     days = panel.days
     by_week = is_weekly(panel) and kind != "daily"
-    if by_week and kind == "weekly" and find_week_label(panel, reading) == "first":
+    if by_week and kind in ("weekly", "incidence7") and find_week_label(panel, reading) == "first":
         days = days + (_WEEK - 1)
     step = _WEEK if by_week else 1
     # The calendar starts early enough to hold all that the first count covers.

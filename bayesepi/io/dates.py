@@ -154,8 +154,10 @@ def _with_years(
     if len(undated) < len(spelled):
         raise CellError(undated[0], "has no year, unlike other dates here. Add it")
     steps = [later.first - earlier.first for earlier, later in pairwise(spelled)]
-    direction = -1 if np.sign(steps).sum() < 0 else 1
+    # A step this long is one over the new year, and so runs against the file's direction.
     new_year = 50 if spelled[0].form == "week" else 11
+    votes = sum(np.sign(-step if abs(step) >= new_year else step) for step in steps)
+    direction = -1 if votes < 0 else 1
     passed = direction * np.cumsum([0, *(step * direction <= -new_year for step in steps)])
     if year is None:
         named = set(re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", file_name))

@@ -54,8 +54,10 @@ def read_grid(
     source: Source, role: str, *, sheet: str | None = None, encoding: str | None = None
 ) -> Grid:
     """Read a source by what it holds, whatever its extension. `role` is "cases" or the like."""
-    if isinstance(source, pd.DataFrame | pd.Series):
-        return _from_frame(pd.DataFrame(source), f"The {role} table", f"The {role} table")
+    if isinstance(source, pd.Series):
+        source = source.to_frame("value" if source.name is None else source.name)
+    if isinstance(source, pd.DataFrame):
+        return _from_frame(source, f"The {role} table", f"The {role} table")
     if not isinstance(source, str | PathLike):
         raise InputError(f"The {role} must be a path or a DataFrame, not {type(source).__name__}.")
     path = Path(source).expanduser()

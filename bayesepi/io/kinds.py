@@ -21,10 +21,11 @@ _CHOICES = "Say what they are with --kind daily, weekly, cumulative, incidence7 
 _MONDAY = 0
 
 
-def find_kind(panel: Panel, given: Kind | None) -> Kind:
+def find_kind(panel: Panel, reading: Reading) -> Kind:
+    given = reading.kind
     if given == "daily" and panel.timeline.numbered_weeks:
         raise panel.table.error("The dates are weeks, so --kind daily cannot hold. Use weekly.")
-    kind = given or _evident_kind(panel)
+    kind = given or _evident_kind(panel, reading.absent)
     panel.table.note(f"The numbers are {_MEANINGS[kind]}{'' if given else ' (--kind)'}.")
     return kind
 
@@ -34,9 +35,11 @@ def is_weekly(panel: Panel) -> bool:
     return panel.timeline.numbered_weeks or (7 in steps and not (steps % 7).any())
 
 
-def _evident_kind(panel: Panel) -> Kind:
+def _evident_kind(panel: Panel, absent: Absent | None) -> Kind:
     table, values, name = panel.table, panel.published, panel.measure
-    described = f"{name} {table.title}"
+    # A title may well speak of other columns than the one of cases.
+    title = "" if name in vocabulary.CASES or name in vocabulary.NEW else table.title
+    described = f"{name} {title}"
     if described in vocabulary.SEVEN_DAY_RATE:
         return "incidence7"
     if name in vocabulary.NOT_A_COUNT or table.title in vocabulary.PER_HEAD:
@@ -60,10 +63,11 @@ def _evident_kind(panel: Panel) -> Kind:
             f"running totals, or --kind {new} if they are new counts."
         )
     apart = np.diff(panel.days).astype(int)
-    if new == "daily" and len(apart) > 1 and np.median(apart) > 1 and not _omits_zeros(values):
+    sparse = new == "daily" and len(apart) > 1 and np.median(apart) > 1
+    if sparse and absent is None and not _omits_zeros(values):
         raise table.error(
             f"The dates are mostly {np.median(apart):g} days apart. Use --kind daily if each count "
-            "is of one day, and add --absent later if it covers the days since the one before."
+            "is of one day, or --absent later if it covers the days since the one before."
         )
     return new
 
@@ -72,7 +76,7 @@ def find_week_label(panel: Panel, reading: Reading) -> WeekLabel:
     if panel.timeline.numbered_weeks:
         return "last"
     label = reading.week_label or panel.timeline.week_label
-    mondays = (pd.DatetimeIndex(panel.days).weekday == _MONDAY).all()
+    mondays = (pd.DatetimeIndex(panel.days).day_of_week == _MONDAY).all()
     if label is None and mondays and panel.timeline.heading in vocabulary.WEEK:
         raise panel.table.error(
             "The weeks are dated by Mondays, which may be their first days. "

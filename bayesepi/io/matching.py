@@ -1,6 +1,7 @@
 """Finding the same region in two files, by id, by name, or by a name that can only mean it."""
 
 import re
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 
@@ -19,7 +20,7 @@ _DESIGNATIONS = {
 def key(label: str) -> str:
     """Equal for spellings of one label: any letter case, and 1001, 01001 or 1001.0."""
     number = re.fullmatch(r"0*(\d+?)(\.0+)?", label)
-    return number[1] if number else label.casefold()
+    return number[1] if number else unicodedata.normalize("NFKC", label).casefold()
 
 
 def _loose(label: str) -> str:

@@ -127,17 +127,18 @@ def _layout(
         table.note(f"Dates run along the header; {_regions_phrase(table, region)}.")
         return region, list(timeline.columns), False
 
+    repeats = not pd.Index(timeline.days).is_unique
     value = None if reading.value_column is None else table.find(reading.value_column)
     if reading.region_column is not None:
         region = table.find(reading.region_column)
     else:
-        region = _region_column(table, [c for c in free if c != value], timeline.days)
+        region = _region_column(table, [c for c in free if c != value], timeline.days, repeats)
     if value is not None and value in (region, age, *timeline.columns):
         raise table.error(
             f"The column {table.header[value]!r} holds the dates, regions or ages. "
             "Name the column of numbers with --value-column."
         )
-    numeric = [value] if value is not None else _numeric(table, free, region)
+    numeric = [value] if value is not None else _numeric(table, free, region, repeats)
     measures = [c for c in numeric if _is_measure(table.header[c], role)]
     dates = f"Dates are in {table.listed(timeline.columns)}"
     if region is None and numeric and 4 * len(measures) < len(numeric):
@@ -145,6 +146,8 @@ def _layout(
         table.note(
             f"{dates}; {each if len(numeric) > 1 else f'values in {table.listed(numeric)}'}."
         )
+        if value is None and (others := [c for c in free if c not in numeric]):
+            table.note(f"These columns are not taken for regions: {table.listed(others)}.")
         return None, numeric, True
     columns = _value_column(table, numeric, role, reading)
     values = f"values are in {table.listed(columns)}" if columns else "each row is one case"
@@ -159,12 +162,11 @@ def _regions_phrase(table: Table, region: int | None) -> str:
 
 
 def _is_measure(name: str, role: str) -> bool:
-    named = name in vocabulary.MEASURE or name in vocabulary.COUNT or plain(name) == plain(role)
+    named = name in vocabulary.MEASURE or plain(name) == plain(role)
     return named and not (name in vocabulary.TOTAL and name not in vocabulary.CUMULATIVE)
 
 
-def _region_column(table: Table, free: list[int], days: Days) -> int | None:
-    repeats = not pd.Index(days).is_unique
+def _region_column(table: Table, free: list[int], days: Days, repeats: bool) -> int | None:
     has_measure = bool(
         table.called(vocabulary.MEASURE, free) or table.called(vocabulary.COUNT, free)
     )
@@ -188,7 +190,7 @@ def _region_column(table: Table, free: list[int], days: Days) -> int | None:
     return finest(table, candidates)
 
 
-def _numeric(table: Table, free: list[int], region: int | None) -> list[int]:
+def _numeric(table: Table, free: list[int], region: int | None, repeats: bool) -> list[int]:
     """The columns that may hold values."""
     labels = [] if region is None else [region, *label_columns(table, free)]
     return [
@@ -198,7 +200,7 @@ def _numeric(table: Table, free: list[int], region: int | None) -> list[int]:
         and column not in labels
         and not is_helper(name := table.header[column])
         and name not in vocabulary.POPULATION
-        and (name in vocabulary.MEASURE or not is_group(name) or len(free) > 20)
+        and not (repeats and is_group(name) and name not in vocabulary.MEASURE)
     ]
 
 

@@ -107,7 +107,7 @@ def read_sources(sources: Sources, *, need_population: bool = True) -> Data:
 
 def _assemble(inputs: _Inputs, options: Sources, *, need_population: bool) -> Data:
     panel = read_panel(inputs.cases, _MAIN, options, expected="counts")
-    kind = find_kind(panel, options.kind)
+    kind = find_kind(panel, options)
     other_files = options.for_other_files()
     commuters = None if inputs.mobility is None else read_commuters(inputs.mobility, other_files)
 
@@ -229,7 +229,7 @@ def _read_stream(
                 f"Its age groups are {listing(panel.ages)}, but those of the cases are "
                 f"{listing(data.ages)}. Use the same in both."
             )
-        kind = find_kind(panel, reading.kind)
+        kind = find_kind(panel, reading)
         population = regions.sizes(len(data.ages), required=kind == "incidence7")
         chosen, end = regions.in_panel(panel), data.dates[-1]
         counts = to_counts(panel, kind, reading, regions=chosen, population=population, end=end)

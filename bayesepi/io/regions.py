@@ -145,6 +145,8 @@ class Regions:
             others = [labels[0] for labels in absent[1:]]
             also = f" Nor does it have {listing(others)}." if others else ""
             hint = directory.hint(absent[0], found)
+            if not hint and not any(row is not None for row in found):
+                hint = f" Its regions are {listing([labels[0] for labels in directory.entries])}."
             raise InputError(
                 f"{origin} has no region {absent[0][0]!r}, which the cases have."
                 f"{hint}{also} {_REMEDY}"
@@ -187,6 +189,7 @@ def _with_population(
         # An unlabelled series is of the only region there is, or of the one that was named.
         rows = [0] if len(known) == 1 else directory.match([(", ".join(wanted),)])
         if rows[0] is not None:
+            panel.table.note(f"The one series is taken to be of {known[rows[0]][0]!r}.")
             return [known[rows[0]]], rows
         if own == [(WHOLE_AREA,)]:
             raise InputError(

@@ -29,6 +29,8 @@ _REMARK = re.compile(
     r"[#*©]|(sources?|notes?|quelle|hinweise?|stand|exported|updated|источник|джерело)\b.*:",
     re.IGNORECASE,
 )
+# Such as (12) or 12*: sorted with the numbers, so that their column is refused and not passed over.
+_MARRED_NUMBER = re.compile(r"[(\[~≈]?[-−]?\d[\d., ]*[-)\]*†]*")
 _COLUMN_NAMES = (
     vocabulary.DATE,
     vocabulary.WEEK,
@@ -202,7 +204,9 @@ def _sort(text: str) -> Sort:
         return Sort.NUMBER
     if is_no_report(text):
         return Sort.NO_REPORT
-    return Sort.DATE if spell(text) else Sort.WORD
+    if spell(text):
+        return Sort.DATE
+    return Sort.NUMBER if _MARRED_NUMBER.fullmatch(text) else Sort.WORD
 
 
 def _only_words(sorts: NDArray[np.int8]) -> Mask:
@@ -227,16 +231,18 @@ def _header_row(grid: Grid, sorts: NDArray[np.int8], filled: Indices) -> int:
     usual = int(np.quantile(widths[widths > 1], 0.75, method="lower"))
     first_column = int(grid.codes[widths >= usual].any(axis=0).argmax())
 
-    def likeness(row: int) -> tuple[bool, int, bool]:
+    widths += grid.codes[:, first_column] == 0  # A header's corner may be blank.
+
+    def likeness(row: int) -> tuple[bool, int, bool, bool]:
         header = _header(grid, row)
         names = grid.texts[np.unique(header[header > 0])]
         ends = {*grid.texts[header[header > 0][:12]], *grid.texts[header[header > 0][-12:]]}
-        known = any(name in words and name[-1] != ":" for name in ends for words in _COLUMN_NAMES)
-        blank_corner = header[first_column] == 0
-        return known, min(len(names) + blank_corner, usual), bool(_only_words(sorts[header]))
+        known = any(name in words for name in ends for words in _COLUMN_NAMES)
+        width = min(len(names) + (header[first_column] == 0), usual)
+        return known, width, bool(_only_words(sorts[header])), len(names) > 1
 
     wide = [row for row in filled if widths[row] >= max(2, 0.6 * usual)][:_HEADER_WITHIN]
-    rows = [row for row in wide if not _REMARK.match(grid.texts[grid.codes[row, 0]])] or wide
+    rows = [row for row in wide if not grid.texts[grid.codes[row, 0]].endswith(":")] or wide
     # A footnote may well name a column, but no numbers follow it.
     numeric = np.flatnonzero((sorts[grid.codes] == Sort.NUMBER).any(axis=1))
     return int(max([row for row in rows if (numeric[-1:] > row).any()] or rows[:1], key=likeness))
@@ -251,8 +257,8 @@ def _asides(table: Table) -> Mask:
     alone = np.count_nonzero(table.codes, axis=1) == 1
     positions, first_cells = table.distinct(0)
     remarks = np.array([_REMARK.match(text) is not None for text in first_cells])[positions]
-    remarks &= (table.codes == 0).any(axis=1) | (table.sorts[table.codes[:, 0]] == Sort.WORD)
-    remarks &= np.arange(len(table)) > np.flatnonzero(~wordy & ~remarks).max(initial=len(table))
+    remarks &= (table.sorts[table.codes] == Sort.NUMBER).sum(axis=1) <= 1
+    remarks &= (table.sorts[table.codes[:, 0]] == Sort.WORD) & (~wordy & ~remarks).any()
     return remarks | (wordy & (alone | ~in_data[table.codes].any(axis=1)))
 
 

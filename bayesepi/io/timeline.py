@@ -36,16 +36,22 @@ def find_timeline(table: Table, reading: Reading) -> tuple[Table, Timeline]:
     if reading.date_column is not None:
         return _down(table, _with_year(table, table.find(reading.date_column)), reading)
     across = [column for column in table.columns if spell(table.header[column])]
-    if len(across) > 1 and not any(table.holds(column) == Sort.DATE for column in across):
+    # W1 and W2 may be wards, so weeks in the header give way to a column of dates.
+    if sum(_is_day(table.header[column]) for column in across) > 1:
         return table, _across(table, across, reading)
     if columns := _date_columns(table):
         return _down(table, columns, reading)
-    if across := _bare_header_dates(table, reading) or across:
+    if across := across or _bare_header_dates(table, reading):
         return table, _across(table, across, reading)
     raise table.error(
         f"No dates were found in the header or in the columns {table.listed(table.columns)}. "
         "Name the column with --date-column; dates such as 2021-03-31 are always understood."
     )
+
+
+def _is_day(text: str) -> bool:
+    date = spell(text)
+    return date is not None and date.form != "week"
 
 
 def _date_columns(table: Table) -> list[int]:
@@ -72,11 +78,8 @@ def _with_year(table: Table, column: int) -> list[int]:
 
 
 def _choose(table: Table, dated: list[int]) -> int:
-    def is_weeks(column: int) -> bool:
-        return any(date.form == "week" for text in table.cells(column)[:9] if (date := spell(text)))
-
     dated = [column for column in dated if np.ptp(table.codes[:, column])] or dated
-    dated = [column for column in dated if not is_weeks(column)] or dated
+    dated = [column for column in dated if any(map(_is_day, table.cells(column)[:9]))] or dated
     dated = [column for column in dated if table.header[column].casefold() == "date"] or dated
     ends, starts = table.called(vocabulary.ENDS, dated), table.called(vocabulary.STARTS, dated)
     if len(dated) == 2 and len(ends) == 1 and set(starts) - set(ends):

@@ -85,7 +85,7 @@ POPULATION = Words(
 )
 DENSITY = Words(r"densit|dichte|\b(per|pro|je|km2?|share|percent)\b")
 SCALED = Words(r"thousand|million|tausend|\b(tsd|mio|1 ?000s?|тыс|тис)\b")
-AGE = Words(r"\bage|\balter|\bedad|\beta\b|возраст|\bвік")
+AGE = Words(r"\bage(s|gr\w*|band|class|range|\d+)?\b|\balter(s\w*)?\b|\bedad|\beta\b|возраст|\bвік")
 GROUP = Words(
     r"\b(sex|sexe|sexo|sesso|gender|geschlecht|ethnicity|race|variant|пол|стать)\b"
     r"|\b(object|case|record|patient) ?id\b"
