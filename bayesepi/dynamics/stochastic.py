@@ -1,8 +1,9 @@
-"""The same declarations in whole people: a chain-binomial simulator, vmapped over runs.
+"""The same declarations in whole people: a chain-binomial simulator, vectorised over runs.
 
 In each short step the differential equations say how many are expected along every flow. The flows
 are then drawn in turn, each from those who are left in its source, so no count goes negative and
-the mean of a large population follows the equations.
+the mean of a large population follows the equations. JAX gives the means and NumPy the draws, since
+its binomial sampler is many times faster.
 """
 
 from collections.abc import Mapping
@@ -13,13 +14,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
+from numpy.typing import NDArray
 
 from bayesepi.dynamics.catalogue import get_model
 from bayesepi.dynamics.compartments import CompartmentModel
 from bayesepi.dynamics.network import Network
 from bayesepi.dynamics.rates import (
     Parameters,
-    State,
     apply_flows,
     complete_parameters,
     flow_rates,
@@ -29,8 +30,10 @@ from bayesepi.dynamics.simulation import Trajectory, collect, daily_series, init
 from bayesepi.dynamics.solvers import Solver
 from bayesepi.errors import InputError
 
+Floats = NDArray[np.float64]
+
 # Births are drawn from a pool so large that they are Poisson.
-_UNBORN = 2.0**36
+_UNBORN = 2.0**32
 
 
 def simulate_stochastic(
@@ -44,7 +47,7 @@ def simulate_stochastic(
     network: Network | None = None,
     daily: Mapping[str, ArrayLike] | None = None,
     steps_per_day: int = 8,
-    start: ArrayLike = 0.0,
+    start: float = 0.0,
 ) -> Trajectory:
     """Run a model by chance. Every array of the result has the runs as a new first axis.
 
@@ -55,81 +58,89 @@ def simulate_stochastic(
     if runs < 1 or steps_per_day < 1 or seed < 0:
         raise InputError("Give at least one run and one step a day, and a seed of 0 or more.")
     model = get_model(model)
-    state = {name: jnp.round(people) for name, people in initial_state(model, initial).items()}
+    first = {name: jnp.round(people) for name, people in initial_state(model, initial).items()}
     constants = {name: jnp.asarray(value, dtype=float) for name, value in parameters.items()}
-    keys = jax.random.split(jax.random.key(seed), runs)
-    inputs = (start + jnp.arange(days, dtype=float), daily_series(daily, days))
-    return _run_all(model, steps_per_day, constants, state, network or Network(), inputs, keys)
+    series = jax.device_get(daily_series(daily, days))
+    setting = (living_population(model, first), network or Network())
+    random = np.random.default_rng(seed)
 
-
-@partial(jax.jit, static_argnames=("model", "steps"))
-def _run_all(
-    model: CompartmentModel,
-    steps: int,
-    constants: Parameters,
-    initial: dict[str, Array],
-    network: Network,
-    inputs: tuple[Array, Parameters],
-    keys: Array,
-) -> Trajectory:
-    population = living_population(model, initial)
-    nobody = (jnp.zeros_like(population),) * len(model.flows)
-
-    def one_day(state: State, day: tuple[Array, tuple[Array, Parameters]]) -> tuple[State, tuple]:
-        key, (t, today) = day
-        parameters = complete_parameters(model, {**constants, **today}, population)
-
-        def one_step(at: Array, moved: Array) -> Array:
-            before = apply_flows(model, state, tuple(moved))
-
-            def rates(part: ArrayLike, expected: tuple[Array, ...]) -> tuple[Array, ...]:
-                now = apply_flows(model, before, expected)
-                a_day = flow_rates(
-                    model, now, parameters, t=t + (at + part) / steps, network=network
+    # Arrays are (compartment or flow, run, ...), and those that are kept have days after runs.
+    people = np.repeat(np.array(list(first.values()))[:, None], runs, axis=1)
+    states = np.zeros((len(people), runs, days, *people.shape[2:]))
+    flows = np.zeros((len(model.flows), *states.shape[1:]))
+    for day in range(days):
+        today = constants | {name: values[day] for name, values in series.items()}
+        for t in start + day + np.arange(steps_per_day) / steps_per_day:
+            expected = np.asarray(_expected(model, people, t, 1 / steps_per_day, today, *setting))
+            if not np.isfinite(expected).all():
+                raise InputError(
+                    f"A flow of {model.name!r} is not finite on day {day + 1}. Check the rates, or "
+                    "take more steps a day."
                 )
-                return tuple(rate / steps for rate in a_day)
-
-            # A population that has died out gives 0/0, and no flow.
-            expected = jnp.nan_to_num(jnp.stack(Solver("rk4").advance(rates, 0.0, nobody)))
-            return moved + _draw(model, before, expected, jax.random.fold_in(key, at))
-
-        moved = tuple(jax.lax.fori_loop(0, steps, one_step, jnp.stack(nobody)))
-        after = apply_flows(model, state, moved)
-        return after, (after, moved)
-
-    def run(key: Array) -> Trajectory:
-        days = (jax.random.split(key, len(inputs[0])), inputs)
-        return collect(model, initial, *jax.lax.scan(one_day, initial, days)[1])
-
-    return jax.vmap(run)(keys)
+            moved = _draw(model, people, expected, random)
+            people = people + np.tensordot(model.stoichiometry, moved, axes=1)
+            flows[:, :, day] += moved
+        states[:, :, day] = people
+    by_name = dict(zip(model.compartments, states, strict=True))
+    return jax.vmap(partial(collect, model, first))(by_name, tuple(flows))
 
 
-def _draw(model: CompartmentModel, state: State, expected: Array, key: Array) -> Array:
+@partial(jax.jit, static_argnames="model")
+def _expected(
+    model: CompartmentModel,
+    people: Array,
+    t: float,
+    step: float,
+    given: Parameters,
+    population: Array,
+    network: Network,
+) -> Array:
+    """The people along each flow during one step, by the differential equations."""
+    parameters = complete_parameters(model, given, population)
+
+    def of_run(counts: Array) -> Array:
+        state = dict(zip(model.compartments, counts, strict=True))
+
+        def rates(part: ArrayLike, moved: tuple[Array, ...]) -> tuple[Array, ...]:
+            now = apply_flows(model, state, moved)
+            # A population that has died out would give 0/0.
+            everyone = jnp.maximum(living_population(model, now), 1e-9)
+            a_day = flow_rates(
+                model, now, parameters, t=t + part * step, network=network, population=everyone
+            )
+            return tuple(rate * step for rate in a_day)
+
+        nobody = (jnp.zeros_like(population),) * len(model.flows)
+        return jnp.stack(Solver("rk4").advance(rates, 0.0, nobody))
+
+    return jax.vmap(of_run, in_axes=1, out_axes=1)(people)
+
+
+def _draw(
+    model: CompartmentModel, people: Floats, expected: Floats, random: np.random.Generator
+) -> Floats:
     """Whole people along each flow, with the `expected` numbers as their means."""
-    pools = [None, *model.compartments]
-    ends = np.array([[pools.index(flow.source), pools.index(flow.target)] for flow in model.flows])
-    order = np.argsort(ends[:, 0], kind="stable")
-    people = jnp.stack([jnp.full_like(expected[0], _UNBORN), *map(state.get, model.compartments)])
-    # A negative rate is a flow the other way.
-    exits = jnp.zeros_like(people).at[ends[:, 0]].add(jnp.maximum(expected, 0))
-    exits = exits.at[ends[:, 1]].add(jnp.maximum(-expected, 0))
+    names = [None, *model.compartments]
+    moves = []
+    for at, flow in enumerate(model.flows):
+        source, target = names.index(flow.source), names.index(flow.target)
+        moves.append((source, target, at, 1, np.maximum(expected[at], 0)))
+        if (expected[at] < 0).any():  # A negative rate is a flow the other way.
+            moves.append((target, source, at, -1, np.maximum(-expected[at], 0)))
+
+    left = np.concatenate([np.full_like(people[:1], _UNBORN), people])
+    left_on_average, exits = left.copy(), np.zeros_like(left)
+    for source, *_, mean in moves:
+        exits[source] += mean
     # Newcomers stay for the step, unless a compartment's exits cannot be met without them.
-    short = exits > people
+    short = exits > left
 
-    def shift(pool: Array, at: Array, change: Array) -> Array:
-        return pool.at[at].add(jnp.where((change < 0) | short[at], change, 0.0))
-
-    def draw(carry: tuple[Array, ...], flow: tuple[Array, ...]) -> tuple[tuple[Array, ...], Array]:
-        (source, target), mean, key = flow
-        drawn_pool, mean_pool = (jnp.where(mean >= 0, x[source], x[target]) for x in carry)
-        chance = jnp.where(mean_pool > 0, jnp.minimum(jnp.abs(mean) / mean_pool, 1.0), 0.0)
-        moved = jnp.sign(mean) * jax.random.binomial(key, drawn_pool, chance)
-        after = tuple(
-            shift(shift(pool, source, -amount), target, amount)
-            for pool, amount in zip(carry, (moved, mean), strict=True)
-        )
-        return after, moved
-
-    # A scan compiles the binomial sampler once, rather than once for each flow.
-    flows = (ends[order], expected[order], jax.random.split(key, len(order)))
-    return jax.lax.scan(draw, (people, people), flows)[1][np.argsort(order)]
+    moved = np.zeros_like(expected)
+    for source, target, at, sign, mean in sorted(moves, key=lambda move: move[0]):
+        chance = mean / np.maximum(left_on_average[source], np.maximum(mean, 1e-300))
+        drawn = random.binomial(left[source].astype(np.int64), chance)
+        moved[at] += sign * drawn
+        for pool, amount in ((left, drawn), (left_on_average, mean)):
+            pool[source] -= amount
+            pool[target] += amount * short[target]
+    return moved
