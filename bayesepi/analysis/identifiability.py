@@ -14,10 +14,11 @@ import pandas as pd
 from jax import Array
 from jax.typing import ArrayLike
 
-from bayesepi.analysis.sensitivity import Experiment
+from bayesepi.analysis.sensitivity import Experiment, solved
 from bayesepi.dynamics.compartments import CompartmentModel
 from bayesepi.dynamics.rates import Parameters
 from bayesepi.dynamics.simulation import Trajectory
+from bayesepi.dynamics.solvers import ADAPTIVE
 from bayesepi.errors import InputError, unknown
 
 INCIDENCE = "incidence"
@@ -75,10 +76,11 @@ def identifiability(
         counts = counts * reported * factors[-1] if reported < 1 else counts
         return counts, jnp.maximum(counts, 1e-9)
 
-    slopes, means = jax.device_get(jax.jit(jax.jacfwd(expected, has_aux=True))(np.ones(len(names))))
-    weighted = slopes / np.sqrt(means + (noise * means) ** 2)[:, None]
-    if not np.isfinite(weighted).all():
-        raise InputError("The model's solution is not finite at these values. Check the rates.")
+    # Forward mode is far cheaper here, but the adaptive solvers do not allow it.
+    solver = trial.options["solver"]
+    jacobian = jax.jacrev if getattr(solver, "name", solver) in ADAPTIVE else jax.jacfwd
+    slopes, means = jax.device_get(jax.jit(jacobian(expected, has_aux=True))(np.ones(len(names))))
+    weighted = solved(slopes) / np.sqrt(means + (noise * means) ** 2)[:, None]
     # Squaring the matrix first would lose the weakest directions to rounding.
     stacked = np.vstack([weighted, np.eye(len(names)) / _VAGUE])
     _, strengths, directions = np.linalg.svd(stacked, full_matrices=False)

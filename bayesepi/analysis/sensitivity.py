@@ -14,7 +14,7 @@ import pandas as pd
 from jax import Array
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
-from scipy import stats
+from scipy import interpolate, stats
 
 from bayesepi.analysis.reproduction import reproduction_number
 from bayesepi.dynamics.catalogue import get_model
@@ -132,7 +132,7 @@ def one_at_a_time(
     count = len(trial.names)
     steps = np.kron(np.eye(count), [[-change], [change]])
     states = jax.vmap(trial.run)(1 + np.vstack([np.zeros(count), steps])).states
-    people = np.stack(list(states.values()), axis=-1)
+    people = solved(np.stack(list(states.values()), axis=-1))
     gaps = np.abs(people[1:] - people[0])
     # A share of less than one person means nothing.
     shares = np.divide(gaps, people[0], out=np.zeros_like(gaps), where=people[0] >= 1)
@@ -196,6 +196,7 @@ def sobol_indices(
     def outcomes(factors: NDArray[np.float64]) -> NDArray[np.float64]:
         parts = np.split(factors.T, factors.shape[1] // min(samples, _BLOCK))
         results = np.concatenate([block(part) for part in parts]).T
+        solved(results[1:])
         undefined[~np.isfinite(results).all(axis=1)] = True
         return np.where(undefined[:, None], 0.0, results)
 
@@ -212,13 +213,23 @@ def sobol_indices(
     return table[~np.repeat(undefined, len(spans))].reset_index(drop=True)
 
 
+def solved(values: ArrayLike) -> NDArray[np.float64]:
+    """The values, if the solves behind them succeeded."""
+    if not np.isfinite(values).all():
+        raise InputError(
+            "The model's solution is not finite at these values. Check that every rate is, or "
+            "choose a solver with more steps a day, or kvaerno5."
+        )
+    return np.asarray(values)
+
+
 def _peak(daily: Array) -> Array:
-    """The top of a parabola through the highest days. The highest alone has a jagged derivative."""
-    day = jnp.argmax(daily)
-    before, top, after = daily.at[day + jnp.arange(-1, 2)].get(mode="clip")
-    inside = (day > 0) & (day < len(daily) - 1)
-    bend = jnp.where(inside, 2 * top - before - after, 1.0)
-    return top + jnp.where(inside, (after - before) ** 2 / (8 * bend), 0.0)
+    """The top of a curve through the highest days. The highest alone has a jagged derivative."""
+    width = min(len(daily), 5)
+    first = jnp.clip(jnp.argmax(daily) - width // 2, 0, len(daily) - width)
+    curve = interpolate.BarycentricInterpolator(np.arange(width), np.eye(width), rng=0)
+    weights = curve(np.linspace(0, width - 1, 1001))
+    return (weights @ jax.lax.dynamic_slice_in_dim(daily, first, width)).max()
 
 
 def _check_share(change: float) -> None:

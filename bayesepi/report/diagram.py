@@ -170,7 +170,16 @@ class _Sheet:
             curve[int(share * len(curve))] + side * reach * normal
             for share, side in product((0.5, 0.35, 0.65, 0.2, 0.8), (1, -1))
         ]
-        spot = min(spots, key=lambda spot: _within(self.ink, spot, half + 0.02 + 0.02j).sum())
+        beyond = heading * (abs(heading.real) * half.real + abs(heading.imag) * half.imag + 0.04)
+        spots += [curve[0] - beyond, curve[-1] + beyond]
+        others = self.ink[~np.isin(self.ink, curve)]
+
+        def crowding(spot: complex) -> float:
+            # A label that is merely near another arrow may be read as that arrow's.
+            near = _within(others, spot, half + 0.1 + 0.1j).any()
+            return _within(self.ink, spot, half + 0.02 + 0.02j).sum() + near / 2
+
+        spot = min(spots, key=crowding)
         self._text(text, spot, fontsize=8.5)
         self._take(spot, half)
 

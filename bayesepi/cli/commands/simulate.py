@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from bayesepi.cli.chance import Chance
 from bayesepi.cli.changes import Changes
 from bayesepi.cli.model_options import ModelOptions, Setup
 from bayesepi.cli.status import Status
@@ -29,6 +30,7 @@ def command(
     model: ModelOptions | None = None,
     days: int = 180,
     changes: Changes | None = None,
+    chance: Chance | None = None,
     solver: str | None = None,
     steps_per_day: int | None = None,
     order: int | None = None,
@@ -84,6 +86,7 @@ def command(
     if error > _NOTABLE_ERROR:
         print("That error will show. Raise --steps-per-day to lessen it.", file=sys.stderr)
     print(f"Wrote {out / 'simulation.csv'} and {out / 'simulation.png'}.")
+    (chance or Chance()).add_runs(setup, run, daily, method.steps_per_day, out)
     return Status.DONE
 
 
