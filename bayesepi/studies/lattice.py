@@ -1,0 +1,148 @@
+"""The lattice study's four experiments: distance, size, neighbourhood and the infectious share.
+
+It publishes single runs and no chances. So each of its values is set beside the spread of many
+runs, and only its trends are judged.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy import stats
+
+from bayesepi.dynamics.lattice import simulate_lattice
+from bayesepi.dynamics.lattice_rules import Lattice
+from bayesepi.io.data import Floats
+from bayesepi.report.style import BLUE, VERMILION, house_style, panels
+from bayesepi.studies.comparison import OriginalStudy, Results, Row
+
+RUNS, STEPS = 200, 300
+CLEAR, DEATHS = "steps until clear", "deaths"
+
+_SIGNIFICANCE = 0.01
+_BASE = Lattice()
+# Each setting, with the steps until clear and the deaths of its published run.
+_SETTINGS = {
+    "base": (_BASE, 75, 17),
+    "distance 3": (Lattice(distance=3), 32, 14),
+    "distance 10": (Lattice(distance=10), 23, 17),
+    "size 50": (Lattice(size=50), 123, 45),
+    "size 100": (Lattice(size=100), 170, 177),
+    "von Neumann": (Lattice(neighbourhood="von-neumann"), 69, 13),
+    "von Neumann, size 50": (Lattice(neighbourhood="von-neumann", size=50), 138, 41),
+    "30% infectious": (Lattice(infectious=0.3), 56, 5),
+    "40% infectious": (Lattice(infectious=0.4), 36, 12),
+}
+_PUBLISHED = {
+    (setting, measure): value
+    for setting, (_, *values) in _SETTINGS.items()
+    for measure, value in zip((CLEAR, DEATHS), values, strict=True)
+}
+_COMPARED = {
+    "distance 10": "base",
+    "size 100": "base",
+    "von Neumann": "base",
+    "von Neumann, size 50": "size 50",
+    "40% infectious": "base",
+}
+_DIRECTIONS = {-1: "fewer", 0: "as many", 1: "more"}
+
+Samples = Mapping[tuple[str, str], Floats]
+
+
+class Difference(NamedTuple):
+    direction: int
+    """1 or -1, or 0 where Mann and Whitney's test finds none."""
+    chance: float
+    """That a run of the first kind has more than one of the second; ties count half."""
+
+
+def difference(first: Floats, second: Floats) -> Difference:
+    """By ranks, so that runs that never clear count too."""
+    test = stats.mannwhitneyu(first, second)
+    chance = float(test.statistic) / (len(first) * len(second))
+    return Difference(int(np.sign(chance - 0.5)) if test.pvalue < _SIGNIFICANCE else 0, chance)
+
+
+@dataclass(kw_only=True)
+class _LatticeResults(Results):
+    samples: Samples
+
+
+class _LatticeStudy(OriginalStudy):
+    def rows(self, results: Results) -> list[Row]:
+        assert isinstance(results, _LatticeResults)
+        samples, rows = results.samples, []
+        for (setting, measure), published in _PUBLISHED.items():
+            low, middle, high = _quantiles(samples[setting, measure])
+            spread = f"90% of ours: {low:.0f} to {high:.0f}"
+            if (unfinished := np.isinf(samples[setting, measure]).mean()) >= 0.05:
+                spread += f"; {unfinished:.0%} never cleared"
+            quantity = f"{setting}: {measure}"
+            rows.append(
+                Row(self.name, quantity, Decimal(published), middle, f"single run ({spread})")
+            )
+        for setting, other in _COMPARED.items():
+            for measure in (CLEAR, DEATHS):
+                claimed = np.sign(_PUBLISHED[setting, measure] - _PUBLISHED[other, measure])
+                found = difference(samples[setting, measure], samples[other, measure])
+                ours = _DIRECTIONS[found.direction] if found.direction else "no clear difference"
+                status = "trend holds" if found.direction == claimed else f"trend fails ({ours})"
+                claim = f"{setting} against {other}: {_DIRECTIONS[claimed]} {measure}"
+                rows.append(Row(self.name, claim, None, round(found.chance, 2), status))
+        return rows
+
+
+def _quantiles(values: Floats) -> list[float]:
+    """The middle run and the middle 90%. One that never cleared counts with its whole length."""
+    capped = np.nan_to_num(values, posinf=STEPS)
+    return np.quantile(capped, [0.05, 0.5, 0.95], method="nearest").tolist()
+
+
+def _compute(_: Path) -> Results:
+    samples = {}
+    for seed, (setting, (lattice, *_published)) in enumerate(_SETTINGS.items()):
+        runs = simulate_lattice(lattice, steps=STEPS, runs=RUNS, seed=seed)
+        samples[setting, CLEAR] = runs.steps_until_clear
+        samples[setting, DEATHS] = runs.states["D"][:, -1].astype(float)
+    return _LatticeResults(samples=samples, figures={"experiments": partial(_figure, samples)})
+
+
+@house_style()
+def _figure(samples: Samples) -> Figure:
+    figure, all_axes = panels(2, size=(4.8, 3.4))
+    names = list(_SETTINGS)
+    for axes, measure in zip(all_axes, (CLEAR, DEATHS), strict=True):
+        low, middle, high = np.transpose([_quantiles(samples[name, measure]) for name in names])
+        label = f"median and middle 90% of {RUNS} simulated runs"
+        axes.errorbar(
+            middle, names, xerr=[middle - low, high - middle], fmt="o", c=BLUE, label=label
+        )
+        published = [_PUBLISHED[name, measure] for name in names]
+        axes.plot(published, names, "x", color=VERMILION, label="the published run")
+        axes.set_xlabel(measure + f", up to {STEPS}" * (measure == CLEAR))
+        axes.invert_yaxis()
+    figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    return figure
+
+
+STUDY = _LatticeStudy(
+    name="lattice",
+    credit="S. Olenyn, Modelling epidemics with cellular automata, course paper, Kyiv-Mohyla "
+    "Academy, 2022",
+    published={f"{name}: {measure}": str(value) for (name, measure), value in _PUBLISHED.items()},
+    compute=_compute,
+    notes=(
+        f"Each published value is one run. Beside it is the median of {RUNS} runs of {STEPS} steps.",
+        "A trend's value is the chance that a run of the first setting has more than a run of the "
+        f"second. It is judged by the Mann-Whitney test at {_SIGNIFICANCE:.0%}.",
+        f"The study's chances are not published. Ours were not tuned to it: {_BASE.infection:.0%} "
+        f"of infection a step from each infectious neighbour, {_BASE.fatality:.0%} of death at the "
+        f"age of 60, doubling every {_BASE.doubling_age:g} years, and no vaccination.",
+    ),
+)
