@@ -47,7 +47,7 @@ def balance(
     state = all_susceptible(model, 0.0) | dict(zip(names, people, strict=True))
     rates = jnp.stack(flow_rates(model, state, parameters))
     gains = model.stoichiometry[[model.compartments.index(name) for name in names]]
-    return gains @ rates, np.abs(gains) @ jnp.abs(rates)
+    return jnp.dot(gains, rates), jnp.dot(np.abs(gains), jnp.abs(rates))
 
 
 @partial(jax.jit, static_argnames="model")
@@ -79,7 +79,7 @@ def _settle_one(
         net, _ = balance(model, names, people, parameters)
         return net - jnp.where(shares_only, people * net.sum() / people.sum(), 0.0)
 
-    def implicit_step(people: Array, days: Array) -> tuple[Array, None]:
+    def implicit_step(people: Array, days: ArrayLike) -> tuple[Array, None]:
         slopes = jnp.eye(len(names)) / days - jax.jacfwd(change)(people)
         move = jnp.linalg.solve(slopes, change(people))
         # The whole move is shortened to keep people above zero, so that none are made up.

@@ -28,4 +28,4 @@ def state_table(runs: LatticeRuns) -> pd.DataFrame:
     infections = np.pad(runs.incidence, ((0, 0), (1, 0)))
     run, step = np.indices(infections.shape)
     columns = {"run": run + 1, "step": step, **runs.states, "new_infections": infections}
-    return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+    return pd.DataFrame({name: np.ravel(values) for name, values in columns.items()})

@@ -120,7 +120,7 @@ def _dominant_eigenvalue(times: Callable[[Array], Array], size: int) -> Array:
     def restart(carry: tuple[Array, ...]) -> tuple[Array, ...]:
         return *_arnoldi(times, carry[0]), carry[-1] + 1
 
-    start = (jnp.ones(size), jnp.zeros(()), jnp.asarray(jnp.inf), jnp.asarray(0))
+    start = tuple(map(jnp.asarray, (jnp.ones(size), 0.0, jnp.inf, 0)))
     _, value, error, _ = jax.lax.while_loop(unfinished, restart, start)
     return jnp.where(error <= _TOLERANCE * value, value, jnp.nan)
 

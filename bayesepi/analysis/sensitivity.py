@@ -104,7 +104,7 @@ def sweep(
     parameters: Parameters,
     initial: Mapping[str, ArrayLike],
     *,
-    values: Mapping[str, ArrayLike],
+    values: Mapping[str, ArrayLike | Sequence[float]],
     days: int,
     **options: Any,
 ) -> Trajectory:
@@ -131,7 +131,7 @@ def one_at_a_time(
     trial = Experiment.of(model, parameters, initial, vary, days=days, **options)
     count = len(trial.names)
     steps = np.kron(np.eye(count), [[-change], [change]])
-    states = jax.vmap(trial.run)(1 + np.vstack([np.zeros(count), steps])).states
+    states = jax.vmap(trial.run)(1 + jnp.vstack([np.zeros(count), steps])).states
     people = solved(np.stack(list(states.values()), axis=-1))
     gaps = np.abs(people[1:] - people[0])
     # A share of less than one person means nothing.

@@ -40,7 +40,7 @@ def threshold(
     number = float(reproduction_number(model, values, population))
     rates = _rates_over_time(model, values, population)
     varies = not np.allclose(rates, rates[0], atol=0)
-    active = [flow for flow, used in zip(model.flows, rates.any(axis=0), strict=True) if used]
+    active = [flow for flow, sizes in zip(model.flows, rates.T, strict=True) if sizes.any()]
     births = any(flow.source is None for flow in active)
     unsettled = births and not settle(model, values, population, False).found
 

@@ -72,7 +72,7 @@ def simulate_lattice(lattice: Lattice, *, steps: int, runs: int = 1, seed: int =
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
         counted.extend(pool.map(count, range(width, runs, width)))
     *alive, infected = np.moveaxis(np.concatenate(counted)[:runs], -1, 0)
-    states = dict(zip(STATES, [*alive, lattice.population - sum(alive)], strict=True))
+    states = dict(zip(STATES, [*alive, lattice.population - np.sum(alive, axis=0)], strict=True))
     return LatticeRuns(states, infected[:, 1:])
 
 

@@ -138,7 +138,7 @@ STUDY = _LatticeStudy(
     published={f"{name}: {measure}": str(value) for (name, measure), value in _PUBLISHED.items()},
     compute=_compute,
     notes=(
-        f"Each published value is one run. Beside it is the median of {RUNS} runs of {STEPS} steps.",
+        f"A published value is one run. Beside it is the median of {RUNS} runs of {STEPS} steps.",
         "A trend's value is the chance that a run of the first setting has more than a run of the "
         f"second. It is judged by the Mann-Whitney test at {_SIGNIFICANCE:.0%}.",
         f"The study's chances are not published. Ours were not tuned to it: {_BASE.infection:.0%} "
