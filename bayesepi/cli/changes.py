@@ -107,7 +107,7 @@ def _read_series(text: str, setup: Setup) -> tuple[str, "pd.DataFrame"]:
             absent = [region for region, at in zip(setup.regions, found, strict=True) if at is None]
             raise InputError(
                 f"{file} has series for {listing(table.columns)}, but none for "
-                f"{listing(absent) or 'a single population'}. Give one for each region, or one only."
+                f"{listing(absent) or 'a single population'}. Give one a region, or one only."
             )
         table = table.iloc[:, found]
     table = table.ffill().dropna()

@@ -1,5 +1,6 @@
 """Ways to integrate y' = f(t, y) over one day, for any pytree y."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -96,6 +97,9 @@ _FIXED_STEP: dict[str, Callable[..., Any]] = {
 
 
 def _adaptive_day(solver: Solver, field: Field, t: ArrayLike, y: Any) -> Any:
+    # Otherwise the gradient of a failed implicit step raises from inside the compiled code, which
+    # would end a fit. Equinox reads this once, when diffrax first imports it.
+    os.environ.setdefault("EQX_ON_ERROR", "off")
     import diffrax  # Half a second that the default solver should not pay.
 
     solution = diffrax.diffeqsolve(

@@ -1,4 +1,4 @@
-"""Bounded least squares from several starts, with standard errors and a check of identifiability."""
+"""Bounded least squares from several starts, with standard errors and confounded parameters."""
 
 from collections.abc import Callable
 from functools import partial

@@ -1,7 +1,7 @@
 """Searches for the minimum of a JAX function that need no derivatives.
 
-Each is compiled whole, once for each `objective`. Pass data through `args`, and the compiled
-search serves for all data of that shape. A value of NaN counts as infinitely bad.
+Each is compiled whole. Pass data through `args`, and the same search of the same `objective` is
+not compiled again for data of that shape. A value of NaN counts as infinitely bad.
 """
 
 from collections.abc import Callable
@@ -64,7 +64,7 @@ def dichotomy(
         raise InputError(f"Cannot search from {low} to {high}. Give finite bounds, lower first.")
     if not 0 < gap < tolerance:
         raise InputError("The dichotomy needs a gap above zero, and a tolerance above the gap.")
-    return _dichotomy(objective, np.array([low, high, tolerance, gap], dtype=float), args)
+    return _dichotomy(objective, (float(low), float(high), float(tolerance), float(gap)), args)
 
 
 def swarm(
@@ -108,9 +108,12 @@ def _values(objective: Objective, points: Array, args: tuple[Any, ...]) -> Array
     return jnp.where(jnp.isnan(values), jnp.inf, values)
 
 
-@partial(jax.jit, static_argnames="objective")
-def _dichotomy(objective: Objective, settings: Array, args: tuple[Any, ...]) -> Dichotomy:
-    tolerance, gap = settings[2:]
+# Sending the settings to the device on every call would add a quarter to a small search.
+@partial(jax.jit, static_argnames=("objective", "settings"))
+def _dichotomy(
+    objective: Objective, settings: tuple[float, ...], args: tuple[Any, ...]
+) -> Dichotomy:
+    low, high, tolerance, gap = settings
 
     def is_wide(search: tuple[Array, Array, Array]) -> Array:
         (a, b), _, count = search
@@ -125,7 +128,7 @@ def _dichotomy(objective: Objective, settings: Array, args: tuple[Any, ...]) -> 
         interval = jnp.where(rises, jnp.array([a, probes[1]]), jnp.array([probes[0], b]))
         return interval, values, count + 1
 
-    start = (settings[:2], jnp.full(2, jnp.nan), jnp.array(0))
+    start = (jnp.array([low, high]), jnp.full(2, jnp.nan), jnp.array(0))
     interval, values, count = jax.lax.while_loop(is_wide, halve, start)
     estimate = interval.sum() / 2
     return Dichotomy(estimate, objective(estimate, *args), interval, values, count)

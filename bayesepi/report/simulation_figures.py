@@ -20,7 +20,7 @@ _DASHES = ("-", "--", "-.", ":")
 
 @house_style()
 def simulation_figure(model: CompartmentModel, table: pd.DataFrame) -> Figure:
-    """Everyone, the infected alone, and the new infections, from the table of `bayesepi simulate`."""
+    """Everyone, the infected alone, and new infections, from `bayesepi simulate`'s table."""
     time = "date" if "date" in table else "day"
     totals = table.groupby(time)[list(model.compartments)].sum(min_count=1)
     figure, (everyone, infected, new) = panels(3, size=(4.2, 3.2))

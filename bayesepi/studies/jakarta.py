@@ -29,7 +29,8 @@ PARAMETERS = {
 }
 INITIAL = {"S": 1.5e6, "E": 5e5, "I": 3e5, "R": 2e5}
 _ORDER = 4
-_DAYS, _LONG_DAYS = 5, 2000
+_DAYS = 5
+_LONG_RUN = np.arange(150, 3001)  # The first wave, which is over by then, would dwarf the others.
 _COEFFICIENTS = {
     "S": ("-62199.7955", "-803.597", "1098.365", "-40.925"),
     "E": ("-60221.0748", "8992.022", "-1689.3798", "253.834"),
@@ -102,13 +103,14 @@ def _add_series(results: Results) -> None:
 
 
 def _waves(name: str) -> Figure:
-    """A long run, with one parameter lowered and raised by 10%."""
-    values = PARAMETERS[name] * np.array([1.0, 0.9, 1.1])
-    states = sweep(SEIRS, PARAMETERS, INITIAL, values={name: values}, days=_LONG_DAYS).states
-    runs = np.stack([states[compartment] for compartment in INITIAL], axis=-1)
+    """A long run, with one parameter lowered and raised by half."""
+    values = PARAMETERS[name] * np.array([1.0, 0.5, 1.5])
+    days = int(_LONG_RUN[-1])
+    states = sweep(SEIRS, PARAMETERS, INITIAL, values={name: values}, days=days).states
+    runs = np.stack([states[compartment][:, _LONG_RUN] for compartment in INITIAL], axis=-1)
     return curves_figure(
-        f"Jakarta study: the long run, by {name}",
-        np.arange(_LONG_DAYS + 1),
+        f"Jakarta study: the waves after the first, by {name}",
+        _LONG_RUN,
         list(INITIAL),
         {f"{name} = {value:.4g}": run for value, run in zip(values, runs, strict=True)},
     )
