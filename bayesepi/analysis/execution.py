@@ -1,0 +1,94 @@
+"""Independent tasks, run in this process or on a dask.distributed cluster."""
+
+import logging
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from functools import partial
+from typing import TYPE_CHECKING, TypeVar
+
+from bayesepi.errors import InputError
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+_CONNECT_SECONDS = 10.0
+
+
+def run_tasks(
+    function: Callable[[Task], Result], tasks: Iterable[Task], *, client: "Client | None" = None
+) -> Iterator[tuple[Task, Result]]:
+    """Each task with ``function(task)``, as it finishes.
+
+    Without a client, tasks run in turn in this process, and so share their compiled code. With one
+    they finish in any order, and those of a worker that dies are run again on another. So the
+    result must depend on the task alone: put the seed into it. An error in a task is raised here,
+    and cancels the tasks that remain.
+    """
+    if client is None:
+        return ((task, function(task)) for task in tasks)
+    return _on_cluster(function, tasks, client)
+
+
+@contextmanager
+def connect(address: str | None, *, timeout: float = _CONNECT_SECONDS) -> Iterator["Client | None"]:
+    """A client of the scheduler at this address, such as tcp://127.0.0.1:8786; None for None."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs dask.distributed. Install it with: pip install '.[cluster]'"
+        ) from None
+    remedy = "Give the address that `dask scheduler` prints, or leave --scheduler out to run here."
+    if not address.strip():
+        # Dask would take this as a request to start a cluster of its own.
+        raise InputError(f"The address of --scheduler is empty. {remedy}")
+    try:
+        client = Client(address, timeout=timeout, set_as_default=False)
+    except OSError:
+        raise InputError(
+            f"No dask scheduler answered at {address} within {timeout:g} seconds. {remedy}"
+        ) from None
+    except (ValueError, TypeError) as error:
+        raise InputError(f"Cannot use the --scheduler {address!r}: {error}. {remedy}") from None
+    with client:
+        if not client.nthreads():
+            logging.getLogger(__name__).warning(
+                "The scheduler at %s has no workers yet. Tasks wait until one joins.", address
+            )
+        yield client
+
+
+def _on_cluster(
+    function: Callable[[Task], Result], tasks: Iterable[Task], client: "Client"
+) -> Iterator[tuple[Task, Result]]:
+    from distributed import KilledWorker, as_completed
+
+    # Inside a partial, a task is safe from dask's search of tuples and dicts for its own keys.
+    pending = {
+        client.submit(partial(function, task), key=f"bayesepi-{uuid.uuid4().hex}"): task
+        for task in tasks
+    }
+    try:
+        for future in as_completed(pending, loop=client.loop):
+            yield pending.pop(future), future.result()
+            future.release()
+    except KilledWorker:
+        raise InputError(
+            "One task ended several workers in a row, most likely by using up their memory. "
+            "Give each worker more, and one thread."
+        ) from None
+    except CancelledError:
+        raise InputError(
+            "The scheduler went away, or cancelled the work. Start it again and repeat the command."
+        ) from None
+    finally:
+        for future in pending:
+            future.release()
