@@ -1,8 +1,9 @@
-"""Whitening from products with the Hessian, in a number of gradients that barely grows with size.
+"""Whitening from products with the Hessian, in far fewer gradients than there are unknowns.
 
-Regions are only loosely coupled, so the Hessian is nearly one block for each. All blocks are
-probed at once, with random signs to cancel what leaks between regions. A Krylov space then finds
-the directions in which the blocks are wrong, such as neighbours that rise and fall together.
+The core is small, and is probed axis by axis. Regions are only loosely coupled, so the rest of the
+Hessian is nearly one block for each. All blocks are probed at once, with random signs to cancel
+what leaks between regions. A Krylov space then finds the directions in which the blocks are wrong,
+such as neighbours that rise and fall together.
 """
 
 from collections.abc import Callable
@@ -10,13 +11,16 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import hadamard
 
-from bayesepi.inference.transport import Whitening
+from bayesepi.inference.layout import Layout
+from bayesepi.inference.transport import Whitening, by_block
 from bayesepi.io.data import Floats
 
 Curvature = Callable[[Whitening, Floats], Floats]
 """Rᵀ H R times each row."""
 
+_BLOCK_PATTERNS = 4
 _KRYLOV_WIDTH = 16
+_KRYLOV_SURPLUS = 2
 # Far from the mode the Hessian may be flat or indefinite, so each round may only go this far.
 _FLATTEST = 0.02
 
@@ -27,71 +31,77 @@ def signs(rng: np.random.Generator, patterns: int, size: int) -> Floats:
     return hadamard(patterns)[:, np.arange(size) % patterns] * rng.choice([-1.0, 1.0], size)
 
 
-def whiten_blocks(
-    curvature: Curvature,
-    previous: Whitening,
-    prior: Floats,
-    rng: np.random.Generator,
-    patterns: int,
+def whiten(
+    curvature: Curvature, previous: Whitening, layout: Layout, rng: np.random.Generator
 ) -> Whitening:
-    """New blocks, measured in the basis of the previous ones.
-
-    Each is turned so that the diagonal matrix `prior` stays diagonal. A change in a prior's scale
-    then only stretches the axes.
-    """
-    previous = previous.uncorrected()
-    count, (regions, block, _) = len(previous.shared), previous.regional.shape
-    pattern = signs(rng, patterns, regions)
-    probes = np.einsum("pr,ij->pirj", pattern, np.eye(block))
-    rows = np.zeros((count + len(pattern) * block, len(prior)))
-    rows[:count, :count] = np.eye(count)
-    rows[count:, count:] = probes.reshape(len(rows) - count, regions * block)
-    products = curvature(previous, rows)
-    by_region = products[count:, count:].reshape(probes.shape)
-    regional = np.einsum("pr,pirj->rij", pattern, by_region) / len(pattern)
-    return previous._replace(
-        shared=_root(previous.shared, products[:count, :count], prior[:count]),
-        regional=_root(previous.regional, regional, prior[count:].reshape(regions, block)),
-    )
+    """A new whitening without correction, measured in the basis of the previous one."""
+    whitening = _whiten_core(curvature, previous.uncorrected(), layout)
+    return _whiten_blocks(curvature, whitening, layout, rng) if layout.regional else whitening
 
 
 def correct_blocks(
-    curvature: Curvature, blocks: Whitening, rank: int, rng: np.random.Generator
+    curvature: Curvature, whitening: Whitening, rank: int, rng: np.random.Generator
 ) -> Whitening:
     """Add the `rank` directions whose curvature is furthest from one."""
-    count = len(blocks.shared)
-    size = count + blocks.regional[..., 0].size if blocks.regional.size else count
+    size = whitening.following.shape[1]
     basis, products = np.zeros((0, size)), np.zeros((0, size))
-    # What the regions share is coupled to all of them, so those axes start the search.
-    fresh = np.vstack([np.eye(count, size), rng.standard_normal((_KRYLOV_WIDTH, size))])
-    while (room := min(size, 3 * rank + count) - len(basis)) > 0:
+    fresh = rng.standard_normal((_KRYLOV_WIDTH, size))
+    while (room := min(size, _KRYLOV_SURPLUS * rank) - len(basis)) > 0:
         fresh = fresh[:room] + 1e-8 * rng.standard_normal(fresh[:room].shape)
         for _ in range(2):
             fresh = np.linalg.qr((fresh - fresh @ basis.T @ basis).T)[0].T
         basis = np.vstack([basis, fresh])
-        fresh = curvature(blocks, fresh)
+        fresh = _regional_products(curvature, whitening, fresh)
         products = np.vstack([products, fresh])
-    projected = basis @ products.T
-    values, vectors = np.linalg.eigh((projected + projected.T) / 2)
-    values = np.maximum(np.abs(values), _FLATTEST**2)
+    values, vectors = _eigen(basis @ products.T)
     worst = np.argsort(-np.abs(np.log(values)))[:rank]
-    return blocks._replace(
+    return whitening._replace(
         directions=vectors[:, worst].T @ basis, stretch=values[worst] ** -0.5 - 1
     )
 
 
-def whitened_diagonal(whitening: Whitening, diagonal: Floats) -> Floats:
-    """The diagonal of Rᵀ D R, for a diagonal matrix D."""
-    transposed = whitening.transposed_blocks()
-    squares = transposed._replace(shared=transposed.shared**2, regional=transposed.regional**2)
-    directions = whitening.directions
-    stretched = whitening.stretch[:, None] * directions
-    products = transposed.blocks_times(diagonal * whitening.blocks_times(directions))
-    mixed = 2 * products + (products @ directions.T) @ stretched
-    return squares.blocks_times(diagonal) + (stretched * mixed).sum(axis=0)
+def _whiten_core(curvature: Curvature, previous: Whitening, layout: Layout) -> Whitening:
+    if not layout.core_size:
+        return previous
+    own, across = previous.parts(curvature(previous, np.eye(layout.core_size, layout.latent_size)))
+    values, vectors = _eigen(own)
+    inverse_root = vectors / np.sqrt(values)
+    # Made triangular, the root draws the trend first, so that the trend's scale stretches it alone.
+    turn = np.linalg.qr((previous.core @ inverse_root).T)[0]
+    walk = slice(layout.walk_size)
+    turn[:, walk] = turn[:, walk] @ _axes(previous.core[walk] @ inverse_root @ turn[:, walk])
+    following = (vectors * np.sqrt(values)).T @ previous.following - inverse_root.T @ across
+    return previous._replace(core=previous.core @ inverse_root @ turn, following=turn.T @ following)
 
 
-def _root(previous: Floats, curvature: Floats, prior: Floats) -> Floats:
+def _whiten_blocks(
+    curvature: Curvature, previous: Whitening, layout: Layout, rng: np.random.Generator
+) -> Whitening:
+    regions, block = layout.blocks
+    pattern = signs(rng, _BLOCK_PATTERNS, regions)
+    probes = np.einsum("pr,ij->pirj", pattern, np.eye(block))
+    products = _regional_products(curvature, previous, probes.reshape(-1, regions * block))
+    measured = np.einsum("pr,pirj->rij", pattern, products.reshape(probes.shape)) / len(pattern)
+    change = np.zeros_like(measured)
+    for part in layout.block_parts:
+        values, vectors = _eigen(measured[:, part, part])
+        root = vectors / np.sqrt(values)[:, None, :]
+        change[:, part, part] = root @ _axes(previous.blocks[:, part, part] @ root)
+    following = by_block(change.swapaxes(1, 2), previous.following)
+    return previous._replace(blocks=previous.blocks @ change, following=following)
+
+
+def _regional_products(curvature: Curvature, whitening: Whitening, rows: Floats) -> Floats:
+    return whitening.parts(curvature(whitening, np.pad(rows, ((0, 0), (len(whitening.core), 0)))))[
+        1
+    ]
+
+
+def _eigen(curvature: Floats) -> tuple[Floats, Floats]:
     values, vectors = np.linalg.eigh((curvature + curvature.swapaxes(-1, -2)) / 2)
-    root = previous @ (vectors * np.maximum(np.abs(values), _FLATTEST)[..., None, :] ** -0.5)
-    return root @ np.linalg.eigh(root.swapaxes(-1, -2) @ (prior[..., None] * root))[1]
+    return np.maximum(np.abs(values), _FLATTEST), vectors
+
+
+def _axes(root: Floats) -> Floats:
+    """The rotation that makes a root's columns orthogonal, so that its prior stays diagonal."""
+    return np.linalg.eigh(root.swapaxes(-1, -2) @ root)[1]

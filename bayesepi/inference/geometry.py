@@ -11,9 +11,10 @@ from functools import partial
 import jax
 import numpy as np
 
-from bayesepi.inference.curvature import correct_blocks, signs, whiten_blocks, whitened_diagonal
+from bayesepi.inference.curvature import correct_blocks, signs, whiten
+from bayesepi.inference.layout import Layout
 from bayesepi.inference.probe import Probe, descend
-from bayesepi.inference.transport import Response, Transport, Whitening
+from bayesepi.inference.transport import Response, Transport, Whitening, by_block
 from bayesepi.io.data import Floats
 
 _MOST_ROUNDS = 8
@@ -26,7 +27,6 @@ _FIRST_SD = 0.2
 _WIDEST_SD = 1.5
 _LONGEST_MOVE = 1.0
 
-_BLOCK_PATTERNS = 4
 _SLOPE_PATTERNS = 16
 _AVERAGED_PAIRS = 4
 _DIFFERENCE = 1e-3
@@ -50,59 +50,58 @@ def fit_transport(probe: Probe, start: Floats, rng: np.random.Generator) -> Tran
         moved = np.linalg.solve(transport.spread, transport.centre - transport.anchor)
         if (index or not count) and np.abs(moved).max(initial=0) < _SETTLED:
             break
-    return transport
+    return transport._replace(softened=probe.may_be_zero())
 
 
 def _approximate_latent(
     probe: Probe, transport: Transport, rng: np.random.Generator, *, first: bool
 ) -> Transport:
     hyper, mode, whitening = transport.anchor, transport.mode, transport.whitening
-    # Opposite signs keep the axes of different priors apart.
-    precisions = _prior_precisions(probe, hyper)
-    order = np.cumsum(precisions.any(axis=1))
-    prior = ((-0.7) ** order) @ precisions
     if first:
-        # Any axis may be flat or very steep at first; this makes the differences safely small.
-        whitening = whitening._replace(
-            shared=0.1 * whitening.shared, regional=0.1 * whitening.regional
-        )
-        whitening = whiten_blocks(
-            partial(probe.curvature_times, hyper, mode), whitening, prior, rng, 2
-        )
+        # Some axes are very steep, and differences along them must be small.
+        small = whitening._replace(core=0.1 * whitening.core, blocks=0.1 * whitening.blocks)
+        whitening = whiten(partial(probe.curvature_times, hyper, mode), small, probe.layout, rng)
     for _ in range(_MOST_SEARCHES):
         way, arrived = probe.latent_mode(hyper, mode, whitening, steps=40)
         mode = mode + whitening.times(way)
         curvature = partial(probe.curvature_times, hyper, mode)
-        whitening = whiten_blocks(curvature, whitening, prior, rng, _BLOCK_PATTERNS)
-        whitening = correct_blocks(curvature, whitening, len(probe.identity.whitening.stretch), rng)
+        whitening = whiten(curvature, whitening, probe.layout, rng)
         if arrived:
             break
+    if rank := len(probe.identity.whitening.stretch):
+        whitening = correct_blocks(curvature, whitening, rank, rng)
     return transport._replace(mode=mode, whitening=whitening)
 
 
-def _prior_precisions(probe: Probe, hyper: Floats) -> Floats:
-    """(hyperparameter, latent): the precision of the prior that each scale sets."""
-    return probe.layout.scaled_by() / probe.scales(hyper)[:, None] ** 2
-
-
 def _response(probe: Probe, transport: Transport, rng: np.random.Generator) -> Response:
-    whitening = transport.whitening
-    response = Response(*np.zeros_like(probe.identity.response))
-    for index, precision in enumerate(_prior_precisions(probe, transport.anchor)):
-        if precision.any():
-            response.prior_share[index] = whitened_diagonal(whitening, precision)
-            response.prior_pull[index] = -whitening.transposed_times(precision * transport.mode)
+    response = Response.none(probe.layout)
+    variances = _variances(transport.whitening, probe.layout)
+    scales = probe.scales(transport.anchor)
+    for index, scaled in enumerate(probe.layout.scaled_by()):
+        if scaled.any():
+            # The likelihood can curve the wrong way, but the prior's share cannot exceed the whole.
+            response.prior_share[index] = scaled * np.minimum(variances / scales[index] ** 2, 1)
         else:
             (
                 response.linear_shift[index],
                 response.quadratic_shift[index],
                 response.precision_slope[index],
             ) = _secants(probe, transport, index, rng)
-    # The likelihood can curve the wrong way, but the shares may not add up to more than the whole.
-    excess = np.maximum(response.prior_share.sum(axis=0) / (1 - 1e-6), 1)
-    return response._replace(
-        prior_share=response.prior_share / excess, prior_pull=response.prior_pull / excess
-    )
+    return response._replace(origin=_origin(transport.whitening, transport.mode, probe.layout))
+
+
+def _variances(whitening: Whitening, layout: Layout) -> Floats:
+    """Along each whitened axis, the variance of the trend or regional effects that it moves."""
+    core = (whitening.core[: layout.walk_size] ** 2).sum(axis=0)
+    return np.append(core, (whitening.blocks**2).sum(axis=1))
+
+
+def _origin(whitening: Whitening, mode: Floats, layout: Layout) -> Floats:
+    core, regional = whitening.parts(mode)
+    walk = slice(layout.walk_size)
+    origin = np.zeros_like(core)
+    origin[walk] = np.linalg.solve(whitening.core[walk, walk], core[walk])
+    return np.append(origin, by_block(np.linalg.inv(whitening.blocks), regional))
 
 
 def _secants(
@@ -128,7 +127,7 @@ def _secants(
     )
     distances = np.array([transport.distance(hyper)[index] for hyper in sides])
     linear, quadratic = np.linalg.lstsq(
-        np.stack([distances, distances**2], axis=1), np.array(ways)
+        np.stack([distances, distances**2], axis=1), whitening.corrected(np.array(ways))
     )[0]
     log_ratio = np.log(np.maximum(above, 0.1) / np.maximum(below, 0.1))
     return linear, quadratic, log_ratio / max(np.ptp(distances), 1e-9)
@@ -169,11 +168,14 @@ def _place_hyperparameters(probe: Probe, transport: Transport, noise: Floats) ->
     followed = _FOLLOWED * drag / transport.distance_slope(centre)[:, None]
     freed = (2 - _FOLLOWED) * _FOLLOWED * drag @ drag.T
     values, vectors = np.linalg.eigh(hessian - freed)
-    offset = best[count:] + transport.distance(centre) @ followed
-    response = transport.response
+    whitening, response = transport.whitening, transport.response
+    mode = transport.mode + whitening.times(best[count:] + transport.distance(centre) @ followed)
     return transport._replace(
         centre=centre,
         spread=(vectors * np.maximum(np.abs(values), _WIDEST_SD**-2) ** -0.5) @ vectors.T,
-        mode=transport.mode + transport.whitening.times(offset),
-        response=response._replace(linear_shift=response.linear_shift - followed),
+        mode=mode,
+        response=response._replace(
+            origin=_origin(whitening, mode, probe.layout),
+            linear_shift=response.linear_shift - whitening.corrected(followed),
+        ),
     )

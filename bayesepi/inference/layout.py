@@ -2,9 +2,11 @@
 
 First come the *hyperparameters*: the few scalars, such as gamma, kappa and the scales, on which
 the shape of the rest depends. The *latent* values follow, and given the hyperparameters they are
-close to normal: those that all regions share, and then an equal block for each region.
+close to normal: first the *core*, such as the trend and the initial state, and then a block of
+random effects for each region.
 """
 
+import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -37,16 +39,29 @@ class Layout:
         return tuple(s for s in self.sites if not s.dims and s.name not in _LATENT_SCALARS)
 
     @cached_property
-    def shared(self) -> tuple[Site, ...]:
-        return tuple(s for s in self.sites if s not in self.hyper and s not in self.regional)
+    def core(self) -> tuple[Site, ...]:
+        """Those with an unknown scale come first."""
+        sites = (s for s in self.sites if s not in self.hyper and s not in self.regional)
+        return tuple(sorted(sites, key=lambda site: not isinstance(site.scale, str)))
 
     @cached_property
     def regional(self) -> tuple[Site, ...]:
-        return tuple(s for s in self.sites if s.dims[-1:] == ("region",))
+        return tuple(s for s in self.sites if s.dims[-1:] == ("region",) and s.scale is not None)
 
     @property
-    def shared_size(self) -> int:
-        return sum(_free_size(site) for site in self.shared)
+    def core_size(self) -> int:
+        return sum(_free_size(site) for site in self.core)
+
+    @property
+    def walk_size(self) -> int:
+        """How much of the core, from its start, is the trend's random walk."""
+        return sum(_free_size(site) for site in self.core if isinstance(site.scale, str))
+
+    @property
+    def block_parts(self) -> list[slice]:
+        """Where each regional site lies within a block."""
+        ends = np.cumsum([0, *(math.prod(site.shape[:-1]) for site in self.regional)])
+        return [slice(int(first), int(stop)) for first, stop in itertools.pairwise(ends)]
 
     @property
     def blocks(self) -> tuple[int, int]:
@@ -56,7 +71,7 @@ class Layout:
 
     @property
     def latent_size(self) -> int:
-        return self.shared_size + math.prod(self.blocks)
+        return self.core_size + math.prod(self.blocks)
 
     @property
     def size(self) -> int:
@@ -65,15 +80,13 @@ class Layout:
     def split(self, vector: Any) -> dict[str, Any]:
         """Each site's part of the vector, in the site's shape."""
         parts, first = {}, 0
-        for site in (*self.hyper, *self.shared):
+        for site in (*self.hyper, *self.core):
             part = vector[first : first + _free_size(site)]
             parts[site.name] = part if site.zero_sum else part.reshape(site.shape)
             first += len(part)
-        rows, first = vector[first:].reshape(self.blocks).T, 0
-        for site in self.regional:
-            count = math.prod(site.shape[:-1])
-            parts[site.name] = rows[first : first + count].reshape(site.shape)
-            first += count
+        rows = vector[first:].reshape(self.blocks).T
+        for site, within in zip(self.regional, self.block_parts, strict=True):
+            parts[site.name] = rows[within].reshape(site.shape)
         return parts
 
     def join(self, parts: Mapping[str, Any]) -> Floats:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import jax
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import minimize
 
 from bayesepi.inference.layout import Layout
@@ -53,6 +54,13 @@ class Probe:
                     self.layout.hyper, hyper, self.layout.scaled_by().any(axis=1), strict=True
                 )
             ]
+        )
+
+    def may_be_zero(self) -> NDArray[np.bool_]:
+        """Which hyperparameters have a prior that does not vanish at their lower limit."""
+        priors = [self._priors.get(site.name) for site in self.layout.hyper]
+        return np.array(
+            [bool(p and p.low is not None and p.density(p.low) > 0) for p in priors], bool
         )
 
     def curvature_times(

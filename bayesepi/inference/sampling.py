@@ -11,6 +11,7 @@ from bayesepi.inference.chains import LONGEST_BLOCK, Block, Chains
 from bayesepi.inference.checkpoint import Checkpoint
 from bayesepi.inference.convergence import convergence
 from bayesepi.inference.kernels import ChainState, Kernel, Move, langevin_move, nuts_move
+from bayesepi.inference.layout import Layout
 from bayesepi.inference.probe import Probe
 from bayesepi.inference.progress import Progress
 from bayesepi.inference.transport import Transport, values_at
@@ -116,7 +117,8 @@ class Sampler:
         # Short blocks let a slow fit be interrupted without losing much.
         length = LONGEST_BLOCK if size < _LARGE_MODEL else LONGEST_BLOCK // 5
         wanted, made, divergences = draws or method.draws, 0, 0
-        tolerated = 0.4 * method.most_divergences if size > 100 else 0.0
+        hierarchical = Layout(self.chains.model.sites).scaled_by().any()
+        tolerated = 0.5 * method.most_divergences * hierarchical
         blocks: list[Block] = []
         while True:
             self.progress.stage(f"Sampling {chains} chains of {wanted} draws", wanted, made)

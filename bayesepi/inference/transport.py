@@ -16,66 +16,92 @@ from jax import Array
 from bayesepi.inference.layout import Layout, constrain, log_density
 from bayesepi.model.joint import EpidemicModel
 
+_SOFTENING = 2 * np.log(2)
+
+
+def _namespace(array: Any) -> Any:
+    return jnp if isinstance(array, Array) else np
+
 
 class Whitening(NamedTuple):
-    """A matrix R with R Rᵀ near the latent covariance: blocks, times a low-rank correction.
+    """A matrix R with R Rᵀ near the latent covariance.
 
-    Its methods take NumPy or JAX arrays, with the latent values along the last axis.
+    The regional effects are drawn first, and the core given them. Methods take NumPy or JAX
+    arrays, with the latent values along the last axis.
     """
 
-    shared: Any
-    regional: Any
-    """(region, size, size)"""
+    core: Any
+    following: Any
+    """(core, regional): how the whitened core follows the whitened regional effects."""
+    blocks: Any
+    """(region, size, size), with orthogonal columns."""
     directions: Any
-    """(rank, latent): orthonormal directions in which the blocks alone are wrong."""
+    """(rank, regional): orthonormal directions in which the blocks alone are wrong."""
     stretch: Any
     """For each direction, the factor that puts it right, less one."""
 
     @classmethod
     def identity(cls, layout: Layout) -> Self:
-        (regions, block), size = layout.blocks, layout.latent_size
-        # A direction costs as much as a few regions' equations, so larger problems get more.
-        rank = min(size, 48 + size // 20, 320)
+        (regions, block), core = layout.blocks, layout.core_size
+        size = regions * block
+        rank = min(size, 32 + size // 25, 256)
         blocks = np.tile(np.eye(block), (regions, 1, 1))
-        return cls(np.eye(layout.shared_size), blocks, np.zeros((rank, size)), np.zeros(rank))
+        return cls(
+            np.eye(core), np.zeros((core, size)), blocks, np.zeros((rank, size)), np.zeros(rank)
+        )
 
     def times(self, white: Any) -> Any:
-        return self.blocks_times(self.corrected(white))
+        core, regional = self.parts(self.corrected(white))
+        return self.coloured(core + regional @ self.following.T, regional)
 
     def transposed_times(self, gradient: Any) -> Any:
-        return self.corrected(self.transposed_blocks().blocks_times(gradient))
+        core, regional = self.parts(gradient)
+        core = core @ self.core
+        regional = by_block(self.blocks.swapaxes(1, 2), regional) + core @ self.following
+        return self.corrected(_namespace(core).concatenate([core, regional], axis=-1))
 
     def corrected(self, white: Any) -> Any:
-        return white + (white @ self.directions.T * self.stretch) @ self.directions
+        core, regional = self.parts(white)
+        regional = regional + (regional @ self.directions.T * self.stretch) @ self.directions
+        return _namespace(white).concatenate([core, regional], axis=-1)
 
-    def blocks_times(self, white: Any) -> Any:
-        xp = jnp if isinstance(white, Array) else np
-        count, batch = len(self.shared), white.shape[:-1]
-        by_region = white[..., count:].reshape(*batch, *self.regional.shape[:2], 1)
-        regional = (self.regional @ by_region).reshape(white[..., count:].shape)
-        return xp.concatenate([white[..., :count] @ self.shared.T, regional], axis=-1)
+    def coloured(self, core: Any, regional: Any) -> Any:
+        parts = [core @ self.core.T, by_block(self.blocks, regional)]
+        return _namespace(core).concatenate(parts, axis=-1)
 
-    def transposed_blocks(self) -> Self:
-        return self._replace(shared=self.shared.T, regional=self.regional.swapaxes(1, 2))
+    def parts(self, latent: Any) -> tuple[Any, Any]:
+        return latent[..., : len(self.core)], latent[..., len(self.core) :]
 
     def uncorrected(self) -> Self:
         return self._replace(directions=self.directions[:0], stretch=self.stretch[:0])
 
 
+def by_block(blocks: Any, regional: Any) -> Any:
+    """A block-diagonal matrix times each vector."""
+    rows = regional.reshape(*regional.shape[:-1], *blocks.shape[:2], 1)
+    return (blocks @ rows).reshape(regional.shape)
+
+
 class Response(NamedTuple):
-    """How the whitened latent values follow each hyperparameter: all (hyperparameter, latent).
+    """How the whitened latent values follow the hyperparameters.
 
     A scale acts through the normal prior that it sets, which has a closed form. The others act
-    through the likelihood, and their effect is measured on either side of the anchor.
+    through the likelihood, and their effect is measured on either side of the anchor. All but
+    `origin` are (hyperparameter, latent).
     """
 
+    origin: Any
+    """The mode's distance from zero, towards which a smaller scale shrinks it."""
     prior_share: Any
     """The share of the precision that comes from the prior with this scale."""
-    prior_pull: Any
-    """That prior's gradient at the mode."""
     linear_shift: Any
     quadratic_shift: Any
     precision_slope: Any
+
+    @classmethod
+    def none(cls, layout: Layout) -> Self:
+        size = layout.latent_size
+        return cls(np.zeros(size), *np.zeros((len(cls._fields) - 1, len(layout.hyper), size)))
 
 
 class Transport(NamedTuple):
@@ -83,10 +109,13 @@ class Transport(NamedTuple):
     """The hyperparameters where the sampler's coordinates are zero."""
     spread: Any
     """A square root of their covariance."""
-    anchor: Any
-    """The hyperparameters at which `mode`, `whitening` and `response` were measured."""
+    softened: Any
+    """Which of them may well be near zero. Their logarithm has a long tail below and a wall
+    above, so above the centre they move linearly instead."""
     bounded: Any
-    """Which hyperparameters lie in an interval."""
+    """Which of them lie in an interval."""
+    anchor: Any
+    """Their values when `mode`, `whitening` and `response` were measured."""
     mode: Any
     whitening: Whitening
     response: Response
@@ -94,17 +123,18 @@ class Transport(NamedTuple):
     @classmethod
     def identity(cls, model: EpidemicModel) -> Self:
         layout = Layout(model.sites)
-        count, size = len(layout.hyper), layout.latent_size
+        count = len(layout.hyper)
         priors = [model.priors.get(site.name) for site in layout.hyper]
         bounded = [p is not None and p.low is not None and p.high is not None for p in priors]
         return cls(
-            np.zeros(count),
-            np.eye(count),
-            np.zeros(count),
-            np.array(bounded, dtype=bool),
-            np.zeros(size),
-            Whitening.identity(layout),
-            Response(*np.zeros((len(Response._fields), count, size))),
+            centre=np.zeros(count),
+            spread=np.eye(count),
+            softened=np.zeros(count, dtype=bool),
+            bounded=np.array(bounded, dtype=bool),
+            anchor=np.zeros(count),
+            mode=np.zeros(layout.latent_size),
+            whitening=Whitening.identity(layout),
+            response=Response.none(layout),
         )
 
     def distance(self, hyper: Any) -> Any:
@@ -112,7 +142,7 @@ class Transport(NamedTuple):
 
         Kappa's effect is linear in kappa, and vanishes along the endless tail of its logit.
         """
-        xp = jnp if isinstance(hyper, Array) else np
+        xp = _namespace(hyper)
         share, anchored = (0.5 + 0.5 * xp.tanh(logit / 2) for logit in (hyper, self.anchor))
         within = (share - anchored) / (anchored * (1 - anchored) + 1e-9)
         return xp.where(self.bounded, within, hyper - self.anchor)
@@ -121,21 +151,30 @@ class Transport(NamedTuple):
         return np.where(self.bounded, (np.cosh(self.anchor / 2) / np.cosh(hyper / 2)) ** 2, 1.0)
 
     def forward(self, position: Array) -> tuple[Array, Array]:
-        """The model's unconstrained vector, and the log Jacobian up to a constant."""
-        count, response = len(self.centre), self.response
-        hyper = self.centre + self.spread @ position[:count]
-        distance = self.distance(hyper)
+        """The model's vector, and the log Jacobian up to a constant."""
+        hyper, hyper_jacobian = self._hyperparameters(position[: len(self.centre)])
+        whitening, response, distance = self.whitening, self.response, self.distance(hyper)
+        # Measured slopes are trusted only so far.
+        log_sd = -jnp.tanh(distance @ response.precision_slope / 2)
+        noise = whitening.corrected(jnp.exp(log_sd) * position[len(hyper) :])
+        shift = distance @ response.linear_shift + distance**2 @ response.quadratic_shift
+
+        # As a scale goes to zero its effects go to exactly that scale times noise: no funnel.
         tightening = jnp.expm1(jnp.clip(-2 * (hyper - self.anchor), -20, 40))
         precision = 1 + tightening @ response.prior_share
-        shift = (
-            tightening @ response.prior_pull / precision
-            + distance @ response.linear_shift
-            + distance**2 @ response.quadratic_shift
-        )
-        # Measured slopes are trusted only so far.
-        log_sd = -0.5 * jnp.log(precision) - jnp.tanh(distance @ response.precision_slope / 2)
-        latent = self.mode + self.whitening.times(shift + jnp.exp(log_sd) * position[count:])
-        return jnp.concatenate([hyper, latent]), log_sd.sum()
+        shrunk = (response.origin + shift) / precision - response.origin
+        core, regional = whitening.parts(shrunk + noise * jax.lax.rsqrt(precision))
+        core += whitening.following @ regional / whitening.parts(precision)[0]
+
+        vector = jnp.concatenate([hyper, self.mode + whitening.coloured(core, regional)])
+        return vector, hyper_jacobian + (log_sd - jnp.log(precision) / 2).sum()
+
+    def _hyperparameters(self, position: Array) -> tuple[Array, Array]:
+        linear = self.spread @ position
+        soft = jnp.log(jax.nn.softplus(_SOFTENING * linear) / np.log(2))
+        log_slope = jax.nn.log_sigmoid(_SOFTENING * linear) - soft
+        moved = jnp.where(self.softened, soft, linear)
+        return self.centre + moved, jnp.where(self.softened, log_slope, 0.0).sum()
 
 
 def values_at(model: EpidemicModel, position: Array, transport: Transport) -> dict[str, Array]:
