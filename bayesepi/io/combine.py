@@ -32,7 +32,7 @@ class Combined(NamedTuple):
     """How many rows were summed."""
 
 
-def group_columns(table: Table, used: Collection[int], region: int | None) -> list[int]:
+def group_columns(table: Table, used: Collection[int | None], region: int | None) -> list[int]:
     """The columns that split a region's count into parts: age, sex and smaller places."""
     free = [column for column in table.columns if column not in used]
     groups = [column for column in free if is_group(table.header[column])]
@@ -77,7 +77,7 @@ def combine(
             table.note(f"Rows were summed over {table.listed(groups)}.")
     parts = np.bincount(slots, minlength=size)
     gaps = (parts == 0) | (np.bincount(slots[blank], minlength=size) > 0)
-    return Combined(np.bincount(slots, values, minlength=size), gaps, parts)
+    return Combined(np.bincount(slots, values, minlength=size).astype(float), gaps, parts)
 
 
 def _without_subtotals(

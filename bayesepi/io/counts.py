@@ -45,11 +45,11 @@ def to_counts(
     days = panel.days
     by_week = is_weekly(panel) and kind != "daily"
     if by_week and kind in ("weekly", "incidence7") and find_week_label(panel, reading) == "first":
-        days = days + (_WEEK - 1)
+        days = days + np.timedelta64(_WEEK - 1, "D")
     step = _WEEK if by_week else 1
     # The calendar starts early enough to hold all that the first count covers.
     lead = _WEEK - 1 if kind in ("weekly", "incidence7") else 0
-    dates = pd.date_range(days[0] - lead, days[-1], unit="us")
+    dates = pd.date_range(days[0] - np.timedelta64(lead, "D"), days[-1], unit="us")
     rows = (days - days[0]).astype(int) + lead
     values = np.zeros((len(dates), len(panel.ages), len(panel.places)))
     gaps = np.ones(values.shape, bool)

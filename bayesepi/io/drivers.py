@@ -11,7 +11,7 @@ from bayesepi.io.panel import Panel, read_panel
 from bayesepi.io.regions import Regions
 from bayesepi.io.sources import IndexScale, Sources
 
-_MOST_DAYS_HELD = 7
+_LONGEST_HOLD = np.timedelta64(7, "D")
 _SCALES: dict[IndexScale, tuple[float, float, str]] = {
     "percent-change": (1, 100, "percent changes, where 0"),
     "change": (1, 1, "relative changes, where 0"),
@@ -89,7 +89,7 @@ def _every_day(panel: Panel, dates: pd.DatetimeIndex, regions: Regions) -> Float
     used, positions = np.unique(_series_of(panel, regions), return_inverse=True)
     wanted = dates.to_numpy("datetime64[D]")
     # A week's value stands for its middle.
-    days = panel.days - 3 * panel.timeline.numbered_weeks
+    days = panel.days - np.timedelta64(3 * panel.timeline.numbered_weeks, "D")
     filled = np.zeros(len(dates), bool)
     columns = []
     for series, values in zip(used, panel.published[:, 0, used].T, strict=True):
@@ -97,7 +97,7 @@ def _every_day(panel: Panel, dates: pd.DatetimeIndex, regions: Regions) -> Float
         name = panel.places.ids[series]
         if not len(known):
             raise panel.table.error(f"The series {name!r} is blank throughout. Fill it in.")
-        if wanted[0] < known[0] - _MOST_DAYS_HELD or wanted[-1] > known[-1] + _MOST_DAYS_HELD:
+        if wanted[0] < known[0] - _LONGEST_HOLD or wanted[-1] > known[-1] + _LONGEST_HOLD:
             raise panel.table.error(
                 f"The series {name!r} runs from {known[0]} to {known[-1]}, but the cases from "
                 f"{wanted[0]} to {wanted[-1]}. Choose --start and --end within it, or extend it."

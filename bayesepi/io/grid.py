@@ -12,10 +12,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from itertools import count
+from itertools import chain, count, islice
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -25,8 +25,17 @@ from bayesepi.errors import InputError, suggestion
 from bayesepi.io import delimited, limits, workbook
 from bayesepi.io.numbers import exact_text
 
-Source = str | PathLike[str] | pd.DataFrame | pd.Series
+Source: TypeAlias = str | PathLike[str] | pd.DataFrame | pd.Series
 
+_BATCH_ROWS = 100
+_UNPACKING_ERRORS = (
+    gzip.BadGzipFile,
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    RuntimeError,
+    ValueError,
+)
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\xad\u200b\u200e\u200f\ufeff]")
 _KEPT_AS_TEXT = re.compile(r"""="(.*)"|'([-=+@].*|\d+)""")
 
@@ -100,7 +109,9 @@ def _content(path: Path, role: str) -> bytes:
         beside = [file.name for file in path.parent.glob("*")]
         hint = suggestion(path.name, beside) or " Check the path."
         raise InputError(f"The {role} file {path} does not exist.{hint}") from error
-    except (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+    except InputError:
+        raise
+    except _UNPACKING_ERRORS as error:
         raise InputError(f"{path} is damaged or locked. Download or save it again.") from error
     except OSError as error:
         raise InputError(f"Cannot read the {role} file {path}: {error.strerror}.") from error
@@ -125,8 +136,12 @@ def _parquet(content: bytes, path: Path) -> pd.DataFrame:
         limits.CELLS.check(about.num_rows * about.num_columns, str(path))
         groups = map(about.row_group, range(about.num_row_groups))
         limits.UNPACKED_SIZE.check(sum(group.total_byte_size for group in groups), str(path))
-        return file.read().to_pandas()
-    except (ArrowException, OSError) as error:
+        table = file.read()
+        table.validate(full=True)
+        return table.to_pandas()
+    except InputError:
+        raise
+    except (ArrowException, OSError, ValueError, LookupError, TypeError) as error:
         raise InputError(f"{path} is a damaged Parquet file. Write it again.") from error
 
 
@@ -155,16 +170,17 @@ def _from_frame(frame: pd.DataFrame, origin: str, name: str) -> Grid:
     return Grid(origin, name, codes, texts, np.arange(len(codes)), starts_with_header=True)
 
 
-def _from_rows(rows: Iterable[tuple[int, Sequence[Any]]], origin: str, name: str) -> Grid:
+def _from_rows(rows: Iterator[tuple[int, Sequence[Any]]], origin: str, name: str) -> Grid:
     position: dict[Any, int] = defaultdict(count(1).__next__, {"": 0})
     flat, lines, fields = array("i"), array("q"), array("q")
     widest = 0
-    for line, row in rows:
-        flat.extend(map(position.__getitem__, row))
-        lines.append(line)
-        fields.append(len(row))
-        widest = max(widest, len(row))
-        limits.CELLS.check(max(widest, 1) * len(lines), origin)
+    while batch := list(islice(rows, _BATCH_ROWS)):
+        numbers, cells = zip(*batch, strict=True)
+        widest = max(widest, *map(len, cells))
+        limits.CELLS.check(max(widest, 1) * (len(lines) + len(batch)), origin)
+        flat.extend(map(position.__getitem__, chain.from_iterable(cells)))
+        lines.extend(numbers)
+        fields.extend(map(len, cells))
     codes = np.zeros((len(lines), widest), np.int32)
     codes[np.arange(widest) < np.array(fields)[:, None]] = flat
     codes, texts = _cleaned(codes, position)

@@ -66,7 +66,7 @@ class Directory:
         self._synonyms: dict[str, set[str]] = defaultdict(set)
         for names in aliases:
             for name in names:
-                self._synonyms[key(name)].update(map(key, names))
+                self._synonyms[key(name)].update(names)
         self._indices: dict[Callable[[str], Hashable], dict[Hashable, set[int]]] = {}
 
     def __contains__(self, label: str) -> bool:
@@ -129,10 +129,18 @@ class Directory:
     def _same(self, form: Callable[[str], Hashable], labels: Iterable[str]) -> set[int]:
         return set().union(*(self._under(form, form(label)) for label in labels))
 
-    def _by_alias(self, labels: Labels) -> set[int]:
+    def _aliases_of(self, labels: Labels) -> list[str]:
         keys = set(map(key, labels))
-        synonyms = set().union(*(self._synonyms.get(one, ()) for one in keys))
-        return self._same(key, synonyms - keys)
+        paired = (name for one in keys for name in self._synonyms.get(one, ()))
+        return [name for name in paired if key(name) not in keys]
+
+    def _names(self, labels: Labels) -> list[str]:
+        """Codes are left out, since AE is not A and -1 is not 1."""
+        known = [*labels, *self._aliases_of(labels)]
+        return [label for label in known if sum(map(str.isalpha, label)) > 2]
+
+    def _by_alias(self, labels: Labels) -> set[int]:
+        return self._same(key, self._aliases_of(labels))
 
     def _by_id(self, labels: Labels) -> set[int]:
         sharing = self._same(key, labels[:1])
@@ -142,20 +150,15 @@ class Directory:
         return self._same(key, labels)
 
     def _by_spelling(self, labels: Labels) -> set[int]:
-        return self._same(_loose, _names(labels))
+        return self._same(_loose, self._names(labels))
 
     def _by_designation(self, labels: Labels) -> set[int]:
-        return self._same(_parts, _names(labels))
+        return self._same(_parts, self._names(labels))
 
     def _by_abbreviation(self, labels: Labels) -> set[int]:
         return {
             entry
-            for label in _names(labels)
+            for label in self._names(labels)
             for entry in self._same(_initials, [label])
             if any(_compatible(label, name) for name in self.entries[entry])
         }
-
-
-def _names(labels: Labels) -> list[str]:
-    """Codes are left out, since AE is not A and -1 is not 1."""
-    return [label for label in labels if sum(map(str.isalpha, label)) > 2]

@@ -91,7 +91,7 @@ def read_panel(source: Source, role: str, reading: Reading, *, expected: Expecte
         values, blank = table.numbers(columns, expected, reading.decimal)
     else:
         values, blank = np.ones(slots.shape), np.zeros(slots.shape, bool)
-    used = {*timeline.columns, *columns, *(c for c in (region, age) if c is not None)}
+    used = {*timeline.columns, *columns, region, age}
     combined = combine(
         table,
         Entries(columns, values, blank, slots),

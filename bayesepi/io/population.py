@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,7 @@ from bayesepi.io.places import (
 from bayesepi.io.sources import Sources
 from bayesepi.io.table import Indices, Sort, Table, read_table
 
-PopulationSource = Source | float | Mapping[str, float]
+PopulationSource: TypeAlias = Source | float | Mapping[str, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +75,7 @@ def read_population(
         table,
         Entries(columns, values, blank, age_grid * len(places) + region_of[:, None]),
         len(finer) * len(places),
-        groups=group_columns(table, {*columns, age, region} - {None}, region),
+        groups=group_columns(table, {*columns, age, region}, region),
         duplicates=None,
         remedy="Keep one row for each region.",
     )

@@ -19,7 +19,8 @@ from bayesepi.io.kinds import find_kind
 from bayesepi.io.matching import Labels
 from bayesepi.io.panel import read_panel
 from bayesepi.io.population import PopulationSource, population_column, read_population
-from bayesepi.io.regions import Regions, choose_regions
+from bayesepi.io.regions import Regions
+from bayesepi.io.selection import choose_regions
 from bayesepi.io.sources import Reading, Sources, StreamSource, validated
 
 _MAIN = "cases"
@@ -111,10 +112,10 @@ def _assemble(inputs: _Inputs, options: Sources, *, need_population: bool) -> Da
     other_files = options.for_other_files()
     commuters = None if inputs.mobility is None else read_commuters(inputs.mobility, other_files)
 
-    if inputs.population is not None:
-        population = read_population(inputs.population, panel.ages, options)
-    else:
+    if inputs.population is None:
         population = population_column(panel, options)
+    else:
+        population = read_population(inputs.population, panel.ages, options)
     if population is None and commuters is not None and panel.ages == ALL_AGES:
         population = commuters.as_population()
     need_population |= kind == "incidence7"

@@ -117,7 +117,7 @@ class Table:
     def holds(self, column: int) -> Sort:
         """What most of the column's cells are, leaving aside those that say nothing."""
         tally = np.bincount(self.sorts[self.codes[:, column]], minlength=len(Sort))[Sort.NUMBER :]
-        return Sort(Sort.NUMBER + tally.argmax()) if tally.any() else Sort.BLANK
+        return Sort(Sort.NUMBER + int(tally.argmax())) if tally.any() else Sort.BLANK
 
     def rows(self, keep: Mask) -> Self:
         return replace(self, codes=self.codes[keep], lines=self.lines[keep])
@@ -241,7 +241,7 @@ def _header_row(grid: Grid, sorts: NDArray[np.int8], filled: Indices) -> int:
         width = min(len(names) + (header[first_column] == 0), usual)
         return known, width, bool(_only_words(sorts[header])), len(names) > 1
 
-    wide = [row for row in filled if widths[row] >= max(2, 0.6 * usual)][:_HEADER_WITHIN]
+    wide = list(filled[widths[filled] >= max(2, 0.6 * usual)][:_HEADER_WITHIN])
     rows = [row for row in wide if not grid.texts[grid.codes[row, 0]].endswith(":")] or wide
     # A footnote may well name a column, but no numbers follow it.
     numeric = np.flatnonzero((sorts[grid.codes] == Sort.NUMBER).any(axis=1))

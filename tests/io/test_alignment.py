@@ -74,7 +74,7 @@ def test_a_near_miss_gets_a_suggestion_and_an_alias_settles_it(tmp_path):
     cases = COUNTS.rename(columns={"Lübeck": "Lübek"})
     with pytest.raises(InputError, match=r"'Lübek'.*Did you mean 'SK Lübeck'.*--aliases"):
         read_data(cases, population=DISTRICTS)
-    for aliases in ({"Lübek": "01003"}, write(tmp_path, "SK Lübeck;Lübek\n")):
+    for aliases in ({"Lübek": "01003"}, {"Lübek": "Lübeck"}, write(tmp_path, "SK Lübeck;Lübek\n")):
         assert read_data(cases, population=DISTRICTS, aliases=aliases).population[0, 0] == 216_000
 
 
@@ -165,6 +165,10 @@ def test_commuter_layouts(tmp_path, mobility):
         ({"mobility": MATRIX / 1e6}, "shares"),
         ({"mobility": MATRIX.iloc[:2, :2]}, "no region 'Lübeck'"),
         ({"mobility": EDGES.replace("Lübeck", "Lübek")}, "Did you mean 'Lübek'"),
+        (
+            {"mobility": EDGES.assign(work=[*EDGES["work"][:2], "Lübek", *EDGES["work"][3:]])},
+            "once",
+        ),
         ({"mobility": pd.concat([EDGES] * 2)}, "duplicates"),
         ({"mobility": MATRIX.rename(index={"Trier": "Tier"})}, "The row 'Tier' has no column"),
         ({"contacts": MATRIX}, "--age-column"),

@@ -144,6 +144,20 @@ def test_unreadable_files(tmp_path):
             read(write(tmp_path, start + "cut off", encoding="latin-1"))
 
 
+@pytest.mark.parametrize("suffix", ["parquet", "zip", "xlsx"])
+def test_a_binary_file_with_a_wrong_byte_is_read_or_refused(tmp_path, suffix):
+    path = tmp_path / f"cases.{suffix}"
+    {"parquet": LONG.to_parquet, "zip": LONG.to_csv, "xlsx": LONG.to_excel}[suffix](path)
+    content, refused = path.read_bytes(), 0
+    for at in range(len(content) - 4, 0, -len(content) // 40):
+        path.write_bytes(content[:at] + b"\xfc" + content[at + 1 :])
+        try:
+            read(path)
+        except InputError:
+            refused += 1
+    assert refused
+
+
 @pytest.mark.parametrize("name", ["FILE_SIZE", "CELLS", "REGIONS", "DAYS", "VALUES"])
 def test_limits(tmp_path, monkeypatch, name):
     limit = getattr(limits, name)._replace(most=1)
