@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.io import vocabulary
-from bayesepi.io.table import Indices, Table
+from bayesepi.io.table import Indices, Mask, Table
 
 
 def bounds(label: str) -> tuple[float, float] | None:
@@ -40,11 +40,16 @@ def containing(label: str, groups: Sequence[str]) -> int | None:
     return None
 
 
+def total_rows(table: Table, column: int) -> Mask:
+    """The rows whose group is everyone: "total", or the ages 0+."""
+    positions, labels = table.distinct(column)
+    everyone = [label in vocabulary.TOTAL or bounds(label) == (0, math.inf) for label in labels]
+    return np.array(everyone)[positions]
+
+
 def aged_rows(table: Table, column: int) -> Table:
     """The rows that belong to one age group."""
-    positions, labels = table.distinct(column)
-    everyone = np.array([bounds(label) == (0, math.inf) for label in labels])[positions]
-    table = table.without(everyone | table.says(column, vocabulary.TOTAL), "totals over all ages")
+    table = table.without(total_rows(table, column), "totals over all ages")
     unknown = table.says(column, vocabulary.UNASSIGNED) | (table.codes[:, column] == 0)
     return table.without(unknown, "rows of unknown age")
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesepi.errors import InputError
 from bayesepi.io import vocabulary
+from bayesepi.io.ages import total_rows
 from bayesepi.io.data import Floats
 from bayesepi.io.places import is_group, label_columns
 from bayesepi.io.sources import Duplicates
@@ -86,7 +87,7 @@ def _without_subtotals(
     """Where a group's own total is given it stands for its parts, so that none counts twice."""
     keep = np.ones(len(slots), bool)
     for column in groups:
-        total = table.says(column, vocabulary.TOTAL)[rows]
+        total = total_rows(table, column)[rows]
         if not total.any():
             total = _unnamed_total(
                 table.distinct(column)[0][rows], slots, np.nan_to_num(values) * keep
@@ -102,7 +103,7 @@ def _without_subtotals(
 
 
 def _unnamed_total(labels: Indices, slots: Indices, values: Floats) -> Mask:
-    """The group, such as sex 0 or age 00+, that equals the others' sum in slot after slot."""
+    """The group, such as sex 0, that equals the others' sum in slot after slot."""
     sums = np.bincount(labels, values)
     largest = labels == sums.argmax()
     excess = np.bincount(slots, np.where(largest, values, -values))

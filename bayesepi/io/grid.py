@@ -88,7 +88,19 @@ def read_grid(
         )
     separator, width = delimited.find_separator(text)
     grid = _from_rows(delimited.split_rows(text, separator, width, str(path)), str(path), path.name)
-    return replace(grid, format=f"{encoding} text separated by {delimited.SEPARATORS[separator]}")
+    read_as = f"{encoding} text separated by {delimited.SEPARATORS[separator]}"
+    return replace(_with_corner(grid), format=read_as)
+
+
+def _with_corner(grid: Grid) -> Grid:
+    """R writes a matrix with no field above its row labels."""
+    if len(grid.codes) < 2 or grid.codes.shape[1] != len(grid.codes):
+        return grid
+    if not np.array_equal(grid.codes[0], [*grid.codes[1:, 0], 0]):
+        return grid
+    codes = grid.codes.copy()
+    codes[0] = np.roll(codes[0], 1)
+    return replace(grid, codes=codes, fields=np.full(len(codes), len(codes)))
 
 
 def _content(path: Path, role: str) -> bytes:

@@ -208,13 +208,7 @@ def _value_column(table: Table, numeric: list[int], role: str, reading: Reading)
     """The one column of values, or none in a list with a row per case."""
     numeric = [column for column in numeric if table.holds(column) != Sort.BLANK]
     if len(numeric) > 1:
-        alike = [c for c in numeric if plain(role) in plain(table.header[c])]
-        if role == "cases":
-            alike = table.called(vocabulary.CASES, numeric)
-        exact = [c for c in alike if plain(table.header[c]) == plain(role)]
-        # Beside new_cases, a column called cases may well be the running total.
-        rivals = table.called(vocabulary.NEW, alike)
-        chosen = exact if exact and not rivals else alike or table.called(vocabulary.COUNT, numeric)
+        chosen = _named_for(table, numeric, role)
         if len(chosen) != 1:
             raise table.error(
                 f"Several columns hold numbers: {table.listed(numeric)}. Choose one with "
@@ -228,3 +222,16 @@ def _value_column(table: Table, numeric: list[int], role: str, reading: Reading)
             "--value-column; or, if each row is one case, count the rows with --duplicates sum."
         )
     return numeric
+
+
+def _named_for(table: Table, numeric: list[int], role: str) -> list[int]:
+    """The columns whose names say that they hold the cases, or whatever `role` is."""
+    alike = [c for c in numeric if plain(role) in plain(table.header[c])]
+    if role == "cases":
+        alike = table.called(vocabulary.CASES, numeric)
+    if not alike:
+        measures = table.called(vocabulary.MEASURE, numeric)
+        return table.called(vocabulary.COUNT, measures) if len(measures) == 1 else []
+    exact = [c for c in alike if plain(table.header[c]) == plain(role)]
+    # Beside new_cases, a column called cases may well be the running total.
+    return exact if exact and not table.called(vocabulary.NEW, alike) else alike

@@ -111,7 +111,7 @@ def population_column(panel: Panel, options: Sources) -> Population | None:
 
 def _counts_people(table: Table, column: int) -> bool:
     name = table.header[column]
-    derived = name in vocabulary.MEASURE or name in vocabulary.DENSITY
+    derived = name in vocabulary.MEASURE or name in vocabulary.NOT_PEOPLE
     return table.holds(column) == Sort.NUMBER and not derived
 
 
@@ -134,7 +134,9 @@ def _size_columns(table: Table, ages: tuple[str, ...], options: Sources) -> list
     if options.population_column is not None:
         return [table.find(options.population_column)]
     named = [
-        c for c in table.called(vocabulary.POPULATION) if table.header[c] not in vocabulary.DENSITY
+        c
+        for c in table.called(vocabulary.POPULATION)
+        if table.header[c] not in vocabulary.NOT_PEOPLE
     ]
     named = [c for c in named if table.holds(c) == Sort.NUMBER] or named
     labels = label_columns(table, table.columns)
@@ -146,6 +148,7 @@ def _size_columns(table: Table, ages: tuple[str, ...], options: Sources) -> list
             for column in table.columns
             if table.holds(column) == Sort.NUMBER
             and column not in labels
+            and table.header[column] not in vocabulary.NOT_PEOPLE
             and not (is_helper(table.header[column]) or is_group(table.header[column]))
         ]
     )

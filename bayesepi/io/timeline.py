@@ -62,7 +62,7 @@ def _date_columns(table: Table) -> list[int]:
     if all(parts):
         return [found[0] for found in parts]
     for words in (vocabulary.DATE, vocabulary.WEEK):
-        for column in table.called(words):
+        for column in [c for c in table.called(words) if not spell(table.header[c])]:
             weekly = table.header[column] in vocabulary.WEEK
             dates = [spell_bare(text, weekly=weekly) for text in table.distinct(column)[1]]
             if 2 * dates.count(None) < len(dates):

@@ -83,7 +83,7 @@ POPULATION = Words(
     r"^pop(data|est\w*)? ?\d*$|population|einwohner|bevolkerung|inhabitants|residents|poblacion"
     r"|popolazione|населен"
 )
-DENSITY = Words(r"densit|dichte|\b(per|pro|je|km2?|share|percent)\b")
+NOT_PEOPLE = Words(r"densit|dichte|flache|\b(per|pro|je|area|km2?|share|percent)\b")
 SCALED = Words(r"thousand|million|tausend|\b(tsd|mio|1 ?000s?|тыс|тис)\b")
 AGE = Words(r"\bage(s|gr\w*|band|class|range|\d+)?\b|\balter(s\w*)?\b|\bedad|\beta\b|возраст|\bвік")
 GROUP = Words(

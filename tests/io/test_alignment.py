@@ -157,6 +157,7 @@ def test_commuter_layouts(tmp_path, mobility):
             "thousands",
         ),
         ({"population": DISTRICTS.drop(columns="population").assign(a=1, b=2)}, "--population-col"),
+        ({"population": DISTRICTS.rename(columns={"population": "area km2"})}, "--population-col"),
         ({"regions": "Kölln"}, "Did you mean 'Köln'"),
         ({"regions": "state=BY"}, "Unknown state 'BY'"),
         ({"regions": "land=NW"}, "Unknown column 'land'"),
@@ -180,6 +181,11 @@ def test_commuter_layouts(tmp_path, mobility):
 def test_what_does_not_fit_together_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         read_data(COUNTS, **{"population": DISTRICTS} | options)
+
+
+def test_a_matrix_as_r_writes_it(tmp_path):
+    path = write(tmp_path, MATRIX.to_csv(sep=" ", index_label=False))
+    assert read_data(COUNTS, mobility=path).commuters.toarray().tolist() == [[0, 700], [500, 0]]
 
 
 def test_a_matrix_without_labels_is_refused(tmp_path):

@@ -64,6 +64,7 @@ def test_weekly_counts_cover_their_weeks_however_they_are_dated():
         weekly.to_period("W"),
         mondays.rename_axis("week starting"),
         iso.reset_index(drop=True),
+        pd.DataFrame([["A", *weekly]], columns=["region", *weekly.index.strftime("KW %V %G")]),
     ):
         assert_sums_of_daily(one_region(table), ends)
     with pytest.raises(InputError, match="--week-label"):
@@ -126,7 +127,7 @@ def test_a_mark_of_no_report_is_never_zero():
     np.testing.assert_array_equal(counts, [2, np.nan, 0, 3])
 
 
-@pytest.mark.parametrize("total", [None, "Total", 0])
+@pytest.mark.parametrize("total", [None, "Total", "00+", 0])
 def test_groups_are_summed_without_their_subtotal(total):
     women = LONG["cases"] // 3
     parts = [LONG.assign(sex=1, cases=women), LONG.assign(sex=2, cases=LONG["cases"] - women)]
@@ -169,6 +170,8 @@ def test_several_columns_are_asked_about():
     with pytest.raises(InputError, match="--value-column"):
         two_regions(table)
     assert_counts(two_regions(table, value_column="New Cases"))
+    with pytest.raises(InputError, match="--value-column"):
+        two_regions(LONG.rename(columns={"cases": "value"}).assign(deaths=1))
     with pytest.raises(InputError, match="Did you mean 'new_cases'"):
         two_regions(table, value_column="new_case")
     table = LONG.rename(columns={"date": "reported"}).assign(
