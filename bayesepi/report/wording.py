@@ -1,0 +1,67 @@
+"""Numbers and lists as a reader wants them: few digits, real minus signs, no false certainty."""
+
+import datetime as dt
+import math
+from collections.abc import Callable, Sequence
+
+NOTHING = "–"
+
+
+def number(value: float, digits: int = 3) -> str:
+    """To this many significant digits, but with every digit before the point."""
+    if math.isnan(value):
+        return NOTHING
+    if abs(value) >= 1e12 or 0 < abs(value) < 1e-5:
+        return _signed(f"{value:.{digits}g}").replace("inf", "∞")
+    rounded = float(f"{value:.{digits}g}")
+    places = digits - 1 - math.floor(math.log10(abs(rounded))) if value else 0
+    return fixed(value, max(places, 0))
+
+
+def fixed(value: float, places: int = 2) -> str:
+    return NOTHING if math.isnan(value) else _signed(f"{value:z,.{places}f}")
+
+
+def whole(value: float) -> str:
+    return fixed(value, 0)
+
+
+def percent(share: float) -> str:
+    return f"{whole(100 * share)}%"
+
+
+def change(share: float) -> str:
+    """A relative change with its sign: +2.5%."""
+    return _signed(f"{100 * share:+z.1f}%")
+
+
+def probability(share: float) -> str:
+    """A share of draws, which cannot show that anything is certain."""
+    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else percent(share)
+
+
+def between(low: float, high: float, write: Callable[[float], str] = number) -> str:
+    return f"{write(low)} to {write(high)}"
+
+
+def estimate(middle: float, low: float, high: float, write: Callable[[float], str] = number) -> str:
+    return f"{write(middle)} ({between(low, high, write)})"
+
+
+def day(date: dt.date) -> str:
+    return f"{date.day} {date:%B %Y}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def joined(items: Sequence[str], most: int = 5) -> str:
+    """Such as "a, b and c", or "a, b and 7 others"."""
+    if len(items) > most:
+        items = [*items[: most - 1], f"{len(items) - most + 1} others"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def _signed(text: str) -> str:
+    return text.replace("-", "−")
