@@ -1,1 +1,59 @@
-"""Bayesian calibration of epidemic models coupled by commuting."""
+"""Bayesian calibration of epidemic models coupled by commuting.
+
+    data = read_data(cases="cases.csv", mobility="commuters.csv", population="districts.csv")
+    result = fit(data, model="seir")
+    result.report("report.html")
+
+The names in `__all__` are the public interface. Each is imported on first use, so that importing
+the package, reading files and asking for `--help` load no JAX.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from bayesepi.api.fitting import fit as fit
+    from bayesepi.api.fitting import load as load
+    from bayesepi.api.fitting import numpyro_model as numpyro_model
+    from bayesepi.api.result import Fit as Fit
+    from bayesepi.dynamics.compartments import CompartmentModel as CompartmentModel
+    from bayesepi.dynamics.compartments import Flow as Flow
+    from bayesepi.dynamics.compartments import Infection as Infection
+    from bayesepi.dynamics.network import Network as Network
+    from bayesepi.dynamics.simulation import simulate as simulate
+    from bayesepi.dynamics.solvers import Solver as Solver
+    from bayesepi.errors import InputError as InputError
+    from bayesepi.io.data import Data as Data
+    from bayesepi.io.read import read_data as read_data
+
+    __version__: str
+
+_HOMES = {
+    "CompartmentModel": "dynamics.compartments",
+    "Data": "io.data",
+    "Fit": "api.result",
+    "Flow": "dynamics.compartments",
+    "Infection": "dynamics.compartments",
+    "InputError": "errors",
+    "Network": "dynamics.network",
+    "Solver": "dynamics.solvers",
+    "fit": "api.fitting",
+    "load": "api.fitting",
+    "numpyro_model": "api.fitting",
+    "read_data": "io.read",
+    "simulate": "dynamics.simulation",
+}
+
+# Hidden from type checkers, which would otherwise accept any misspelt name.
+if not TYPE_CHECKING:
+    __all__ = list(_HOMES)
+
+    def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return importlib.import_module("importlib.metadata").version(__name__)
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,6 +1,7 @@
 """The ``bayesepi`` program: finds the commands, and turns errors into exit statuses."""
 
 import importlib
+import io
 import pkgutil
 import sys
 from collections.abc import Sequence
@@ -26,6 +27,8 @@ def build_app() -> App:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # Not every terminal can show every name.
     try:
         return int(build_app()(arguments, exit_on_error=False) or Status.DONE)
     except CycloptsError:
@@ -33,3 +36,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         return Status.BAD_INPUT
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return Status.INTERRUPTED

@@ -3,7 +3,6 @@
 import math
 import re
 import sys
-import tomllib
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -85,9 +84,10 @@ class ModelOptions:
     def _study(self) -> "Study":
         from bayesepi.dynamics.catalogue import get_model
         from bayesepi.model.study import Study
+        from bayesepi.model.study_file import read_study
 
         if self.model.lower().endswith(".toml"):
-            return _read_study(Path(self.model))
+            return read_study(self.model)
         return Study(model=get_model(self.model).name)
 
 
@@ -106,25 +106,6 @@ def number(text: str, place: str) -> float:
     if not math.isfinite(value):
         raise InputError(f"In {place}, {text!r} is not a number. Write it like 0.25, 1e-7 or 1/7.")
     return value
-
-
-def _read_study(path: Path) -> "Study":
-    from pydantic import ValidationError
-
-    from bayesepi.model.study import Study
-
-    try:
-        study = Study.model_validate(tomllib.loads(path.read_text("utf-8-sig")))
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    except ValidationError as error:
-        fault = max(error.errors(), key=lambda fault: len(fault["loc"]))
-        place = ".".join(str(key) for key in fault["loc"] if key != "ModelDeclaration")
-        cause = fault["msg"].removeprefix("Value error, ").rstrip(".")
-        raise InputError(f"{path}, at {place}: {cause}.") from None
-    except ValueError as error:
-        raise InputError(f"{path} is not TOML in UTF-8: {error}. Correct it.") from None
-    return study.model_copy(update={"data": study.data and study.data.relative_to(path.parent)})
 
 
 def _settable(model: "CompartmentModel") -> Collection[str]:

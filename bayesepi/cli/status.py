@@ -7,3 +7,4 @@ class Status(IntEnum):
     DONE = 0
     BAD_INPUT = 2
     DIAGNOSTICS_FAILED = 3
+    INTERRUPTED = 130

@@ -1,0 +1,1 @@
+"""What `import bayesepi` offers beyond the building blocks of the layers below."""

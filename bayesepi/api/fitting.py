@@ -1,0 +1,155 @@
+"""From data to a `Fit`, or to the NumPyro model behind it."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+from bayesepi.api.result import Fit, PathLike
+from bayesepi.dynamics.compartments import CompartmentModel
+from bayesepi.dynamics.solvers import Solver
+from bayesepi.errors import InputError
+from bayesepi.inference.fitting import fit_study
+from bayesepi.inference.progress import progress_bars
+from bayesepi.inference.resuming import clear_checkpoints, open_checkpoint
+from bayesepi.inference.run import Run
+from bayesepi.inference.run_folder import check_destination
+from bayesepi.inference.storage import load_run, save_run
+from bayesepi.io.data import Data
+from bayesepi.io.read import read_sources
+from bayesepi.model.build import build_model
+from bayesepi.model.joint import EpidemicModel
+from bayesepi.model.study import Study
+from bayesepi.model.study_file import make_study, placed
+
+Table = Mapping[str, Any]
+StudySource = Study | PathLike
+
+
+def fit(
+    data: Data | None = None,
+    *,
+    study: StudySource | None = None,
+    model: str | CompartmentModel | Table | None = None,
+    coupling: Literal["commute", "visitors", "net-flow", "none"] | None = None,
+    transmission: Literal["constant", "weekly"] | Table | None = None,
+    observation: Table | None = None,
+    streams: Mapping[str, Table] | None = None,
+    priors: Table | None = None,
+    fixed: Table | None = None,
+    initial: Table | None = None,
+    importation: bool | None = None,
+    commuting_ages: Sequence[str] | None = None,
+    solver: str | Solver | Table | None = None,
+    method: Literal["nuts", "approximate", "least-squares", "bisection", "swarm"] | None = None,
+    chains: int | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
+    device: Literal["cpu", "gpu"] | None = None,
+    chain_layout: Literal["auto", "threads", "vectorised", "sharded"] | None = None,
+    title: str | None = None,
+    out: PathLike | None = None,
+    replace: bool = False,
+    resume: bool = False,
+    progress: bool = True,
+) -> Fit:
+    """Fit a model to data. Read `Fit.verdict` before you rely on the result.
+
+    The keywords from `model` to `title` are the keys of a study file, and override `study`.
+
+    Args:
+        data: From `read_data`. By default, the files under the study's [data].
+        study: A study file, or the `study` of an earlier fit.
+        model: A name from the catalogue ("sir" by default), or your own.
+        coupling: How commuting carries infection; "commute" by default.
+        transmission: "weekly" (the default) or "constant", or a mapping with `kind`,
+            `persistence` and `change_points`.
+        observation: How the counts arise, such as ``{"delay": {"mean": 6, "sd": 3}}``.
+        streams: The same for each further stream of counts.
+        priors: By parameter: text such as "LogNormal(log(0.2), 0.1)", or a NumPyro distribution.
+        fixed: Known values by parameter.
+        initial: People in each compartment at the start, such as ``{"I": 1}``; by default inferred.
+        importation: Whether to infer a steady rate of infection from elsewhere.
+        commuting_ages: The age groups to which the commuters belong; by default all.
+        solver: A name ("rk4" by default), or a `Solver` with its settings.
+        method: "nuts" by default. "approximate" is faster, and the rest give point estimates.
+        chains: The number of chains.
+        draws: For each chain. By default, enough to pass the checks, within a limit.
+        seed: The same seed gives the same draws; 0 by default.
+        device: "cpu" by default.
+        chain_layout: How the chains share the cores or devices.
+        title: The report's heading.
+        out: A folder for the run and its report. It is checked first, and progress is kept beside
+            it until the fit is done.
+        replace: Whether to replace a run that is already in `out`.
+        resume: Whether to continue an interrupted fit for `out`, to the same draws.
+        progress: Whether to show progress on standard error.
+    """
+    options = {name: value for name, value in locals().items() if name in Study.model_fields}
+    resolved, data = prepared(options.pop("data"), study, options)
+    if out is not None:
+        folder = Path(out).expanduser()
+        run = fit_into(folder, resolved, data, replace=replace, resume=resume, progress=progress)
+        result = Fit(run)
+        result._add_report(folder)
+        return result
+    if resume:
+        raise InputError("resume=True needs `out`, the folder that the interrupted fit was for.")
+    with progress_bars(progress) as bars:
+        return Fit(fit_study(resolved, data, bars))
+
+
+def load(folder: PathLike) -> Fit:
+    """The fit that `Fit.save` or `bayesepi fit` wrote to this folder."""
+    return Fit(load_run(folder))
+
+
+def numpyro_model(
+    data: Data | None = None, *, study: StudySource | None = None, **options: Any
+) -> EpidemicModel:
+    """The model that `fit` samples, as a NumPyro model that takes no arguments.
+
+    `options` are those of `fit` that describe a model. Call the result with ``observed=False`` to
+    have it draw the counts too, as `numpyro.infer.Predictive` needs.
+    """
+    return build_model(*prepared(data, study, options))
+
+
+def prepared(data: Data | None, study: StudySource | None, options: Table) -> tuple[Study, Data]:
+    """The study and the data that a call describes, checked against each other."""
+    resolved = make_study(study, **options)
+    if isinstance(data, Data):
+        resolved = resolved.model_copy(update={"data": None})
+    elif data is not None:
+        raise InputError(
+            f"The data are a {type(data).__name__}. Pass files and DataFrames through "
+            "read_data(cases=...) first, and a study file as study=..."
+        )
+    elif resolved.data is None:
+        raise InputError("There are no data. Pass read_data(...), or a study with a [data] table.")
+    else:
+        data = read_sources(resolved.data)
+    try:
+        build_model(resolved, data)
+    except InputError as error:
+        raise (
+            placed(error, Path(study)) if isinstance(study, str | os.PathLike) else error
+        ) from None
+    return resolved, data
+
+
+def fit_into(
+    folder: Path, study: Study, data: Data, *, replace: bool, resume: bool, progress: bool
+) -> Run:
+    """Fit with checkpoints, and save the run without its report."""
+    check_destination(folder, replace=replace)
+    checkpoint = open_checkpoint(folder, study, data, resume=resume, replace=replace)
+    try:
+        with progress_bars(progress) as bars:
+            run = fit_study(study, data, bars, checkpoint)
+        save_run(run, folder, replace=replace)
+    except BaseException:
+        clear_checkpoints(folder, keep_progress=True)
+        raise
+    clear_checkpoints(folder)
+    return run

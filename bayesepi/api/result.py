@@ -1,0 +1,112 @@
+"""A finished fit, and all that can be asked of it.
+
+Reports and analyses are imported when they are first used, as each takes time to load.
+"""
+
+import os
+import warnings
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bayesepi.analysis.growth import growth_table
+from bayesepi.inference.run import Run
+from bayesepi.inference.run_folder import REPORT
+from bayesepi.inference.storage import save_run
+from bayesepi.inference.verdict import Verdict
+from bayesepi.io.data import Data
+from bayesepi.model.study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PathLike = str | os.PathLike[str]
+
+_MOST_HEADLINES = 12
+
+
+class Fit:
+    """What `fit` and `load` return."""
+
+    def __init__(self, run: Run) -> None:
+        self.run = run
+
+    def __repr__(self) -> str:
+        study = self.study
+        heading = f"Fit of {study.compartments.name} by {study.method} to {self.data!r}"
+        return f"{heading}\n\n{headline_estimates(self.run)}\n\n{self.verdict}"
+
+    @property
+    def data(self) -> Data:
+        """The data as they were read."""
+        return self.run.data
+
+    @property
+    def study(self) -> Study:
+        """Every setting. Pass it to `fit` as `study` to fit again with changes."""
+        return self.run.study
+
+    @property
+    def verdict(self) -> Verdict:
+        """Whether the fit can be trusted: print it, or test `passed`."""
+        return self.run.verdict
+
+    @cached_property
+    def idata(self) -> Any:
+        """The draws for ArviZ: `InferenceData` before ArviZ 1, and a `DataTree` from then on."""
+        from bayesepi.inference.arviz_compat import to_arviz
+
+        return to_arviz(self.run.results)
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each parameter: mean, sd, q2.5, q50, q97.5, ess_bulk and r_hat."""
+        return self.run.summary.copy()
+
+    def rt(self) -> pd.DataFrame:
+        """Rt, the growth rate and the doubling time by date: overall, and for each region."""
+        return growth_table(self.run)
+
+    def figures(self) -> "dict[str, Figure]":
+        """The report's figures, by name."""
+        from bayesepi.report.gallery import figures
+
+        return figures(self.run)
+
+    def report(self, path: PathLike) -> None:
+        """Write the report: one HTML file that needs no network."""
+        from bayesepi.report.page import write_report
+
+        write_report(self.run, Path(path).expanduser())
+
+    def save(self, folder: PathLike, *, replace: bool = False, report: bool = True) -> None:
+        """Write a folder for `load`. A run that is already there gives way only with `replace`."""
+        save_run(self.run, folder, replace=replace)
+        if report:
+            self._add_report(Path(folder))
+
+    def _add_report(self, folder: Path) -> None:
+        if (failure := report_failure(self.run, folder)) is not None:
+            warnings.warn(failure, stacklevel=3)
+
+
+def report_failure(run: Run, folder: Path) -> str | None:
+    """Add the report to a saved run. If that fails, return what to tell the user."""
+    try:
+        Fit(run).report(folder / REPORT)
+    except Exception as error:
+        return (
+            f"The run is saved, but its report failed ({type(error).__name__}: {error}). "
+            f"To try again: bayesepi report {folder}"
+        )
+    return None
+
+
+def headline_estimates(run: Run) -> str:
+    """The parameters that are single numbers, as a table of text."""
+    table = run.summary[~run.summary.index.str.contains("[", regex=False)].head(_MOST_HEADLINES)
+    table = table[["mean", "sd", "q2.5", "q97.5"]].dropna(axis="columns", how="all")
+    if truth := run.record.get("truth"):
+        table = table.assign(truth=table.index.map(truth))
+    return table.rename_axis(None).to_string(float_format="{:.4g}".format, na_rep="")
