@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.analysis.growth import OVERALL
-from bayesepi.analysis.origins import Origins, Routes, trace_origins
+from bayesepi.analysis.tracing import Origins, Routes, trace_origins
 from bayesepi.dynamics.network import commuter_shares
 from bayesepi.errors import InputError
 from bayesepi.inference.diagnostics import prior_influence

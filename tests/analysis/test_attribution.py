@@ -6,7 +6,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from bayesepi.analysis.attribution import attribution
-from bayesepi.analysis.origins import trace_origins
+from bayesepi.analysis.tracing import trace_origins
 from bayesepi.dynamics.catalogue import get_model
 from bayesepi.dynamics.compartments import CompartmentModel, Flow, Infection
 from bayesepi.dynamics.network import Network
