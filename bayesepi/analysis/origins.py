@@ -86,9 +86,9 @@ class History:
             first = max(first, pd.Timestamp(self.source.start))
         if not first + (LEAST_WINDOW - 1) * _DAY <= origin < last:
             raise InputError(
-                f"The origin {origin:%Y-%m-%d} needs {LEAST_WINDOW} days of data up to it, and some "
-                f"after it, but the data run from {first:%Y-%m-%d} to {last:%Y-%m-%d}. Choose other "
-                "--origins, or widen --start and --end."
+                f"The origin {origin:%Y-%m-%d} needs {LEAST_WINDOW} days of data up to it and some "
+                f"after it, but the data run from {first:%Y-%m-%d} to {last:%Y-%m-%d}. Choose "
+                "other --origins, or widen --start and --end."
             )
         if not study.initial and "initial_cases" not in study.fixed:
             first = max(first, origin - (window - 1) * _DAY)

@@ -1,0 +1,61 @@
+"""Forecasts in the model-output format of the hubverse.
+
+See https://docs.hubverse.io/en/latest/user-guide/model-output.html. Each hub chooses its own task
+ids; those here are the hubverse's usual ones.
+"""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from bayesepi.errors import InputError
+
+_TASK_IDS = ["origin_date", "target", "horizon", "location", "target_end_date"]
+_MODEL_ID = re.compile(r"\w+-\w+", re.ASCII)
+
+
+def target_name(stream: str, kind: str, days: int) -> str:
+    """Such as "wk inc cases"."""
+    unit = {1: "day", 7: "wk"}.get(days, f"{days}day")
+    return f"{unit} {'inc' if kind == 'incidence' else 'prev'} {stream}"
+
+
+def model_output(
+    quantiles: pd.DataFrame,
+    samples: pd.DataFrame | None,
+    *,
+    origin: pd.Timestamp,
+    targets: Mapping[str, str],
+) -> pd.DataFrame:
+    """From the tables of a `Forecast`. The horizon counts each target's reports from 1."""
+    task = ["stream", "region", "date"]
+    levels = {name: f"{float(name[1:]) / 100:g}" for name in quantiles.filter(regex=r"^q\d")}
+    by_level = quantiles.rename(columns=levels).melt(task, [*levels.values()], "output_type_id")
+    parts = [
+        quantiles.assign(output_type="mean", output_type_id="NA", value=quantiles["mean"]),
+        by_level.assign(output_type="quantile"),
+    ]
+    if samples is not None:
+        index = samples["draw"].rank(method="dense").astype(int).astype(str)
+        parts.append(samples.assign(output_type="sample", output_type_id=index))
+    rows = pd.concat(parts, ignore_index=True)
+    rows = rows.assign(
+        origin_date=origin,
+        target=rows["stream"].map(targets),
+        horizon=rows.groupby("stream")["date"].rank(method="dense").astype(int),
+        location=rows["region"],
+        target_end_date=rows["date"],
+    )
+    return rows[[*_TASK_IDS, "output_type", "output_type_id", "value"]]
+
+
+def submission_path(model_id: str, origin: pd.Timestamp) -> Path:
+    """Where a hub expects the file, within its model-output folder."""
+    if not _MODEL_ID.fullmatch(model_id):
+        raise InputError(
+            f"{model_id!r} cannot be a hubverse model id. Give TEAM-MODEL, each made of letters, "
+            "digits and underscores."
+        )
+    return Path(model_id) / f"{origin:%Y-%m-%d}-{model_id}.csv"
