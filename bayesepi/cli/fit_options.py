@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 StudyFile = Annotated[
     Path | None, Parameter(help="A study file (.toml). Options override what it says.")
 ]
+Flag = Annotated[bool, Parameter(negative=(), show_default=False)]
 
 _MODEL, _FITTING = Parameter(group="Model"), Parameter(group="Fitting")
 _REPEATED = Parameter(negative=(), show_default=False)

@@ -2,15 +2,10 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
 
-from cyclopts import Parameter
-
-from bayesepi.cli.fit_options import NO_OPTIONS, FitOptions, StudyFile
+from bayesepi.cli.fit_options import NO_OPTIONS, FitOptions, Flag, StudyFile
 from bayesepi.cli.outcome import conclude
 from bayesepi.cli.status import Status
-
-Flag = Annotated[bool, Parameter(negative=(), show_default=False)]
 
 
 def command(
