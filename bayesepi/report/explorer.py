@@ -1,0 +1,60 @@
+"""What the page's explorer draws, packed small enough for hundreds of regions."""
+
+import base64
+import zlib
+from typing import Any
+
+import numpy as np
+
+from bayesepi.analysis.compartment_paths import compartment_paths
+from bayesepi.io.data import Floats
+from bayesepi.report import style
+from bayesepi.report.material import ALL_AGES, Material
+
+LONGEST_HORIZON = 200
+# A value is kept as round(_STEPS * asinh(value / _SMALL)), which is within 0.03% or 0.00001 of it.
+_STEPS, _SMALL = 2000, 0.04
+_MISSING = -1
+
+
+def explorer_data(material: Material) -> dict[str, Any]:
+    """For static/explorer.js. Every array has the place as its first axis and the day as its last."""
+    run, data = material.run, material.run.data
+    projection = compartment_paths(run, days=LONGEST_HORIZON)
+    runs = [paths for paths in (projection.as_fitted, projection.isolated) if paths is not None]
+    # With one region, or one age group, the sum is all there is to show.
+    places = slice(None if material.several_regions else 1)
+    ages = slice(None if len(data.ages) > 1 else 1)
+
+    streams = []
+    for name, bands in material.bands.items():
+        rows = np.concatenate([bands.observed[None], bands.predicted])[..., ages, places]
+        streams.append(
+            {"name": name, "unit": bands.unit, "rows": packed(rows.transpose(3, 2, 0, 1))}
+        )
+    rt = [material.growth(f"Rt_{q}")[places] for q in ("q2.5", "q25", "q50", "q75", "q97.5")]
+    return {
+        "start": f"{data.dates[0]:%Y-%m-%d}",
+        "fittedDays": len(data.dates),
+        "places": material.places[places],
+        "ages": [ALL_AGES, *data.ages][ages],
+        "series": [*projection.compartments, "New infections per day"],
+        "shownFirst": list(run.model.compartments.infected),
+        "palette": style.PALETTE,
+        "streams": streams,
+        "rt": packed(np.stack(rt, axis=1)),
+        "projection": packed(np.stack(runs)[..., places].transpose(4, 0, 3, 1, 2)),
+    }
+
+
+def packed(values: Floats) -> dict[str, Any]:
+    """Values of zero or more, or NaN, as deflated differences of 32-bit codes.
+
+    Curves are smooth, so their differences are small numbers, and with the bytes of equal
+    significance stored together they deflate to well under one byte each.
+    """
+    codes = np.round(_STEPS * np.arcsinh(np.maximum(values.ravel(), 0) / _SMALL))
+    whole = np.where(np.isfinite(codes), codes, _MISSING).astype(np.int32)
+    planes = np.diff(whole, prepend=0).astype("<i4").view(np.uint8).reshape(-1, 4).T
+    text = base64.b64encode(zlib.compress(planes.tobytes(), 4)).decode()
+    return {"shape": values.shape, "steps": _STEPS, "small": _SMALL, "bytes": text}

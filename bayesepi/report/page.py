@@ -1,0 +1,51 @@
+"""The report of a fit: one HTML file that needs no network."""
+
+from pathlib import Path
+from typing import Any
+
+from bayesepi.inference.run import Run
+from bayesepi.inference.sampling import METHODS
+from bayesepi.model.build import stream_options
+from bayesepi.model.corrections import count_negatives
+from bayesepi.report import estimates
+from bayesepi.report.answers import answers
+from bayesepi.report.equations import equations
+from bayesepi.report.explorer import LONGEST_HORIZON, explorer_data
+from bayesepi.report.fit_figures import MOST_PANELS
+from bayesepi.report.gallery import gallery
+from bayesepi.report.html import write_page
+from bayesepi.report.material import Material
+
+
+def write_report(run: Run, path: str | Path) -> None:
+    """Write the page that suits the run's method. docs/report.md describes it."""
+    if run.study.method not in METHODS:
+        from bayesepi.report.point_page import write_point_report
+
+        write_point_report(run, Path(path))
+        return
+    material = Material(run)
+    context = {
+        "material": material,
+        "figures": gallery(material),
+        "answers": answers(material),
+        "estimates": estimates.estimates_table(material),
+        "growth": estimates.growth_by_place(material),
+        "explorer": explorer_data(material),
+        "longest_horizon": LONGEST_HORIZON,
+        "most_panels": MOST_PANELS,
+    }
+    write_page(run, path, "fit.html", context | _methods(run))
+
+
+def _methods(run: Run) -> dict[str, Any]:
+    model = run.model.compartments
+    return {
+        "mathml": equations(model, notation="mathml"),
+        "latex": equations(model, notation="latex"),
+        "priors": estimates.priors_table(run),
+        "options": stream_options(run.study, run.data),
+        "negatives": {name: count_negatives(stream) for name, stream in run.data.streams.items()},
+        "unknowns": {site.name for site in run.model.sites},
+        "sizes": run.results["posterior"].dataset.sizes,
+    }
