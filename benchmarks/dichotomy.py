@@ -3,7 +3,7 @@
 Run as ``python -m benchmarks.dichotomy``, with the studies' workbook in BAYESEPI_DATA or in the
 cache of `bayesepi data fetch`. There are two peers. The plain one loops over districts as well as
 days. The tuned one works on all districts at once. Both build the mixing matrix once, and leave
-out R. The three take turns, so that a busy machine slows them alike.
+out R. Times are processor time, since a busy machine interrupts the longer runs more often.
 """
 
 import sys
@@ -71,7 +71,8 @@ def main() -> None:
     for _ in range(40):
         for name, search in searches.items():
             repeats = 20 if name == "compiled" else 1
-            best[name] = min(best[name], *timeit.repeat(search, number=1, repeat=repeats))
+            times = timeit.repeat(search, timer=time.process_time, number=1, repeat=repeats)
+            best[name] = min(best[name], *times)
     for name, search in searches.items():
         ratio = best[name] / best["compiled"]
         print(

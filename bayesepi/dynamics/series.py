@@ -53,7 +53,7 @@ def solution_series(field: Callable[[Any, Any], Any], t: ArrayLike, y: Any, orde
     start, shape = jax.tree.flatten((jnp.asarray(t, dtype=float), y))
 
     def autonomous(*leaves: Array) -> list[Array]:
-        slopes = jax.tree.leaves((1.0, field(*shape.unflatten(leaves))))
+        slopes = jax.tree.leaves((1.0, field(*jax.tree.unflatten(shape, leaves))))
         return [jnp.broadcast_to(s, jnp.shape(x)) for s, x in zip(slopes, leaves, strict=True)]
 
     tape = _Tape(start)
@@ -73,7 +73,7 @@ def solution_series(field: Callable[[Any, Any], Any], t: ArrayLike, y: Any, orde
         jnp.concatenate([jnp.stack([x, slope]), rest])
         for x, slope, rest in zip(start, first, higher, strict=True)
     ]
-    return shape.unflatten(series)[1]
+    return jax.tree.unflatten(shape, series)[1]
 
 
 def _value(operand: Any) -> Any:

@@ -103,8 +103,7 @@ def checked_bounds(low: ArrayLike, high: ArrayLike) -> NDArray[np.float64]:
     return bounds
 
 
-def _values(objective: Objective, points: Array, args: tuple[Any, ...]) -> Array:
-    values = jax.vmap(lambda x: objective(x, *args))(points)
+def _nan_is_worst(values: Array) -> Array:
     return jnp.where(jnp.isnan(values), jnp.inf, values)
 
 
@@ -122,7 +121,8 @@ def _dichotomy(
     def halve(search: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         (a, b), _, count = search
         probes = (a + b + jnp.array([-gap, gap])) / 2
-        values = _values(objective, probes, args)
+        # In turn: batching just two gains nothing, and can keep XLA from fusing a small loop.
+        values = _nan_is_worst(jax.lax.map(lambda x: objective(x, *args), probes))
         # Where both solves fail, it is usually because the rate is too high.
         rises = (values[1] > values[0]) | (values[1] == jnp.inf)
         interval = jnp.where(rises, jnp.array([a, probes[1]]), jnp.array([probes[0], b]))
@@ -141,7 +141,7 @@ class _Particles(NamedTuple):
     velocity: Array
     best_place: Array
     best_value: Array
-    count: Array
+    iteration: Array
 
 
 @partial(jax.jit, static_argnames=("objective", "size"))
@@ -162,22 +162,25 @@ def _swarm(
         return jnp.ptp(now.best_place[better], axis=0).max() < tolerance
 
     def fly(now: _Particles) -> _Particles:
-        value = _values(objective, low + (high - low) * now.place, args)
+        points = low + (high - low) * now.place
+        value = _nan_is_worst(jax.vmap(lambda x: objective(x, *args))(points))
         best_place = jnp.where((value < now.best_value)[:, None], now.place, now.best_place)
         best_value = jnp.minimum(value, now.best_value)
         leader = best_place[ring[np.arange(size), best_value[ring].argmin(axis=1)]]
-        own, social = jax.random.uniform(jax.random.fold_in(key, now.count), (2, size, len(low)))
+        own, social = jax.random.uniform(
+            jax.random.fold_in(key, now.iteration), (2, size, len(low))
+        )
         pull = own * (best_place - now.place) + social * (leader - now.place)
         velocity = _INERTIA * now.velocity + _PULL * pull
         place = jnp.clip(now.place + velocity, 0, 1)
         # A particle bounces off a wall. One that stopped there would soon be joined by the rest.
         velocity = jnp.where(place == now.place + velocity, velocity, -velocity / 2)
-        return _Particles(place, velocity, best_place, best_value, now.count + 1)
+        return _Particles(place, velocity, best_place, best_value, now.iteration + 1)
 
     key, first = jax.random.split(key)
     place, aim = jax.random.uniform(first, (2, size, len(low)))
     start = _Particles(place, (aim - place) / 2, place, jnp.full(size, jnp.inf), jnp.array(0))
-    end = jax.lax.while_loop(lambda now: (now.count < iterations) & ~agreed(now), fly, start)
+    end = jax.lax.while_loop(lambda now: (now.iteration < iterations) & ~agreed(now), fly, start)
     best = end.best_value.argmin()
     estimate = low + (high - low) * end.best_place[best]
-    return Swarm(estimate, end.best_value[best], end.count, agreed(end))
+    return Swarm(estimate, end.best_value[best], end.iteration, agreed(end))

@@ -91,4 +91,5 @@ class ModelDeclaration(_Table):
         from bayesepi.dynamics.compartments import CompartmentModel
 
         given = {name: value for name, value in self if value is not None}
-        return CompartmentModel(**given | {"flows": [flow.build() for flow in self.flows]})
+        given["flows"] = [flow.build() for flow in self.flows]
+        return CompartmentModel(**given)

@@ -25,15 +25,17 @@ def simulation_figure(model: CompartmentModel, table: pd.DataFrame) -> Figure:
     totals = table.groupby(time)[list(model.compartments)].sum(min_count=1)
     figure, (everyone, infected, new) = panels(3, size=(4.2, 3.2))
     for at, name in enumerate(model.compartments):
-        look = {"color": PALETTE[at % len(PALETTE)], "linestyle": _DASHES[at // len(PALETTE) % 4]}
+        colour, dashes = PALETTE[at % len(PALETTE)], _DASHES[at // len(PALETTE) % len(_DASHES)]
         for axes in (everyone, infected) if name in model.infected else (everyone,):
-            axes.plot(totals[name], label=name, **look)
+            axes.plot(totals[name], dashes, label=name, color=colour)
     _legend(everyone)
     _legend(infected)
 
     regions = table.groupby("region", sort=False) if "region" in table else [("", table)]
     for name, rows in regions:
-        many = {"color": GREY, "linewidth": 0.5} if len(regions) > len(PALETTE) else {}
+        many: dict[str, Any] = (
+            {"color": GREY, "linewidth": 0.5} if len(regions) > len(PALETTE) else {}
+        )
         new.plot(rows[time], rows["new_infections"], label=name, **many)
     if 1 < len(regions) <= len(PALETTE):
         _legend(new)

@@ -103,8 +103,8 @@ def _add_series(results: Results) -> None:
 
 
 def _waves(name: str) -> Figure:
-    """A long run, with one parameter lowered and raised by half."""
-    values = PARAMETERS[name] * np.array([1.0, 0.5, 1.5])
+    """A long run, with one parameter lowered and raised by a fifth."""
+    values = PARAMETERS[name] * np.array([1.0, 0.8, 1.2])
     days = int(_LONG_RUN[-1])
     states = sweep(SEIRS, PARAMETERS, INITIAL, values={name: values}, days=days).states
     runs = np.stack([states[compartment][:, _LONG_RUN] for compartment in INITIAL], axis=-1)

@@ -34,7 +34,7 @@ def by_scipy(coupling, kappa, *, commuters, initial, beta, mobility):
     n = sum(initial.values())
     away = commuters - np.diag(commuters.diagonal())
     laplacian = (away - np.diag(away.sum(axis=1))) / n.sum(axis=0)[:, None]
-    contacts = CONTACTS / np.linalg.eigvals(CONTACTS).max()
+    contacts = CONTACTS / np.linalg.eigvals(CONTACTS).real.max()
 
     def equations(_, y, p):
         s, i, _ = y.reshape(3, *n.shape)

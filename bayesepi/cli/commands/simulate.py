@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bayesepi.cli.chance import Chance
 from bayesepi.cli.changes import Changes
@@ -60,7 +60,7 @@ def command(
     if not 1 <= days <= most_days:
         raise InputError(f"--days is {days}. Give 1 to {most_days}.")
     daily, start = (changes or Changes()).resolve(setup, days)
-    given = {"name": solver, "steps_per_day": steps_per_day, "order": order}
+    given: dict[str, Any] = {"name": solver, "steps_per_day": steps_per_day, "order": order}
     method = replace(setup.solver, **{key: x for key, x in given.items() if x is not None})
     if method.steps_per_day > _MOST_STEPS_A_DAY:
         raise InputError(f"--steps-per-day is {steps_per_day}. Give at most {_MOST_STEPS_A_DAY}.")
@@ -115,7 +115,7 @@ def _table(setup: Setup, run: "Trajectory", start: dt.date | None) -> "pd.DataFr
 
     count = max(len(setup.regions), 1)
     day = np.repeat(np.arange(len(run.incidence) + 1), count)
-    before = {"day": day}
+    before: dict[str, Any] = {"day": day}
     if start is not None:
         before["date"] = np.datetime64(start) + (day - 1)
     if setup.regions:
