@@ -6,7 +6,7 @@ from scipy import optimize, stats
 from bayesepi.analysis.scores import HUB_LEVELS
 from bayesepi.io.data import Floats
 
-HISTORY_WEEKS = 6
+HISTORY_WEEKS = 5
 _SMALLEST_SIZE, _LARGEST_SIZE = 0.01, 100.0
 # A mean of zero would rule out any count above it.
 _LEAST_MEAN = 0.2
@@ -16,7 +16,7 @@ def baseline_quantiles(weeks: Floats) -> Floats:
     """Quantiles at `HUB_LEVELS` for any coming week, from one region's past weekly counts.
 
     They are negative binomial around the last count. The size is fitted by maximum likelihood to
-    the last five weeks, each predicted by the one before. NaN weeks are passed over; without two
+    the last five weeks, in which each predicts the next. NaN weeks are passed over; without two
     in a row, the quantiles are NaN.
     """
     counts = np.round(weeks[-HISTORY_WEEKS:]).clip(0)

@@ -1,72 +1,201 @@
-"""The fitted epidemic run on into the future, compartment by compartment.
+"""A fit carried on past its data: the growth rates to come, and the epidemics that follow."""
 
-Transmission stays at its last fitted level. That makes a projection a what-if rather than a
-forecast, which also allows for changes in transmission that have not happened yet.
-"""
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
-from typing import NamedTuple
-
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jax import Array
 
+from bayesepi.dynamics.simulation import Trajectory
+from bayesepi.errors import InputError
 from bayesepi.inference.run import Run
-from bayesepi.inference.runtime import runtime
+from bayesepi.inference.runtime import keep_compiled_code
+from bayesepi.inference.sampling import METHODS
 from bayesepi.io.data import Floats
 from bayesepi.model.build import build_model
-from bayesepi.model.joint import EpidemicModel
+from bayesepi.model.joint import Course, EpidemicModel
 from bayesepi.model.observation import Values
-from bayesepi.model.quantities import over_draws
+from bayesepi.model.quantities import in_batches, spread
+from bayesepi.model.transmission import WEEK
 
-QUANTILES = (0.05, 0.5, 0.95)
-_MOST_CELLS = 20_000_000
-_LEAST_DRAWS, _MOST_DRAWS = 50, 200
-
-
-class Projection(NamedTuple):
-    """Arrays are (quantile, day, series, place), summed over ages.
-
-    The series are the compartments at the end of each day, and then that day's new infections.
-    The places are all regions together, and then each region.
-    """
-
-    dates: pd.DatetimeIndex
-    compartments: tuple[str, ...]
-    as_fitted: Floats
-    isolated: Floats | None
-    """The same draws with no commuting from the first day on; None if no one commutes."""
+DAMPING = 0.3
+MOST_DAYS = 730
+_DRAWS, _LEAST_DRAWS, _MOST_DRAWS = 1000, 200, 20_000
+# By default, fewer draws are taken where their results would exceed this many numbers.
+_AFFORDABLE_CELLS = 10_000_000
 
 
-def project(run: Run, *, days: int) -> Projection:
-    """From the first day of the data until `days` after the last."""
-    model = build_model(run.study, run.data, horizon=days)
-    compartments = tuple(model.compartments.compartments)
-    cells = model.days * (len(compartments) + 1) * len(run.data.regions)
-    draws = run.draws(int(np.clip(_MOST_CELLS // cells, _LEAST_DRAWS, _MOST_DRAWS)))
+class Paths(NamedTuple):
+    """What is expected to happen. Arrays are (draw, day, age, region)."""
 
-    def quantiles(commuting: float) -> Floats:
-        paths = over_draws(_paths, model, draws, commuting)
-        # Sorting in place spares a copy, and leaves the draws whose solve failed at the end.
-        paths.sort(axis=0)
-        solved = np.isfinite(paths).sum(axis=0)
-        ranks = np.multiply.outer(QUANTILES, np.maximum(solved - 1, 0)).round().astype(int)
-        return np.take_along_axis(paths, ranks, axis=0)
+    infections: Any
+    means: tuple[Any, ...]
+    """For each stream, the count expected on each day."""
+    levels: tuple[Any, ...]
+    """The same without the effects of weekdays and holidays."""
 
-    with runtime("cpu"):
-        return Projection(
-            pd.date_range(run.data.dates[0], periods=model.days),
-            compartments,
-            quantiles(1.0),
-            None if model.network.outflow is None else quantiles(0.0),
+
+class Present(NamedTuple):
+    """Where the fit leaves off, by draw."""
+
+    values: dict[str, Any]
+    growth: Any
+    """The daily growth rate of all regions together."""
+    deviations: Any
+    """Each region's deviation from the shared trend."""
+
+
+Draw = tuple[Values, Any]
+"""The unknowns, and (day, region): what is added to the growth rate that they imply."""
+Follower = Callable[..., tuple[Paths, Present]]
+
+
+def course_of(model: EpidemicModel, draw: Draw) -> tuple[Values, Course]:
+    sampled, added = draw
+    values = model.complete(sampled)
+    course = model.course(values)
+    if "trend_steps" not in values:
+        return values, course
+    growth = model.variation.growth(values)
+    # Where nothing is added the factor is exactly 1, so the past stays as it was fitted.
+    factor = model.contact_for(values, growth + added) / model.contact_for(values, growth)
+    contact = course.daily["contact"] * jnp.where(added == 0, 1.0, factor)[:, None, :]
+    return values, course._replace(daily=course.daily | {"contact": contact})
+
+
+def outcome(model: EpidemicModel, values: Values, trajectory: Trajectory) -> tuple[Paths, Present]:
+    ordinary = tuple(
+        replace(one, weekdays=jnp.full_like(one.weekdays, 1 / WEEK), holidays=0 * one.holidays)
+        for one in model.streams
+    )
+    paths = Paths(
+        trajectory.incidence,
+        model.daily_means(values, trajectory),
+        replace(model, streams=ordinary).daily_means(values, trajectory),
+    )
+    growth = spread(model, values, trajectory, over=(1, 2)).growth[model.variation.fitted_days - 1]
+    weekly = "trend_steps" in values
+    deviations = model.variation.weekly_growth(values)[1][-1] if weekly else jnp.zeros(1)
+    return paths, Present(dict(values), growth, deviations)
+
+
+def unchanged(model: EpidemicModel, draw: Draw) -> tuple[Paths, Present]:
+    values, course = course_of(model, draw)
+    return outcome(model, values, model.run(course))
+
+
+@dataclass(frozen=True)
+class Projection:
+    """Posterior draws on a longer calendar. Results are kept from the day `first` on."""
+
+    model: EpidemicModel
+    calendar: pd.DatetimeIndex
+    first: int
+    sampled: dict[str, Floats]
+
+    @classmethod
+    def of(cls, run: Run, *, horizon: int, first: int, draws: int | None) -> Self:
+        model = build_model(run.study, run.data, horizon=horizon)
+        if draws is None:
+            cells = (model.days - first) * run.data.population.size * len(model.streams)
+            draws = int(np.clip(_AFFORDABLE_CELLS // cells, _LEAST_DRAWS, _DRAWS))
+        keep_compiled_code()
+        return cls(
+            model, pd.date_range(run.data.dates[0], periods=model.days), first, run.draws(draws)
         )
 
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        return self.calendar[self.first :]
 
-def _paths(model: EpidemicModel, sampled: Values, commuting: float) -> Array:
-    course = model.course(model.complete(sampled))
-    kappa = commuting * course.parameters.get("kappa", 1.0)
-    trajectory = model.run(course._replace(parameters=course.parameters | {"kappa": kappa}))
-    people = [trajectory.states[name][1:] for name in model.compartments.compartments]
-    by_region = jnp.stack([*people, trajectory.incidence], axis=1).sum(axis=2)
-    paths = jnp.concatenate([by_region.sum(axis=-1, keepdims=True), by_region], axis=-1)
-    return jnp.where(jnp.isfinite(paths), paths, jnp.nan).astype(jnp.float32)
+    @property
+    def horizon(self) -> int:
+        return self.model.days - self.model.variation.fitted_days
+
+    def follow(self, follower: Follower, future: Floats, *shared: Any) -> tuple[Paths, Present]:
+        """Solve each draw with `future` (draw, day, region) added to its last growth rates."""
+        added = np.pad(future, ((0, 0), (self.model.variation.fitted_days, 0), (0, 0)))
+        parts = [
+            (jax.tree.map(lambda leaf: leaf[:, self.first :].copy(), paths), present)
+            for paths, present in in_batches(follower, self.model, (self.sampled, added), *shared)
+        ]
+        return jax.tree.map(lambda *pieces: np.concatenate(pieces), *parts)
+
+    def future(
+        self, follower: Follower, *shared: Any, damping: float, rng: np.random.Generator
+    ) -> Floats:
+        """(draw, day, region): how each draw's growth rates change after the last fitted day."""
+        count, regions = len(jax.tree.leaves(self.sampled)[0]), self.model.population.shape[-1]
+        held = np.zeros((count, self.horizon, regions))
+        if "trend_steps" not in self.sampled | self.model.fixed or not self.horizon:
+            return held
+        _, present = self.follow(follower, held, *shared)
+        persistence = self.model.variation.persistence
+        return held + future_growth(present, self.horizon, damping, persistence, rng)
+
+
+def future_growth(
+    present: Present, days: int, damping: float, persistence: float, rng: np.random.Generator
+) -> Floats:
+    """(draw, day, region): the change in the daily growth rate since the last fitted day.
+
+    The trend and the deviations take new weekly steps at their fitted scales. The trend also
+    loses the share `damping` of its growth rate every week (Gardner and McKenzie 1985).
+    """
+    trend_sd = present.values["trend_sd"][:, None]
+    regional_sd = present.values.get("regional_sd", np.zeros(1))[:, None]
+    growth, deviations = present.growth[:, None], present.deviations
+    knots = [growth + deviations]
+    for _ in range(days // WEEK + 1):
+        steps = regional_sd * rng.standard_normal(deviations.shape)
+        deviations = persistence * deviations + steps - steps.mean(axis=1, keepdims=True)
+        growth = (1 - damping) * growth + trend_sd * rng.standard_normal(growth.shape)
+        knots.append(growth + deviations)
+    change = np.stack(knots, axis=1) - knots[0][:, None]
+    week, day = np.divmod(np.arange(1, days + 1), WEEK)
+    elapsed = (day / WEEK)[:, None]
+    return change[:, week] * (1 - elapsed) + change[:, week + 1] * elapsed
+
+
+def check_options(method: str, *, draws: int | None, damping: float, seed: int | None) -> None:
+    if method not in METHODS:
+        raise InputError(
+            f"The method {method} gives point estimates, with no uncertainty to carry into a "
+            f"forecast or a scenario. Fit with --method {' or '.join(METHODS)}."
+        )
+    if draws is not None and not 2 <= draws <= _MOST_DRAWS:
+        raise InputError(f"The number of draws is {draws}. Give 2 to {_MOST_DRAWS}.")
+    if not 0 <= damping <= 1:
+        raise InputError(f"The damping is {damping}. Give a share from 0 (none) to 1.")
+    if seed is not None and seed < 0:
+        raise InputError(f"The seed is {seed}. Give a whole number from 0 up.")
+
+
+def check_days(days: int, *, least: int) -> None:
+    if not isinstance(days, int | np.integer) or not least <= days <= MOST_DAYS:
+        raise InputError(f"The number of days is {days}. Give a whole one, {least} to {MOST_DAYS}.")
+
+
+def generator(run: Run, seed: int | None) -> np.random.Generator:
+    """Forecasts and scenarios share these numbers, and so the growth rates to come."""
+    return np.random.default_rng([run.study.seed if seed is None else seed, 4])
+
+
+def solved_draws(run: Run, *paths: Paths) -> tuple[Any, list[str]]:
+    """Which draws are finite in all of `paths`, and the warnings that go with any result."""
+    solved = np.all([np.isfinite(one.infections).all(axis=(1, 2, 3)) for one in paths], axis=0)
+    remedy = "Fit again with more solver steps a day, or look fewer days ahead."
+    if not solved.any():
+        raise InputError(f"The solver failed on every draw. {remedy}")
+    warnings = []
+    if not run.verdict.passed:
+        warnings.append("The fit failed its checks, so do not rely on this result.")
+    if not solved.all():
+        warnings.append(
+            f"The solver failed on {(~solved).sum()} of {len(solved)} draws, which are left out, "
+            f"so the intervals may be too narrow. {remedy}"
+        )
+    return solved, warnings

@@ -1,0 +1,62 @@
+"""``bayesepi backtest``: how good the forecasts of a study would have been."""
+
+from pathlib import Path
+
+from bayesepi.cli.fit_options import NO_OPTIONS, FitOptions, StudyFile
+from bayesepi.cli.status import Status
+
+
+def command(
+    study: StudyFile = None,
+    /,
+    *,
+    origins: str,
+    options: FitOptions = NO_OPTIONS,
+    weeks: int = 2,
+    window: int | None = None,
+    damping: float | None = None,
+    scheduler: str | None = None,
+    out: Path = Path("backtest"),
+) -> Status:
+    """Refit every 7 days on the data up to then, and score the forecasts against a baseline.
+
+    Unless the study or --method says otherwise, the fits are approximate. Repeat the command to
+    resume it.
+
+    Parameters
+    ----------
+    origins
+        The first and the last day to forecast from, as in 2020-10-12:2020-12-14.
+    weeks
+        How many weeks to forecast. They end on Saturdays, or as the data's own weeks do.
+    window
+        The days that each fit sees, back to --start at most; 57 by default.
+    damping
+        The share of the growth rate that fades each week, from 0 to 1.
+    scheduler
+        The address of a dask scheduler to run the fits on.
+    out
+        The folder for scores.csv, forecasts.csv, fits.csv and backtest.png.
+    """
+    from bayesepi.analysis.backtest import WINDOW, backtest
+    from bayesepi.analysis.execution import connect
+    from bayesepi.analysis.projection import DAMPING
+    from bayesepi.inference.progress import progress_bars
+    from bayesepi.report.forecast_figures import backtest_figure
+    from bayesepi.report.simulation_figures import save_figure
+
+    described = options.study(study)
+    with connect(scheduler) as client, progress_bars(shown=True) as progress:
+        result = backtest(
+            described,
+            origins=origins,
+            weeks=weeks,
+            window=WINDOW if window is None else window,
+            damping=DAMPING if damping is None else damping,
+            out=out,
+            client=client,
+            progress=progress,
+        )
+    save_figure(backtest_figure(result.scores), out / "backtest.png")
+    print(f"{result}\nWrote scores.csv, forecasts.csv, fits.csv and backtest.png to {out}.")
+    return Status.DONE if result.passed else Status.DIAGNOSTICS_FAILED
