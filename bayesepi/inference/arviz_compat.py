@@ -88,6 +88,9 @@ def trace_plot(chains: Chains, diverging: Any = None) -> Figure:
         figure = Figure(figsize=(_COLUMNS * _PANEL[0], 1.3 * len(chains)), layout="constrained")
         axes = figure.subplots(len(chains), 2, squeeze=False, width_ratios=(1, 2))
         az.plot_trace(results, axes=axes, compact=False, show=False)
+        for panel in axes.flat:
+            panel.title.set_fontsize(10)
+            panel.tick_params(labelsize=9)
         return figure
 
 
@@ -198,8 +201,8 @@ def _results(az: Any, chains: Chains, diverging: Any = None) -> Any:
 
 def _wrapped(count: int) -> dict[str, Any]:
     """ArviZ 1's options for a grid of `count` panels."""
-    columns = min(count, _COLUMNS)
-    size = (_PANEL[0] * columns, _PANEL[1] * math.ceil(count / columns))
+    columns = count if count <= _COLUMNS + 1 else _COLUMNS
+    size = (_PANEL[0] * min(columns, _COLUMNS), _PANEL[1] * math.ceil(count / columns))
     figure = {"figsize": size, "layout": "constrained"}
     return {"backend": "matplotlib", "col_wrap": columns, "figure_kwargs": figure}
 

@@ -1,5 +1,4 @@
-"""The four questions that a report opens with, answered in plain words and no more firmly than
-the fit allows."""
+"""The questions that a report opens with, answered no more firmly than the fit allows."""
 
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
@@ -12,6 +11,11 @@ from bayesepi.report.material import Material
 
 _SURE, _LIKELY = 0.975, 0.8
 _WITHHELD = "This fit cannot say."
+_FINDINGS = {
+    "supported": "The data say that it does.",
+    "not supported": "The data do not support it.",
+    "cannot tell": "These data cannot tell.",
+}
 
 
 class Answer(NamedTuple):
@@ -46,13 +50,15 @@ def _growing(material: Material) -> Answer:
     else:
         answer = "It could be growing or shrinking."
     rt = wording.between(now["Rt_q2.5"], now["Rt_q97.5"], wording.fixed)
-    growth = np.expm1([now["growth_q50"], now["growth_q2.5"], now["growth_q97.5"]])
-    speed = f", at which it {pace(now['growth_q50'])}" if max(chance, 1 - chance) >= _LIKELY else ""
+    growth = [now["growth_q50"], now["growth_q2.5"], now["growth_q97.5"]]
+    speed = (
+        f"The number infected {pace(*growth)}."
+        if max(chance, 1 - chance) >= _LIKELY
+        else f"The daily change is {wording.estimate(*np.expm1(growth), write=wording.change)}."
+    )
     reasons = [
         f"On {wording.day(run.data.dates[-1])}, each infection led to {now['Rt_q50']:.2f} more "
-        f"(Rt; 95% interval {rt}). The number infected changed by "
-        f"{wording.estimate(*growth, wording.change)} a day{speed.replace('it about', 'it stays about')}. "
-        f"The chance that it was growing is {wording.probability(chance)}."
+        f"(Rt; 95% interval {rt}). {speed} The chance of growth is {wording.probability(chance)}."
     ]
     if material.constant:
         reasons.append(
@@ -67,22 +73,26 @@ def _where(material: Material) -> Answer:
     growing = regions[regions["p_growing"] >= _LIKELY]
     shrinking = int((regions["p_growing"] <= 1 - _LIKELY).sum())
     unclear, total = len(regions) - len(growing) - shrinking, len(regions)
+    sure = (np.abs(regions["p_growing"] - 0.5) >= _SURE - 0.5).all()
     if total in (len(growing), shrinking):
         every = "both" if total == 2 else f"all {total}"
-        answer = f"Probably {'shrinking' if shrinking else 'growing'} in {every} regions."
+        trend = f"{'probably ' * (not sure)}{'shrinking' if shrinking else 'growing'}"
+        answer = f"{trend.capitalize()} in {every} regions."
     elif len(growing):
         answer = f"Probably growing in {len(growing)} of {total} regions."
     else:
         answer = "No region is clearly growing."
     sentences = []
     if len(growing):
-        sentences.append(f"Growth is fastest in {wording.joined(list(growing['name'].head(3)))}.")
+        fastest = list(growing["name"].head(3 if total > 3 else 1))
+        sentences.append(f"Growth looks fastest in {wording.joined(fastest)}.")
     if total not in (len(growing), shrinking):
         counts = {"probably shrinking": shrinking, "unclear": unclear}
         parts = [f"{state} in {count}" for state, count in counts.items() if count]
         sentences.append(f"The trend is {wording.joined(parts)}.")
-    sentences.append(f"“Probably” means a chance of {_LIKELY:.0%} or more.")
-    reasons = [" ".join(sentences)]
+    if "probably" in f"{answer}{sentences}".lower():
+        sentences.append(f"“Probably” means a chance of {_LIKELY:.0%} or more.")
+    reasons = [" ".join(sentences)] if sentences else []
     if regions["incidence"].max() > 0:
         top = regions.loc[regions["incidence"].idxmax()]
         reasons.append(
@@ -91,34 +101,45 @@ def _where(material: Material) -> Answer:
             f"{wording.number(material.latest['incidence'][0])} overall."
         )
     if "regional_steps" not in material.run.results["posterior"].dataset:
-        reasons.append("Regions have no trends of their own in this fit, so it hides differences.")
+        reasons.append("In this fit all regions share one trend, which hides differences.")
     return Answer("Where?", answer, reasons)
 
 
 def _commuting(material: Material) -> Answer:
     question, run = "Does commuting matter?", material.run
     if "kappa" in run.model.fixed:
-        reason = (
-            f"kappa, the scale on the commuter table, was fixed at {run.model.fixed['kappa']:g}. "
-            "What this report says about commuting follows from that assumption."
+        setting = (
+            f"In this fit kappa, the scale on the commuter table, was fixed at "
+            f"{float(run.model.fixed['kappa']):g}. Its results on commuting follow from that."
         )
-        return Answer(question, "That was assumed, not estimated.", [reason], "warn")
-    kappa = run.summary.loc["kappa"]
-    estimate = (
-        f"kappa is {wording.number(kappa['q50'], 2)} (95% interval "
-        f"{wording.between(kappa['q2.5'], kappa['q97.5'], lambda v: wording.number(v, 2))}), "
-        "where 0 is no spread by commuters and 1 is as much as the commuter table implies."
-    )
+    else:
+        middle, low, high = run.summary.loc["kappa", ["q50", "q2.5", "q97.5"]]
+        setting = (
+            f"The scale on the commuter table, kappa, is {wording.fixed(middle)} (95% interval "
+            f"{wording.between(low, high, wording.fixed)}), where 0 is no spread by commuters and "
+            "1 is as much as the table implies."
+        )
     if "kappa" in material.mostly_prior:
-        reasons = [estimate, "That is mostly the prior: the counts have hardly narrowed it."]
-        return Answer(question, "These data cannot tell.", reasons, "warn")
+        setting += " That is mostly the prior: the counts have hardly narrowed it."
+
+    if (mixing := material.mixing) is not None:
+        answer = _FINDINGS[mixing["finding"]] if mixing["passed"] else "The test of it failed."
+        # Pareto k concerns cross-validation, on which the finding does not rest.
+        caveats = [warning for warning in mixing["warnings"] if "Pareto k" not in warning]
+        decided = mixing["passed"] and mixing["finding"] != "cannot tell" and not caveats
+        reasons = [mixing["sentence"], setting, *caveats]
+        return Answer(question, answer, reasons, "plain" if decided else "warn")
+    if "kappa" in material.mostly_prior:
+        return Answer(question, _FINDINGS["cannot tell"], [setting], "warn")
+    answer = "That was assumed." if "kappa" in run.model.fixed else "Estimated, but not tested."
     caution = (
         "That alone does not show whether commuting matters, because a trend that the regions "
-        "share can pass for it. To test it against other patterns of mixing, run:"
+        "share can pass for it."
     )
-    return Answer(
-        question, "Estimated, but not yet tested.", [estimate, caution], "warn", "bayesepi compare"
-    )
+    if len(run.data.regions) < 3:
+        return Answer(question, answer, [setting, f"{caution} A test needs three regions."], "warn")
+    caution += " To test it against other patterns of mixing, run this on the run's folder:"
+    return Answer(question, answer, [setting, caution], "warn", "bayesepi compare RUN --mixing")
 
 
 def _trust(material: Material) -> Answer:

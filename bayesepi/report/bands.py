@@ -24,6 +24,8 @@ class Bands(NamedTuple):
     predicted: Floats
     """With `QUANTILES` as a further first axis: on every day that a report covers."""
     unit: str
+    span: int
+    """The usual number of days that a report adds up."""
 
 
 def predictive_bands(run: Run, stream: str) -> Bands:
@@ -54,6 +56,7 @@ def predictive_bands(run: Run, stream: str) -> Bands:
         np.where(middle_sums, by_day(counts[None])[0], np.nan),
         np.where(covered_sums, predicted, np.nan),
         f"{stream}, people" if prevalence else f"{stream} per {period}",
+        usual,
     )
 
 

@@ -46,6 +46,7 @@ _STREAM_MEANINGS = {
 _FIRST = ("R0", "beta", "gamma", "kappa")
 _HEADLINE_DIMS = {"change_point", "covariate", "age"}
 _MOST_VALUES = 8
+_LEVEL = math.log(2) / 365
 # These follow from gamma wherever the counts fix only the growth rate.
 _REST_ON_GAMMA = ("R0", "beta", "generation_time")
 
@@ -95,7 +96,7 @@ def estimates_table(material: Material) -> pd.DataFrame:
         table["True value"] = known
         table["In the interval"] = np.where(np.isnan(known), wording.NOTHING, inside)
     return table.assign(
-        **{"R-hat": found["r_hat"].map(lambda value: wording.fixed(value, 3))},
+        **{"R‑hat": found["r_hat"].map(lambda value: wording.fixed(value, 3))},
         ESS=found["ess_bulk"].map(wording.whole),
     )
 
@@ -111,25 +112,33 @@ def growth_by_place(material: Material) -> pd.DataFrame:
 
     table = {
         "Region": rows["name"],
-        "Rt": [wording.estimate(*v, wording.fixed) for v in zip(*interval("Rt"), strict=True)],
+        "Rt": [
+            wording.estimate(*v, write=wording.fixed) for v in zip(*interval("Rt"), strict=True)
+        ],
         "Growth per day": [
-            wording.estimate(*np.expm1(values), wording.change)
+            wording.estimate(*np.expm1(values), write=wording.change)
             for values in zip(*interval("growth"), strict=True)
         ],
-        "At the median": rows["growth_q50"].map(pace),
+        "Doubling time": list(map(pace, *interval("growth"))),
         "Chance of growth": rows["p_growing"].map(wording.probability),
     }
     if rows["incidence"].notna().any():
-        table["Last 7 days, per 100,000"] = rows["incidence"]
+        table["Last 7 days per 100,000"] = rows["incidence"]
     return pd.DataFrame(table)
 
 
-def pace(growth: float) -> str:
-    """A daily growth rate as a doubling or halving time."""
-    if not abs(growth) > math.log(2) / 365:
-        return "about level"
-    days = wording.number(math.log(2) / abs(growth), 2)
-    return f"{'doubles' if growth > 0 else 'halves'} in {days} days"
+def pace(middle: float, low: float, high: float) -> str:
+    """A daily growth rate and its interval, as a doubling or halving time."""
+    if not abs(middle) > _LEVEL:
+        return "stays about level"
+
+    def days(growth: float) -> str:
+        return wording.number(math.log(2) / abs(growth), 2)
+
+    fastest, slowest = (high, low) if middle > 0 else (low, high)
+    # An interval that takes in zero growth has no upper end in days.
+    limits = f"{days(fastest)} to {days(slowest) if slowest * middle > 0 else 'never'}"
+    return f"{'doubles' if middle > 0 else 'halves'} in {days(middle)} days ({limits})"
 
 
 def priors_table(run: Run) -> pd.DataFrame:
@@ -158,7 +167,7 @@ def _described(material: Material, name: str) -> str:
         return f"{text}. Mostly prior: these data say little about it."
     if name in _REST_ON_GAMMA and "gamma" in material.mostly_prior:
         return f"{text}. It rests on the prior of gamma."
-    return text
+    return f"{text}."
 
 
 def _prior(run: Run, site: Site) -> str:
@@ -166,9 +175,12 @@ def _prior(run: Run, site: Site) -> str:
     if site.scale is not None:
         return f"Normal(0, {site.scale}){each}{', summing to zero' * site.zero_sum}"
     prior = run.model.priors[site.name]
-    if site.name == "initial_cases" and site.name not in run.study.priors:
-        centre = "log(mean of a week's counts at the start + 0.5)"
-        return f"{prior.family}({centre}, {prior.arguments[1]:g}){each}"
+    if any(np.ndim(argument) for argument in prior.arguments):
+        spans = (
+            dict.fromkeys(f"{end(one):.3g}" for end in (np.min, np.max)) for one in prior.arguments
+        )
+        ranges = ", ".join(" to ".join(span) for span in spans)
+        return f"{prior.family}({ranges}){each}, set from its counts at the start"
     return f"{prior}{each}"
 
 

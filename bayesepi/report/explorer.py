@@ -9,7 +9,8 @@ import numpy as np
 from bayesepi.analysis.compartment_paths import compartment_paths
 from bayesepi.io.data import Floats
 from bayesepi.report import style
-from bayesepi.report.material import ALL_AGES, Material
+from bayesepi.report.bands import QUANTILES
+from bayesepi.report.material import ALL_AGES, FORECAST_DAYS, Material
 
 LONGEST_HORIZON = 200
 # A value is kept as round(_STEPS * asinh(value / _SMALL)), which is within 0.03% or 0.00001 of it.
@@ -18,7 +19,7 @@ _MISSING = -1
 
 
 def explorer_data(material: Material) -> dict[str, Any]:
-    """For static/explorer.js. Every array has the place as its first axis and the day as its last."""
+    """For static/explorer.js. An array's first axis is the place, and its last the day."""
     run, data = material.run, material.run.data
     projection = compartment_paths(run, days=LONGEST_HORIZON)
     runs = [paths for paths in (projection.as_fitted, projection.isolated) if paths is not None]
@@ -29,8 +30,14 @@ def explorer_data(material: Material) -> dict[str, Any]:
     streams = []
     for name, bands in material.bands.items():
         rows = np.concatenate([bands.observed[None], bands.predicted])[..., ages, places]
+        ahead = _forecast_by_day(material, name)[..., places]
         streams.append(
-            {"name": name, "unit": bands.unit, "rows": packed(rows.transpose(3, 2, 0, 1))}
+            {
+                "name": name,
+                "unit": bands.unit,
+                "rows": packed(rows.transpose(3, 2, 0, 1)),
+                "forecast": packed(ahead.transpose(2, 0, 1)),
+            }
         )
     rt = [material.growth(f"Rt_{q}")[places] for q in ("q2.5", "q25", "q50", "q75", "q97.5")]
     return {
@@ -45,6 +52,17 @@ def explorer_data(material: Material) -> dict[str, Any]:
         "rt": packed(np.stack(rt, axis=1)),
         "projection": packed(np.stack(runs)[..., places].transpose(4, 0, 3, 1, 2)),
     }
+
+
+def _forecast_by_day(material: Material, stream: str) -> Floats:
+    """(quantile, day after the data, place): over all ages, and in the unit of the bands."""
+    daily = np.full((len(QUANTILES), FORECAST_DAYS, len(material.places)), np.nan)
+    if (forecast := material.forecast) is not None:
+        paths, span = forecast.paths[stream], forecast.span(stream)
+        reports = np.quantile(paths, QUANTILES, axis=0) * material.bands[stream].span / span
+        for report, end in enumerate((paths.indexes["date"] - forecast.origin).days):
+            daily[:, max(end - span, 0) : end] = reports[:, report, None]
+    return daily
 
 
 def packed(values: Floats) -> dict[str, Any]:

@@ -15,9 +15,8 @@ from bayesepi.io.data import Floats
 from bayesepi.model.priors import Prior
 from bayesepi.report import style
 from bayesepi.report.estimates import scalars
-from bayesepi.report.material import ALL_AGES, Material
+from bayesepi.report.material import ALL_AGES, MOST_PANELS, Material
 
-MOST_PANELS = 12
 _MOST_ROWS = 24
 _LONGEST_NAME = 36
 _WIDE = (10.2, 2.9)
@@ -29,7 +28,7 @@ _RT_COLUMNS = ("Rt_q2.5", "Rt_q25", "Rt_q50", "Rt_q75", "Rt_q97.5")
 @style.house_style()
 def fit_figure(material: Material, stream: str) -> Figure:
     """A panel for the whole and for each region; of many, those with the most reported."""
-    cells = {material.places[place]: (0, place) for place in material.busiest(MOST_PANELS)}
+    cells = {material.places[place]: (0, place) for place in material.busiest()}
     return _reports_in_bands(material, stream, cells)
 
 
@@ -54,7 +53,7 @@ def rt_figure(material: Material) -> Figure:
         axes.axhline(level, color=style.BLACK, linewidth=0.8, linestyle="--", label="no growth")
         axes.set_xlim(dates[0], dates[-1])
         style.date_axis(axes)
-    upper.set_ylabel("Rt, infections per infection")
+    upper.set_ylabel("Rt")
     lower.set_ylabel("growth per day")
     lower.yaxis.set_major_formatter(PercentFormatter(1))
     return _with_legend(figure, upper)
@@ -88,7 +87,7 @@ def prior_figure(material: Material) -> Figure:
     """Each scalar's prior and posterior, each scaled to its own peak, and any known value."""
     run = material.run
     names = scalars(run)[:MOST_PANELS]
-    figure, panels = style.panels(len(names), size=(_PANEL[0], 1.6))
+    figure, panels = style.panels(len(names), size=(_PANEL[0], 1.7))
     for axes, name in zip(panels, names, strict=True):
         posterior, prior = (run.results[group].dataset[name] for group in ("posterior", "prior"))
         known = [material.truth[name]] if name in material.truth else []
@@ -124,7 +123,7 @@ def _prior_and_posterior(
         axes.axvline(value, color=style.VERMILION, linestyle="--", label="true value")
     axes.set(ylim=(0, 1.05), yticks=[])
     axes.spines["left"].set_visible(False)
-    axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
 
 def _density(draws: Floats, grid: Floats) -> Floats:
@@ -146,10 +145,12 @@ def _reports_in_bands(
         steps = np.repeat(bands.predicted[..., *cell], 2, axis=1)
         _ribbons(axes, edges, steps, "90% predictive band", "50% predictive band")
         dot = 2.6 if len(dates) < 100 else 1.6
-        axes.plot(dates, bands.observed[:, *cell], "ko", markersize=dot, label="reported")
+        axes.plot(
+            dates, bands.observed[:, *cell], "ko", markersize=dot, label="reported", clip_on=False
+        )
         axes.set(title=_short(title), xlim=(edges[0], edges[-1]))
-        axes.set_ylim(min(0, axes.get_ylim()[0]) / 4, None)
-        axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+        axes.set_ylim(0, max(axes.get_ylim()[1], 1))
+        axes.yaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
         if index % columns == 0:
             axes.set_ylabel(bands.unit)
         style.date_axis(axes)

@@ -5,14 +5,16 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from bayesepi.errors import unknown
+from bayesepi.errors import InputError, unknown
 from bayesepi.inference import arviz_compat
 from bayesepi.inference.run import Run
+from bayesepi.inference.sampling import METHODS
 from bayesepi.inference.summary import row_names
 from bayesepi.report import fit_figures, style
 from bayesepi.report.attribution_figures import attribution_figure
 from bayesepi.report.diagram import flow_diagram
 from bayesepi.report.estimates import scalars
+from bayesepi.report.forecast_figures import forecast_figure, scenario_figure
 from bayesepi.report.material import Material
 
 _MOST_TRACES, _MOST_PAIRED = 6, 4
@@ -50,6 +52,11 @@ class Gallery(Mapping[str, Figure]):
 
 def figures(run: Run) -> Mapping[str, Figure]:
     """The figures that apply to this run. docs/report.md lists their names."""
+    if run.study.method not in METHODS:
+        raise InputError(
+            f"These figures show posterior draws, and {run.study.method} gives none. Its curves "
+            "are in the report; or fit with --method nuts."
+        )
     return gallery(Material(run))
 
 
@@ -63,6 +70,7 @@ def gallery(material: Material) -> Gallery:
         if len(run.data.ages) > 1:
             by_age = partial(fit_figures.age_figure, material, reports.name)
             drawings[f"{reports.prefix}fit_by_age"] = by_age
+    drawings |= _outlook_drawings(material)
     if material.commuting:
         drawings["routes"] = lambda: attribution_figure(material.attribution)
     if scalars(run):
@@ -70,6 +78,25 @@ def gallery(material: Material) -> Gallery:
     drawings |= _sampler_drawings(run)
     drawings["model"] = partial(flow_diagram, run.model.compartments)
     return Gallery(drawings)
+
+
+def _outlook_drawings(material: Material) -> dict[str, Drawing]:
+    if (forecast := material.forecast) is None:
+        return {}
+    shown = [material.run.data.regions[place - 1] for place in material.busiest()[1:]]
+    drawings: dict[str, Drawing] = {
+        f"{one.prefix}forecast": partial(
+            forecast_figure, forecast, stream=one.name, regions=shown or None
+        )
+        for one in material.run.model.streams
+    }
+
+    def draw_scenario(name: str) -> Figure:
+        return scenario_figure(material.scenarios[name])
+
+    return drawings | {
+        f"scenario_{name}": partial(draw_scenario, name) for name in material.scenario_names
+    }
 
 
 def _sampler_drawings(run: Run) -> dict[str, Drawing]:

@@ -1,19 +1,27 @@
 """The analyses behind a report, each done when it is first needed and then kept."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesepi.analysis.attribution import Attribution, attribution
+from bayesepi.analysis.forecast import Forecast, forecast
 from bayesepi.analysis.growth import growth_table
+from bayesepi.analysis.scenario import ScenarioResult, scenario
+from bayesepi.errors import InputError
 from bayesepi.inference.diagnostics import prior_influence
 from bayesepi.inference.run import Run
 from bayesepi.io.data import Floats, daily_mean
 from bayesepi.report.bands import Bands, predictive_bands
 
 ALL_REGIONS, ALL_AGES = "All regions", "All ages"
+MOST_PANELS = 12
+FORECAST_DAYS = 14
+SCENARIO_TITLES = {"commuting": "If commuting were halved", "contact": "If contact fell by a fifth"}
+_SCENARIO_FACTORS: dict[str, Any] = {"commuting": 0.5, "contact": 0.8}
 _WEEK, _PEOPLE = 7, 100_000
 
 
@@ -22,6 +30,8 @@ class Material:
     """Places are numbered as in `Bands`: 0 for all regions together, and then each region."""
 
     run: Run
+    refusals: dict[str, str] = field(default_factory=dict)
+    """Why an analysis could not be done, once it has been tried."""
 
     @property
     def several_regions(self) -> bool:
@@ -31,6 +41,16 @@ class Material:
     def commuting(self) -> bool:
         """Whether the model lets anyone commute."""
         return "kappa" in self.run.model.priors or "kappa" in self.run.model.fixed
+
+    @property
+    def mixing(self) -> dict[str, Any] | None:
+        """The comparison of mixing patterns, if one was made for this run."""
+        return self.run.record.get("mixing")
+
+    @property
+    def commuting_shown(self) -> bool:
+        mixing = self.mixing
+        return mixing is not None and mixing["passed"] and mixing["finding"] == "supported"
 
     @property
     def constant(self) -> bool:
@@ -56,10 +76,10 @@ class Material:
         ]
         return [ALL_REGIONS if self.several_regions else names[0], *names]
 
-    def busiest(self, count: int) -> list[int]:
-        """Up to this many places: the whole, and the regions with the most reported."""
+    def busiest(self) -> list[int]:
+        """The places that get a panel: the whole, and the regions with the most reported."""
         totals = np.nansum(self.run.data.main_stream.values, axis=(0, 1))
-        regions = np.sort(np.argsort(-totals, kind="stable")[: count - 1]) + 1
+        regions = np.sort(np.argsort(-totals, kind="stable")[: MOST_PANELS - 1]) + 1
         return [0, *regions.tolist()] if self.several_regions else [0]
 
     @cached_property
@@ -90,8 +110,29 @@ class Material:
     def attribution(self) -> Attribution:
         return attribution(self.run)
 
+    @cached_property
+    def forecast(self) -> Forecast | None:
+        try:
+            return forecast(self.run, days=FORECAST_DAYS)
+        except InputError as refusal:
+            self.refusals["forecast"] = str(refusal)
+            return None
+
+    @property
+    def scenario_names(self) -> list[str]:
+        """Those that apply. Where the future cannot be forecast, none does."""
+        names = [name for name in SCENARIO_TITLES if name != "commuting" or self.commuting]
+        return names if self.forecast else []
+
+    @cached_property
+    def scenarios(self) -> dict[str, ScenarioResult]:
+        return {
+            name: scenario(self.run, days=FORECAST_DAYS, **{name: _SCENARIO_FACTORS[name]})
+            for name in self.scenario_names
+        }
+
     def _recent_incidence(self) -> Floats:
-        """The main stream's reports in the last week per 100,000 people, where they are new cases."""
+        """The main stream's last 7 days per 100,000 people; NaN for a prevalence."""
         data = self.run.data
         if data.main_stream.kind == "prevalence":
             return np.full(len(self.places), np.nan)

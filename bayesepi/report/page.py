@@ -3,26 +3,25 @@
 from pathlib import Path
 from typing import Any
 
+from bayesepi.analysis.projection import DAMPING
 from bayesepi.inference.run import Run
 from bayesepi.inference.sampling import METHODS
-from bayesepi.model.build import stream_options
 from bayesepi.model.corrections import count_negatives
-from bayesepi.report import estimates
+from bayesepi.model.observation import stream_options
+from bayesepi.report import estimates, outlook
 from bayesepi.report.answers import answers
 from bayesepi.report.equations import equations
 from bayesepi.report.explorer import LONGEST_HORIZON, explorer_data
-from bayesepi.report.fit_figures import MOST_PANELS
 from bayesepi.report.gallery import gallery
 from bayesepi.report.html import write_page
-from bayesepi.report.material import Material
+from bayesepi.report.material import FORECAST_DAYS, SCENARIO_TITLES, Material
+from bayesepi.report.point_page import write_point_report
 
 
 def write_report(run: Run, path: str | Path) -> None:
     """Write the page that suits the run's method. docs/report.md describes it."""
     if run.study.method not in METHODS:
-        from bayesepi.report.point_page import write_point_report
-
-        write_point_report(run, Path(path))
+        write_point_report(run, path)
         return
     material = Material(run)
     context = {
@@ -33,7 +32,9 @@ def write_report(run: Run, path: str | Path) -> None:
         "growth": estimates.growth_by_place(material),
         "explorer": explorer_data(material),
         "longest_horizon": LONGEST_HORIZON,
-        "most_panels": MOST_PANELS,
+        "forecast_days": FORECAST_DAYS,
+        "scenario_titles": SCENARIO_TITLES,
+        "outlook": outlook,
     }
     write_page(run, path, "fit.html", context | _methods(run))
 
@@ -43,6 +44,7 @@ def _methods(run: Run) -> dict[str, Any]:
     return {
         "mathml": equations(model, notation="mathml"),
         "latex": equations(model, notation="latex"),
+        "damping": DAMPING,
         "priors": estimates.priors_table(run),
         "options": stream_options(run.study, run.data),
         "negatives": {name: count_negatives(stream) for name, stream in run.data.streams.items()},

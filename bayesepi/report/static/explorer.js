@@ -4,7 +4,7 @@ const DAY = 86400;
 const INK = "#1b2733";
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("explorer-data").textContent);
-const [BLUE] = data.palette;
+const [BLUE, VERMILION] = data.palette;
 const firstDay = Date.parse(data.start) / 1000;
 const lastFitted = firstDay + (data.fittedDays - 1) * DAY;
 
@@ -33,44 +33,58 @@ async function unpack({ shape, steps, small, bytes }) {
   };
 }
 
-/** A chart under construction: lines, and bands between pairs of undrawn lines. */
+/**
+ * A chart under construction: lines, and bands between pairs of undrawn lines.
+ * A stepped one has three points a day, so that a report's band covers exactly its days.
+ */
 class Chart {
-  constructor(days) {
+  constructor(days, { stepped = false } = {}) {
     this.days = days;
-    this.rows = [Array.from({ length: days }, (_, day) => firstDay + day * DAY)];
+    this.offsets = stepped ? [-0.49, 0, 0.49] : [0];
+    this.rows = [this.byDay((day, offset) => firstDay + (day + offset) * DAY)];
     this.series = [{ label: "Date", value: (_, time) => fullDate.format(1000 * time) }];
     this.bands = [];
   }
 
-  line(values, options) {
-    const value = (_, number) => (number == null ? "–" : plain.format(number));
-    this.series.push({ width: 2, points: { show: false }, value, ...options });
-    return this.rows.push(values.slice(0, this.days)) - 1;
+  byDay(value) {
+    return Array.from({ length: this.days }, (_, day) => this.offsets.map((offset) => value(day, offset))).flat();
   }
 
-  band(low, high, fill, options = {}) {
-    const edge = (values) => this.line(values, { class: "edge", stroke: "#0000", ...options });
+  /** The position in the rows of a day's middle. */
+  middle(day) {
+    return day * this.offsets.length + this.offsets.indexOf(0);
+  }
+
+  line(values, options) {
+    const value = (_, number) => plain.format(number);
+    this.series.push({ width: 2, pxAlign: 0, points: { show: false }, value, ...options });
+    const atMiddleOnly = Boolean(options.points);
+    return this.rows.push(this.byDay((day, offset) => (atMiddleOnly && offset ? null : (values[day] ?? null)))) - 1;
+  }
+
+  band(low, high, fill) {
+    const edge = (values) => this.line(values, { class: "edge", stroke: "#0000" });
     this.bands.push({ series: [edge(high), edge(low)], fill });
   }
 
-  ribbons([low, lower, middle, upper, high], label, options = {}) {
-    this.band(low, high, `${BLUE}2e`, options);
-    this.band(lower, upper, `${BLUE}59`, options);
-    this.line(middle, { label, stroke: BLUE, width: 1.5, ...options });
+  ribbons([low, lower, middle, upper, high], label, stroke = BLUE) {
+    this.band(low, high, `${stroke}2e`);
+    this.band(lower, upper, `${stroke}59`);
+    this.line(middle, { label, stroke, width: 1.5 });
   }
 
   draw(holder, { height, unit, scale, underlay = () => {}, restingDay = this.days - 1 }) {
     const axis = { stroke: "#55626f", grid: { stroke: "#eef1f4", width: 1 }, ticks: { show: false } };
     const label = (write) => (_, ticks) => ticks.map((tick) => (tick == null ? "" : write(tick)));
-    const rest = (plot) => plot.cursor.idx == null && plot.setLegend({ idx: restingDay });
+    const rest = (plot) => plot.cursor.idx == null && plot.setLegend({ idx: this.middle(restingDay) });
     const options = {
       width: holder.clientWidth,
       height,
       series: this.series.map((one) => ({ ...one, value: whenKnown(one.value) })),
       bands: this.bands,
-      scales: { x: { range: (_, low, high) => [low - DAY / 2, high + DAY / 2] }, y: scale },
+      scales: { x: { range: [firstDay - DAY / 2, firstDay + (this.days - 0.5) * DAY] }, y: scale },
       tzDate: (time) => uPlot.tzDate(new Date(1000 * time), "Etc/UTC"),
-      cursor: { y: false, points: { show: false }, drag: { x: false } },
+      cursor: { dataIdx: (_, __, at) => this.middle(Math.floor(at / this.offsets.length)), y: false, points: { show: false }, drag: { x: false } },
       legend: { markers: { dash: (plot, at) => (plot.series[at].dash ? "dashed" : "solid") } },
       axes: [
         { ...axis, size: 30, space: 70, splits: dateTicks, values: label((t) => shortDate.format(1000 * t)) },
@@ -99,19 +113,23 @@ const fromZero = { range: (_, low, high) => [0, 1.05 * high || 1] };
 function drawReports() {
   const [place, stream, age] = ["place", "stream", "age"].map((id) => byId(id).selectedIndex);
   const [observed, ...quantiles] = [0, 1, 2, 3, 4, 5].map((row) => reports[stream](place, age, row));
-  const chart = new Chart(data.fittedDays);
-  chart.ribbons(quantiles, "Model");
+  // The forecast is of all ages together.
+  const ahead = age ? [] : [0, 1, 2, 3, 4].map((row) => forecasts[stream](place, row));
+  const chart = new Chart(data.fittedDays + (ahead[0]?.length ?? 0), { stepped: true });
+  chart.ribbons(quantiles, "Fit");
+  if (!age) chart.ribbons(ahead.map((row) => [...Array(data.fittedDays), ...row]), "Forecast", VERMILION);
   const points = { show: true, size: 4.5, width: 0, fill: INK };
   chart.line(observed, { label: "Reported", stroke: INK, paths: () => null, points });
   const restingDay = Math.max(observed.findLastIndex((count) => count != null), 0);
-  chart.draw(byId("reports-chart"), { height: 240, unit: data.streams[stream].unit, scale: fromZero, restingDay });
+  const { unit } = data.streams[stream];
+  chart.draw(byId("reports-chart"), { height: 250, unit, scale: fromZero, restingDay });
 }
 
 function drawRt() {
   const chart = new Chart(data.fittedDays);
   chart.line(Array(data.fittedDays).fill(1), { class: "edge", stroke: INK, width: 1, dash: [5, 4] });
   chart.ribbons([0, 1, 2, 3, 4].map((row) => rt(byId("place").selectedIndex, row)), "Rt");
-  chart.draw(byId("rt-chart"), { height: 240, unit: "infections per infection", scale: {} });
+  chart.draw(byId("rt-chart"), { height: 250, unit: "infections per infection", scale: {} });
 }
 
 function shadeFuture(plot) {
@@ -166,9 +184,9 @@ function addSwitch(name, series) {
   return box;
 }
 
-const [rt, projection, ...reports] = await Promise.all(
-  [data.rt, data.projection, ...data.streams.map((stream) => stream.rows)].map(unpack),
-);
+const [rt, projection] = await Promise.all([data.rt, data.projection].map(unpack));
+const reports = await Promise.all(data.streams.map((stream) => unpack(stream.rows)));
+const forecasts = await Promise.all(data.streams.map((stream) => unpack(stream.forecast)));
 offer("place", data.places);
 offer("stream", data.streams.map((stream) => stream.name));
 offer("age", data.ages);
