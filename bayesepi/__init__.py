@@ -12,9 +12,19 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from bayesepi.analysis.equilibria import equilibria as equilibria
+    from bayesepi.analysis.reproduction import reproduction_number as reproduction_number
+    from bayesepi.analysis.sensitivity import elasticities as elasticities
+    from bayesepi.analysis.sensitivity import sobol_indices as sobol_indices
     from bayesepi.api.fitting import fit as fit
     from bayesepi.api.fitting import load as load
     from bayesepi.api.fitting import numpyro_model as numpyro_model
+    from bayesepi.api.refitting import backtest as backtest
+    from bayesepi.api.refitting import calibrate as calibrate
+    from bayesepi.api.refitting import compare as compare
+    from bayesepi.api.refitting import compare_mixing as compare_mixing
+    from bayesepi.api.refitting import fit_many as fit_many
+    from bayesepi.api.refitting import three_way as three_way
     from bayesepi.api.result import Fit as Fit
     from bayesepi.dynamics.compartments import CompartmentModel as CompartmentModel
     from bayesepi.dynamics.compartments import Flow as Flow
@@ -22,6 +32,7 @@ if TYPE_CHECKING:
     from bayesepi.dynamics.network import Network as Network
     from bayesepi.dynamics.simulation import simulate as simulate
     from bayesepi.dynamics.solvers import Solver as Solver
+    from bayesepi.dynamics.stochastic import simulate_stochastic as simulate_stochastic
     from bayesepi.errors import InputError as InputError
     from bayesepi.io.data import Data as Data
     from bayesepi.io.read import read_data as read_data
@@ -37,11 +48,22 @@ _HOMES = {
     "InputError": "errors",
     "Network": "dynamics.network",
     "Solver": "dynamics.solvers",
+    "backtest": "api.refitting",
+    "calibrate": "api.refitting",
+    "compare": "api.refitting",
+    "compare_mixing": "api.refitting",
+    "elasticities": "analysis.sensitivity",
+    "equilibria": "analysis.equilibria",
     "fit": "api.fitting",
+    "fit_many": "api.refitting",
     "load": "api.fitting",
     "numpyro_model": "api.fitting",
     "read_data": "io.read",
+    "reproduction_number": "analysis.reproduction",
     "simulate": "dynamics.simulation",
+    "simulate_stochastic": "dynamics.stochastic",
+    "sobol_indices": "analysis.sensitivity",
+    "three_way": "api.refitting",
 }
 
 # Hidden from type checkers, which would otherwise accept any misspelt name.

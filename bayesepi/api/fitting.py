@@ -115,19 +115,23 @@ def numpyro_model(
     return build_model(*prepared(data, study, options))
 
 
-def prepared(data: Data | None, study: StudySource | None, options: Table) -> tuple[Study, Data]:
-    """The study and the data that a call describes, checked against each other."""
-    resolved = make_study(study, **options)
-    if isinstance(data, Data):
-        resolved = resolved.model_copy(update={"data": None})
-    elif data is not None:
+def study_for(data: Data | None, study: StudySource | None, options: Table) -> Study:
+    """The study that a call describes. Given data take the place of its files."""
+    if not (data is None or isinstance(data, Data)):
         raise InputError(
             f"The data are a {type(data).__name__}. Pass files and DataFrames through "
             "read_data(cases=...) first, and a study file as study=..."
         )
-    elif resolved.data is None:
-        raise InputError("There are no data. Pass read_data(...), or a study with a [data] table.")
-    else:
+    resolved = make_study(study, **options)
+    return resolved if data is None else resolved.model_copy(update={"data": None})
+
+
+def prepared(data: Data | None, study: StudySource | None, options: Table) -> tuple[Study, Data]:
+    """The study and the data that a call describes, checked against each other."""
+    resolved = study_for(data, study, options)
+    if data is None:
+        if resolved.data is None:
+            raise InputError("There are no data. Pass read_data(...), or a study with [data].")
         data = read_sources(resolved.data)
     try:
         build_model(resolved, data)

@@ -1,17 +1,24 @@
 """A finished fit, and all that can be asked of it.
 
-Reports and analyses are imported when they are first used, as each takes time to load.
+ArviZ and matplotlib are imported when they are first needed, as they take time to load.
 """
 
+import datetime as dt
 import os
 import warnings
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from bayesepi.analysis.attribution import Attribution, attribution
+from bayesepi.analysis.forecast import Forecast, forecast
 from bayesepi.analysis.growth import growth_table
+from bayesepi.analysis.measures import ByRegion, ByRoute
+from bayesepi.analysis.projection import DAMPING
+from bayesepi.analysis.scenario import ScenarioResult, scenario
 from bayesepi.inference.run import Run
 from bayesepi.inference.run_folder import REPORT
 from bayesepi.inference.storage import save_run
@@ -68,7 +75,72 @@ class Fit:
         """Rt, the growth rate and the doubling time by date: overall, and for each region."""
         return growth_table(self.run)
 
-    def figures(self) -> "dict[str, Figure]":
+    def forecast(
+        self,
+        *,
+        days: int = 14,
+        weeks_end: str | None = None,
+        damping: float = DAMPING,
+        draws: int | None = None,
+        seed: int | None = None,
+    ) -> Forecast:
+        """Forecast every stream of counts.
+
+        Args:
+            days: How far to look beyond the data.
+            weeks_end: A weekday such as "Saturday", to add days up to weeks that end on it.
+            damping: The share of the growth rate that fades each week, if transmission is weekly.
+            draws: The number of sample paths.
+            seed: By default, that of the fit.
+        """
+        return forecast(
+            self.run, days=days, weeks_end=weeks_end, damping=damping, draws=draws, seed=seed
+        )
+
+    def scenario(
+        self,
+        *,
+        commuting: ByRoute | None = None,
+        contact: ByRegion | None = None,
+        vaccinate: ByRegion | None = None,
+        start: dt.date | str | None = None,
+        end: dt.date | str | None = None,
+        days: int = 28,
+        damping: float = DAMPING,
+        draws: int | None = None,
+        seed: int | None = None,
+    ) -> ScenarioResult:
+        """Compare the epidemic under some measures with the epidemic without them.
+
+        Args:
+            commuting: A factor on commuting: for all, by region, or by (home, work).
+            contact: A factor on transmission: for all, or by region.
+            vaccinate: Susceptible people made immune each day: in all, or by region.
+            start: The first day of the measures; by default the day after the data.
+            end: Their last day; by default they stay.
+            days: How far to look beyond the data.
+            damping: As for `forecast`.
+            draws: As for `forecast`.
+            seed: As for `forecast`.
+        """
+        return scenario(
+            self.run,
+            commuting=commuting,
+            contact=contact,
+            vaccinate=vaccinate,
+            start=start,
+            end=end,
+            days=days,
+            damping=damping,
+            draws=draws,
+            seed=seed,
+        )
+
+    def attribution(self, *, routes: int = 20) -> Attribution:
+        """Where each region's infections were caught, and this many of the largest routes."""
+        return attribution(self.run, routes=routes)
+
+    def figures(self) -> "Mapping[str, Figure]":
         """The report's figures, by name."""
         from bayesepi.report.gallery import figures
 

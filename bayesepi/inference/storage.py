@@ -103,8 +103,11 @@ def _parameters(model: EpidemicModel) -> dict[str, Any]:
     """Each parameter's prior or fixed value, with the defaults of the day filled in."""
     described: dict[str, Any] = {name: {"fixed": value} for name, value in model.fixed.items()}
     for site in model.sites:
+        law: dict[str, Any]
         if prior := model.priors.get(site.name):
-            law = {key: getattr(prior, key) for key in ("family", "arguments", "low", "high")}
+            arguments = [np.broadcast_to(argument, site.shape) for argument in prior.arguments]
+            law = {"family": prior.family, "arguments": arguments}
+            law |= {"low": prior.low, "high": prior.high}
         else:
             family = "ZeroSumNormal" if site.zero_sum else "Normal"
             law = {"family": family, "scale": site.scale}

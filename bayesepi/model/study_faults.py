@@ -121,10 +121,10 @@ def _narrowed(keys: Keys, given: Any, cause: str) -> Keys:
     if keys == ("priors",):
         for name, prior in given.items():
             try:
-                parse_prior(prior) if isinstance(prior, str) else None
+                parse_prior(str(prior))
             except InputError:
                 return (*keys, name)
-    if keys == ("model",) and (quoted := re.search(r"'([^']+)'", cause)):
+    if keys == ("model",) and (quoted := re.search(r"Unknown \w+ '([^']+)'", cause)):
         word = re.compile(rf"(?<!\w){re.escape(quoted[1])}(?!\w)")
         holders = [inner for inner, text in _texts(given) if word.search(text)]
         if len(holders) == 1:

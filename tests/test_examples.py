@@ -1,0 +1,55 @@
+import functools
+import runpy
+import sys
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import pytest
+
+import bayesepi as be
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@functools.cache
+def outcome(name):
+    """The fit of a study file, or the variables of a script."""
+    path = str(EXAMPLES / name)
+    if name.endswith(".toml"):
+        return be.fit(study=path, progress=False)
+    with mock.patch.object(sys, "argv", [path]):
+        return runpy.run_path(path, run_name="__main__")
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in EXAMPLES.glob("*.py")))
+def test_a_script_runs(name):
+    assert outcome(name)["__doc__"]
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in EXAMPLES.glob("*.toml")))
+def test_a_study_passes_its_checks(name):
+    assert outcome(name).verdict.passed
+
+
+def test_a_model_in_python_and_in_a_file_give_the_same_fit():
+    assert outcome("own_model.py")["fit"].summary().equals(outcome("own_model.toml").summary())
+
+
+def test_the_embedded_model_weighs_the_survey_as_importance_sampling_does():
+    gamma = outcome("school.toml").run.draws()["gamma"]
+    weights = gamma**8 * np.exp(-18 * gamma)  # Eight stays, of 18 days in all.
+    embedded = outcome("embed_model.py")["mcmc"].get_samples()["gamma"]
+    expected = np.average(gamma, weights=weights)
+    assert embedded.mean() == pytest.approx(expected, abs=0.25 * gamma.std())
+
+
+def test_the_embedded_simulator_recovers_its_values():
+    draws = outcome("embed_simulator.py")["mcmc"].get_samples()
+    for name, truth in {"beta": 0.35, "kappa": 0.8}.items():
+        assert abs(draws[name].mean() - truth) < 3 * draws[name].std() < 0.2 * truth
