@@ -10,10 +10,10 @@ import jax
 
 jax.config.update("jax_enable_x64", True)
 
-# XLA's CPU backend compiles a small loop into one function, rather than dispatching each operation
-# of each day. This widens "small" to some fifty regions. Keys that a release of XLA does not know
-# are ignored, and so is the whole setting if JAX has already run something.
+# XLA's CPU backend compiles a small loop into one function, rather than dispatching each of its
+# operations. This widens "small" to a whole gradient for a few dozen regions. A key that a release
+# of XLA does not know is ignored, and so is the setting if JAX has already run something.
 _EXTRA_OPTIONS = "--xla_backend_extra_options"
 if _EXTRA_OPTIONS not in (_flags := os.environ.get("XLA_FLAGS", "")):
-    _threshold = "xla_cpu_small_while_loop_byte_threshold=1500000"
+    _threshold = "xla_cpu_small_while_loop_byte_threshold=8000000"
     os.environ["XLA_FLAGS"] = f"{_flags} {_EXTRA_OPTIONS}={_threshold}".strip()

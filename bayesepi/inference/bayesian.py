@@ -12,7 +12,7 @@ from bayesepi.inference.runtime import runtime
 from bayesepi.inference.summary import summarise
 from bayesepi.inference.verdict import Verdict
 from bayesepi.io.data import Data
-from bayesepi.model.build import stream_options
+from bayesepi.model.observation import stream_options
 from bayesepi.model.quantities import step_error
 from bayesepi.model.study import Study
 

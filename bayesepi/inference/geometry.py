@@ -11,7 +11,7 @@ from functools import partial
 import jax
 import numpy as np
 
-from bayesepi.inference.curvature import correct_blocks, signs, whiten
+from bayesepi.inference.curvature import Curvature, correct_blocks, signs, whiten
 from bayesepi.inference.layout import Layout
 from bayesepi.inference.probe import Probe, descend
 from bayesepi.inference.transport import Response, Transport, Whitening, by_block
@@ -60,17 +60,21 @@ def _approximate_latent(
     if first:
         # Some axes are very steep, and differences along them must be small.
         small = whitening._replace(core=0.1 * whitening.core, blocks=0.1 * whitening.blocks)
-        whitening = whiten(partial(probe.curvature_times, hyper, mode), small, probe.layout, rng)
+        whitening = whiten(_curvature(probe, hyper, mode), small, probe.layout, rng)
     for _ in range(_MOST_SEARCHES):
         way, arrived = probe.latent_mode(hyper, mode, whitening, steps=40)
         mode = mode + whitening.times(way)
-        curvature = partial(probe.curvature_times, hyper, mode)
+        curvature = _curvature(probe, hyper, mode)
         whitening = whiten(curvature, whitening, probe.layout, rng)
         if arrived:
             break
     if rank := len(probe.identity.whitening.stretch):
         whitening = correct_blocks(curvature, whitening, rank, rng)
     return transport._replace(mode=mode, whitening=whitening)
+
+
+def _curvature(probe: Probe, hyper: Floats, latent: Floats) -> Curvature:
+    return partial(probe.without_residuals(hyper, latent).curvature_times, hyper, latent)
 
 
 def _response(probe: Probe, transport: Transport, rng: np.random.Generator) -> Response:
@@ -119,9 +123,7 @@ def _secants(
     below, above = (
         (
             pattern
-            * probe.curvature_times(
-                hyper, transport.mode + whitening.times(way), whitening, pattern
-            )
+            * _curvature(probe, hyper, transport.mode + whitening.times(way))(whitening, pattern)
         ).mean(axis=0)
         for hyper, way in zip(sides, ways, strict=True)
     )

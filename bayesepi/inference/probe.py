@@ -1,6 +1,9 @@
 """The posterior's energy and gradient from NumPy, and the search for its low points."""
 
+import copy
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Self
 
 import jax
 import numpy as np
@@ -9,9 +12,10 @@ from scipy.optimize import minimize
 
 from bayesepi.inference.layout import Layout
 from bayesepi.inference.runtime import Runtime
-from bayesepi.inference.transport import Transport, Whitening, density_and_gradient
+from bayesepi.inference.transport import Transport, Whitening, density_and_gradient, values_at
 from bayesepi.io.data import Floats
 from bayesepi.model.joint import EpidemicModel
+from bayesepi.model.quantities import over_draws, quantities
 
 Energy = Callable[[Floats], tuple[float, Floats]]
 
@@ -44,6 +48,22 @@ class Probe:
         results = self.runtime.map(lambda rows: [self.energy(r, transport) for r in rows], shares)
         energies, slopes = zip(*(result for share in results for result in share), strict=True)
         return np.array(energies), np.array(slopes)
+
+    def without_residuals(self, hyper: Floats, latent: Floats) -> Self:
+        """A probe whose data are just what the model expects at this point.
+
+        Its Hessian there is the Fisher information. The real one depends on the residuals at that
+        single point, and may be flat or negative where the posterior as a whole is not.
+        """
+        vector = np.concatenate([hyper, latent])
+        values = over_draws(values_at, self._model, vector[None], self._identity)
+        expected = over_draws(quantities, self._model, values).expected
+        streams = zip(self._model.streams, expected, strict=True)
+        ideal = copy.copy(self)
+        ideal._model = replace(
+            self._model, streams=tuple(replace(r, counts=jax.device_put(m[0])) for r, m in streams)
+        )
+        return ideal
 
     def scales(self, hyper: Floats) -> Floats:
         """The hyperparameters' own values, for those that are scales; 1 for the rest."""

@@ -11,9 +11,9 @@ from bayesepi.errors import InputError, unknown
 from bayesepi.io.data import Data, Floats
 from bayesepi.model import defaults
 from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.observation import Reports
+from bayesepi.model.observation import Reports, stream_options
 from bayesepi.model.sites import by_label, resolve
-from bayesepi.model.study import Observation, Study
+from bayesepi.model.study import Study
 from bayesepi.model.transmission import WEEK, Variation, knot_dates
 
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
@@ -84,17 +84,6 @@ def coordinates(study: Study, data: Data) -> dict[str, Any]:
         "change_point": [str(day) for day in study.transmission.change_points],
         "covariate": [name for name in data.covariates if name not in own],
     }
-
-
-def stream_options(study: Study, data: Data) -> dict[str, Observation]:
-    """How each stream is observed. The main one may be described under either heading."""
-    for name in study.streams:
-        if name not in data.streams:
-            raise unknown("stream", name, data.streams)
-    main = next(iter(data.streams))
-    if main in study.streams and study.observation != Observation():
-        raise InputError(f"Describe {main!r} under `observation` or under `streams`, not both.")
-    return dict.fromkeys(data.streams, Observation()) | {main: study.observation} | study.streams
 
 
 def _check_data(data: Data) -> None:

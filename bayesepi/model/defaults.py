@@ -8,13 +8,14 @@ import numpy as np
 from bayesepi.dynamics.compartments import CompartmentModel
 from bayesepi.io.data import LEAD_IN_DAYS, Data, Floats, daily_mean
 from bayesepi.model.likelihoods import LIKELIHOODS
-from bayesepi.model.observation import Reports
+from bayesepi.model.observation import Reports, stream_options
 from bayesepi.model.priors import Prior
 from bayesepi.model.sites import Coordinates, Parameter, effect
 from bayesepi.model.study import Observation, Study
 
 # Of a model's own parameters these are inferred; the rest keep their declared values.
 _INFERRED_RATES = ("gamma", "sigma")
+_INITIAL_CASES_SD = 0.5
 # What the typical region must offer before it gets weekday effects of its own.
 _REGIONAL_WEEKDAY_COUNT, _REGIONAL_WEEKDAY_DAYS = 30, 28
 
@@ -42,10 +43,10 @@ def dynamics_parameters(
         yield Parameter("immune", None, ("region",) if by_region else (), high=1.0)
     if not study.initial.keys() & set(model.infected):
         by_age = len(data.ages) > 1
-        centre = np.log(_first_counts(data) + 0.5)
+        arguments = _initial_cases_prior(study, data)
         yield Parameter(
             "initial_cases",
-            Prior.of("LogNormal", centre if by_age else centre[0], 1.0),
+            Prior.of("LogNormal", *(array if by_age else array[0] for array in arguments)),
             ("age", "region") if by_age else ("region",),
         )
 
@@ -103,6 +104,21 @@ def _weekday_effects(study: Study, reports: Reports) -> str:
         and np.median(counts) >= _REGIONAL_WEEKDAY_COUNT
     )
     return "regional" if supported else "shared"
+
+
+def _initial_cases_prior(study: Study, data: Data) -> tuple[Floats, Floats]:
+    """The mean and sd of its logarithm, each (age, region)."""
+    counts = _first_counts(data)
+    loose = np.stack([np.log(counts + 0.5), np.ones_like(counts)])
+    delayed = stream_options(study, data)[next(iter(data.streams))].delay is not None
+    if study.transmission.kind == "constant" or data.lead_in is None or delayed:
+        return loose[0], loose[1]
+    # Weekly transmission can explain any start, so only the week before tells the first week's Rt.
+    # A loose prior would add up to too many people, and push that Rt down.
+    variance = _INITIAL_CASES_SD**2 + 1 / (LEAD_IN_DAYS * counts + 1)
+    close = np.stack([np.log(counts + 1 / LEAD_IN_DAYS) - variance / 2, np.sqrt(variance)])
+    centre, sd = np.where(np.isnan(data.lead_in), loose, close)
+    return centre, sd
 
 
 def _first_counts(data: Data) -> Floats:

@@ -14,10 +14,10 @@ from jax import Array
 from bayesepi.dynamics.compartments import CompartmentModel
 from bayesepi.dynamics.simulation import Trajectory
 from bayesepi.errors import InputError, unknown
-from bayesepi.io.data import Stream
+from bayesepi.io.data import Data, Stream
 from bayesepi.model.corrections import without_negatives
 from bayesepi.model.likelihoods import Scatter
-from bayesepi.model.study import Observation
+from bayesepi.model.study import Observation, Study
 
 Values = Mapping[str, Any]
 
@@ -143,6 +143,17 @@ class Reports:
             by_weekday += regional - regional.mean(axis=0)
         holiday = jnp.exp(self.holidays * self.value(values, "holiday", 0.0))
         return (self.weekdays @ jnp.exp(by_weekday) * holiday[:, None])[:, None, :]
+
+
+def stream_options(study: Study, data: Data) -> dict[str, Observation]:
+    """How each stream is observed. The main one may be described under either heading."""
+    for name in study.streams:
+        if name not in data.streams:
+            raise unknown("stream", name, data.streams)
+    main = next(iter(data.streams))
+    if main in study.streams and study.observation != Observation():
+        raise InputError(f"Describe {main!r} under `observation` or under `streams`, not both.")
+    return dict.fromkeys(data.streams, Observation()) | {main: study.observation} | study.streams
 
 
 def delay_shares(mean: Any, sd: Any, longest: int) -> Array:

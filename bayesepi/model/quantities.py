@@ -106,13 +106,24 @@ def in_batches(
         # The last batch is filled up, so that one compiled shape serves all.
         rows = np.minimum(np.arange(first, first + _BATCH), count - 1)
         batch = jax.tree.map(lambda leaf, rows=rows: np.asarray(leaf)[rows], draws)
-        result = _mapped(function, model, batch, shared)
+        result = _mapped(function, model, batch, shared, min(_BATCH, count - first))
         yield jax.tree.map(lambda leaf, kept=count - first: np.asarray(leaf)[:kept], result)
 
 
 @partial(jax.jit, static_argnums=0)
-def _mapped(function: Callable[..., Any], model: EpidemicModel, batch: Any, shared: Any) -> Any:
-    return jax.lax.map(lambda draw: function(model, draw, *shared), batch)
+def _mapped(
+    function: Callable[..., Any], model: EpidemicModel, batch: Any, shared: Any, count: Any
+) -> Any:
+    def result_for(row: Any) -> Any:
+        return compiled(model, jax.tree.map(lambda leaf: leaf[row], batch), *shared)
+
+    def fill(row: Array, results: Any) -> Any:
+        return jax.tree.map(lambda rows, new: rows.at[row].set(new), results, result_for(row))
+
+    compiled = jax.jit(function)  # So that it is traced once, for its shapes and for the loop.
+    shapes = jax.eval_shape(result_for, 0)
+    empty = jax.tree.map(lambda leaf: jnp.zeros((_BATCH, *leaf.shape), leaf.dtype), shapes)
+    return jax.lax.fori_loop(0, count, fill, empty)
 
 
 def _expected(model: EpidemicModel, sampled: Values) -> tuple[Array, ...]:
