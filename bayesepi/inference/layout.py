@@ -8,7 +8,7 @@ random effects for each region.
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -28,6 +28,7 @@ from bayesepi.model.sites import Site
 
 # The data pin these down jointly with the initial state, so they belong with the latent values.
 _LATENT_SCALARS = ("R0", "beta")
+_AT_ONE = math.log(math.e - 1)  # Where softplus is one.
 
 
 @dataclass(frozen=True)
@@ -134,23 +135,29 @@ def _sampled_as_growth(model: EpidemicModel) -> str | None:
 
 
 def _unconstrained_parts(model: EpidemicModel, vector: Array) -> tuple[dict[str, Array], Any]:
-    """NumPyro's coordinates, and the log Jacobian that keeps the user's prior exact.
+    """NumPyro's coordinates, and the log Jacobian that keeps the user's priors exact.
 
-    The vector holds the growth rate in place of R0, because that is what counts identify.
+    The vector holds what counts identify: the growth rate in place of R0, and the initial cases on
+    a scale that is linear above their prior's median, as expected counts are linear in them.
     """
     layout = Layout(model.sites)
     parts = layout.split(vector)
-    if (name := _sampled_as_growth(model)) is None:
-        return parts, 0.0
-    rates = {**model.fixed, **_constrain(model, layout.hyper, parts)}
-    unit = model.generations(rates | {"beta": 1.0})
+    changes: dict[str, Callable[[Array], Array]] = {}
+    if name := _sampled_as_growth(model):
+        rates = {**model.fixed, **_constrain(model, layout.hyper, parts)}
+        unit = model.generations(rates | {"beta": 1.0})
+        per_unit = unit.reproduction_number if name == "beta" else 1.0
+        changes[name] = lambda growth: jnp.log(unit.reproduction_at(growth) / per_unit)
+    prior = model.priors.get("initial_cases")
+    if prior is not None and prior.family == "LogNormal" and prior.high is None:
+        median = prior.arguments[0]
+        changes["initial_cases"] = lambda x: median + jnp.log(jax.nn.softplus(x - median + _AT_ONE))
 
-    def logarithm(growth: Array) -> Array:
-        number = unit.reproduction_at(growth)
-        return jnp.log(number if name == "R0" else number / unit.reproduction_number)
-
-    parts[name], slope = jax.jvp(logarithm, (parts[name],), (1.0,))
-    return parts, jnp.log(slope)
+    log_jacobian = 0.0
+    for name, change in changes.items():
+        parts[name], slope = jax.jvp(change, (parts[name],), (jnp.ones_like(parts[name]),))
+        log_jacobian += jnp.log(slope).sum()
+    return parts, log_jacobian
 
 
 def _constrain(
