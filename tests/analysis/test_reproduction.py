@@ -5,12 +5,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special
 
+from bayesepi.analysis.posterior_reproduction import coupled_reproduction
 from bayesepi.analysis.reproduction import reproduction_number
 from bayesepi.analysis.threshold import threshold
 from bayesepi.dynamics.catalogue import CATALOGUE
 from bayesepi.dynamics.compartments import CompartmentModel, Flow, Infection
 from bayesepi.dynamics.network import Network
+from bayesepi.model.build import build_model
+from bayesepi.model.draws import prior_draws
+from bayesepi.model.study import Study
 from tests.closed_forms import JAKARTA, R0, random_parameters
+from tests.epidemics import COMMUTERS, POPULATION, small_data
 
 
 @pytest.mark.parametrize("name", R0)
@@ -66,6 +71,23 @@ def test_coupled_r0_matches_the_explicit_matrix_over_draws(coupling):
             "net-flow": beta[:, None] * p.T @ np.linalg.inv(p.T),
         }[coupling]
         assert number == pytest.approx(3 * abs(np.linalg.eigvals(matrix)).max(), 1e-7)
+
+
+def test_a_fits_draws_each_give_the_r0_of_their_regions_together():
+    model = build_model(Study(), small_data())
+    draws = prior_draws(model, np.random.default_rng(0), 3)
+
+    @jax.jit
+    def last_day(draw):
+        course = model.course(model.complete(draw))
+        return course.daily["contact"][-1, 0] * course.parameters["beta"] / draw["gamma"]
+
+    for at, number in enumerate(coupled_reproduction(model, draws, day=-1)):
+        draw = {name: values[at] for name, values in draws.items()}
+        p = draw["kappa"] * COMMUTERS / POPULATION[:, None]
+        p += np.diag(1 - p.sum(axis=1))
+        matrix = POPULATION[:, None] * p * np.divide(last_day(draw), p.T @ POPULATION) @ p.T
+        assert number == pytest.approx(np.linalg.eigvals(matrix).max())
 
 
 def test_age_groups_match_the_explicit_matrix():
