@@ -3,6 +3,7 @@ import pytest
 from PIL import Image
 
 from bayesepi.cli.main import main
+from bayesepi.io.read import read_data
 
 
 def test_it_writes_counts_curves_and_an_animation(tmp_path, capsys):
@@ -13,9 +14,9 @@ def test_it_writes_counts_curves_and_an_animation(tmp_path, capsys):
     states = pd.read_csv(tmp_path / "states.csv")
     assert len(states) == 3 * 21
     assert (states[list("SEIWRD")].sum(axis=1) == 72).all()
-    counts = pd.read_csv(tmp_path / "counts.csv")
-    assert counts["cases"].tolist() == states["new_infections"][1:21].tolist()
-    assert pd.read_csv(tmp_path / "population.csv")["population"].tolist() == [72]
+    data = read_data(cases=tmp_path / "counts.csv", population=tmp_path / "population.csv")
+    assert data.main_stream.values.ravel().tolist() == states["new_infections"][1:21].tolist()
+    assert data.population.tolist() == [[72]]
     with Image.open(tmp_path / "animation.gif") as animation:
         assert animation.n_frames == 21
     assert (tmp_path / "curves.png").stat().st_size > 0
