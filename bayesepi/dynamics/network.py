@@ -19,7 +19,9 @@ from bayesepi.errors import InputError, unknown
 COUPLINGS = ("commute", "visitors", "net-flow", "none")
 
 # A gathered entry costs about as much as this many entries of a dense product.
-_GATHER_COST = 8
+_GATHER_COST = 16
+# Up to here a plain sum is as fast as a matrix product, and under vmap it keeps the loop fused.
+_FEW_REGIONS = 8
 
 
 @jax.tree_util.register_dataclass
@@ -28,6 +30,8 @@ class _DenseMatrix:
     transposed: Array
 
     def times(self, x: Array) -> Array:
+        if len(self.transposed) <= _FEW_REGIONS:
+            return (x[..., None] * self.transposed).sum(axis=-2)
         return x @ self.transposed
 
 
@@ -87,13 +91,13 @@ class Network:
         """Pᵀx: how many of these residents spend the day in each region (the last axis)."""
         if self.shares is None:
             return residents
-        return residents + _product(*self.shares[::-1], scale * residents)
+        return residents + self.shares[1].times(scale * residents)
 
     def experienced(self, by_place: Array, scale: ArrayLike) -> Array:
         """Px: each region's residents' average of a quantity over where they spend the day."""
         if self.shares is None:
             return by_place
-        return by_place + scale * _product(*self.shares, by_place)
+        return by_place + scale * self.shares[0].times(by_place)
 
     def met(self, people: Array, everyone: Array) -> Array:
         """`people` as each age group (the last axis but one) meets them, out of `everyone`."""
@@ -134,8 +138,3 @@ def _store(matrix: sparse.csr_array) -> _Matrix:
     columns, entries = np.zeros((size, width), dtype=np.int32), np.zeros((size, width))
     columns[filled], entries[filled] = matrix.indices, matrix.data
     return _SparseMatrix(jnp.asarray(columns), jnp.asarray(entries))
-
-
-def _product(matrix: _Matrix, transposed: _Matrix, x: Array) -> Array:
-    del transposed
-    return matrix.times(x)

@@ -117,8 +117,8 @@ def _solve(
 ) -> Trajectory:
     population = living_population(model, initial)
 
-    # Recomputing a day on the way back is faster than storing its intermediate values.
-    @partial(jax.checkpoint, prevent_cse=False)
+    # On the way back, all of a day but its matrix products is faster to recompute than to store.
+    @partial(jax.checkpoint, prevent_cse=False, policy=jax.checkpoint_policies.dots_saveable)
     def one_day(state: State, inputs: tuple[Array, Parameters]) -> tuple[State, tuple]:
         t, today = inputs
         parameters = complete_parameters(model, {**constants, **today}, population)
