@@ -99,7 +99,6 @@ def _bifurcation(setup: Setup, text: str) -> Section:
 
 
 def _sweep(setup: Setup, text: str, days: int) -> Section:
-    import numpy as np
     import pandas as pd
 
     from bayesepi.analysis.sensitivity import solved, sweep
