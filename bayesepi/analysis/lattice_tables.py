@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayesepi.dynamics.lattice import LatticeRuns
 
@@ -27,5 +28,10 @@ def state_table(runs: LatticeRuns) -> pd.DataFrame:
     """Every run's people in each state, and its new infections, a row for each step."""
     infections = np.pad(runs.incidence, ((0, 0), (1, 0)))
     run, step = np.indices(infections.shape)
-    columns = {"run": run + 1, "step": step, **runs.states, "new_infections": infections}
+    columns: dict[str, ArrayLike] = {
+        "run": run + 1,
+        "step": step,
+        **runs.states,
+        "new_infections": infections,
+    }
     return pd.DataFrame({name: np.ravel(values) for name, values in columns.items()})
