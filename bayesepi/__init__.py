@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from bayesepi.api.fitting import fit as fit
     from bayesepi.api.fitting import load as load
     from bayesepi.api.fitting import numpyro_model as numpyro_model
+    from bayesepi.api.fitting import prior_predictive as prior_predictive
     from bayesepi.api.refitting import backtest as backtest
     from bayesepi.api.refitting import calibrate as calibrate
     from bayesepi.api.refitting import compare as compare
@@ -58,6 +59,7 @@ _HOMES = {
     "fit_many": "api.refitting",
     "load": "api.fitting",
     "numpyro_model": "api.fitting",
+    "prior_predictive": "api.fitting",
     "read_data": "io.read",
     "reproduction_number": "analysis.reproduction",
     "simulate": "dynamics.simulation",

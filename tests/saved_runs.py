@@ -14,3 +14,7 @@ def demo_folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("shared") / "demo"
     assert main(["demo", "--out", str(folder)]) == 0
     return folder
+
+
+def names_in(folder="."):
+    return sorted(path.name for path in Path(folder).iterdir())

@@ -122,7 +122,7 @@ def _simulated_cases(commuters: pd.DataFrame, population: pd.Series) -> pd.Serie
         solver=Solver(steps_per_day=8),
     )
     weekday = np.log(_REPORTING_FROM_MONDAY) - np.log(_REPORTING_FROM_MONDAY).mean()
-    mean = np.asarray(epidemic.incidence) * np.exp(weekday)[_DATES.dayofweek, None]
+    mean = np.asarray(epidemic.incidence) * np.exp(weekday)[_DATES.day_of_week, None]
     size = _TRUTH["overdispersion"] ** -2
     counts = np.random.default_rng(_SEED).negative_binomial(size, size / (size + mean))
     return pd.DataFrame(counts, _DATES, population.index).stack().rename("simulated_cases")

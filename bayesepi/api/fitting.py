@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
+from bayesepi.analysis import prior_predictive as before_fitting
 from bayesepi.api.result import Fit, PathLike
 from bayesepi.dynamics.compartments import CompartmentModel
 from bayesepi.dynamics.solvers import Solver
@@ -113,6 +114,13 @@ def numpyro_model(
     have it draw the counts too, as `numpyro.infer.Predictive` needs.
     """
     return build_model(*prepared(data, study, options))
+
+
+def prior_predictive(
+    data: Data | None = None, *, study: StudySource | None = None, **options: Any
+) -> before_fitting.PriorPredictive:
+    """Whether the priors could have produced counts like these. `options` are those of `fit`."""
+    return before_fitting.prior_predictive(*prepared(data, study, options))
 
 
 def study_for(data: Data | None, study: StudySource | None, options: Table) -> Study:

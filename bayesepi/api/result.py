@@ -17,6 +17,7 @@ from bayesepi.analysis.attribution import Attribution, attribution
 from bayesepi.analysis.forecast import Forecast, forecast
 from bayesepi.analysis.growth import growth_table
 from bayesepi.analysis.measures import ByRegion, ByRoute
+from bayesepi.analysis.prior_sensitivity import PriorSensitivity, prior_sensitivity
 from bayesepi.analysis.projection import DAMPING
 from bayesepi.analysis.scenario import ScenarioResult, scenario
 from bayesepi.inference.run import Run
@@ -139,6 +140,10 @@ class Fit:
     def attribution(self, *, routes: int = 20) -> Attribution:
         """Where each region's infections were caught, and this many of the largest routes."""
         return attribution(self.run, routes=routes)
+
+    def prior_sensitivity(self) -> PriorSensitivity:
+        """How far each estimate moves when the priors, or the data, count for more or less."""
+        return prior_sensitivity(self.run)
 
     def figures(self) -> "Mapping[str, Figure]":
         """The report's figures, by name."""

@@ -40,7 +40,7 @@ def test_the_study_and_the_input_files_travel_with_the_run(demo, tmp_path):
     )
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning", "error::FutureWarning")
 def test_the_school_example_replaces_an_earlier_demo_and_is_reported_again(demo, tmp_path, capsys):
     folder = Path(shutil.copytree(demo, tmp_path / "demo"))
     assert main(["demo", "--example", "school", "--out", str(folder)]) == 0

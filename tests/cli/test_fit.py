@@ -12,7 +12,7 @@ import bayesepi as be
 from bayesepi.cli.main import main
 from bayesepi.inference.chains import Chains
 from bayesepi.inference.checkpoint import Checkpoint
-from tests.saved_runs import FORMAT_1
+from tests.saved_runs import FORMAT_1, names_in
 
 SCHOOL = str(Path(__file__).parents[2] / "examples" / "school.toml")
 STEPS_BEFORE_THE_BREAK = 10  # The transport, all of the warm-up, and some of the draws.
@@ -87,7 +87,7 @@ def test_a_fit_prints_its_estimates_and_outlives_its_report(unbroken, capsys):
     assert "no fonts" in printed.err
     assert "bayesepi report school" in printed.err
     xr.testing.assert_identical(be.load("school").run.results, unbroken.results)
-    assert os.listdir() == ["school"]
+    assert names_in() == ["school"]
 
 
 def test_a_fit_that_fails_its_checks_is_saved_and_exits_with_3():
@@ -102,11 +102,11 @@ def test_a_fit_that_fails_its_checks_is_saved_and_exits_with_3():
 def test_a_killed_fit_resumes_to_the_draws_of_an_unbroken_one(unbroken, moves):
     killed = subprocess.run([sys.executable, "-c", KILLED_MIDWAY, "fit", SCHOOL], check=False)
     assert killed.returncode == -signal.SIGKILL
-    assert os.listdir() == ["run.checkpoint"]
+    assert names_in() == ["run.checkpoint"]
     assert main(["fit", SCHOOL, "--resume"]) == 0
     assert min(moves) > 0
     xr.testing.assert_identical(be.load("run").run.results, unbroken.results)
-    assert os.listdir() == ["run"]
+    assert names_in() == ["run"]
 
 
 def test_after_ctrl_c_only_the_same_fit_resumes(unbroken, interrupted, moves, capsys):
@@ -152,7 +152,7 @@ def test_bad_input_is_found_before_sampling_and_leaves_nothing(options, message,
     assert main(["fit", SCHOOL, *options.split()]) == 2
     assert message in capsys.readouterr().err
     assert not moves
-    assert os.listdir() == ["taken"]
+    assert names_in() == ["taken"]
 
 
 @pytest.mark.parametrize(

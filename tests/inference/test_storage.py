@@ -12,7 +12,7 @@ import xarray as xr
 from bayesepi.errors import InputError
 from bayesepi.inference.storage import load_run, save_run
 from bayesepi.io.archive import to_dataset
-from tests.saved_runs import FORMAT_1
+from tests.saved_runs import FORMAT_1, names_in
 
 # A warning on loading the fixture means that a default has changed under users' saved runs.
 pytestmark = pytest.mark.filterwarnings("error:This release treats")
@@ -93,7 +93,7 @@ def test_a_run_is_replaced_only_on_request_and_other_files_stay(run, folder):
     assert_same(load_run(folder), run)
     save_run(another(run), folder, replace=True)
     assert_same(load_run(folder), another(run))
-    assert sorted(os.listdir(folder)) == sorted(os.listdir(FORMAT_1))
+    assert names_in(folder) == names_in(FORMAT_1)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,126 @@
+"""interface.txt lists what users may rely on. It may grow, but nothing in it may change or go.
+
+To list what has been added: python -m tests.api.test_interface
+"""
+
+import ast
+import dataclasses
+import inspect
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import pytest
+
+import bayesepi as be
+from bayesepi.cli.main import build_app
+from bayesepi.io.sources import Sources
+from bayesepi.model.study import Study
+
+LISTING = Path(__file__).with_name("interface.txt")
+ROOT = Path(__file__).parents[2]
+
+
+def python_interface():
+    """Each function's and method's arguments, and the members of what it returns."""
+    callables = {name: getattr(be, name) for name in be.__all__ if name != "InputError"}
+    callables |= {f"Fit.{name}": getattr(be.Fit, name) for name in members(be.Fit)}
+    callables |= {"Network.of": be.Network.of}
+    callables |= {f"Data.{name}": getattr(be.Data, name) for name in ("select", "window")}
+    interface = {"InputError": [], "Data": members(be.Data), "Network": []}
+    for name, function in callables.items():
+        if name in interface or not callable(function):
+            interface.setdefault(name, [])
+            continue
+        signature = inspect.signature(function)
+        interface[name] = arguments(signature)
+        if "bayesepi.analysis" in getattr(signature.return_annotation, "__module__", ""):
+            interface[f"{name} result"] = members(signature.return_annotation)
+    return interface
+
+
+def members(kind):
+    fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
+    names = {*vars(kind), *(field.name for field in fields)}
+    return sorted(name for name in names if not name.startswith("_"))
+
+
+def arguments(signature):
+    """First the arguments that have a position or are required, as one word; then the rest."""
+    fixed, free = [], []
+    for parameter in signature.parameters.values():
+        word = str(parameter.replace(annotation=parameter.empty)).replace(" ", "")
+        optional = parameter.kind == parameter.KEYWORD_ONLY and "=" in word
+        (free if optional or word.startswith("**") else fixed).append(word)
+    return [f"({','.join(fixed)})", *free]
+
+
+def commands(app, prefix):
+    for name in app:
+        if not name.startswith("-"):
+            command = app[name]
+            if command.default_command is not None:
+                collection = command.assemble_argument_collection()
+                flags = [flag for one in collection if not one.children for flag in one.names]
+                yield f"{prefix} {name}", [flag for flag in flags if flag != "*"]
+            yield from commands(command, f"{prefix} {name}")
+
+
+def todays_interface():
+    keys = {"study file": list(Study.model_fields), "study file data": list(Sources.model_fields)}
+    return python_interface() | keys | dict(commands(build_app(), "bayesepi"))
+
+
+def listed_interface():
+    entries = LISTING.read_text("utf-8").replace("\n    ", " ").splitlines()
+    return {name: words.split() for name, _, words in (entry.partition(":") for entry in entries)}
+
+
+def test_nothing_that_is_listed_has_changed_or_gone():
+    today, listed = todays_interface(), listed_interface()
+    assert not listed.keys() - today.keys()
+    lost = {name: set(words) - set(today[name]) for name, words in listed.items()}
+    assert not {name: words for name, words in lost.items() if words}
+
+
+def test_every_public_name_is_listed_documented_and_known_to_type_checkers():
+    source = ast.parse(Path(be.__file__).read_text("utf-8"))
+    imports = [node for node in ast.walk(source) if isinstance(node, ast.ImportFrom)]
+    typed = {alias.asname: node.module for node in imports for alias in node.names if alias.asname}
+    assert typed == {name: getattr(be, name).__module__ for name in be.__all__}
+    assert set(be.__all__) <= listed_interface().keys()
+    manual = (ROOT / "docs" / "api.md").read_text("utf-8")
+    assert not [name for name in [*be.__all__, *members(be.Fit)] if f"`{name}" not in manual]
+
+
+def test_every_key_of_a_study_is_a_keyword_of_fit_and_documented():
+    assert Study.model_fields.keys() <= inspect.signature(be.fit).parameters.keys()
+    manual = (ROOT / "docs" / "study-file.md").read_text("utf-8")
+    tables = Study.model_json_schema()["$defs"].values()
+    keys = [*Study.model_fields, *(key for table in tables for key in table["properties"])]
+    assert not [key for key in keys if f"`{key}`" not in manual and f"[{key}" not in manual]
+
+
+def test_reading_files_and_asking_for_help_load_no_jax():
+    script = (
+        "import sys, bayesepi as be; from bayesepi.cli.main import main;"
+        "main(['fit', '--help']); assert 'pandas' not in sys.modules;"
+        "be.read_data, be.InputError, be.__version__; assert 'jax' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True, stdout=subprocess.DEVNULL)
+
+
+def test_a_misspelt_name_is_an_attribute_error():
+    with pytest.raises(AttributeError, match="fitt"):
+        be.fitt  # noqa: B018
+
+
+if __name__ == "__main__":
+    known, lines = listed_interface(), []
+    for name, words in (known | todays_interface()).items():
+        entry = " ".join([f"{name}:", *dict.fromkeys([*known.get(name, []), *words])])
+        lines += textwrap.wrap(
+            entry, 100, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
+        )
+    LISTING.write_text("\n".join(lines) + "\n", "utf-8")
