@@ -8,6 +8,7 @@ random effects for each region.
 
 import itertools
 import math
+import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -29,6 +30,8 @@ from bayesepi.model.sites import Site
 # The data pin these down jointly with the initial state, so they belong with the latent values.
 _LATENT_SCALARS = ("R0", "beta")
 _AT_ONE = math.log(math.e - 1)  # Where softplus is one.
+# NumPyro keeps its handlers in global state, so only one thread may trace a model at a time.
+_NUMPYRO = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -109,7 +112,7 @@ class Layout:
 def log_density(model: EpidemicModel, vector: Array) -> Array:
     """The log posterior density of the vector, up to a constant."""
     parts, log_jacobian = _unconstrained_parts(model, vector)
-    with numpyro.validation_enabled(False):
+    with _NUMPYRO, numpyro.validation_enabled(False):
         return log_jacobian - potential_energy(model, (), {}, parts)
 
 
@@ -164,7 +167,7 @@ def _constrain(
     model: EpidemicModel, sites: tuple[Site, ...], parts: Mapping[str, Array]
 ) -> dict[str, Array]:
     values: dict[str, Array] = {}
-    with numpyro.validation_enabled(False):
+    with _NUMPYRO, numpyro.validation_enabled(False):
         for site in sites:
             values[site.name] = biject_to(model.prior(site, values).support)(parts[site.name])
     return values

@@ -60,8 +60,8 @@ def draw_posterior(
         )
 
     def explore(model: EpidemicModel) -> tuple[int, Transport]:
-        probe, rng = Probe(model, runtime), np.random.default_rng([study.seed, 0])
         progress.stage("Compiling")
+        probe, rng = Probe(model, runtime), np.random.default_rng([study.seed, 0])
         runtime.ahead(chains_for(model, probe.identity).compile)
         try:
             start = find_start(model, probe, rng)

@@ -31,6 +31,8 @@ class Probe:
         self._priors = model.priors
         self.identity = Transport.identity(model)
         self._model, self._identity = jax.device_put((model, self.identity))
+        # Traced here, once, rather than by each of the threads that first need it.
+        density_and_gradient.trace(self._model, self._identity, np.zeros(self.layout.size))
 
     def energy(self, position: Floats, transport: Transport | None = None) -> tuple[float, Floats]:
         """With its gradient. Without a transport, `position` is the model's own vector."""
