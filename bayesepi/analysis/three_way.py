@@ -120,6 +120,7 @@ def three_way(
     """
     if not 0 <= days <= _LONGEST_PROJECTION:
         raise InputError(f"Cannot project {days} days. Give 0 to {_LONGEST_PROJECTION}.")
+    build_model(study, data)  # Refuses a fixed R0 where it does not determine beta.
     name, value = _given(study, beta)
     studies = _without_and_with_mobility(study, data)
     fits = [fit_point(each, data, progress, transmission_only=True) for each in studies]

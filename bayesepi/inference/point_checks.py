@@ -15,7 +15,7 @@ from bayesepi.io.data import Floats
 from bayesepi.model.study import Study
 
 _AT_BOUND = 1e-4
-_MOST_CORRELATION = 0.3
+_MOST_CORRELATION, _NEGLIGIBLE_ERROR = 0.3, 1e-3
 
 
 def plan_check(asked: Study, problem: Problem) -> Check:
@@ -61,14 +61,16 @@ def residual_check(problem: Problem, standardised: Floats, error: float) -> Chec
     pairs = misses[:-1][follows], misses[1:][follows]
     correlation = pairs[0] @ pairs[1] / max(misses @ misses, np.finfo(float).tiny)
     found = f"The root mean square error of {reports.name} is {error:.4g}"
+    if error < _NEGLIGIBLE_ERROR * problem.observed[: len(cells)].mean():
+        return Check("Fit", "pass", f"{found}, which is next to nothing.")
     if not correlation > max(_MOST_CORRELATION, 2 / np.sqrt(len(cells))):
         return Check("Fit", "pass", f"{found}, and the residuals show no runs.")
     return Check(
         "Fit",
         "warn",
         f"{found}, and successive residuals have a correlation of {correlation:.2f}: the curves "
-        "miss the shape of the counts, so the standard errors are too small. Add change_points, "
-        "or fit weekly transmission with --method approximate.",
+        "miss the shape of the counts, so the standard errors are too small. Try another model or "
+        "change_points, or fit weekly transmission with --method approximate.",
     )
 
 
@@ -105,7 +107,7 @@ def _identification_checks(
             f"The data cannot tell {listing(group[:-1])} and {group[-1]} apart: other combinations "
             "fit as well. Give one of them a value under `fixed`.",
         )
-    vague = [group[0] for group in groups if len(group) == 1]
+    vague = list(dict.fromkeys(group[0] for group in groups if len(group) == 1))
     for side, name in enumerate(problem.owners):
         if name in summary.index and not any(name in group for group in groups):
             estimate, error = summary.loc[name, ["mean", "sd"]]

@@ -26,7 +26,9 @@ from bayesepi.model.sites import Site
 from bayesepi.model.study import Study
 from bayesepi.model.transmission import WEEK
 
-_MATCHING_ROUNDS = 5
+_MATCHING_ROUNDS = 7
+# The least share of its first counts that a region owes to its own initial cases.
+_LEAST_OWN = 1e-3
 _LEAST_OPENING_COUNT, _COUNT_FOR_NONE = 10, 0.5
 # How many powers of ten a range that begins at zero is spread over.
 _DECADES = {INITIAL: 6, **dict.fromkeys(TRANSMISSION, 3)}
@@ -57,7 +59,7 @@ class Problem:
     opening_counts: Any
     """Their sum over the days."""
     rounds: Any
-    """How often the initial cases are rescaled towards those counts; 0 leaves them alone."""
+    """How often the initial cases are moved towards those counts; 0 leaves them alone."""
 
     @classmethod
     def of(cls, study: Study, data: Data, model: EpidemicModel, plan: Plan) -> Self:
@@ -65,6 +67,11 @@ class Problem:
         ranges = np.hstack([_ranges(site, study, model) for site in plan.searched])
         guessed = set(names_of(model.sites)) - set(names_of(plan.searched))
         counts = list(counts_as_read(study, data).values())
+        if not np.nansum(counts[0]) > 0:
+            raise InputError(
+                f"Every count of {model.streams[0].name} is zero, so no rate fits better than "
+                "another. Check --value-column, --start and --end."
+            )
         cells = [
             np.flatnonzero(reports.reported & (f"{reports.name}_ascertainment" not in guessed))
             for reports in model.streams
@@ -134,23 +141,12 @@ class Problem:
 @jax.jit
 def evaluate(place: Array, problem: Problem) -> tuple[dict[str, Any], Array]:
     """Every unknown at this place, and the weighted residuals there."""
-    model, values = problem.model, problem.values_at(place)
-
-    def attempt(_: Array, last: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
-        tried = last[0]
-        complete = model.complete(values | tried)
-        means = [s.mean for s in model.scatters(complete, model.run(model.course(complete)))]
-        # Early counts are nearly proportional to the initial cases.
-        expected = jnp.where(problem.opening, means[0], 0.0).sum(axis=0)
-        known = problem.opening.any(axis=0)
-        ratio = jnp.where(known, problem.opening_counts / jnp.where(known, expected, 1.0), 1.0)
-        rescaled = jax.tree.map(lambda cases: cases * ratio.reshape(cases.shape), tried)
-        return rescaled, tried, problem.listed(means)
-
-    initial = {INITIAL: values[INITIAL]} if INITIAL in values else {}
-    start = (initial, initial, jnp.zeros_like(problem.observed))
-    _, used, expected = jax.lax.fori_loop(0, problem.rounds + 1, attempt, start)
-    return values | used, problem.weights * (expected - problem.observed)
+    values = problem.values_at(place)
+    if INITIAL in values:
+        values[INITIAL], expected = _matched(problem, values)
+    else:
+        expected = problem.listed(_means(problem.model, values))
+    return values, problem.weights * (expected - problem.observed)
 
 
 def counts_as_read(study: Study, data: Data) -> dict[str, Floats]:
@@ -160,6 +156,37 @@ def counts_as_read(study: Study, data: Data) -> dict[str, Floats]:
         name: without_negatives(stream, options[name].negatives).values
         for name, stream in data.streams.items()
     }
+
+
+def _means(model: EpidemicModel, sampled: dict[str, Any]) -> list[Array]:
+    values = model.complete(sampled)
+    return [scatter.mean for scatter in model.scatters(values, model.run(model.course(values)))]
+
+
+def _matched(problem: Problem, values: dict[str, Any]) -> tuple[Array, Array]:
+    """The initial cases after the problem's rounds of matching, and the reports expected of them.
+
+    Early counts are nearly linear in the initial cases. The first round spreads those evenly over
+    the population, so that commuting cancels out, and learns how many counts each one yields.
+    Jacobi's iteration then corrects each region for what it imports and exports.
+    """
+    people, known = problem.model.population, problem.opening.any(axis=0)
+    given, wanted = values[INITIAL], problem.opening_counts
+
+    def attempt(count: Array, last: tuple[Array, ...]) -> tuple[Array, ...]:
+        cases, yields, *_ = last
+        means = _means(problem.model, values | {INITIAL: cases.reshape(given.shape)})
+        expected = jnp.where(problem.opening, means[0], 0.0).sum(axis=0)
+        yields = jnp.where((count == 0) & known & (problem.rounds > 0), expected / cases, yields)
+        slopes = yields * expected.sum() / (known * yields * cases).sum()
+        better = jnp.maximum(cases + (wanted - expected) / slopes, _LEAST_OWN * wanted / slopes)
+        return jnp.where(known, better, cases), yields, cases, problem.listed(means)
+
+    even = people * given.sum() / people.sum()
+    first = jnp.where(problem.rounds > 0, even, given.reshape(people.shape))
+    start = (first, jnp.ones_like(first), first, jnp.zeros_like(problem.observed))
+    *_, cases, expected = jax.lax.fori_loop(0, problem.rounds + 1, attempt, start)
+    return cases.reshape(given.shape), expected
 
 
 def _ranges(site: Site, study: Study, model: EpidemicModel) -> Floats:
