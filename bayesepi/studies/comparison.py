@@ -10,6 +10,7 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 NEEDS_DATA = "needs data"
+BAYESIAN, FAILED_CHECKS = "bayesian", "bayesian (failed its checks)"
 
 _NEAR = 0.01
 _ROUNDING = 1e-11  # What the order of sums alone may change, as a share.

@@ -27,8 +27,9 @@ DISTRICTS = (
 GAMMA = 0.1
 POINTS = 45
 BOUNDS = (0.0, 4.0)
+FIRST_DAY = "2020-05-09"
 # Each period's first day, and the mean of the reproduction numbers reported for it.
-_PERIODS = {"autumn": ("2020-09-01", 1.12), "winter": ("2021-01-01", 0.9325)}
+PERIODS = {"autumn": ("2020-09-01", 1.12), "winter": ("2021-01-01", 0.9325)}
 
 
 class Period(NamedTuple):
@@ -85,7 +86,7 @@ def _error(squares: ArrayLike) -> float:
 
 def _compute(folder: Path) -> Results:
     results = Results()
-    incidence = daily_values(folder / WORKBOOK, DISTRICTS, "2020-05-09", "2021-02-14")
+    incidence = daily_values(folder / WORKBOOK, DISTRICTS, FIRST_DAY, "2021-02-14")
     if incidence is None:
         return results
     _add_period(results, "autumn", incidence, np.ones(POINTS - 1))
@@ -98,7 +99,7 @@ def _compute(folder: Path) -> Results:
 
 
 def _add_period(results: Results, name: str, incidence: pd.DataFrame, mobility: Floats) -> None:
-    start, reported = _PERIODS[name]
+    start, reported = PERIODS[name]
     period = set_up(incidence, start, mobility)
     found = search(period)
     curves = {

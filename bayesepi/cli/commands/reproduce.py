@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
+from bayesepi.cli.status import Status
 from bayesepi.errors import InputError, unknown
 
 if TYPE_CHECKING:
@@ -23,7 +24,8 @@ def command(
     data: Path | None = None,
     csv: Path | None = None,
     out: Path | None = None,
-) -> None:
+    bayesian: Annotated[bool, Parameter(negative=(), show_default=False)] = False,
+) -> Status:
     """Recompute the original studies, and set the results beside the published ones.
 
     Parameters
@@ -36,13 +38,15 @@ def command(
         A file for the table.
     out
         A folder for the plots and the table.
+    bayesian
+        Also fit the Koblenz and two-district data by NUTS; with --out, write their reports.
     """
     import pandas as pd
 
     from bayesepi.io.fetch import data_folder
     from bayesepi.io.tables import write_csv
     from bayesepi.report.simulation_figures import save_figure
-    from bayesepi.studies.comparison import NEEDS_DATA
+    from bayesepi.studies.comparison import FAILED_CHECKS, NEEDS_DATA
     from bayesepi.studies.registry import STUDIES
 
     for name in study:
@@ -56,6 +60,8 @@ def command(
     for name in dict.fromkeys(study or STUDIES):
         results = STUDIES[name].compute(folder)
         found = STUDIES[name].rows(results)
+        if bayesian:
+            found += _bayesian_rows(name, folder, out)
         print(_section(STUDIES[name], found), end="\n\n", flush=True)
         rows += found
         if out is not None:
@@ -73,6 +79,25 @@ def command(
         write_csv(pd.DataFrame(rows), path)
         print(f"Wrote {path}.")
     print("Add --out DIR for the plots." if out is None else f"The plots are in {out}.")
+    failed = any(row.status == FAILED_CHECKS for row in rows)
+    return Status.DIAGNOSTICS_FAILED if failed else Status.DONE
+
+
+def _bayesian_rows(name: str, folder: Path, out: Path | None) -> list["Row"]:
+    from bayesepi.inference.fitting import fit_study
+    from bayesepi.inference.progress import progress_bars
+    from bayesepi.report.page import write_report
+    from bayesepi.studies.bayesian import bayesian_rows, bayesian_studies
+
+    rows = []
+    for period, (study, data) in bayesian_studies(name, folder).items():
+        with progress_bars(True) as progress:
+            run = fit_study(study, data, progress)
+        print(f"{study.title}, Bayesian fit. {run.verdict}", end="\n\n", flush=True)
+        rows += bayesian_rows(name, period, run)
+        if out is not None:
+            write_report(run, out / f"{name}-{period}-bayesian.html")
+    return rows
 
 
 def _section(study: "OriginalStudy", rows: list["Row"]) -> str:
