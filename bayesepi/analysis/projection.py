@@ -133,12 +133,11 @@ class Projection:
         if "trend_steps" not in self.sampled | self.model.fixed or not self.horizon:
             return held
         _, present = self.follow(follower, held, *shared)
-        persistence = self.model.variation.persistence
-        return held + future_growth(present, self.horizon, damping, persistence, rng)
+        return held + future_growth(present, self.horizon, damping, rng)
 
 
 def future_growth(
-    present: Present, days: int, damping: float, persistence: float, rng: np.random.Generator
+    present: Present, days: int, damping: float, rng: np.random.Generator
 ) -> Floats:
     """(draw, day, region): the change in the daily growth rate since the last fitted day.
 
@@ -147,6 +146,7 @@ def future_growth(
     """
     trend_sd = present.values["trend_sd"][:, None]
     regional_sd = present.values.get("regional_sd", np.zeros(1))[:, None]
+    persistence = present.values.get("persistence", np.zeros(1))[:, None]
     growth, deviations = present.growth[:, None], present.deviations
     knots = [growth + deviations]
     for _ in range(days // WEEK + 1):

@@ -26,6 +26,7 @@ _SECANT = 1.5
 _FIRST_SD = 0.2
 _WIDEST_SD = 1.5
 _LONGEST_MOVE = 1.0
+_SMALL_MOVE = 0.2
 
 _SLOPE_PATTERNS = 16
 _AVERAGED_PAIRS = 4
@@ -40,6 +41,8 @@ def fit_transport(probe: Probe, start: Floats, rng: np.random.Generator) -> Tran
     )
     noise = rng.standard_normal((_AVERAGED_PAIRS, probe.layout.latent_size))
     noise = np.vstack([noise, -noise])
+    # A scale's effect has a closed form, which holds further than a measured one.
+    settled = _SETTLED * (1 + probe.layout.scaled_by().any(axis=1))
     for index in range(_MOST_ROUNDS):
         transport = transport._replace(anchor=transport.centre)
         if probe.layout.latent_size:
@@ -47,8 +50,9 @@ def fit_transport(probe: Probe, start: Floats, rng: np.random.Generator) -> Tran
             transport = transport._replace(response=_response(probe, transport, rng))
         if count:
             transport = _place_hyperparameters(probe, transport, noise)
-        moved = np.linalg.solve(transport.spread, transport.centre - transport.anchor)
-        if (index or not count) and np.abs(moved).max(initial=0) < _SETTLED:
+        moved = np.abs(transport.centre - transport.anchor)
+        tolerated = np.maximum(settled * np.linalg.norm(transport.spread, axis=1), _SMALL_MOVE)
+        if (index or not count) and (moved < tolerated).all():
             break
     return transport._replace(softened=probe.may_be_zero())
 

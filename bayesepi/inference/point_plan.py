@@ -22,7 +22,7 @@ TRANSMISSION = ("R0", "beta")
 INITIAL = "initial_cases"
 
 _NOISE = ("overdispersion", "inverse_size", "outlier_share")
-_WEEKLY = ("trend_sd", "trend_steps", "regional_sd", "regional_steps")
+_WEEKLY = ("trend_sd", "trend_steps", "regional_sd", "persistence", "regional_steps")
 # With more regions, each step of a descent would cost too many solves.
 _MOST_INITIAL_VALUES = 64
 _LEAST_DAYS_FOR_WEEKDAYS = 21

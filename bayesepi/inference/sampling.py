@@ -32,7 +32,7 @@ class Method:
     longest_step: float
     highest_r_hat: float
     least_ess: int
-    most_divergences: float = 0.005
+    most_divergences: float
 
 
 METHODS = {
@@ -45,6 +45,7 @@ METHODS = {
         longest_step=0.35,
         highest_r_hat=1.01,
         least_ess=400,
+        most_divergences=0.005,
     ),
     "approximate": Method(
         langevin_move,
@@ -55,6 +56,7 @@ METHODS = {
         longest_step=0.7,
         highest_r_hat=1.1,
         least_ess=50,
+        most_divergences=0.02,
     ),
 }
 

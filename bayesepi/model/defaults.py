@@ -57,6 +57,9 @@ def transmission_parameters(study: Study, coords: Coordinates) -> Iterator[Param
         yield effect("trend_steps", ("step",), "trend_sd")
         if len(coords["region"]) > 1:
             yield Parameter("regional_sd", Prior.of("HalfNormal", 0.05))
+            known = study.transmission.persistence
+            persistence = Prior.of("Normal", 0.2, 0.3) if known is None else known
+            yield Parameter("persistence", persistence, low=-0.9, high=0.95)
             yield effect("regional_steps", ("week", "region"), "regional_sd")
     if len(coords["change_point"]):
         yield effect("change", ("change_point",), 0.1)

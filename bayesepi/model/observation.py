@@ -86,7 +86,7 @@ class Reports:
             reported=np.pad(stream.reported, future),
             spans=np.pad(stream.spans.astype(float), future, constant_values=1),
             continues=np.pad(continues, future),
-            weekdays=np.eye(7)[calendar.weekday],
+            weekdays=np.eye(7)[calendar.day_of_week],
             holidays=calendar.isin(pd.to_datetime(list(options.holidays))).astype(float),
             completeness=completeness,
         )

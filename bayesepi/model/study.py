@@ -28,8 +28,8 @@ class Transmission(_Table):
     """How transmission changes over time and between regions."""
 
     kind: Literal["constant", "weekly"] = "weekly"
-    persistence: float = Field(default=0.5, ge=0, lt=1)
-    """The share of a region's deviation from the trend that lasts into the next week."""
+    persistence: float | None = Field(default=None, ge=-0.9, le=0.95)
+    """The share of a region's deviation from the trend that lasts a week; inferred if left out."""
     change_points: tuple[dt.date, ...] = ()
     """Days from which transmission is higher or lower by an unknown factor."""
 

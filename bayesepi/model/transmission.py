@@ -31,7 +31,6 @@ class Variation:
     """The known inputs to the variation in transmission."""
 
     fitted_days: int = field(metadata={"static": True})
-    persistence: Any
     since_change: Any
     """(day, change point): 1 from the change on."""
     covariates: Any
@@ -61,7 +60,6 @@ class Variation:
         changes = pd.to_datetime(list(options.change_points)).to_numpy()
         return cls(
             fitted_days,
-            options.persistence,
             (calendar.to_numpy()[:, None] >= changes).astype(float),
             np.stack(standardised, axis=-1) if standardised else None,
         )
@@ -80,10 +78,10 @@ class Variation:
             return trend, jnp.zeros_like(trend)
 
         def next_week(deviation: Array, step: Array) -> tuple[Array, Array]:
-            return self.persistence * deviation + step, deviation
+            return values["persistence"] * deviation + step, deviation
 
         steps = values["regional_steps"] - values["regional_steps"].mean(axis=1, keepdims=True)
-        first = steps[0] / jnp.sqrt(1 - self.persistence**2)
+        first = steps[0] / jnp.sqrt(1 - values["persistence"] ** 2)
         return trend, jax.lax.scan(next_week, first, jnp.roll(steps, -1, axis=0))[1]
 
     def growth(self, values: Mapping[str, Any]) -> Array | None:
