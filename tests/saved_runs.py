@@ -1,6 +1,5 @@
 """Saved runs that several test modules share."""
 
-import functools
 from pathlib import Path
 
 from bayesepi.cli.main import main
@@ -8,11 +7,11 @@ from bayesepi.cli.main import main
 FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1"
 
 
-@functools.cache
 def demo_folder(tmp_path_factory):
     """What `bayesepi demo` writes, made once a session. Copy it before changing it."""
-    folder = tmp_path_factory.mktemp("shared") / "demo"
-    assert main(["demo", "--out", str(folder)]) == 0
+    folder = tmp_path_factory.getbasetemp() / "shared-demo"
+    if not (folder / "report.html").exists():
+        assert main(["demo", "--out", str(folder)]) == 0
     return folder
 
 
