@@ -175,7 +175,7 @@ def forecast(
         days: How far to look beyond the data. A report that covers the last day is included whole.
         weeks_end: A weekday such as "Saturday", to add daily streams up to weeks that end on it.
             The current week then includes what has been reported of it.
-        damping: The share of the growth rate that fades each week, if transmission is weekly.
+        damping: The mean share of the growth rate that fades each week, if transmission is weekly.
         draws: The number of sample paths: by default 1,000, or fewer for very many regions.
         seed: By default, that of the fit.
     """

@@ -109,7 +109,7 @@ class History:
         return _weekly(self._through(reached[-1] if len(reached) else refit.origin), targets)
 
     def baseline(self, refit: Refit) -> Floats:
-        """(region, level). It looks back over its own five weeks, however short the fit's window."""
+        """(region, level). It looks back five weeks, however short the fit's window."""
         past = pd.date_range(end=refit.targets[0], periods=HISTORY_WEEKS + 1, freq=f"{WEEK}D")[:-1]
         weeks = _weekly(self._through(refit.origin), past)
         return np.array([baseline_quantiles(counts) for counts in weeks.T])

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from scipy.interpolate import make_interp_spline
 
 from bayesepi.dynamics.simulation import Trajectory
 from bayesepi.errors import InputError
@@ -21,7 +22,7 @@ from bayesepi.model.observation import Values
 from bayesepi.model.quantities import in_batches, spread
 from bayesepi.model.transmission import WEEK
 
-DAMPING = 0.3
+DAMPING = 0.5
 MOST_DAYS = 730
 _DRAWS, _LEAST_DRAWS, _MOST_DRAWS = 1000, 200, 20_000
 # By default, fewer draws are taken where their results would exceed this many numbers.
@@ -57,9 +58,9 @@ def course_of(model: EpidemicModel, draw: Draw) -> tuple[Values, Course]:
     sampled, added = draw
     values = model.complete(sampled)
     course = model.course(values)
-    if "trend_steps" not in values:
-        return values, course
     growth = model.variation.growth(values)
+    if growth is None or "trend_steps" not in values:
+        return values, course
     # Where nothing is added the factor is exactly 1, so the past stays as it was fitted.
     factor = model.contact_for(values, growth + added) / model.contact_for(values, growth)
     contact = course.daily["contact"] * jnp.where(added == 0, 1.0, factor)[:, None, :]
@@ -136,28 +137,32 @@ class Projection:
         return held + future_growth(present, self.horizon, damping, rng)
 
 
-def future_growth(
-    present: Present, days: int, damping: float, rng: np.random.Generator
-) -> Floats:
+def future_growth(present: Present, days: int, damping: float, rng: np.random.Generator) -> Floats:
     """(draw, day, region): the change in the daily growth rate since the last fitted day.
 
-    The trend and the deviations take new weekly steps at their fitted scales. The trend also
-    loses the share `damping` of its growth rate every week (Gardner and McKenzie 1985).
+    The trend and the deviations take new weekly steps at their fitted scales, and a share of the
+    growth rate fades every week. No window of data tells how long a trend will last, so each draw
+    has its own share, with the mean `damping`: at one half, any share is as likely as another.
     """
     trend_sd = present.values["trend_sd"][:, None]
     regional_sd = present.values.get("regional_sd", np.zeros(1))[:, None]
     persistence = present.values.get("persistence", np.zeros(1))[:, None]
-    growth, deviations = present.growth[:, None], present.deviations
-    knots = [growth + deviations]
+    lasting = np.full(trend_sd.shape, 1 - damping)
+    if 0 < damping < 1:
+        lasting = rng.beta(2 * lasting, 2 * damping)
+
+    trend, deviations = np.zeros_like(trend_sd), present.deviations
+    knots = [np.zeros_like(deviations)]
     for _ in range(days // WEEK + 1):
         steps = regional_sd * rng.standard_normal(deviations.shape)
         deviations = persistence * deviations + steps - steps.mean(axis=1, keepdims=True)
-        growth = (1 - damping) * growth + trend_sd * rng.standard_normal(growth.shape)
-        knots.append(growth + deviations)
-    change = np.stack(knots, axis=1) - knots[0][:, None]
-    week, day = np.divmod(np.arange(1, days + 1), WEEK)
-    elapsed = (day / WEEK)[:, None]
-    return change[:, week] * (1 - elapsed) + change[:, week + 1] * elapsed
+        trend = lasting * trend + trend_sd * rng.standard_normal(trend.shape)
+        knots.append(trend + deviations - present.deviations)
+
+    weeks = np.arange(1, days + 1) / WEEK
+    stepped = make_interp_spline(range(len(knots)), np.stack(knots, axis=1), k=1, axis=1)(weeks)
+    faded = present.growth[:, None] * (1 - lasting**weeks)
+    return stepped - faded[..., None]
 
 
 def check_options(method: str, *, draws: int | None, damping: float, seed: int | None) -> None:

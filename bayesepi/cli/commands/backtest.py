@@ -32,7 +32,7 @@ def command(
     window
         The days that each fit sees, back to --start at most; 57 by default.
     damping
-        The share of the growth rate that fades each week, from 0 to 1.
+        The mean share of the growth rate that fades each week, from 0 to 1; 0.5 by default.
     scheduler
         The address of a dask scheduler to run the fits on.
     out

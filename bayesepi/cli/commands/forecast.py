@@ -40,7 +40,7 @@ def command(
     hubverse
         Also write a hubverse submission under this model id, as TEAM-MODEL.
     damping
-        The share of the growth rate that fades each week, from 0 to 1.
+        The mean share of the growth rate that fades each week, from 0 to 1; 0.5 by default.
     draws
         The number of paths behind the quantiles; normally 1,000.
     seed

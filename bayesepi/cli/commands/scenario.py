@@ -50,7 +50,7 @@ def command(
     days
         How far to look beyond the data; 0 stops at their last day.
     damping
-        The share of the growth rate that fades each week, from 0 to 1.
+        The mean share of the growth rate that fades each week, from 0 to 1; 0.5 by default.
     draws
         The number of paired draws; normally 1,000.
     seed

@@ -1,0 +1,27 @@
+"""Runs whose posterior is given rather than fitted, so that what follows from it is known."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesepi.inference.run import Run
+from bayesepi.inference.verdict import Verdict
+from bayesepi.model.build import build_model
+from bayesepi.model.draws import prior_medians
+
+
+def known_run(study, data, **values):
+    """Each of two draws has these values, and the prior's median for every other unknown."""
+    model = build_model(study, data)
+    point = prior_medians(model) | values
+    posterior = xr.Dataset(
+        {
+            site.name: (
+                ("chain", "draw", *site.dims),
+                np.broadcast_to(point[site.name], (1, 2, *site.shape)).astype(float),
+            )
+            for site in model.sites
+        }
+    )
+    results = xr.DataTree.from_dict({"posterior": posterior})
+    return Run(study, data, results, pd.DataFrame(), Verdict(()), {})
