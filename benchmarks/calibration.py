@@ -15,7 +15,7 @@ from bayesepi.report.calibration_figures import rank_figure
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--simulations", type=int, nargs=2, default=(220, 50), help="right, wrong")
+    parser.add_argument("--simulations", type=int, nargs=2, default=(210, 30), help="right, wrong")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, help="a folder for the figures, and to resume from")
     options = parser.parse_args()

@@ -1,10 +1,12 @@
 """How often the comparison of mixing patterns claims commuting, in simulated epidemics.
 
-Run as ``python -m benchmarks.commuting``. The epidemics are of whole people, in NumPy, on the
-seven districts around Koblenz, and share no code with the model. Transmission follows a trend that
-wanders daily and is common to all districts, times noise of each district's own. The districts
-start far apart in incidence. They mix by the commuter table, not at all, or by population alone.
-Each is fitted on the defaults with ``method="approximate"``.
+Run as ``python -m benchmarks.commuting``. The epidemics are of whole people, in NumPy, and share no
+code with the model. Transmission follows a trend that wanders daily and is common to all districts,
+times noise of each district's own. The districts start far apart in incidence. They mix by the
+commuter table, not at all, or by population alone. Fits use ``method="approximate"``.
+
+The network is that of the 16 districts of northern Rhineland-Palatinate, from BAYESEPI_DATA or the
+cache of `bayesepi data fetch`. With ``--koblenz`` it is the bundled one of seven.
 
 A claim needs strong evidence against isolation, and then a win over every control. So a run's fits
 stop at the first one that rules a claim out, which changes no count.
@@ -19,16 +21,38 @@ import pandas as pd
 from scipy import stats
 from scipy.sparse import csr_array
 
-from bayesepi.analysis.mixing import NONE, SHUFFLES, TABLE, judge, log_bayes_factor, mixing_fits
+from bayesepi.analysis.mixing import (
+    NONE,
+    SHUFFLES,
+    STRONG,
+    TABLE,
+    judge,
+    log_bayes_factor,
+    mixing_fits,
+)
 from bayesepi.inference.posterior import draw_posterior
 from bayesepi.inference.runtime import Runtime, runtime
 from bayesepi.io.data import Data, Floats, Stream
+from bayesepi.io.fetch import data_folder
 from bayesepi.model.study import Study
 from bayesepi.studies.inputs import koblenz_commuters
 
 DAYS, STEPS_A_DAY, GAMMA = 43, 8, 0.2
 WEEKDAYS = np.array([0.9, 1.15, 1.25, 1.2, 1.1, 0.8, 0.6])
 TRUTHS = ("commuting", "shared trend", "population")
+
+
+def northern_districts() -> Floats:
+    """(home, work), with those who stay on the diagonal."""
+    folder = data_folder(None) / "germany"
+    if not (folder / "commuters.csv").is_file():
+        sys.exit("Run `bayesepi data fetch` first, or use --koblenz.")
+    districts = pd.read_csv(folder / "districts.csv", dtype={"region": str}, index_col="region")
+    population = districts["population"][districts.index.str.startswith(("071", "072"))]
+    flows = pd.read_csv(folder / "commuters.csv", dtype={"home": str, "work": str})
+    table = flows.pivot(index="home", columns="work", values="commuters")
+    table = table.reindex(index=population.index, columns=population.index).fillna(0).to_numpy()
+    return table + np.diag(population - table.sum(axis=1))
 
 
 def whereabouts(truth: str, table: Floats) -> Floats:
@@ -88,27 +112,30 @@ def evidence(data: Data, seed: int, machine: Runtime) -> dict[str, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, nargs=3, default=(25, 50, 20), help=", ".join(TRUTHS))
+    parser.add_argument("--runs", type=int, nargs=3, default=(20, 30, 10), help=", ".join(TRUTHS))
     parser.add_argument("--seed", type=int, default=2000)
-    options, table = parser.parse_args(), koblenz_commuters(2020)
+    parser.add_argument("--koblenz", action="store_true")
+    options = parser.parse_args()
+    table = koblenz_commuters(2020) if options.koblenz else northern_districts()
     claims: Counter[str] = Counter()
     against_none: Counter[str] = Counter()
+    unmixed: Counter[str] = Counter()
     with runtime("cpu") as machine:
         for index, (truth, runs) in enumerate(zip(TRUTHS, options.runs, strict=True)):
             for run in range(runs):
                 data = simulate(truth, table, np.random.default_rng([options.seed, index, run]))
                 factors = evidence(data, run, machine)
                 claims[truth] += judge(factors)[0] == "supported"
-                alone = {TABLE: factors[TABLE], "no control": -np.inf}
-                against_none[truth] += judge(alone)[0] == "supported"
+                against_none[truth] += factors[TABLE] >= STRONG
+                unmixed[truth] += bool(np.isnan(list(factors.values())).any())
                 print(truth, run, np.round(list(factors.values()), 1), file=sys.stderr, flush=True)
 
-    print("truth         runs  claims (95% interval)  claims without the controls")
+    print("truth         runs  claims (95% interval)  beat isolation  kappa mixed badly")
     for truth, runs in zip(TRUTHS, options.runs, strict=True):
         if runs:
             low, high = stats.binomtest(claims[truth], runs).proportion_ci()
             rate = f"{claims[truth]} = {claims[truth] / runs:.0%} ({low:.0%} to {high:.0%})"
-            print(f"{truth:<13} {runs:>4}  {rate:<22} {against_none[truth]}")
+            print(f"{truth:<13} {runs:>4}  {rate:<22} {against_none[truth]:<15} {unmixed[truth]}")
 
 
 if __name__ == "__main__":

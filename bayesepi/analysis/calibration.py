@@ -150,7 +150,7 @@ def assess(experiment: Experiment, trials: Sequence[Trial]) -> Calibration:
     )
     tests = pd.DataFrame({"parameter": pd.Series(labels, dtype=str)}).rename_axis("quantity")
     # Bonferroni's correction: parameters share the allowance, and elements their parameter's part.
-    elements = tests["parameter"].map(tests["parameter"].value_counts())
+    elements = tests.groupby("parameter")["parameter"].transform("size").astype(float)
     tests["covered80"] = ((ranks >= _OUTSIDE_80) & (ranks < LEVELS - _OUTSIDE_80)).mean()
     tests["mean_rank"] = ranks.mean() / KEPT_DRAWS
     tests["p_value"] = [uniformity_p_value(ranks[label].to_numpy(), LEVELS) for label in labels]
