@@ -54,7 +54,7 @@ def _growing(material: Material) -> Answer:
     speed = (
         f"The number infected {pace(*growth)}."
         if max(chance, 1 - chance) >= _LIKELY
-        else f"The daily change is {wording.estimate(*np.expm1(growth), write=wording.change)}."
+        else f"The daily change is {wording.estimate(np.expm1(growth), write=wording.change)}."
     )
     reasons = [
         f"On {wording.day(run.data.dates[-1])}, each infection led to {now['Rt_q50']:.2f} more "
@@ -129,12 +129,12 @@ def _commuting(material: Material) -> Answer:
         decided = mixing["passed"] and mixing["finding"] != "cannot tell" and not caveats
         reasons = [mixing["sentence"], setting, *caveats]
         return Answer(question, answer, reasons, "plain" if decided else "warn")
-    if "kappa" in material.mostly_prior:
-        return Answer(question, _FINDINGS["cannot tell"], [setting], "warn")
     answer = "That was assumed." if "kappa" in run.model.fixed else "Estimated, but not tested."
+    if "kappa" in material.mostly_prior:
+        answer = _FINDINGS["cannot tell"]
     caution = (
-        "That alone does not show whether commuting matters, because a trend that the regions "
-        "share can pass for it."
+        "A large kappa alone does not show that commuting matters, because a trend that the "
+        "regions share can pass for it."
     )
     if len(run.data.regions) < 3:
         return Answer(question, answer, [setting, f"{caution} A test needs three regions."], "warn")

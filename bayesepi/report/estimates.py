@@ -26,6 +26,7 @@ _MEANINGS = {
     "trend_sd": f"Typical change from week to week in the shared {_GROWTH}",
     "trend_steps": f"Each week's change in the shared {_GROWTH}",
     "regional_sd": f"Typical weekly change in a region's own {_GROWTH}",
+    "persistence": "Share of a region's departure from the trend that lasts into the next week",
     "regional_steps": f"Each week's change in each region's own {_GROWTH}",
     "change": f"Change in the {_GROWTH} from that day on",
     "effect": f"Change in the {_GROWTH} for one standard deviation of the covariate",
@@ -85,7 +86,6 @@ def estimates_table(material: Material) -> pd.DataFrame:
     table = pd.DataFrame(
         {
             "Parameter": found.index,
-            "Meaning": [_described(material, row.partition("[")[0]) for row in rows],
             "Median": found["q50"],
             "95% interval": list(map(wording.between, found["q2.5"], found["q97.5"])),
         }
@@ -94,8 +94,9 @@ def estimates_table(material: Material) -> pd.DataFrame:
         known = found.index.map(lambda row: truth.get(row, math.nan)).to_numpy(float)
         inside = np.where((found["q2.5"] <= known) & (known <= found["q97.5"]), "yes", "no")
         table["True value"] = known
-        table["In the interval"] = np.where(np.isnan(known), wording.NOTHING, inside)
+        table["Inside"] = np.where(np.isnan(known), wording.NOTHING, inside)
     return table.assign(
+        Meaning=[_described(material, row.partition("[")[0]) for row in rows],
         **{"R‑hat": found["r_hat"].map(lambda value: wording.fixed(value, 3))},
         ESS=found["ess_bulk"].map(wording.whole),
     )
@@ -112,11 +113,9 @@ def growth_by_place(material: Material) -> pd.DataFrame:
 
     table = {
         "Region": rows["name"],
-        "Rt": [
-            wording.estimate(*v, write=wording.fixed) for v in zip(*interval("Rt"), strict=True)
-        ],
+        "Rt": [wording.estimate(v, write=wording.fixed) for v in zip(*interval("Rt"), strict=True)],
         "Growth per day": [
-            wording.estimate(*np.expm1(values), write=wording.change)
+            wording.estimate(np.expm1(values), write=wording.change)
             for values in zip(*interval("growth"), strict=True)
         ],
         "Doubling time": list(map(pace, *interval("growth"))),

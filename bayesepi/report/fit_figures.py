@@ -19,7 +19,7 @@ from bayesepi.report.material import ALL_AGES, MOST_PANELS, Material
 
 _MOST_ROWS = 24
 _LONGEST_NAME = 36
-_WIDE = (10.2, 2.9)
+_WIDTH, _SINGLE = 10.2, (6.8, 2.9)
 _PANEL = (3.4, 2.0)
 _HALF_DAY = pd.Timedelta(hours=12)
 _RT_COLUMNS = ("Rt_q2.5", "Rt_q25", "Rt_q50", "Rt_q75", "Rt_q97.5")
@@ -41,10 +41,10 @@ def age_figure(material: Material, stream: str) -> Figure:
 
 @style.house_style()
 def rt_figure(material: Material) -> Figure:
-    """Rt over all regions, above the growth rate that goes with it."""
-    figure, (upper, lower) = style.panels(2, columns=1, size=(_WIDE[0], 2.1))
+    """Rt over all regions, beside the growth rate that goes with it."""
+    figure, (left, right) = style.panels(2, size=(_WIDTH / 2, 2.7))
     dates = material.run.data.dates
-    for axes, name, level in ((upper, "Rt", 1.0), (lower, "growth", 0.0)):
+    for axes, name, level in ((left, "Rt", 1.0), (right, "growth", 0.0)):
         columns = [column.replace("Rt", name) for column in _RT_COLUMNS]
         quantiles = np.array([material.growth(column)[0] for column in columns])
         if name == "growth":
@@ -53,10 +53,10 @@ def rt_figure(material: Material) -> Figure:
         axes.axhline(level, color=style.BLACK, linewidth=0.8, linestyle="--", label="no growth")
         axes.set_xlim(dates[0], dates[-1])
         style.date_axis(axes)
-    upper.set_ylabel("Rt")
-    lower.set_ylabel("growth per day")
-    lower.yaxis.set_major_formatter(PercentFormatter(1))
-    return _with_legend(figure, upper)
+    left.set_ylabel("Rt, infections per infection")
+    right.set_ylabel("growth per day")
+    right.yaxis.set_major_formatter(PercentFormatter(1, decimals=1))
+    return _finished(material, figure, left)
 
 
 @style.house_style()
@@ -65,7 +65,7 @@ def regions_figure(material: Material) -> Figure:
     ranked = material.latest.iloc[1:].sort_values("Rt_q50", ascending=False)
     half, cut = _MOST_ROWS // 2, len(ranked) > _MOST_ROWS
     rows = pd.concat([ranked.head(half), ranked.tail(half)]) if cut else ranked
-    figure, (axes,) = style.panels(1, size=(7.5, 0.9 + 0.21 * len(rows)))
+    figure, (axes,) = style.panels(1, size=(_SINGLE[0], 0.9 + 0.21 * len(rows)))
     heights = np.arange(len(rows), dtype=float)
     if cut:
         heights[half:] += 1
@@ -79,7 +79,7 @@ def regions_figure(material: Material) -> Figure:
     axes.set_yticks(heights, [_short(name) for name in rows["name"]])
     axes.set_ylim(heights[-1] + 0.7, -0.7)
     axes.set_xlabel(f"Rt on {material.run.data.dates[-1]:%Y-%m-%d}")
-    return _with_legend(figure, axes)
+    return _finished(material, figure, axes)
 
 
 @style.house_style()
@@ -93,7 +93,7 @@ def prior_figure(material: Material) -> Figure:
         known = [material.truth[name]] if name in material.truth else []
         _prior_and_posterior(axes, run.model.priors.get(name), prior, posterior, known)
         axes.set_title(f"{name} (mostly prior)" if name in material.mostly_prior else name)
-    return _with_legend(figure, *panels)
+    return _finished(material, figure, *panels)
 
 
 def _prior_and_posterior(
@@ -110,7 +110,7 @@ def _prior_and_posterior(
     room = inner + 6 * np.ptp(inner) * np.array([-1, 1])
     outer = np.clip(np.quantile(before, [0.01, 0.97]), *room)
     ends = [*inner, *outer, *known]
-    grid = np.union1d(np.linspace(min(ends), max(ends), 120), np.linspace(*inner, 80))
+    grid = np.union1d(np.linspace(min(ends), max(ends), 120), np.linspace(inner[0], inner[1], 80))
     curves = {
         "prior": (exact.density(grid) if exact else _density(before, grid), style.GREY),
         "posterior": (_density(after, grid), style.BLUE),
@@ -137,7 +137,7 @@ def _reports_in_bands(
 ) -> Figure:
     bands, dates = material.bands[stream], material.run.data.dates
     columns = 2 if len(cells) == 4 else 3
-    size = _WIDE if len(cells) == 1 else (_WIDE[0] / min(columns, len(cells)), _PANEL[1])
+    size = _SINGLE if len(cells) == 1 else (_WIDTH / min(columns, len(cells)), _PANEL[1])
     figure, panels = style.panels(len(cells), columns=columns, size=size)
     # Both edges of each day, so that a band covers exactly the days of its report.
     edges = (dates - _HALF_DAY).append(dates + _HALF_DAY).sort_values()
@@ -150,11 +150,11 @@ def _reports_in_bands(
         )
         axes.set(title=_short(title), xlim=(edges[0], edges[-1]))
         axes.set_ylim(0, max(axes.get_ylim()[1], 1))
-        axes.yaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 2.5, 5, 10]))
         if index % columns == 0:
             axes.set_ylabel(bands.unit)
         style.date_axis(axes)
-    return _with_legend(figure, panels[0])
+    return _finished(material, figure, panels[0])
 
 
 def _ribbons(axes: Axes, dates: Sequence, quantiles: Floats, outer: str, inner: str) -> None:
@@ -164,7 +164,10 @@ def _ribbons(axes: Axes, dates: Sequence, quantiles: Floats, outer: str, inner: 
     axes.plot(dates, middle, color=style.BLUE, linewidth=1, label="median")
 
 
-def _with_legend(figure: Figure, *panels: Axes) -> Figure:
+def _finished(material: Material, figure: Figure, *panels: Axes) -> Figure:
+    """With the legend of these panels, and a label that stays on the figure wherever it goes."""
+    if material.run.data.simulated:
+        figure.suptitle("Simulated data", x=0.995, ha="right", fontsize="small", color=style.GREY)
     entries = {
         label: handle
         for axes in panels

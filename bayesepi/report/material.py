@@ -22,6 +22,8 @@ MOST_PANELS = 12
 FORECAST_DAYS = 14
 SCENARIO_TITLES = {"commuting": "If commuting were halved", "contact": "If contact fell by a fifth"}
 _SCENARIO_FACTORS: dict[str, Any] = {"commuting": 0.5, "contact": 0.8}
+# A scenario shares its draws with its baseline, so few of them settle the difference.
+_SCENARIO_OPTIONS: dict[str, Any] = {"days": FORECAST_DAYS, "draws": 200}
 _WEEK, _PEOPLE = 7, 100_000
 
 
@@ -127,7 +129,7 @@ class Material:
     @cached_property
     def scenarios(self) -> dict[str, ScenarioResult]:
         return {
-            name: scenario(self.run, days=FORECAST_DAYS, **{name: _SCENARIO_FACTORS[name]})
+            name: scenario(self.run, **_SCENARIO_OPTIONS, **{name: _SCENARIO_FACTORS[name]})
             for name in self.scenario_names
         }
 

@@ -25,7 +25,7 @@ def forecast_table(material: Material, forecast: Forecast) -> pd.DataFrame:
             totals = paths.to_numpy()[:, last + 1 - counted : last + 1].sum(axis=1)
             period = "On" if days == 1 else f"In the {days} days to"
             table[f"{period} {wording.day(paths.indexes['date'][last])}"] = [
-                wording.estimate(*found, write=wording.whole)
+                wording.estimate(found, write=wording.whole)
                 for found in np.quantile(totals, _INTERVAL, axis=0).T
             ]
     return pd.DataFrame(table).head(len(material.places) if material.several_regions else 1)
@@ -39,10 +39,10 @@ def scenario_sentence(result: ScenarioResult) -> str:
     )
     middle, low, high = np.quantile((after - before) / np.where(before > 0, before, 1), _INTERVAL)
     last = result.baseline[INFECTIONS].indexes["date"][-1]
-    return (
-        f"In the model, infections up to {wording.day(last)} would change by "
-        f"{wording.change(middle)} (95% interval {wording.between(low, high, wording.change)})."
-    )
+    size = f"{wording.change(middle)} (95% interval {wording.between(low, high, wording.change)})"
+    if max(abs(low), abs(high)) < 0.001:
+        size = "less than 0.1%"
+    return f"In the model, all infections up to {wording.day(last)} would change by {size}."
 
 
 def mixing_table(patterns: list[dict]) -> pd.DataFrame:
@@ -54,7 +54,7 @@ def mixing_table(patterns: list[dict]) -> pd.DataFrame:
             "Mixing": rows.index,
             "Log Bayes factor": [wording.fixed(value, 1) for value in rows["log_bayes_factor"]],
             "kappa (95% interval)": [
-                wording.NOTHING if np.isnan(row[0]) else wording.estimate(*row) for row in kappa
+                wording.NOTHING if np.isnan(row[0]) else wording.estimate(row) for row in kappa
             ],
             "Fit passed": np.where(rows["passed"], "yes", "no"),
         }

@@ -34,9 +34,8 @@ def chart(
 ) -> Chart:
     """`curves` are (curve, date). Reports are counted from zero; other curves fill the height."""
     everything = np.append(curves, [] if observed is None else [*observed, 0.0, 1.0])
-    ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(
-        np.nanmin(everything), np.nanmax(everything) + 1
-    )
+    locator = MaxNLocator(4, steps=[1, 2, 5, 10])
+    ticks = np.array(locator.tick_values(np.nanmin(everything), np.nanmax(everything) + 1))
     across = np.linspace(0, WIDTH, len(dates)).round().astype(int)
 
     def points(values: Floats, kept: np.ndarray) -> list[str]:

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 NOTHING = "–"
 
@@ -44,7 +44,8 @@ def between(low: float, high: float, write: Callable[[float], str] = number) -> 
     return f"{write(low)} to {write(high)}"
 
 
-def estimate(middle: float, low: float, high: float, write: Callable[[float], str] = number) -> str:
+def estimate(quantiles: Iterable[float], write: Callable[[float], str] = number) -> str:
+    middle, low, high = quantiles
     return f"{write(middle)} ({between(low, high, write)})"
 
 

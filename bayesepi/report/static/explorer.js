@@ -12,7 +12,7 @@ const plain = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
 const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 4 });
 const dates = (options) => new Intl.DateTimeFormat("en-GB", { timeZone: "UTC", ...options });
 const shortDate = dates({ day: "numeric", month: "short" });
-const fullDate = dates({ day: "numeric", month: "short", year: "numeric" });
+const fullDate = dates({ dateStyle: "medium" });
 
 /** Undo `packed`. The result gives the row of days at an index into all the other axes. */
 async function unpack({ shape, steps, small, bytes }) {
