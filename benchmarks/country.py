@@ -1,0 +1,82 @@
+"""All 400 German districts over 90 days, by the approximate method.
+
+    python -m benchmarks.country [--real] [--out DIR] [--device gpu]
+
+The cases are simulated with NumPy over the real commuter network, in whole people, from a known
+kappa and a wandering trend. With --real they are the reported ones of autumn 2020.
+"""
+
+import argparse
+import resource
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import bayesepi as be
+from bayesepi.io.data import LEAD_IN_DAYS, Stream
+from benchmarks.workloads import german_districts
+
+KAPPA, GAMMA, OVERDISPERSION = 0.6, 0.2, 0.3
+STEPS_A_DAY = 8
+
+
+def simulated(real: be.Data, seed: int) -> be.Data:
+    rng = np.random.default_rng(seed)
+    population, days = real.population[0], len(real.dates) + LEAD_IN_DAYS
+    mixing = KAPPA * real.commuters.toarray() / population[:, None]
+    mixing += np.diag(1 - mixing.sum(axis=1))
+    present = mixing.T @ population
+
+    weeks = days // 7 + 1
+    trend = 1.1 + 0.2 * np.sin(2 * np.pi * np.arange(weeks) / weeks)
+    reproduction = trend[:, None] * rng.lognormal(0, 0.15, (weeks, len(population)))
+    infectious = np.round(population * 5e-4 * rng.lognormal(-0.5, 1, len(population))).astype(int)
+    susceptible = population.astype(int) - infectious
+    infections = np.zeros((days, len(population)))
+    for day in np.repeat(np.arange(days), STEPS_A_DAY):
+        force = mixing @ (GAMMA * reproduction[day // 7] * (mixing.T @ infectious) / present)
+        new = rng.binomial(susceptible, force / STEPS_A_DAY)
+        infectious += new - rng.binomial(infectious, GAMMA / STEPS_A_DAY)
+        susceptible -= new
+        infections[day] += new
+    size = OVERDISPERSION**-2
+    counts = rng.poisson(infections * rng.gamma(size, 1 / size, infections.shape))[:, None, :]
+    before, during = np.split(counts.astype(float), [LEAD_IN_DAYS])
+    cases = Stream(during, np.ones(during.shape, dtype=int))
+    return replace(real, streams={"cases": cases}, lead_in=before.mean(0), notes=(), simulated=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--real", action="store_true")
+    parser.add_argument("--out", type=Path, help="also save the run and its report here")
+    parser.add_argument("--device", default="cpu")
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+
+    started = time.perf_counter()
+    data = german_districts(None, "2020-09-01", 90)
+    if not options.real:
+        data = simulated(data, options.seed)
+        print(f"Simulated cases, with kappa = {KAPPA} and gamma = {GAMMA}")
+    fit = be.fit(data, method="approximate", device=options.device, seed=options.seed)
+    print(fit.summary().loc[["kappa", "gamma", "R0"]].round(3), fit.verdict, sep="\n")
+
+    def report(stage: str) -> None:
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+        print(
+            f"{stage} after {time.perf_counter() - started:.0f} s, peak {peak:.2f} GB", flush=True
+        )
+
+    report("Fitted")
+    if options.out:
+        fit.save(options.out, replace=True)
+        report("Saved")
+        for path in sorted(options.out.iterdir()):
+            print(f"  {path.name}: {path.stat().st_size / 1e6:.1f} MB")
+
+
+if __name__ == "__main__":
+    main()
