@@ -92,12 +92,12 @@ def attribution(run: Run, *, routes: int = 20, draws: int = 400) -> Attribution:
     with runtime("cpu"):
         for origins, by_route in in_batches(_origins, run.model, run.draws(draws), shares):
             if pairs is None:
-                pairs = _largest(sum(by_route).mean(axis=0), max(2 * routes, _SHORTLIST))
+                pairs = _largest(np.sum(by_route, axis=0).mean(axis=0), max(2 * routes, _SHORTLIST))
             parts.append((origins, Routes(*(kind[:, *pairs] for kind in by_route))))
     origins, by_route = jax.tree.map(lambda *rows: np.maximum(np.concatenate(rows), 0), *parts)
     return Attribution(
         _share_table(data, origins),
-        _route_table(data, pairs, by_route, sum(origins)).head(routes),
+        _route_table(data, pairs, by_route, np.sum(origins, axis=0)).head(routes),
         _caveat(run),
     )
 

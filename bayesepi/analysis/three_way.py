@@ -218,7 +218,8 @@ def _projected(model: EpidemicModel, sampled: Values) -> tuple[Any, Any, list[An
     trajectory = model.run(model.course(values))
     states = {name: people[1:] for name, people in trajectory.states.items()}
     parts = [states[name] for name in model.compartments.compartments]
-    parts += [sum(states[name] for name in model.compartments.infectious), trajectory.incidence]
+    first, *others = (states[name] for name in model.compartments.infectious)
+    parts += [sum(others, first), trajectory.incidence]
     return values, model.scatters(values, trajectory)[0].mean, [part.sum(axis=1) for part in parts]
 
 

@@ -48,7 +48,7 @@ class Generations(NamedTuple):
     def growth_at(self, reproduction: ArrayLike) -> Array:
         """The inverse of `reproduction_at`."""
         dispersion = 1.0 if self.dispersion is None else self.dispersion
-        positive = reproduction**dispersion
+        positive = jnp.asarray(reproduction) ** dispersion
         return (positive - _BEND / (4 * positive) - 1) / (dispersion * self.generation_time)
 
 

@@ -91,7 +91,7 @@ class Network:
         """Pᵀx: how many of these residents spend the day in each region (the last axis)."""
         if self.shares is None:
             return residents
-        return residents + self.shares[1].times(scale * residents)
+        return residents + self.shares[1].times(residents * scale)
 
     def experienced(self, by_place: Array, scale: ArrayLike) -> Array:
         """Px: each region's residents' average of a quantity over where they spend the day."""

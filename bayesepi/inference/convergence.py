@@ -46,7 +46,7 @@ def _convergence(draws: Floats) -> Floats:
 
 
 def _normal_scores(draws: Floats) -> Floats:
-    # With draws along the last axis of memory, sorting and Fourier transforms are several times faster.
+    # Sorting and Fourier transforms are faster with the draws next to each other in memory.
     pooled = np.ascontiguousarray(draws.reshape(-1, draws.shape[-1]).T)
     count = pooled.shape[1]
     scores = np.empty_like(pooled)

@@ -168,7 +168,7 @@ def _place_hyperparameters(probe: Probe, transport: Transport, noise: Floats) ->
     hessian, drag = np.hsplit(np.array(changes) / (_DIFFERENCE * sds[:, None]), [count])
     hessian = (hessian / sds + (hessian / sds).T) / 2
 
-    # The latent values are made to follow what still drags on them, which frees the hyperparameters.
+    # The latent values follow what still drags on them, which frees the hyperparameters.
     # Their curvature is only roughly one, so part of the drag is left.
     centre = transport.anchor + sds * best[:count]
     followed = _FOLLOWED * drag / transport.distance_slope(centre)[:, None]

@@ -1,7 +1,7 @@
 """One move of one chain, in the transported coordinates, where the mass matrix is the identity."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -20,22 +20,24 @@ _FRICTION = 0.4
 
 
 class ChainState(NamedTuple):
-    position: Array
-    momentum: Array
+    """JAX arrays inside compiled code, and NumPy arrays between its calls. So is a `Move`."""
+
+    position: Any
+    momentum: Any
     """Carried between moves by Langevin dynamics only."""
-    density: Array
-    gradient: Array
+    density: Any
+    gradient: Any
 
 
 class Move(NamedTuple):
     """What a move records, under ArviZ's names."""
 
-    lp: Array
-    energy: Array
-    acceptance_rate: Array
-    n_steps: Array
-    diverging: Array
-    failed_solve: Array
+    lp: Any
+    energy: Any
+    acceptance_rate: Any
+    n_steps: Any
+    diverging: Any
+    failed_solve: Any
 
 
 def nuts_move(

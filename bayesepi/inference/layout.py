@@ -156,7 +156,7 @@ def _unconstrained_parts(model: EpidemicModel, vector: Array) -> tuple[dict[str,
         median = prior.arguments[0]
         changes["initial_cases"] = lambda x: median + jnp.log(jax.nn.softplus(x - median + _AT_ONE))
 
-    log_jacobian = 0.0
+    log_jacobian = jnp.zeros(())
     for name, change in changes.items():
         parts[name], slope = jax.jvp(change, (parts[name],), (jnp.ones_like(parts[name]),))
         log_jacobian += jnp.log(slope).sum()

@@ -84,7 +84,7 @@ def roles(problem: Problem, values: Mapping[str, Any]) -> list[dict[str, Any]]:
     rows |= {name: {"role": "held"} for name in problem.held}
     if problem.rounds:
         rows[INITIAL] = {"role": "matched to the first reports"}
-    ranges = {
+    ranges: dict[str, dict[str, Any]] = {
         name: {
             "role": "estimated",
             "low": float(problem.low[problem.owners == name].min()),

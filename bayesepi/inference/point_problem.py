@@ -19,9 +19,9 @@ from bayesepi.inference.point_plan import (
     names_of,
 )
 from bayesepi.io.data import Data, Floats
-from bayesepi.model.build import stream_options
 from bayesepi.model.corrections import without_negatives
 from bayesepi.model.joint import EpidemicModel
+from bayesepi.model.observation import stream_options
 from bayesepi.model.sites import Site
 from bayesepi.model.study import Study
 from bayesepi.model.transmission import WEEK
@@ -64,7 +64,7 @@ class Problem:
     @classmethod
     def of(cls, study: Study, data: Data, model: EpidemicModel, plan: Plan) -> Self:
         """Further streams count unless the share of them that is reported is held, as a guess."""
-        ranges = np.hstack([_ranges(site, study, model) for site in plan.searched])
+        low, high, bend = np.hstack([_ranges(site, study, model) for site in plan.searched])
         guessed = set(names_of(model.sites)) - set(names_of(plan.searched))
         counts = list(counts_as_read(study, data).values())
         if not np.nansum(counts[0]) > 0:
@@ -84,7 +84,9 @@ class Problem:
             model,
             plan.searched,
             held_values(study, model),
-            *ranges,
+            low,
+            high,
+            bend,
             cells=tuple(cells),
             observed=np.concatenate(observed),
             weights=np.repeat(sizes[0] / np.array(sizes), list(map(len, observed))),

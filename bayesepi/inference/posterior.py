@@ -55,9 +55,8 @@ def draw_posterior(
     layout = choose_layout(study.chain_layout, count, runtime.devices)
 
     def chains_for(model: EpidemicModel, transport: Transport) -> Chains:
-        return Chains(
-            method.kernel, layout, runtime, *jax.device_put((model, transport)), study.seed
-        )
+        model, transport = jax.device_put((model, transport))
+        return Chains(method.kernel, layout, runtime, model, transport, study.seed)
 
     def explore(model: EpidemicModel) -> tuple[int, Transport]:
         progress.stage("Compiling")

@@ -71,9 +71,9 @@ class Probe:
         """The hyperparameters' own values, for those that are scales; 1 for the rest."""
         return np.array(
             [
-                self._priors[site.name].constrained(value) if scales else 1.0
-                for site, value, scales in zip(
-                    self.layout.hyper, hyper, self.layout.scaled_by().any(axis=1), strict=True
+                self._priors[site.name].constrained(value) if scaled.any() else 1.0
+                for site, value, scaled in zip(
+                    self.layout.hyper, hyper, self.layout.scaled_by(), strict=True
                 )
             ]
         )

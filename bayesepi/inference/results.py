@@ -64,8 +64,8 @@ def prior_groups(study: Study, data: Data, model: EpidemicModel) -> dict[str, xr
         lambda rows: rows[None], (_headline(result), _predict(model, result, rng))
     )
     observed = [np.where(reports.reported, reports.counts, np.nan) for reports in model.streams]
-    constants = {f"{reports.name}_span": (_BY_CELL, reports.spans) for reports in model.streams}
-    constants |= {
+    constants = {
+        **{f"{reports.name}_span": (_BY_CELL, reports.spans) for reports in model.streams},
         "population": (_BY_CELL[1:], data.population),
         "name": (("region",), list(data.names)),
     }
@@ -130,7 +130,7 @@ class _Labels:
 
     def parameters(self, values: Mapping[str, Floats]) -> xr.Dataset:
         """The unknowns, and what follows from them; fixed values are in the study."""
-        dims = {name: () for name in ("beta", "gamma", "R0", "kappa")}
+        dims: dict[str, tuple[str, ...]] = dict.fromkeys(("beta", "gamma", "R0", "kappa"), ())
         dims |= {site.name: site.dims for site in self.model.sites}
         dims |= {name: () for name in values if name not in dims}
         dims |= {"Rt": ("date",), "Rt_latest": ("region",)}
@@ -146,7 +146,7 @@ class _Labels:
 
     def trajectories(self, result: Quantities, draws: Any) -> xr.Dataset:
         by_date, by_region = (*_BY_DRAW, "date"), (*_BY_DRAW, "date", "region")
-        variables = {
+        variables: dict[str, Any] = {
             "Rt": (by_region, result.regional.reproduction),
             "growth_rate": (by_region, result.regional.growth),
             "Rt_overall": (by_date, result.overall.reproduction),

@@ -33,7 +33,7 @@ class Runtime:
         return list(self.pool.map(partial(self._on_device, function), items))
 
     def ahead(self, function: Callable[..., Any], *arguments: Any) -> None:
-        """Start a call that only warms JAX's caches. Any error recurs when it is made in earnest."""
+        """Start a call that only warms JAX's caches. Any error recurs in the real call."""
         self.background.submit(self._on_device, function, *arguments)
 
     def _on_device(self, function: Callable[..., Result], *arguments: Any) -> Result:

@@ -68,7 +68,7 @@ _SHORTER_STEP = 0.5
 _MARGIN = 0.9
 _LARGE_MODEL = 2000
 
-_BLOCK = Block(ChainState(0, 0, 0, 0), 0, 0, Move(0, 0, 0, 0, 0, 0))  # type: ignore[arg-type]
+_BLOCK = Block(ChainState(0, 0, 0, 0), 0, 0, Move(0, 0, 0, 0, 0, 0))
 
 
 class Sample(NamedTuple):

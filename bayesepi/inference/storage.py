@@ -9,7 +9,7 @@ import json
 import os
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 import pandas as pd
@@ -29,7 +29,7 @@ from bayesepi.model.study_file import study_document, study_toml, with_paths_fro
 
 FORMAT = 1
 
-_ENGINE = "h5netcdf"
+_ENGINE: Final = "h5netcdf"
 _COMPRESSED = {"zlib": True, "complevel": 1, "shuffle": True}
 # Draws of real numbers hardly shrink, so only counts and the like repay the time.
 _COMPRESSED_GROUPS = ("/posterior_predictive", "/prior_predictive")

@@ -27,22 +27,18 @@ _DELAY_POINTS_A_DAY = 8
 _FASTEST_EARLIER_GROWTH = 0.3
 
 
-def _static() -> Any:
-    return field(metadata={"static": True})
-
-
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Reports:
     """A stream's counts, and what they count. Arrays are (day, age, region) or (day,)."""
 
-    name: str = _static()
-    prefix: str = _static()
+    name: str = field(metadata={"static": True})
+    prefix: str = field(metadata={"static": True})
     """Begins the names of its parameters; empty for the main stream."""
-    kind: str = _static()
-    counted: tuple[str, ...] = _static()
+    kind: str = field(metadata={"static": True})
+    counted: tuple[str, ...] = field(metadata={"static": True})
     """Labels of flows or, for prevalence, compartments."""
-    longest_delay: int = _static()
+    longest_delay: int = field(metadata={"static": True})
     counts: Any
     """Zero where nothing was reported, which keeps gradients finite under the mask."""
     reported: Any

@@ -24,21 +24,23 @@ _SMALL_COUNT = 10.0
 class Spread(NamedTuple):
     """How fast the epidemic spreads on each day."""
 
-    reproduction: Array
+    reproduction: Any
     """Rt: infections, over those that the people now infectious would cause if R were 1."""
-    growth: Array
+    growth: Any
     """The daily growth rate of the number infected."""
 
 
 class Quantities(NamedTuple):
-    values: dict[str, Array]
+    """JAX arrays for one draw, or NumPy arrays with a first axis of draws."""
+
+    values: dict[str, Any]
     """Every parameter, with those that are fixed or derived."""
     overall: Spread
     regional: Spread
-    infections: Array
-    expected: tuple[Array, ...]
+    infections: Any
+    expected: tuple[Any, ...]
     """For each stream, the mean of each report."""
-    log_likelihood: tuple[Array, ...]
+    log_likelihood: tuple[Any, ...]
 
 
 def quantities(model: EpidemicModel, sampled: Values) -> Quantities:
@@ -90,7 +92,7 @@ def step_error(model: EpidemicModel, sampled: Values) -> float:
 def over_draws(function: Callable[..., Any], model: EpidemicModel, draws: Any, *shared: Any) -> Any:
     """``function(model, draw, *shared)`` for each draw along the first axis, as NumPy arrays.
 
-    Define `function` at module level: its compiled code is kept, and reused for any number of draws.
+    Define `function` at module level: its compiled code is kept, and serves any number of draws.
     """
     parts = list(in_batches(function, model, draws, *shared))
     return jax.tree.map(lambda *pieces: np.concatenate(pieces), *parts)

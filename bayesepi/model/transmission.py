@@ -87,11 +87,12 @@ class Variation:
     def growth(self, values: Mapping[str, Any]) -> Array | None:
         """(day, region) or (day, 1): the daily growth rate, relative to the baseline's.
 
-        None if transmission is constant. After the fitted days the weekly part holds its last value.
+        None if transmission is constant. After the fitted days the weekly part is held.
         """
         terms = []
         if "trend_steps" in values:
-            terms.append(self._daily(sum(self.weekly_growth(values)), len(self.since_change)))
+            trend, deviations = self.weekly_growth(values)
+            terms.append(self._daily(trend + deviations, len(self.since_change)))
         if "change" in values:
             terms.append((self.since_change @ values["change"])[:, None])
         if "effect" in values:
