@@ -13,9 +13,11 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from bayesepi.analysis.equilibria import equilibria as equilibria
+    from bayesepi.analysis.identifiability import identifiability as identifiability
     from bayesepi.analysis.reproduction import reproduction_number as reproduction_number
     from bayesepi.analysis.sensitivity import elasticities as elasticities
     from bayesepi.analysis.sensitivity import sobol_indices as sobol_indices
+    from bayesepi.analysis.threshold import threshold as threshold
     from bayesepi.api.fitting import fit as fit
     from bayesepi.api.fitting import load as load
     from bayesepi.api.fitting import numpyro_model as numpyro_model
@@ -30,10 +32,13 @@ if TYPE_CHECKING:
     from bayesepi.dynamics.compartments import CompartmentModel as CompartmentModel
     from bayesepi.dynamics.compartments import Flow as Flow
     from bayesepi.dynamics.compartments import Infection as Infection
+    from bayesepi.dynamics.lattice import simulate_lattice as simulate_lattice
+    from bayesepi.dynamics.lattice_rules import Lattice as Lattice
     from bayesepi.dynamics.network import Network as Network
     from bayesepi.dynamics.simulation import simulate as simulate
     from bayesepi.dynamics.solvers import Solver as Solver
     from bayesepi.dynamics.stochastic import simulate_stochastic as simulate_stochastic
+    from bayesepi.dynamics.taylor import taylor_coefficients as taylor_coefficients
     from bayesepi.errors import InputError as InputError
     from bayesepi.io.data import Data as Data
     from bayesepi.io.read import read_data as read_data
@@ -47,6 +52,7 @@ _HOMES = {
     "Flow": "dynamics.compartments",
     "Infection": "dynamics.compartments",
     "InputError": "errors",
+    "Lattice": "dynamics.lattice_rules",
     "Network": "dynamics.network",
     "Solver": "dynamics.solvers",
     "backtest": "api.refitting",
@@ -57,15 +63,19 @@ _HOMES = {
     "equilibria": "analysis.equilibria",
     "fit": "api.fitting",
     "fit_many": "api.refitting",
+    "identifiability": "analysis.identifiability",
     "load": "api.fitting",
     "numpyro_model": "api.fitting",
     "prior_predictive": "api.fitting",
     "read_data": "io.read",
     "reproduction_number": "analysis.reproduction",
     "simulate": "dynamics.simulation",
+    "simulate_lattice": "dynamics.lattice",
     "simulate_stochastic": "dynamics.stochastic",
     "sobol_indices": "analysis.sensitivity",
+    "taylor_coefficients": "dynamics.taylor",
     "three_way": "api.refitting",
+    "threshold": "analysis.threshold",
 }
 
 # Hidden from type checkers, which would otherwise accept any misspelt name.

@@ -6,13 +6,11 @@ only in how far people move. Writes lattice_fit.png.
 
 import jax
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import bayesepi as be
-from bayesepi.analysis.lattice_tables import case_table, population_table
-from bayesepi.dynamics.lattice import simulate_lattice
-from bayesepi.dynamics.lattice_rules import Lattice
 
 FITTED, DAYS = 42, 200
 SCENES = {"People go anywhere": 50, "People move one cell a day": 1}
@@ -20,12 +18,14 @@ SCENES = {"People go anywhere": 50, "People move one cell a day": 1}
 
 def compare(title: str, distance: int, axes: Axes) -> None:
     # SEIR has no waning, so here immunity outlasts the run.
-    lattice = Lattice(
+    lattice = be.Lattice(
         size=101, edge="periodic", distance=distance, exposed=0, infectious=0.004, immune=DAYS
     )
-    runs = simulate_lattice(lattice, steps=DAYS)
+    runs = be.simulate_lattice(lattice, steps=DAYS)
     first = float(runs.states["I"][0, 0])
-    data = be.read_data(cases=case_table(runs)[:FITTED], population=population_table(runs))
+    cases = runs.incidence[0]
+    table = pd.DataFrame({"date": pd.date_range("2000-01-01", periods=DAYS), "cases": cases})
+    data = be.read_data(table[:FITTED], population=lattice.population, kind="daily")
     fit = be.fit(
         data,
         model="seir",
@@ -42,7 +42,6 @@ def compare(title: str, distance: int, axes: Axes) -> None:
         return be.simulate("seir", rates, start, days=DAYS).incidence
 
     curves = np.asarray(jax.vmap(incidence)(fit.idata.posterior["beta"].to_numpy().ravel()))
-    cases = runs.incidence[0]
     low, high = np.quantile(curves.max(axis=1), [0.025, 0.975])
     print(
         f"{title}: R0 {fit.summary().loc['R0', 'mean']:.1f}. SEIR expects a peak of {low:.0f} to "

@@ -84,7 +84,7 @@ def compare(
         progress.stage(f"Refitting without the last {holdout} week(s)", len(refits))
     for name, refit in fit_batch(refits, client=client):
         score = score_holdout(refit, runs[name].data, holdout)
-        table.loc[name, ["holdout_wis", "holdout_covered95"]] = score
+        table.loc[name, ["holdout_wis", "holdout_covered95"]] = list(score)
         passed[name] &= refit.verdict.passed
         progress.advance()
     table["passed"] = pd.Series(passed)

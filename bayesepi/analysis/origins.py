@@ -61,7 +61,9 @@ def predict(refit: Refit) -> Prediction:
     days = (refit.targets[-1] - refit.origin).days
     result = forecast(run, days=days, weeks_end=_WEEKS_END, damping=refit.damping)
     by_region = result.paths[result.stream()].to_numpy()[..., 1:]
-    return Prediction(np.moveaxis(np.quantile(by_region, HUB_LEVELS, axis=0), 0, -1), run.verdict)
+    quantiles = np.moveaxis(np.quantile(by_region, HUB_LEVELS, axis=0), 0, -1)
+    # Laid out as a resumed backtest reads them, they add up to the same last digit.
+    return Prediction(np.ascontiguousarray(quantiles), run.verdict)
 
 
 @dataclass(frozen=True)

@@ -98,7 +98,7 @@ def backtest(
     *,
     origins: Origins,
     study: StudySource | None = None,
-    weeks: int = 2,
+    horizons: int = 2,
     window: int = backtests.WINDOW,
     damping: float = DAMPING,
     out: PathLike | None = None,
@@ -106,7 +106,7 @@ def backtest(
     progress: bool = True,
     **options: Any,
 ) -> backtests.Backtest:
-    """Fit the `window` days up to each origin, and score a forecast of the next `weeks`.
+    """Fit the `window` days up to each origin, and score the next `horizons` weeks.
 
     `origins` is a list of dates, or "FIRST:LAST" for every seventh day. The folder `out` gets the
     tables, and lets a rerun carry on.
@@ -116,7 +116,7 @@ def backtest(
             study_for(data, study, options),
             data,
             origins=origins,
-            weeks=weeks,
+            weeks=horizons,
             window=window,
             damping=damping,
             out=out,

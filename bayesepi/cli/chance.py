@@ -41,7 +41,7 @@ class Chance:
         from bayesepi.dynamics.stochastic import simulate_stochastic
         from bayesepi.io.tables import write_csv
         from bayesepi.report.model_figures import runs_figure
-        from bayesepi.report.simulation_figures import save_figure
+        from bayesepi.report.style import save_figure
 
         model, count = setup.model, _RUNS if self.runs is None else self.runs
         most = _MOST_NUMBERS // (exact.incidence.size * (len(exact.states) + len(exact.flows)))

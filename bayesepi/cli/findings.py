@@ -21,7 +21,7 @@ from bayesepi.errors import InputError
 from bayesepi.io.tables import write_csv
 from bayesepi.report.diagram import flow_diagram
 from bayesepi.report.equations import equations
-from bayesepi.report.simulation_figures import save_figure
+from bayesepi.report.style import save_figure
 
 _HEADLINES = {
     "R0": ("R0", "{:.6g}"),

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from bayesepi.errors import listing
 from bayesepi.io.tables import write_csv
-from bayesepi.report.simulation_figures import save_figure
+from bayesepi.report.style import save_figure
 
 
 def write_outputs(

@@ -102,8 +102,10 @@ def _every_day(panel: Panel, dates: pd.DatetimeIndex, regions: Regions) -> Float
                 f"The series {name!r} runs from {known[0]} to {known[-1]}, but the cases from "
                 f"{wanted[0]} to {wanted[-1]}. Choose --start and --end within it, or extend it."
             )
-        columns.append(np.interp(wanted.astype(int), known.astype(int), values[~np.isnan(values)]))
-        filled |= ~np.isin(wanted, known)
+        # No gap is filled from after the last day, so that a backtest sees nothing later.
+        usable = ~np.isnan(values) & ((panel.days <= wanted[-1]) | (days == known[0]))
+        columns.append(np.interp(wanted.astype(int), days[usable].astype(int), values[usable]))
+        filled |= ~np.isin(wanted, days[usable])
     if filled.any():
         panel.table.note(
             f"Days without a value were interpolated, or take the nearest at either end: "

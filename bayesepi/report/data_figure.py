@@ -1,6 +1,5 @@
 """The counts as they were read, with the flagged reports marked."""
 
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -73,10 +72,4 @@ def _draw(axes: Axes, dates: pd.DatetimeIndex, rates: Floats, flags: list[Flag])
 def save_data_figure(data: Data, flags: Mapping[str, list[Flag]], path: Path) -> None:
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f"Cannot draw to {path}. End its name with {', '.join(_FORMATS)}.")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing from font")
-            data_figure(data, flags).savefig(path, dpi=120)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from error
+    style.save_figure(data_figure(data, flags), path)

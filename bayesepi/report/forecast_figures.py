@@ -1,5 +1,6 @@
 """Fan charts of forecasts, scenarios beside their baseline, and the scores of a backtest."""
 
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -93,7 +94,8 @@ def scenario_figure(
     changes.set(title="Change over the period", xlabel="%, median and 95% interval")
     changes.set_ylim(len(rows) - 0.5, -0.5)
     title = result.description[0].upper() + result.description[1:]
-    figure.suptitle(title + " (simulated data)" * data.simulated, wrap=True)
+    # Matplotlib's own wrapping reads "$" in a name as mathematics.
+    figure.suptitle(textwrap.fill(title + " (simulated data)" * data.simulated, 110))
     return figure
 
 

@@ -1,7 +1,6 @@
 """Figures of deterministic runs."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,6 @@ from matplotlib.ticker import EngFormatter
 from numpy.typing import ArrayLike
 
 from bayesepi.dynamics.compartments import CompartmentModel
-from bayesepi.errors import InputError
 from bayesepi.report.style import BLACK, GREY, PALETTE, date_axis, house_style, panels
 
 _DASHES = ("-", "--", "-.", ":")
@@ -72,15 +70,6 @@ def curves_figure(
     lines = all_axes[0].get_lines()
     figure.legend(handles=lines, loc="outside lower center", ncols=min(len(lines), len(names), 4))
     return figure
-
-
-def save_figure(figure: Figure, path: Path) -> None:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with house_style():
-            figure.savefig(path, dpi=150)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from error
 
 
 def _legend(axes: Axes) -> None:

@@ -86,7 +86,6 @@ def test_no_later_driver_stream_or_correction_reaches_the_model():
     np.testing.assert_allclose(refit(data(5)).data.lead_in[0], COUNTS[1:8].mean(axis=0))
 
 
-@pytest.mark.xfail(reason="A blank day takes its value partly from days after --end.", strict=True)
 def test_a_gap_in_a_driver_is_not_filled_from_after_the_origin(tmp_path):
     pd.DataFrame({"date": DATA.dates, "cases": COUNTS[:, 0]}).to_csv(
         tmp_path / "c.csv", index=False

@@ -167,9 +167,9 @@ def test_the_hubverse_table_follows_the_documented_format(known):
 )
 def test_growth_rates_to_come_are_damped_autoregressions(damping, kept, variance):
     ones = np.ones(100_000)
-    scales = {"trend_sd": 0.02 * ones, "regional_sd": 0.01 * ones}
+    scales = {"trend_sd": 0.02 * ones, "regional_sd": 0.01 * ones, "persistence": 0.5 * ones}
     present = Present(scales, 0.1 * ones, np.outer(ones, [0.04, -0.04]))
-    change = future_growth(present, 14, damping, 0.5, np.random.default_rng(0))[:, -1]
+    change = future_growth(present, 14, damping, np.random.default_rng(0))[:, -1]
     trend, deviation = change.mean(axis=1), (change[:, 0] - change[:, 1]) / 2
     assert trend.mean() == pytest.approx(0.1 * (kept - 1), abs=5e-4)
     assert trend.var() == pytest.approx(variance, rel=0.02)
@@ -188,11 +188,12 @@ def test_the_past_stays_as_fitted_and_the_future_grows_as_told(weekly_run):
     assert np.median(ratio[:, 46] - ratio[:, 42]) / 4 == pytest.approx(-0.03, abs=0.005)
 
 
-def test_a_fitted_forecast_holds_the_simulated_future(fitted):
+def test_an_undamped_forecast_holds_steady_growth_and_damping_lowers_it(weekly_run, fitted):
     truth = commuting_sir(0.26, 0.2, 1.0, SEEDS, 56)[0][42:].sum(axis=1)
-    rows = fitted.quantiles().query("region == 'overall'")
+    rows = forecast(weekly_run, draws=400, damping=0).quantiles().query("region == 'overall'")
     assert ((rows["q2.5"] < truth) & (truth < rows["q97.5"])).all()
     np.testing.assert_allclose(rows["q50"], truth, rtol=0.3)
+    assert fitted.paths["cases"][:, -1, 0].median() < rows["q50"].iloc[-1]
     assert re.search(r"simulated data .*\n  cases on 2021-04-25", str(fitted))
 
 

@@ -85,11 +85,11 @@ def test_vaccination_stops_when_no_one_is_left(run):
 
 
 def test_closing_routes_keeps_the_shape_of_a_sparse_network():
-    ring = csr_array(100 * np.roll(np.eye(40), 1, axis=1) + 50 * np.roll(np.eye(40), 2, axis=1))
-    data = as_data(np.ones((14, 40)), population=np.full(40, 1e4), commuters=ring)
+    ring = csr_array(100 * np.roll(np.eye(60), 1, axis=1) + 50 * np.roll(np.eye(60), 2, axis=1))
+    data = as_data(np.ones((14, 60)), population=np.full(60, 1e4), commuters=ring)
     model = build_model(Study(), data)
     closed = Measures.of(model, data, None, commuting=0).network
-    assert closed.shares[0].entries.shape == model.network.shares[0].entries.shape == (40, 3)
+    assert closed.shares[0].entries.shape == model.network.shares[0].entries.shape == (60, 3)
     assert closed.outflow.max() < 1e-50
 
 

@@ -37,7 +37,9 @@ def test_steady_weeks_give_the_baseline_its_largest_size():
 
 
 def test_the_baseline_copes_with_zeros_and_gaps():
-    assert baseline_quantiles(np.zeros(5))[[0, -1]].tolist() == [0, 2]
+    # Zeros are likeliest at the smallest size, around the least mean.
+    expected = stats.nbinom.ppf(HUB_LEVELS, 0.01, 0.01 / 0.21)
+    np.testing.assert_array_equal(baseline_quantiles(np.zeros(5)), expected)
     assert baseline_quantiles(np.array([np.nan, 90, 100, 100, np.nan]))[11] == pytest.approx(
         100, 0.02
     )

@@ -35,7 +35,8 @@ def python_interface():
             continue
         signature = inspect.signature(function)
         interface[name] = arguments(signature)
-        if "bayesepi.analysis" in getattr(signature.return_annotation, "__module__", ""):
+        home = getattr(signature.return_annotation, "__module__", "")
+        if home.startswith(("bayesepi.analysis", "bayesepi.dynamics")):
             interface[f"{name} result"] = members(signature.return_annotation)
     return interface
 
@@ -92,6 +93,11 @@ def test_every_public_name_is_listed_documented_and_known_to_type_checkers():
     assert set(be.__all__) <= listed_interface().keys()
     manual = (ROOT / "docs" / "api.md").read_text("utf-8")
     assert not [name for name in [*be.__all__, *members(be.Fit)] if f"`{name}" not in manual]
+
+
+def test_the_docs_and_examples_teach_only_what_is_public():
+    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*.py")]
+    assert not [page.name for page in pages if "from bayesepi" in page.read_text("utf-8")]
 
 
 def test_every_key_of_a_study_is_a_keyword_of_fit_and_documented():

@@ -12,7 +12,7 @@ def command(
     *,
     origins: str,
     options: FitOptions = NO_OPTIONS,
-    weeks: int = 2,
+    horizons: int = 2,
     window: int | None = None,
     damping: float | None = None,
     scheduler: str | None = None,
@@ -27,7 +27,7 @@ def command(
     ----------
     origins
         The first and the last day to forecast from, as in 2020-10-12:2020-12-14.
-    weeks
+    horizons
         How many weeks to forecast. They end on Saturdays, or as the data's own weeks do.
     window
         The days that each fit sees, back to --start at most; 57 by default.
@@ -43,14 +43,14 @@ def command(
     from bayesepi.analysis.projection import DAMPING
     from bayesepi.inference.progress import progress_bars
     from bayesepi.report.forecast_figures import backtest_figure
-    from bayesepi.report.simulation_figures import save_figure
+    from bayesepi.report.style import save_figure
 
     described = options.study(study)
     with connect(scheduler) as client, progress_bars(shown=True) as progress:
         result = backtest(
             described,
             origins=origins,
-            weeks=weeks,
+            weeks=horizons,
             window=WINDOW if window is None else window,
             damping=DAMPING if damping is None else damping,
             out=out,

@@ -36,7 +36,7 @@ def command(
     from bayesepi.analysis.execution import connect
     from bayesepi.inference.progress import progress_bars
     from bayesepi.report.calibration_figures import rank_figure
-    from bayesepi.report.simulation_figures import save_figure
+    from bayesepi.report.style import save_figure
 
     described, data = options.study(study), None
     if described.data is not None:

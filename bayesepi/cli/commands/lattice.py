@@ -61,6 +61,7 @@ def command(
     from bayesepi.dynamics.lattice import film, simulate_lattice
     from bayesepi.io.tables import write_csv
     from bayesepi.report.lattice import lattice_curves, write_animation
+    from bayesepi.report.style import save_figure
 
     named = {"size": size, "distance": distance, "neighbourhood": neighbourhood, "edge": edge}
     lattice = _lattice(settings, {name: x for name, x in named.items() if x is not None})
@@ -69,8 +70,8 @@ def command(
     write_csv(case_table(results), out / "counts.csv")
     write_csv(population_table(results), out / "population.csv")
     write_csv(state_table(results), out / "states.csv")
+    save_figure(lattice_curves(results), out / "curves.png")
     try:
-        lattice_curves(results).savefig(out / "curves.png", dpi=150)
         if animation:
             filmed = int(min(results.steps_until_clear[0], steps))
             every = 1 + filmed // min(_MOST_FRAMES, _MOST_FILMED_CELLS // lattice.size**2)

@@ -45,7 +45,7 @@ def command(
 
     from bayesepi.io.fetch import data_folder
     from bayesepi.io.tables import write_csv
-    from bayesepi.report.simulation_figures import save_figure
+    from bayesepi.report.style import save_figure
     from bayesepi.studies.comparison import FAILED_CHECKS, NEEDS_DATA
     from bayesepi.studies.registry import STUDIES
 

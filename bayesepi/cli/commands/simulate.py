@@ -53,7 +53,8 @@ def command(
     """
     from bayesepi.dynamics.simulation import simulate
     from bayesepi.io.tables import write_csv
-    from bayesepi.report.simulation_figures import save_figure, simulation_figure
+    from bayesepi.report.simulation_figures import simulation_figure
+    from bayesepi.report.style import save_figure
 
     setup = (model or ModelOptions()).resolve()
     most_days = _MOST_ROWS // max(len(setup.regions), 50)
