@@ -32,11 +32,17 @@ def signs(rng: np.random.Generator, patterns: int, size: int) -> Floats:
 
 
 def whiten(
-    curvature: Curvature, previous: Whitening, layout: Layout, rng: np.random.Generator
+    curvature: Curvature,
+    previous: Whitening,
+    layout: Layout,
+    prior_root: Floats,
+    rng: np.random.Generator,
 ) -> Whitening:
     """A new whitening without correction, measured in the basis of the previous one."""
     whitening = _whiten_core(curvature, previous.uncorrected(), layout)
-    return _whiten_blocks(curvature, whitening, layout, rng) if layout.regional else whitening
+    if not layout.regional:
+        return whitening
+    return _whiten_blocks(curvature, whitening, layout, prior_root, rng)
 
 
 def correct_blocks(
@@ -75,7 +81,11 @@ def _whiten_core(curvature: Curvature, previous: Whitening, layout: Layout) -> W
 
 
 def _whiten_blocks(
-    curvature: Curvature, previous: Whitening, layout: Layout, rng: np.random.Generator
+    curvature: Curvature,
+    previous: Whitening,
+    layout: Layout,
+    prior_root: Floats,
+    rng: np.random.Generator,
 ) -> Whitening:
     regions, block = layout.blocks
     pattern = signs(rng, _BLOCK_PATTERNS, regions)
@@ -86,7 +96,8 @@ def _whiten_blocks(
     for part in layout.block_parts:
         values, vectors = _eigen(measured[:, part, part])
         root = vectors / np.sqrt(values)[:, None, :]
-        change[:, part, part] = root @ _axes(previous.blocks[:, part, part] @ root)
+        independent = prior_root[part, part] @ previous.blocks[:, part, part] @ root
+        change[:, part, part] = root @ _axes(independent)
     following = by_block(change.swapaxes(1, 2), previous.following)
     return previous._replace(blocks=previous.blocks @ change, following=following)
 

@@ -61,15 +61,16 @@ def _approximate_latent(
     probe: Probe, transport: Transport, rng: np.random.Generator, *, first: bool
 ) -> Transport:
     hyper, mode, whitening = transport.anchor, transport.mode, transport.whitening
+    root = probe.prior_root(hyper)
     if first:
         # Some axes are very steep, and differences along them must be small.
         small = whitening._replace(core=0.1 * whitening.core, blocks=0.1 * whitening.blocks)
-        whitening = whiten(_curvature(probe, hyper, mode), small, probe.layout, rng)
+        whitening = whiten(_curvature(probe, hyper, mode), small, probe.layout, root, rng)
     for _ in range(_MOST_SEARCHES):
         way, arrived = probe.latent_mode(hyper, mode, whitening, steps=40)
         mode = mode + whitening.times(way)
         curvature = _curvature(probe, hyper, mode)
-        whitening = whiten(curvature, whitening, probe.layout, rng)
+        whitening = whiten(curvature, whitening, probe.layout, root, rng)
         if arrived:
             break
     if rank := len(probe.identity.whitening.stretch):
@@ -83,12 +84,16 @@ def _curvature(probe: Probe, hyper: Floats, latent: Floats) -> Curvature:
 
 def _response(probe: Probe, transport: Transport, rng: np.random.Generator) -> Response:
     response = Response.none(probe.layout)
-    variances = _variances(transport.whitening, probe.layout)
+    variances = _variances(probe, transport.whitening, transport.anchor)
     scales = probe.scales(transport.anchor)
     for index, scaled in enumerate(probe.layout.scaled_by()):
         if scaled.any():
             # The likelihood can curve the wrong way, but the prior's share cannot exceed the whole.
             response.prior_share[index] = scaled * np.minimum(variances / scales[index] ** 2, 1)
+        elif index == probe.layout.persistence:
+            response.prior_slope[index], response.prior_bend[index] = _prior_shape(
+                probe, transport, index
+            )
         else:
             (
                 response.linear_shift[index],
@@ -98,10 +103,24 @@ def _response(probe: Probe, transport: Transport, rng: np.random.Generator) -> R
     return response._replace(origin=_origin(transport.whitening, transport.mode, probe.layout))
 
 
-def _variances(whitening: Whitening, layout: Layout) -> Floats:
+def _variances(probe: Probe, whitening: Whitening, hyper: Floats) -> Floats:
     """Along each whitened axis, the variance of the trend or regional effects that it moves."""
-    core = (whitening.core[: layout.walk_size] ** 2).sum(axis=0)
-    return np.append(core, (whitening.blocks**2).sum(axis=1))
+    core = (whitening.core[: probe.layout.walk_size] ** 2).sum(axis=0)
+    return np.append(core, ((probe.prior_root(hyper) @ whitening.blocks) ** 2).sum(axis=1))
+
+
+def _prior_shape(probe: Probe, transport: Transport, index: int) -> Floats:
+    """The prior's precision along each axis is a parabola in the persistence."""
+    step = np.eye(len(transport.anchor))[index]
+    sides = [transport.anchor - step, transport.anchor + step]
+    here, *there = (_variances(probe, transport.whitening, h) for h in (transport.anchor, *sides))
+    distances = np.array([transport.distance(hyper)[index] for hyper in sides])
+    return _parabola(distances, (np.array(there) - here) / np.where(here > 0, here, 1))
+
+
+def _parabola(distances: Floats, changes: Floats) -> Floats:
+    """The linear and quadratic coefficients of a parabola through zero and two more points."""
+    return np.linalg.lstsq(np.stack([distances, distances**2], axis=1), changes)[0]
 
 
 def _origin(whitening: Whitening, mode: Floats, layout: Layout) -> Floats:
@@ -132,9 +151,7 @@ def _secants(
         for hyper, way in zip(sides, ways, strict=True)
     )
     distances = np.array([transport.distance(hyper)[index] for hyper in sides])
-    linear, quadratic = np.linalg.lstsq(
-        np.stack([distances, distances**2], axis=1), whitening.corrected(np.array(ways))
-    )[0]
+    linear, quadratic = _parabola(distances, whitening.corrected(np.array(ways)))
     log_ratio = np.log(np.maximum(above, 0.1) / np.maximum(below, 0.1))
     return linear, quadratic, log_ratio / max(np.ptp(distances), 1e-9)
 

@@ -26,6 +26,7 @@ from numpyro.infer.util import potential_energy
 from bayesepi.io.data import Floats
 from bayesepi.model.joint import EpidemicModel
 from bayesepi.model.sites import Site
+from bayesepi.model.transmission import steps_matrix
 
 # The data pin these down jointly with the initial state, so they belong with the latent values.
 _LATENT_SCALARS = ("R0", "beta")
@@ -51,6 +52,13 @@ class Layout:
     @cached_property
     def regional(self) -> tuple[Site, ...]:
         return tuple(s for s in self.sites if s.dims[-1:] == ("region",) and s.scale is not None)
+
+    @cached_property
+    def persistence(self) -> int | None:
+        """Its place among the hyperparameters, if the vector holds deviations and not steps."""
+        names = [site.name for site in self.hyper]
+        stepping = any(site.name == "regional_steps" for site in self.regional)
+        return names.index("persistence") if stepping and "persistence" in names else None
 
     @property
     def core_size(self) -> int:
@@ -100,6 +108,14 @@ class Layout:
             vector[indices] = parts.get(name, 0.0)
         return vector
 
+    def prior_root(self, persistence: float) -> Floats:
+        """Turns a regional block into values that are independent under the prior."""
+        root = np.eye(self.blocks[1])
+        for site, part in zip(self.regional, self.block_parts, strict=True):
+            if site.name == "regional_steps":
+                root[part, part] = steps_matrix(persistence, site.shape[0])
+        return root
+
     def scaled_by(self) -> NDArray[np.bool_]:
         """(hyperparameter, latent value): whether the one is the prior scale of the other."""
         masks = [
@@ -140,8 +156,9 @@ def _sampled_as_growth(model: EpidemicModel) -> str | None:
 def _unconstrained_parts(model: EpidemicModel, vector: Array) -> tuple[dict[str, Array], Any]:
     """NumPyro's coordinates, and the log Jacobian that keeps the user's priors exact.
 
-    The vector holds what counts identify: the growth rate in place of R0, and the initial cases on
-    a scale that is linear above their prior's median, as expected counts are linear in them.
+    The vector holds what counts identify: the growth rate in place of R0, the regions' deviations
+    in place of their steps, and the initial cases on a scale that is linear above their prior's
+    median, as expected counts are linear in them.
     """
     layout = Layout(model.sites)
     parts = layout.split(vector)
@@ -160,6 +177,11 @@ def _unconstrained_parts(model: EpidemicModel, vector: Array) -> tuple[dict[str,
     for name, change in changes.items():
         parts[name], slope = jax.jvp(change, (parts[name],), (jnp.ones_like(parts[name]),))
         log_jacobian += jnp.log(slope).sum()
+    if layout.persistence is not None:
+        persistence = _constrain(model, layout.hyper, parts)["persistence"]
+        knots, regions = parts["regional_steps"].shape
+        parts["regional_steps"] = steps_matrix(persistence, knots) @ parts["regional_steps"]
+        log_jacobian += regions / 2 * jnp.log1p(-(persistence**2))
     return parts, log_jacobian
 
 

@@ -78,12 +78,16 @@ class Probe:
             ]
         )
 
+    def prior_root(self, hyper: Floats) -> Floats:
+        """`Layout.prior_root` at these hyperparameters."""
+        index = self.layout.persistence
+        kept = 0.0 if index is None else self._priors["persistence"].constrained(hyper[index])
+        return self.layout.prior_root(float(kept))
+
     def may_be_zero(self) -> NDArray[np.bool_]:
-        """Which hyperparameters have a prior that does not vanish at their lower limit."""
+        """Which hyperparameters have a prior that begins at zero, and does not vanish there."""
         priors = [self._priors.get(site.name) for site in self.layout.hyper]
-        return np.array(
-            [bool(p and p.low is not None and p.density(p.low) > 0) for p in priors], bool
-        )
+        return np.array([bool(p and p.low == 0 and p.density(0.0) > 0) for p in priors], bool)
 
     def curvature_times(
         self, hyper: Floats, latent: Floats, whitening: Whitening, white: Floats

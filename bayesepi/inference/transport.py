@@ -85,15 +85,18 @@ def by_block(blocks: Any, regional: Any) -> Any:
 class Response(NamedTuple):
     """How the whitened latent values follow the hyperparameters.
 
-    A scale acts through the normal prior that it sets, which has a closed form. The others act
-    through the likelihood, and their effect is measured on either side of the anchor. All but
-    `origin` are (hyperparameter, latent).
+    A scale and the persistence act through the normal prior that they set, which has a closed
+    form. The others act through the likelihood, and their effect is measured on either side of the
+    anchor. All but `origin` are (hyperparameter, latent).
     """
 
     origin: Any
     """The mode's distance from zero, towards which a smaller scale shrinks it."""
     prior_share: Any
     """The share of the precision that comes from the prior with this scale."""
+    prior_slope: Any
+    prior_bend: Any
+    """The relative change in that prior's precision with the persistence, and with its square."""
     linear_shift: Any
     quadratic_shift: Any
     precision_slope: Any
@@ -161,7 +164,9 @@ class Transport(NamedTuple):
 
         # As a scale goes to zero its effects go to exactly that scale times noise: no funnel.
         tightening = jnp.expm1(jnp.clip(-2 * (hyper - self.anchor), -20, 40))
+        reshaping = distance @ response.prior_slope + distance**2 @ response.prior_bend
         precision = 1 + tightening @ response.prior_share
+        precision += (1 + tightening) @ response.prior_share * reshaping
         shrunk = (response.origin + shift) / precision - response.origin
         core, regional = whitening.parts(shrunk + noise * jax.lax.rsqrt(precision))
         core += whitening.following @ regional / whitening.parts(precision)[0]

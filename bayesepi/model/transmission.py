@@ -25,6 +25,13 @@ def knot_dates(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     return pd.date_range(end=dates[-1], periods=-(-(len(dates) - 1) // WEEK) + 1, freq=f"{WEEK}D")
 
 
+def steps_matrix(persistence: Any, knots: int) -> Any:
+    """Turns a region's weekly deviations back into the independent steps behind them."""
+    first = np.diag(np.arange(knots) == 0)
+    stationary = ((1 - persistence**2) ** 0.5 - 1) * first
+    return np.eye(knots) - persistence * np.eye(knots, k=-1) + stationary
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Variation:
