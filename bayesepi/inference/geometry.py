@@ -31,7 +31,7 @@ _SMALL_MOVE = 0.2
 _SLOPE_PATTERNS = 16
 _AVERAGED_PAIRS = 4
 _DIFFERENCE = 1e-3
-_FOLLOWED = 0.8
+_LEAST_STIFFNESS = 1.0
 
 
 def fit_transport(probe: Probe, start: Floats, rng: np.random.Generator) -> Transport:
@@ -181,16 +181,23 @@ def _place_hyperparameters(probe: Probe, transport: Transport, noise: Floats) ->
     reach = np.append(_LONGEST_MOVE / sds, np.full(size - count, np.inf))
     best, _ = descend(mean_energy, np.zeros(size), steps=20, tolerance=0.1, reach=reach)
     slope = mean_energy(best)[1]
-    changes = [mean_energy(best + step)[1] - slope for step in _DIFFERENCE * np.eye(count, size)]
-    hessian, drag = np.hsplit(np.array(changes) / (_DIFFERENCE * sds[:, None]), [count])
+
+    def hessian_times(rows: Floats) -> Floats:
+        changes = [mean_energy(best + _DIFFERENCE * row)[1] - slope for row in rows]
+        return np.reshape(changes, rows.shape) / _DIFFERENCE
+
+    hessian, drag = np.hsplit(hessian_times(np.eye(count, size)) / sds[:, None], [count])
     hessian = (hessian / sds + (hessian / sds).T) / 2
 
     # The latent values follow what still drags on them, which frees the hyperparameters.
-    # Their curvature is only roughly one, so part of the drag is left.
+    ways = np.linalg.qr(drag.T)[0].T
+    stiffness = hessian_times(np.pad(ways, ((0, 0), (count, 0))))[:, count:] @ ways.T
+    values, vectors = np.linalg.eigh((stiffness + stiffness.T) / 2)
+    ways = vectors.T @ ways
+    follow = drag @ ways.T / np.maximum(values, _LEAST_STIFFNESS) @ ways
     centre = transport.anchor + sds * best[:count]
-    followed = _FOLLOWED * drag / transport.distance_slope(centre)[:, None]
-    freed = (2 - _FOLLOWED) * _FOLLOWED * drag @ drag.T
-    values, vectors = np.linalg.eigh(hessian - freed)
+    followed = follow / transport.distance_slope(centre)[:, None]
+    values, vectors = np.linalg.eigh(hessian - follow @ drag.T)
     whitening, response = transport.whitening, transport.response
     mode = transport.mode + whitening.times(best[count:] + transport.distance(centre) @ followed)
     return transport._replace(
