@@ -21,6 +21,7 @@ _MOST_ROUNDS = 8
 _MOST_SEARCHES = 12
 # In posterior standard deviations:
 _SETTLED = 1.0
+_FAR = 2.0
 _SECANT = 1.5
 # On the hyperparameters' logarithmic scale:
 _FIRST_SD = 0.2
@@ -55,6 +56,19 @@ def fit_transport(probe: Probe, start: Floats, rng: np.random.Generator) -> Tran
         if (index or not count) and (moved < tolerated).all():
             break
     return transport._replace(softened=probe.may_be_zero())
+
+
+def far_from_centre(transport: Transport, position: Floats) -> Floats | None:
+    """The model's vector at `position`, if the transport should be fitted again from there.
+
+    The search can stall on a long slope, where each round looks settled. Chains walk down it.
+    """
+    count = len(transport.centre)
+    far = np.abs(position[:count]) > _FAR
+    if not far.any():
+        return None
+    vector = np.asarray(jax.jit(Transport.forward)(transport, position)[0])
+    return vector if (np.abs(vector[:count] - transport.centre)[far] > _SMALL_MOVE).any() else None
 
 
 def _approximate_latent(

@@ -1,5 +1,6 @@
 """From a study and its data to draws from the posterior."""
 
+import itertools
 import time
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,7 +16,7 @@ from bayesepi.inference.geometry import fit_transport
 from bayesepi.inference.probe import Probe
 from bayesepi.inference.progress import Progress
 from bayesepi.inference.runtime import Runtime
-from bayesepi.inference.sampling import METHODS, Sample, Sampler, first_state
+from bayesepi.inference.sampling import METHODS, OffCentreError, Sample, Sampler, first_state
 from bayesepi.inference.start import NoStartError, explain_no_start, find_start
 from bayesepi.inference.transport import Transport, values_at
 from bayesepi.io.data import Data
@@ -27,6 +28,7 @@ from bayesepi.model.study import Study
 # A fixed-step solver takes more steps until expected counts are off by no more than this share.
 _WANTED_STEP_ERROR = 0.003
 _MOST_STEPS_A_DAY = 64
+_MOST_REFITS = 2
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Posterior:
     sample: Sample
     chain_layout: str
     sampling_seconds: float
-    """Warm-up and sampling, without the search for the transport."""
+    """Warm-up and sampling, without the first search for the transport."""
 
 
 def draw_posterior(
@@ -80,11 +82,22 @@ def draw_posterior(
         "transport", partial(explore, model), like=(0, Transport.identity(model))
     )
     model = _with_steps(model, int(steps))
-    chains = chains_for(model, transport)
-    rng = np.random.default_rng([study.seed, 1])
-    state = first_state(Probe(model, runtime), chains.transport, count, rng)
+    probe, rng = Probe(model, runtime), np.random.default_rng([study.seed, 1])
+    sampler = Sampler(method, chains_for(model, transport), checkpoint, progress)
     started = time.perf_counter()
-    sample = Sampler(method, chains, checkpoint, progress).sample(state, study.draws)
+    for refits in itertools.count():
+        sampler.may_give_up = refits < _MOST_REFITS
+        state = first_state(probe, sampler.chains.transport, count, rng)
+        try:
+            sample = sampler.sample(state, study.draws)
+            break
+        except OffCentreError as off:
+            progress.stage("Finding the shape of the posterior again")
+            again = partial(
+                fit_transport, probe, off.vector, np.random.default_rng([study.seed, 6])
+            )
+            transport = checkpoint.step(f"transport-{refits}", again, like=transport)
+            sampler.chains = chains_for(model, transport)
     return Posterior(model, sample, layout, time.perf_counter() - started)
 
 

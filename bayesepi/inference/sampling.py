@@ -10,6 +10,7 @@ import numpy as np
 from bayesepi.inference.chains import LONGEST_BLOCK, Block, Chains
 from bayesepi.inference.checkpoint import Checkpoint
 from bayesepi.inference.convergence import convergence
+from bayesepi.inference.geometry import far_from_centre
 from bayesepi.inference.kernels import ChainState, Kernel, Move, langevin_move, nuts_move
 from bayesepi.inference.layout import Layout
 from bayesepi.inference.probe import Probe
@@ -81,6 +82,13 @@ class Sample(NamedTuple):
     """Each coordinate times the force on it, whose mean is 1 under the exact posterior."""
 
 
+class OffCentreError(Exception):
+    """The chains have settled where the transport does not suit them."""
+
+    def __init__(self, vector: Floats) -> None:
+        self.vector = vector
+
+
 @dataclass
 class Sampler:
     method: Method
@@ -88,6 +96,8 @@ class Sampler:
     checkpoint: Checkpoint
     progress: Progress
     moves_made: int = 0
+    may_give_up: bool = False
+    """Whether to raise `OffCentreError` rather than struggle on."""
 
     def sample(self, state: ChainState, draws: int | None) -> Sample:
         """Warm up and sample. Divergences start it afresh with a shorter step."""
@@ -110,6 +120,7 @@ class Sampler:
             rejection = max(1 - block.moves.acceptance_rate.mean(), 1e-3)
             factor = np.clip(((1 - method.acceptance) / rejection) ** 0.4, 0.3, 1.5)
             state, step_size = block.state, min(method.longest_step, step_size * factor)
+        self._check_centre([block])
         return state, float(step_size)
 
     def _sample(
@@ -129,11 +140,19 @@ class Sampler:
                 state, made = blocks[-1].state, min(made + length, wanted)
                 divergences += blocks[-1].moves.diverging.sum()
                 if may_restart and divergences > tolerated * chains * wanted:
+                    self._check_centre(blocks)
                     return blocks, None
             sample = self._collect(blocks, step_size)
             if draws or wanted >= _MOST_ROUNDS * method.draws or self._is_enough(sample):
                 return blocks, sample
+            self._check_centre(blocks)
             wanted += method.draws // 2
+
+    def _check_centre(self, blocks: list[Block]) -> None:
+        if self.may_give_up:
+            position = np.mean([block.positions.mean(axis=(0, 1)) for block in blocks], axis=0)
+            if (vector := far_from_centre(self.chains.transport, position)) is not None:
+                raise OffCentreError(vector)
 
     def _advance(self, state: ChainState, count: int, step_size: float) -> Block:
         compute = partial(self.chains.advance, state, self.moves_made, count, step_size)

@@ -10,6 +10,7 @@ import pytest
 from bayesepi.errors import InputError
 from bayesepi.inference.chains import choose_layout
 from bayesepi.inference.fitting import fit_study
+from bayesepi.inference.geometry import fit_transport
 from bayesepi.inference.posterior import draw_posterior
 from bayesepi.inference.runtime import runtime
 from bayesepi.model.study import Study
@@ -94,6 +95,7 @@ def test_an_adaptive_solver_works_in_nuts_with_several_chains():
 
 SEVERAL_DEVICES = """
 import jax, numpy as np
+from bayesepi.inference.geometry import fit_transport
 from bayesepi.inference.posterior import draw_posterior
 from bayesepi.inference.runtime import runtime
 from bayesepi.model.study import Study
@@ -144,3 +146,19 @@ def test_an_impossible_start_names_the_datum():
     )
     with pytest.raises(InputError, match=r"no valid starting point.*District 01 on 2021-03-01"):
         fit_study(study, small_data())
+
+
+def test_a_transport_that_misses_the_posterior_is_fitted_again(constant_run, monkeypatch):
+    fitted = []
+
+    def first_off_centre(*arguments):
+        fitted.append(fit_transport(*arguments))
+        missed = fitted[0].centre + np.array([0, 0, 1.5])
+        return fitted[-1] if fitted[1:] else fitted[0]._replace(centre=missed)
+
+    monkeypatch.setattr("bayesepi.inference.posterior.fit_transport", first_off_centre)
+    run = fit_study(Study(transmission="constant"), small_data())
+    assert len(fitted) == 2
+    assert run.verdict.passed
+    ours, reference = run.summary.loc["overdispersion"], constant_run.summary.loc["overdispersion"]
+    assert ours["mean"] == pytest.approx(reference["mean"], abs=0.15 * reference["sd"])
