@@ -75,7 +75,7 @@ def scenario_figure(
     )
     _fan(courses, before[..., 0], style.GREY, "baseline", bands=("95%",))
     _fan(courses, after[..., 0], style.BLUE, "scenario", bands=("95%",))
-    courses.set(title=_ALL, ylabel=f"expected {_unit(data, quantity, 1)}", ylim=(0, None))
+    courses.set(title=_title(data, columns[0]), ylabel=f"expected {_unit(data, quantity, 1)}", ylim=(0, None))
     _fan(difference, (after - before)[..., 0], style.VERMILION, "difference")
     difference.axhline(0, color=style.BLACK, lw=0.6)
     difference.set_title("Scenario less baseline, draw by draw")
@@ -136,7 +136,7 @@ def _region_panels(
     columns = _columns(data, regions, weight)
     count = len(columns)
     size = (7.0, 3.4) if count == 1 else (3.4, 2.2)
-    figure, panels = style.panels(count, columns=4 if count > 9 else 3, size=size)
+    figure, panels = style.panels(count, size=size)
     for column, axes in zip(columns, panels, strict=True):
         axes.set_title(_title(data, column))
         style.date_axis(axes)
