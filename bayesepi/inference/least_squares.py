@@ -35,8 +35,6 @@ class LeastSquares(NamedTuple):
     confounded: tuple[tuple[int, ...], ...]
     """Groups of parameters, by position, that the data cannot tell apart. One that stands alone
     has no effect at all."""
-    at_bound: NDArray[np.bool_]
-    """Where a bound stopped the search, so that the standard error does not apply."""
     converged: bool
     minima: Floats
     """The sum of squares reached from each start; NaN where the start could not be evaluated."""
@@ -101,7 +99,6 @@ def least_squares(
         standard_errors=np.sqrt(covariance.diagonal()),
         covariance=covariance,
         confounded=confounded,
-        at_bound=np.isclose(best.x, bounds / unit, rtol=1e-6, atol=1e-6).any(axis=0),
         converged=bool(best.success),
         minima=minima,
     )

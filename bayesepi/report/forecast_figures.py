@@ -75,7 +75,11 @@ def scenario_figure(
     )
     _fan(courses, before[..., 0], style.GREY, "baseline", bands=("95%",))
     _fan(courses, after[..., 0], style.BLUE, "scenario", bands=("95%",))
-    courses.set(title=_title(data, columns[0]), ylabel=f"expected {_unit(data, quantity, 1)}", ylim=(0, None))
+    courses.set(
+        title=_title(data, columns[0]),
+        ylabel=f"expected {_unit(data, quantity, 1)}",
+        ylim=(0, None),
+    )
     _fan(difference, (after - before)[..., 0], style.VERMILION, "difference")
     difference.axhline(0, color=style.BLACK, lw=0.6)
     difference.set_title("Scenario less baseline, draw by draw")

@@ -63,13 +63,11 @@ def test_least_squares_agrees_with_curve_fit_across_scales():
     np.testing.assert_allclose(found.standard_errors**2, covariance.diagonal(), rtol=1e-3)
     assert found.converged
     assert found.confounded == ()
-    assert not found.at_bound.any()
 
 
-def test_least_squares_says_when_a_bound_stopped_it():
+def test_least_squares_keeps_to_its_bounds():
     found = least_squares(decay_misfit, [1e-6, 0.2], 0, [1e-5, 0.5])
     assert found.estimate[1] == pytest.approx(0.5)
-    assert found.at_bound.tolist() == [False, True]
 
 
 def test_further_starts_escape_a_local_minimum():
