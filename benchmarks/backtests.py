@@ -13,16 +13,10 @@ import pandas as pd
 
 from bayesepi.cli.main import main as bayesepi
 from bayesepi.cli.status import Status
+from benchmarks.workloads import state_cases
 
 HIGHEST_RELATIVE_WIS = {1: 0.80, 2: 0.90}
 LEAST_COVERAGE = 0.88
-
-
-def state_cases(data: Path) -> pd.DataFrame:
-    """The districts' cases, summed to the 16 states."""
-    states = pd.read_csv(data / "germany/districts.csv", dtype=str).set_index("region")["state"]
-    cases = pd.read_csv(data / "germany/cases.csv", index_col="date")
-    return cases.T.groupby(states).sum().T
 
 
 def run(cases: Path, origins: str, data: Path, out: Path) -> None:

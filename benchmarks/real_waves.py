@@ -1,6 +1,6 @@
 """The defaults on whole waves of real data, and overall Rt beside the Robert Koch-Institut's.
 
-    python -m benchmarks.real_waves [states] [workbook] [rki] [--figure FILE]
+    python -m benchmarks.real_waves [states] [workbook] [rki] [--out DIR]
 
 "rki" needs the institute's Nowcast_R_aktuell.csv (CC BY 4.0) in the data folder, under germany/.
 """
@@ -13,8 +13,8 @@ import pandas as pd
 import bayesepi as be
 from bayesepi.inference.diagnostics import band_coverage
 from bayesepi.io.fetch import data_folder
-from bayesepi.report.style import BLUE, GREY, VERMILION, date_axis, house_style, panels
-from benchmarks.workloads import german_districts
+from bayesepi.report.style import BLUE, GREY, VERMILION, date_axis, house_style, panels, save_figure
+from benchmarks.workloads import german_districts, state_cases
 
 WAVES = [("RP", "2020-09-01"), ("SN", "2021-02-15"), ("SH", "2021-10-01")]
 
@@ -52,13 +52,12 @@ def states() -> be.Data:
     """The districts' cases by reporting date, summed to the 16 states."""
     folder = data_folder(None) / "germany"
     districts = pd.read_csv(folder / "districts.csv", dtype={"region": str}, index_col="region")
-    cases = pd.read_csv(folder / "cases.csv", index_col="date")
     flows = pd.read_csv(folder / "commuters.csv", dtype={"home": str, "work": str})
     state = districts["state"]
     flows = flows.assign(home=flows["home"].map(state), work=flows["work"].map(state))
     between = flows[flows["home"] != flows["work"]].groupby(["home", "work"], as_index=False).sum()
     return be.read_data(
-        cases.T.groupby(state).sum().T.reset_index(),
+        state_cases(data_folder(None)).reset_index(),
         population=districts.groupby("state")["population"].sum().to_dict(),
         mobility=between,
         start="2020-09-01",
@@ -67,7 +66,7 @@ def states() -> be.Data:
 
 
 @house_style()
-def against_rki(figure_path: Path | None) -> None:
+def against_rki(out: Path | None) -> None:
     # The institute takes a generation time of four days: here two latent and two infectious.
     fit = be.fit(states(), model="seir", fixed={"sigma": 0.5, "gamma": 0.5}, progress=False)
     describe("The 16 states", fit)
@@ -76,7 +75,8 @@ def against_rki(figure_path: Path | None) -> None:
     theirs = pd.read_csv(path, index_col="Datum", parse_dates=True)["PS_7_Tage_R_Wert"][ours.index]
     difference = (ours["Rt_q50"] - theirs).abs().mean()
     print(f"Mean absolute difference in Rt, date by date: {difference:.3f}")
-    if figure_path:
+    if out:
+        save_figure(fit.figures()["rt"], out / "rt.png")
         figure, [axes] = panels(1, size=(8, 3))
         axes.axhline(1, color=GREY, linewidth=0.8)
         axes.fill_between(
@@ -87,13 +87,13 @@ def against_rki(figure_path: Path | None) -> None:
         axes.set(ylabel="Reproduction number Rt", title="COVID-19 in Germany, autumn 2020")
         date_axis(axes)
         axes.legend(loc="lower left")
-        figure.savefig(figure_path, dpi=120)
+        save_figure(figure, out / "against_rki.png")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["states", "workbook", "rki"])
-    parser.add_argument("--figure", type=Path)
+    parser.add_argument("--out", type=Path, help="a folder for the figures of Rt")
     options = parser.parse_args()
     if "states" in options.parts:
         for state, start in WAVES:
@@ -102,7 +102,7 @@ def main() -> None:
     if "workbook" in options.parts:
         workbook()
     if "rki" in options.parts:
-        against_rki(options.figure)
+        against_rki(options.out)
 
 
 if __name__ == "__main__":

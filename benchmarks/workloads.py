@@ -1,6 +1,7 @@
 """The data and studies on which speed is measured."""
 
 from importlib import resources
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,13 @@ def german_districts(regions: str | None, start: str, days: int) -> be.Data:
         start=start,
         end=(pd.Timestamp(start) + pd.Timedelta(days=days - 1)).date(),
     )
+
+
+def state_cases(data: Path) -> pd.DataFrame:
+    """The districts' cases, summed to the 16 states."""
+    states = pd.read_csv(data / "germany/districts.csv", dtype=str).set_index("region")["state"]
+    cases = pd.read_csv(data / "germany/cases.csv", index_col="date")
+    return cases.T.groupby(states).sum().T
 
 
 def read(workload: str) -> be.Data:
