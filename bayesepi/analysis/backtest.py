@@ -83,7 +83,7 @@ def backtest(
     data: Data | None = None,
     *,
     origins: Origins,
-    weeks: int = 2,
+    horizons: int = 2,
     window: int = WINDOW,
     damping: float = DAMPING,
     out: str | os.PathLike[str] | None = None,
@@ -99,7 +99,7 @@ def backtest(
         study: The model and how to fit it. Unless it names a method, fits are approximate.
         data: By default, the study's files are read afresh for each origin.
         origins: The last days that the fits see: a list, or "FIRST:LAST" for every seventh day.
-        weeks: How many weeks to forecast.
+        horizons: How many weeks to forecast.
         window: The days that each fit sees. Fits of one length share their compiled code.
         damping: As for `forecast`.
         out: A folder for the tables. It keeps each finished origin, so that a rerun resumes.
@@ -109,13 +109,13 @@ def backtest(
     if "method" not in study.model_fields_set:
         study = study.model_copy(update={"method": "approximate"})
     check_options(study.method, draws=None, damping=damping, seed=None)
-    if not 1 <= weeks <= _MOST_WEEKS:
-        raise InputError(f"The number of weeks is {weeks}. Give 1 to {_MOST_WEEKS}.")
+    if not 1 <= horizons <= _MOST_WEEKS:
+        raise InputError(f"The number of weeks is {horizons}. Give 1 to {_MOST_WEEKS}.")
     if not LEAST_WINDOW <= window <= _LONGEST_WINDOW:
         raise InputError(f"The window is {window} days. Give {LEAST_WINDOW} to {_LONGEST_WINDOW}.")
     history = History(data or study.data or Sources())
     refits = [
-        history.refit(study, origin, window=window, weeks=weeks, damping=damping)
+        history.refit(study, origin, window=window, weeks=horizons, damping=damping)
         for origin in origin_dates(origins)
     ]
     references = [(history.truth(refit), history.baseline(refit)) for refit in refits]
@@ -128,7 +128,7 @@ def backtest(
     folder = None
     if out is not None:
         settings = study.model_dump(mode="json", exclude={"data", "title", "chain_layout"})
-        settings |= {"weeks": weeks, "window": window, "damping": damping}
+        settings |= {"horizons": horizons, "window": window, "damping": damping}
         settings["version"] = importlib.metadata.version("bayesepi")
         folder = BacktestFolder(Path(out).expanduser(), settings)
         folder.claim()

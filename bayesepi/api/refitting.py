@@ -116,7 +116,7 @@ def backtest(
             study_for(data, study, options),
             data,
             origins=origins,
-            weeks=horizons,
+            horizons=horizons,
             window=window,
             damping=damping,
             out=out,

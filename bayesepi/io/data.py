@@ -14,6 +14,7 @@ from bayesepi.errors import InputError, unknown
 
 ALL_AGES = ("all",)
 LEAD_IN_DAYS = 7
+_BACKLOG_SHARE, _MANY_CASES = 0.8, 50
 
 Floats = NDArray[np.float64]
 
@@ -135,7 +136,17 @@ class Data:
 
     def _mean_before(self, first: int, stop: int) -> Floats:
         rates = self.main_stream.window(slice(0, stop)).daily_rates()
-        return daily_mean(rates[max(first - LEAD_IN_DAYS, 0) : first])
+        week = rates[max(first - LEAD_IN_DAYS, 0) : first]
+        return np.where(_swamped(week), np.nan, daily_mean(week))
+
+
+def _swamped(week: Floats) -> NDArray[np.bool_]:
+    """Where a backlog or a correction hides how many cases a week really had."""
+    counts = np.nan_to_num(week)
+    added, largest = counts.clip(0).sum(axis=0), counts.max(axis=0)
+    taken_back = added - counts.sum(axis=0)
+    backlog = (largest > _BACKLOG_SHARE * added) & (np.isfinite(week).sum(axis=0) > 3)
+    return (backlog | (taken_back > added / 2)) & (np.maximum(largest, taken_back) >= _MANY_CASES)
 
 
 def daily_mean(rates: Floats) -> Floats:

@@ -16,8 +16,6 @@ from bayesepi.model.study import Observation, Study
 # Of a model's own parameters these are inferred; the rest keep their declared values.
 _INFERRED_RATES = ("gamma", "sigma")
 _INITIAL_CASES_SD = 0.5
-# Daily counts that differ by this factor from one week to the next, and are not just few.
-_ODD_WEEK, _FEW_CASES = 5, 3
 # What the typical region must offer before it gets weekday effects of its own.
 _REGIONAL_WEEKDAY_COUNT, _REGIONAL_WEEKDAY_DAYS = 30, 28
 
@@ -122,11 +120,7 @@ def _initial_cases_prior(study: Study, data: Data) -> tuple[Floats, Floats]:
     # A loose prior would add up to too many people, and push that Rt down.
     variance = _INITIAL_CASES_SD**2 + 1 / (LEAD_IN_DAYS * counts + 1)
     close = np.stack([np.log(counts + 1 / LEAD_IN_DAYS) - variance / 2, np.sqrt(variance)])
-    # A backlog or a correction can fill that week, which then says nothing of the start.
-    first_week = daily_mean(data.main_stream.daily_rates()[:LEAD_IN_DAYS]).clip(0)
-    odd = np.abs(np.log((counts + _FEW_CASES) / (first_week + _FEW_CASES))) > np.log(_ODD_WEEK)
-    loose[0] = np.where(odd, np.log(first_week + 0.5), loose[0])
-    centre, sd = np.where(np.isnan(data.lead_in) | odd, loose, close)
+    centre, sd = np.where(np.isnan(data.lead_in), loose, close)
     return centre, sd
 
 

@@ -175,7 +175,7 @@ def test_other_results_are_left_alone(tmp_path):
         ({"origins": "2021-06-01"}, "data run from 2021-03-01 to 2021-05-05"),
         ({"origins": "2021-05-03"}, "Nothing can be scored"),
         ({"window": 3}, "window"),
-        ({"weeks": 0}, "weeks"),
+        ({"horizons": 0}, "weeks"),
         ({"study": Study(method="swarm")}, "point estimates"),
         ({"study": Study(fixed={"gama": 1})}, "At the origin 2021-04-19"),
     ],

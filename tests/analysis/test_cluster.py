@@ -72,7 +72,7 @@ def test_a_calibration_equals_the_local_one(client):
 def test_a_backtest_equals_the_local_one(client):
     infections, _ = commuting_sir(0.26, 0.2, 1.0, np.array([300.0, 20.0, 10.0, 10.0]), 63)
     data = as_data(noisy(infections, np.random.default_rng(0)))
-    settings = {"origins": "2021-04-12:2021-04-19", "weeks": 1, "window": 42}
+    settings = {"origins": "2021-04-12:2021-04-19", "horizons": 1, "window": 42}
     local, remote = (backtest(STUDY, data, **settings, client=c) for c in (None, client))
     assert len(local.scores) == 8
     pd.testing.assert_frame_equal(remote.scores, local.scores)

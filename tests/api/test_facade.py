@@ -91,7 +91,7 @@ def test_fits_and_their_folders_are_compared_alike(constant_run, weekly_run, tmp
 @pytest.mark.parametrize(
     ("name", "module", "own"),
     [
-        ("backtest", "backtests", {"origins": "a:b", "weeks": 3, "window": 20, "damping": 0.1}),
+        ("backtest", "backtests", {"origins": "a:b", "horizons": 3, "window": 20, "damping": 0.1}),
         ("calibrate", "calibration", {"simulations": 3, "out": "folder", "client": "a client"}),
         ("compare_mixing", "mixing", {"method": "nuts", "shuffles": 1, "holdout": 2}),
         ("three_way", "variants", {"beta": 0.3, "days": 9}),

@@ -88,6 +88,18 @@ def test_rolling_sums_are_thinned_too():
     assert_sums_of_daily(data, ["2021-05-02", "2021-05-09"])
 
 
+def test_a_week_that_a_backlog_or_correction_swamps_is_no_lead_in():
+    days = pd.date_range("2021-03-01", periods=21)
+    table = pd.DataFrame({"date": days, "steady": 30, "backlog": 30, "corrected": 30, "few": 0})
+    table.loc[3, ["backlog", "corrected", "few"]] = 2000, -150, 7
+    people = dict.fromkeys(table.columns[1:], 1e5)
+    data = read_data(table, population=people, start="2021-03-08", kind="daily")
+    found = dict(zip(data.regions, data.lead_in[0], strict=True))
+    assert found == pytest.approx(
+        {"steady": 30, "backlog": np.nan, "corrected": np.nan, "few": 1}, nan_ok=True
+    )
+
+
 def test_a_window_keeps_the_week_before_it_as_lead_in():
     data = one_region(DAILY, start="2021-03-15", end=pd.Timestamp("2021-03-20"))
     assert len(data.dates) == 6

@@ -84,13 +84,3 @@ def test_more_cases_than_people_names_the_datum():
     counts[3, 2] = 1e6
     with pytest.raises(InputError, match="District 03 has 1000000 cases on 2021-03-04"):
         unknowns(as_data(counts))
-
-
-def test_a_backlog_in_the_week_before_does_not_tie_the_start():
-    lead_in = np.array([[22.0, 400.0, 0.0, np.nan]])
-    prior = build_model(Study(), as_data(np.full((21, 4), 20.0), lead_in=lead_in)).priors
-    centre, sd = (np.ravel(values) for values in prior["initial_cases"].arguments)
-    assert np.exp(centre[0] + sd[0] ** 2 / 2) == pytest.approx(22 + 1 / 7)
-    assert sd[0] < 0.6
-    np.testing.assert_allclose(np.exp(centre[1:]), 20.5)
-    np.testing.assert_allclose(sd[1:], 1)

@@ -50,7 +50,7 @@ def command(
         result = backtest(
             described,
             origins=origins,
-            weeks=horizons,
+            horizons=horizons,
             window=WINDOW if window is None else window,
             damping=DAMPING if damping is None else damping,
             out=out,
