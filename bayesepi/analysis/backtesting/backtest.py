@@ -33,7 +33,8 @@ from bayesepi.model.study.schema import Study
 WINDOW = 57
 _MOST_WEEKS, _LONGEST_WINDOW = 12, 3650
 _KEYS = ["origin", "region", "horizon"]
-_SCORES = ["wis", "baseline_wis", "covered50", "covered95"]
+_OF_QUANTILES = ["wis", "baseline_wis", "covered50", "covered95"]
+_SCORES = [*_OF_QUANTILES, "log_score", "rps"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,7 +62,7 @@ class Backtest(Displayed):
 
     def total_summary(self) -> pd.DataFrame:
         """The same for the total over regions."""
-        return _by_horizon(self.totals.dropna(subset=_SCORES))
+        return _by_horizon(self.totals.dropna(subset=_OF_QUANTILES))
 
     def _parts(self) -> Parts:
         origins = self.fits["origin"]
@@ -75,6 +76,11 @@ class Backtest(Displayed):
             total = self.total_summary()
             unscored = "It cannot be scored, as some region lacks a count."
             lines += ["The total over regions:", unscored if total.empty else _shown(total)]
+        if self.scores["rps"].isna().any():
+            lines.append(
+                "An earlier version kept no draws of some origins, so they have no log score or "
+                "RPS. Delete their files in origins/ to fit them again."
+            )
         lines.append(f"{len(origins) - len(failed)} of {len(origins)} fits passed their checks.")
         if failed:
             lines.append(f"The scores include those that failed: {', '.join(failed)}.")
@@ -83,7 +89,7 @@ class Backtest(Displayed):
 
 def _by_horizon(scores: pd.DataFrame) -> pd.DataFrame:
     by_horizon = scores.groupby("horizon")
-    means = by_horizon[_SCORES].mean()
+    means = by_horizon[_SCORES].mean(skipna=False)
     means.insert(0, "forecasts", by_horizon.size())
     means.insert(3, "relative_wis", means["wis"] / means["baseline_wis"])
     return means.reset_index()
@@ -91,7 +97,7 @@ def _by_horizon(scores: pd.DataFrame) -> pd.DataFrame:
 
 def _shown(summary: pd.DataFrame) -> Formatted:
     forms = {"wis": "{:.1f}", "baseline_wis": "{:.1f}", "relative_wis": "{:.2f}"}
-    forms |= {"covered50": "{:.0%}", "covered95": "{:.0%}"}
+    forms |= {"covered50": "{:.0%}", "covered95": "{:.0%}", "log_score": "{:.3f}", "rps": "{:.3f}"}
     return Formatted(summary, index=False, formatters={n: form.format for n, form in forms.items()})
 
 
@@ -156,9 +162,9 @@ def backtest(
     rows = pd.concat(by_origin, ignore_index=True)
     is_total = rows.pop("is_total")
     totals, rows = (rows[part].reset_index(drop=True) for part in (is_total, ~is_total))
-    totals[_SCORES] = totals[_SCORES].where(totals[_SCORES].notna().all(axis=1), axis=0)
+    totals[_SCORES] = totals[_SCORES].where(totals[_OF_QUANTILES].notna().all(axis=1), axis=0)
     result = Backtest(
-        rows.dropna(subset=_SCORES)[_KEYS + _SCORES].reset_index(drop=True),
+        rows.dropna(subset=_OF_QUANTILES)[_KEYS + _SCORES].reset_index(drop=True),
         rows.drop(columns=_SCORES),
         pd.DataFrame([_fit_row(refit, predictions[refit.origin]) for refit in refits]),
         totals,
@@ -198,6 +204,8 @@ def _rows(refit: Refit, prediction: Prediction, truth: Floats, baseline: Floats)
         "baseline_wis": weighted_interval_score(baseline, truth),
         "covered50": covered(quantiles, truth, 0.5).astype(int),
         "covered95": covered(quantiles, truth, 0.95).astype(int),
+        "log_score": prediction.log_score(truth),
+        "rps": prediction.rps(truth),
     }
     columns = {n: np.broadcast_to(x, truth.shape).T.ravel() for n, x in by_week_and_region.items()}
     return pd.DataFrame({"origin": refit.origin} | columns)

@@ -1,6 +1,8 @@
-"""The forecasts that a backtest has finished, one JSON file for each origin."""
+"""The forecasts that a backtest has finished, two files for each origin: JSON, and its draws."""
 
 import json
+import zipfile
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +13,9 @@ from bayesepi.analysis.backtesting.forecast_origins import Prediction, Refit
 from bayesepi.errors import InputError, listing
 from bayesepi.inference.core.fingerprint import data_digest
 from bayesepi.inference.diagnostics.verdict import Check, Verdict
+from bayesepi.io.core.data import Floats
 from bayesepi.io.core.writing import replacing, unwritable
+from bayesepi.model.study.schema import Study
 
 _REMEDY = "Choose another --out, or delete that folder to start again."
 
@@ -37,6 +41,8 @@ class BacktestFolder:
             raise unwritable(self.path, error) from None
         except (json.JSONDecodeError, UnicodeDecodeError, TypeError):
             raise InputError(f"{record} is damaged. {_REMEDY}") from None
+        defaults = Study().model_dump(mode="json", include=set(self.settings))
+        saved = _completed(saved, defaults)
         if names := [n for n in saved | self.settings if saved.get(n) != self.settings.get(n)]:
             raise InputError(
                 f"{self.path} holds a backtest that differs in {listing(names)}, so it cannot be "
@@ -49,7 +55,8 @@ class BacktestFolder:
             saved = json.loads(self._file(refit).read_bytes())
             verdict = Verdict(tuple(Check(**check) for check in saved["checks"]))
             digest, quantiles = saved["data"], np.array(saved["quantiles"], dtype=float)
-        except (OSError, ValueError, KeyError, TypeError):
+            draws = self._draws(refit) if saved.get("draws") else None
+        except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile, zlib.error):
             return None
         if quantiles.shape[1:2] == (len(refit.data.regions),):
             raise InputError(
@@ -61,18 +68,33 @@ class BacktestFolder:
                 f"{self.path} holds a forecast from {refit.origin:%Y-%m-%d} that was made from "
                 f"other data, so it cannot be resumed. {_REMEDY}"
             )
-        return Prediction(quantiles, verdict)
+        return Prediction(quantiles, verdict, draws)
 
     def save(self, refit: Refit, prediction: Prediction) -> None:
+        if prediction.draws is not None:
+            with replacing(self._file(refit).with_suffix(".npz")) as unfinished:
+                np.savez_compressed(unfinished, draws=prediction.draws)
         record = {
+            "draws": prediction.draws is not None,
             "data": data_digest(refit.data),
             "checks": [vars(check) for check in prediction.verdict.checks],
             "quantiles": prediction.quantiles.tolist(),
         }
         _write(self._file(refit), record)
 
+    def _draws(self, refit: Refit) -> Floats:
+        with self._file(refit).with_suffix(".npz").open("rb") as file:
+            return np.load(file)["draws"]
+
     def _file(self, refit: Refit) -> Path:
         return self.path / "origins" / f"{refit.origin:%Y-%m-%d}.json"
+
+
+def _completed(saved: Any, defaults: Any) -> Any:
+    """With the defaults of the settings that have been added since it was saved."""
+    if not (isinstance(saved, dict) and isinstance(defaults, dict)):
+        return saved
+    return defaults | {name: _completed(value, defaults.get(name)) for name, value in saved.items()}
 
 
 def _write(path: Path, record: dict[str, Any]) -> None:

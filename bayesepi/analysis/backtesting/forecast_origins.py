@@ -4,13 +4,15 @@ import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bayesepi.analysis.backtesting.baseline import HISTORY_WEEKS, baseline_quantiles
-from bayesepi.analysis.forecasting.forecast import forecast
+from bayesepi.analysis.forecasting.count_mixture import CountMixture
+from bayesepi.analysis.forecasting.forecast import forecast, mixture_of
 from bayesepi.analysis.forecasting.reporting_periods import (
     Periods,
     as_day,
@@ -19,7 +21,7 @@ from bayesepi.analysis.forecasting.reporting_periods import (
     report_days,
     weekday_number,
 )
-from bayesepi.analysis.forecasting.scores import HUB_LEVELS
+from bayesepi.analysis.forecasting.scores import HUB_LEVELS, ranked_probability_score
 from bayesepi.analysis.posterior.by_region import with_total
 from bayesepi.errors import InputError
 from bayesepi.inference.diagnostics.verdict import Verdict
@@ -62,6 +64,21 @@ class Prediction(NamedTuple):
     quantiles: Floats
     """(week, region, level) of the main stream. The first region is the total of the others."""
     verdict: Verdict
+    draws: NDArray[Any] | None
+    """(4, draw, week, region): the counts, and the parts of their `CountMixture`.
+
+    Folders of earlier versions lack them.
+    """
+
+    def log_score(self, truth: Floats) -> Floats:
+        if self.draws is None:
+            return np.full_like(truth, np.nan)
+        return -CountMixture(*self.draws[1:]).log_probability(truth)
+
+    def rps(self, truth: Floats) -> Floats:
+        if self.draws is None:
+            return np.full_like(truth, np.nan)
+        return ranked_probability_score(self.draws[0], truth)
 
 
 def predict(refit: Refit) -> Prediction:
@@ -70,8 +87,9 @@ def predict(refit: Refit) -> Prediction:
     result = forecast(run, days=days, weeks_end=_WEEKS_END, damping=refit.damping)
     paths = result.paths[result.stream()].to_numpy()
     quantiles = np.moveaxis(np.quantile(paths, HUB_LEVELS, axis=0), 0, -1)
+    draws = np.array([paths, *mixture_of(result, result.stream())], dtype=np.float32, order="C")
     # Laid out as a resumed backtest reads them, they add up to the same last digit.
-    return Prediction(np.ascontiguousarray(quantiles), run.verdict)
+    return Prediction(np.ascontiguousarray(quantiles), run.verdict, draws)
 
 
 @dataclass(frozen=True)

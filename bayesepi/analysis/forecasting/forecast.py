@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesepi.analysis.forecasting import hubverse
+from bayesepi.analysis.forecasting.count_mixture import CountMixture
 from bayesepi.analysis.forecasting.projection import (
     DAMPING,
     Projection,
@@ -42,7 +43,7 @@ from bayesepi.inference.runs.run import Run
 from bayesepi.io.core.data import Data, Floats, Stream
 from bayesepi.io.core.display import Displayed, Parts
 from bayesepi.model.observation.reports import Reports, Values
-from bayesepi.model.prior_draws import count_draws
+from bayesepi.model.prior_draws import scatter_by_draw
 from bayesepi.model.transmission import WEEK
 
 _PER = 100_000
@@ -64,6 +65,8 @@ class Forecast(Displayed):
     warnings: tuple[str, ...] = ()
     _shares: Mapping[str, Floats] = field(default_factory=dict)
     """For each stream, the share of each past count that has probably been reported."""
+    _mixtures: Mapping[str, CountMixture] = field(default_factory=dict)
+    """For each stream, the distributions that `paths` were drawn from, without the total."""
 
     @property
     def origin(self) -> pd.Timestamp:
@@ -192,6 +195,11 @@ def periods_of(result: Forecast, stream: str) -> Periods:
     return Periods.ending(dates, *cadence_of(result, stream), result.data.dates[0])
 
 
+def mixture_of(result: Forecast, stream: str) -> CountMixture:
+    """Laid out like the stream's `paths`."""
+    return CountMixture(*map(with_total, result._mixtures[stream]))
+
+
 def forecast(
     run: Run,
     *,
@@ -231,17 +239,17 @@ def forecast(
     solved, warnings = solved_draws(run, paths)
     values = {name: value[solved] for name, value in present.values.items()}
 
-    counts, expected = {}, {}
+    counts, mixtures, expected = {}, {}, {}
     for reports, (periods, every), mean, level in zip(
         projection.model.streams, due, paths.means, paths.levels, strict=True
     ):
         stream = data.streams[reports.name]
         noise = relative_noise(run, reports.name)
         ends, by_day = periods.ends, cadence(stream, data.dates).days == 1
-        drawn = _reports(
+        drawn, mixtures[reports.name] = _reports(
             stream, reports, values, mean[solved].clip(0), noise, first, periods, by_day, rng
         )
-        counts[reports.name] = labelled(drawn.sum(axis=2), projection.calendar[list(ends)], data)
+        counts[reports.name] = labelled(drawn, projection.calendar[list(ends)], data)
         curve = level[solved, today - first : ends[-1] - first + 1].sum(axis=2)
         span = stream.measure.span(every.days)
         expected[reports.name] = labelled(
@@ -249,7 +257,7 @@ def forecast(
         )
     steps = {name: every.days for name, (_, every) in zip(data.streams, due, strict=True)}
     shares = {reports.name: reports.share_so_far() for reports in run.model.streams}
-    return Forecast(data, counts, expected, steps, tuple(warnings), shares)
+    return Forecast(data, counts, expected, steps, tuple(warnings), shares, mixtures)
 
 
 def _reports(
@@ -262,16 +270,33 @@ def _reports(
     periods: Periods,
     by_day: bool,
     rng: Any,
-) -> Floats:
-    """(draw, report, age, region): counts around the daily `mean`, which begins on day `first`."""
+) -> tuple[Floats, CountMixture]:
+    """(draw, report, region): counts around the daily `mean`, which begins on day `first`.
+
+    With them comes the distribution that each was drawn from.
+    """
     ends, spans = periods.ends - first, periods.spans(stream.measure)
     if spans.max() == 1 or not by_day:
         sums = over_periods(mean, ends, spans)
-        return count_draws(reports, values, sums, spans[:, None, None] / noise, rng)
-    daily = count_draws(reports, values, mean, 1 / noise, rng)
-    known = stream.daily_rates()[first:]
+        counts, excess = _drawn(reports, values, sums, spans[:, None, None] / noise, rng)
+        parts = np.zeros_like(sums), sums, excess
+        return counts.sum(axis=2), CountMixture(*(part.sum(axis=2) for part in parts))
+    daily, excess = _drawn(reports, values, mean, 1 / noise, rng)
+    so_far = stream.daily_rates()[first:]
     if reports.truncated:
-        daily[:, : len(known)] = completed_counts(stream, reports, values, mean, first, rng)
-    else:
-        daily[:, : len(known)] = np.where(np.isnan(known), daily[:, : len(known)], known)
-    return over_periods(daily, ends, spans).clip(0).round()
+        so_far = completed_counts(stream, reports, values, mean, first, rng)
+    known = np.full_like(daily, np.nan)
+    known[:, : len(stream.values) - first] = so_far
+    to_come = np.isnan(known)
+    counts = over_periods(np.where(to_come, daily, known), ends, spans).clip(0).round()
+    parts = np.nan_to_num(known), mean * to_come, excess * to_come
+    mixture = CountMixture(*(over_periods(part.sum(axis=2), ends, spans) for part in parts))
+    return counts.sum(axis=2), mixture
+
+
+def _drawn(
+    reports: Reports, values: Values, mean: Floats, spans: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Counts around `mean`, and their variance beyond Poisson's."""
+    scatter = scatter_by_draw(reports, values, mean, spans)
+    return scatter.draw(rng), mean**2 / scatter.size

@@ -1,4 +1,4 @@
-"""Scores of quantile forecasts, as the forecast hubs compute them (Bracher et al. 2021)."""
+"""Scores of forecasts: the hubs' for quantiles (Bracher et al. 2021), and one for draws."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,16 @@ def weighted_interval_score(quantiles: Floats, truth: Floats) -> Floats:
     """Twice the mean pinball loss of quantiles at `HUB_LEVELS`, which run along the last axis."""
     error = np.asarray(truth)[..., None] - quantiles
     return 2 * (error * (np.array(HUB_LEVELS) - (error < 0))).mean(axis=-1)
+
+
+def ranked_probability_score(draws: Floats, truth: Floats) -> Floats:
+    """The sum over counts k of (F(k) - [truth <= k])², from draws along the first axis.
+
+    It equals E|X - truth| - E|X - X'| / 2. Pairing no draw with itself leaves it unbiased.
+    """
+    ordered, count = np.sort(np.asarray(draws, dtype=float), axis=0), len(draws)
+    weights = (2 * np.arange(count) - count + 1) / (count * (count - 1))
+    return np.abs(ordered - truth).mean(axis=0) - np.einsum("i,i...", weights, ordered)
 
 
 def covered(quantiles: Floats, truth: Floats, share: float) -> NDArray[np.bool_]:

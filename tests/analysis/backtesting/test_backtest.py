@@ -7,6 +7,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from bayesepi.analysis.backtesting import backtest as backtest_module
 from bayesepi.analysis.backtesting.backtest import backtest
@@ -56,7 +57,8 @@ def test_weeks_end_on_saturdays_and_only_complete_ones_are_scored(finished):
     weeks = [COUNTS[48:55, 1].sum(), COUNTS[55:62, 1].sum()]
     np.testing.assert_array_equal(rows["truth"], [*weeks, weeks[1], np.nan])
     scores = pd.read_csv(out / "scores.csv")
-    assert ",".join(scores) == "origin,region,horizon,wis,baseline_wis,covered50,covered95"
+    released = "origin,region,horizon,wis,baseline_wis,covered50,covered95"
+    assert ",".join(scores) == f"{released},log_score,rps"
     assert scores["horizon"].value_counts().to_dict() == {1: 8, 2: 4}
     assert (result.fits["origin"] - result.fits["first_day"]).dt.days.tolist() == [41, 41]
 
@@ -94,6 +96,27 @@ def test_a_folder_without_totals_is_refused_and_left_alone(finished, folder):
     with pytest.raises(InputError, match="earlier version"):
         backtest(STUDY, DATA, origins=ORIGINS, window=WINDOW, out=folder)
     assert (folder / "scores.csv").read_text() == (finished[1] / "scores.csv").read_text()
+
+
+def test_the_log_score_and_rps_agree_with_the_quantiles(finished):
+    rows = finished[0].scores.merge(finished[0].forecasts).query("horizon == 1")
+    normal = stats.norm(rows["q50"], (rows["q90"] - rows["q10"]) / (2 * stats.norm.ppf(0.9)))
+    np.testing.assert_allclose(rows["log_score"], -normal.logpdf(rows["truth"]), atol=0.4)
+    assert rows["rps"].mean() == pytest.approx(rows["wis"].mean(), rel=0.2)
+
+
+def test_a_folder_from_before_draws_and_newer_settings_resumes(finished, folder, monkeypatch):
+    monkeypatch.setattr(backtest_module, "predict", lambda _: pytest.fail("It was fitted again."))
+    path = folder / "origins/2021-04-19.json"
+    path.write_text(path.read_text().replace('"draws": true, ', ""))
+    path.with_suffix(".npz").unlink()
+    settings = json.loads((folder / "backtest.json").read_text())
+    del settings["disease"], settings["observation"]["completeness"]
+    (folder / "backtest.json").write_text(json.dumps(settings))
+    result = backtest(STUDY, DATA, origins=ORIGINS, window=WINDOW, out=folder)
+    assert result.scores["wis"].equals(finished[0].scores["wis"])
+    assert result.scores["rps"].isna().equals(result.scores["origin"] == FIRST)
+    assert "no log score" in str(result)
 
 
 def test_forecasts_of_steady_growth_beat_the_baseline(finished):
