@@ -72,6 +72,10 @@ class Scatter(ABC):
     def jax_rate(self, keys: Array, shape: tuple[int, ...]) -> Any:
         """The same in JAX, from two random keys."""
 
+    def numpy_size(self, rng: np.random.Generator) -> Any:
+        """A draw of each report's size, given which it is negative binomial."""
+        return self.size
+
     def draw(self, rng: np.random.Generator) -> NDArray[np.float64]:
         """Counts drawn with NumPy, which spares compiling JAX's samplers. NaN means stay NaN."""
         rate = self.numpy_rate(rng)
@@ -117,15 +121,12 @@ class NegativeBinomial(Scatter):
         return _negative_binomial_kernel(counts, self.mean, self.size)
 
     def numpy_rate(self, rng: np.random.Generator) -> Any:
-        size = np.broadcast_to(self._numpy_size(rng), np.shape(self.mean))
+        size = np.broadcast_to(self.numpy_size(rng), np.shape(self.mean))
         return np.asarray(self.mean) * rng.gamma(size) / size
 
     def jax_rate(self, keys: Array, shape: tuple[int, ...]) -> Any:
         size = self._jax_size(keys[0], shape)
         return self.mean * jax.random.gamma(keys[1], size, shape) / size
-
-    def _numpy_size(self, rng: np.random.Generator) -> Any:
-        return self.size
 
     def _jax_size(self, key: Array, shape: tuple[int, ...]) -> Any:
         return self.size
@@ -149,7 +150,7 @@ class Robust(NegativeBinomial):
         outlying = _negative_binomial_kernel(counts, self.mean, _OUTLIER_SIZE)
         return jnp.logaddexp(jnp.log1p(-share) + usual, jnp.log(share) + outlying)
 
-    def _numpy_size(self, rng: np.random.Generator) -> Any:
+    def numpy_size(self, rng: np.random.Generator) -> Any:
         outlying = rng.random(np.shape(self.mean)) < self.noise["outlier_share"]
         return np.where(outlying, _OUTLIER_SIZE, self.size)
 
