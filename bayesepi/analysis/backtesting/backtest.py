@@ -3,6 +3,7 @@
 import importlib.metadata
 import os
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,11 +19,16 @@ from bayesepi.analysis.backtesting.forecast_origins import (
     origin_dates,
     predict,
 )
+from bayesepi.analysis.backtesting.peers import KEYS, comparison, paired, read_peers
+from bayesepi.analysis.backtesting.rounds import Rules, open_rounds, rules_of, thinned
+from bayesepi.analysis.backtesting.truth import Truth, final_counts
+from bayesepi.analysis.forecasting.hub.tasks import Hub, read_hub
 from bayesepi.analysis.forecasting.projection import DAMPING, check_options
-from bayesepi.analysis.forecasting.scores import HUB_LEVELS, covered, weighted_interval_score
+from bayesepi.analysis.forecasting.reporting_periods import as_day
+from bayesepi.analysis.forecasting.scores import covered, weighted_interval_score
 from bayesepi.analysis.parallel import Cluster, run_tasks
 from bayesepi.analysis.posterior.reproduction import OVERALL
-from bayesepi.errors import InputError
+from bayesepi.errors import InputError, listing
 from bayesepi.inference.core.progress import Progress
 from bayesepi.io.core.data import Data, Floats
 from bayesepi.io.core.display import Displayed, Formatted, Parts
@@ -30,9 +36,8 @@ from bayesepi.io.core.sources import Sources
 from bayesepi.io.core.tables import write_csv
 from bayesepi.model.study.schema import Study
 
-WINDOW = 57
+WINDOW, HORIZONS = 57, 2
 _MOST_WEEKS, _LONGEST_WINDOW = 12, 3650
-_KEYS = ["origin", "region", "horizon"]
 _OF_QUANTILES = ["wis", "baseline_wis", "covered50", "covered95"]
 _SCORES = [*_OF_QUANTILES, "log_score", "rps"]
 
@@ -50,6 +55,8 @@ class Backtest(Displayed):
 
     It is kept apart because its scores would outweigh the regions' in any mean.
     """
+    peers: pd.DataFrame | None = None
+    """Other models' scores on the same forecasts, beside this one's as own_wis and so on."""
 
     @property
     def passed(self) -> bool:
@@ -64,6 +71,12 @@ class Backtest(Displayed):
         """The same for the total over regions."""
         return _by_horizon(self.totals.dropna(subset=_OF_QUANTILES))
 
+    def peer_summary(self) -> pd.DataFrame:
+        """By peer, on the forecasts that both made: its scores, and this model's WIS against it."""
+        if self.peers is None:
+            raise InputError("This backtest has no peers. Give their scores with --peers.")
+        return comparison(self.peers, ["model"])
+
     def _parts(self) -> Parts:
         origins = self.fits["origin"]
         failed = [f"{day:%Y-%m-%d}" for day in origins[~self.fits["passed"]]]
@@ -76,6 +89,13 @@ class Backtest(Displayed):
             total = self.total_summary()
             unscored = "It cannot be scored, as some region lacks a count."
             lines += ["The total over regions:", unscored if total.empty else _shown(total)]
+        if self.peers is not None and self.peers.empty:
+            lines.append("The peers made none of these forecasts.")
+        elif self.peers is not None:
+            lines.append(
+                "Each peer, on the forecasts that both made. Below 1, this model beats it:"
+            )
+            lines.append(_shown(self.peer_summary()))
         if self.scores["rps"].isna().any():
             lines.append(
                 "An earlier version kept no draws of some origins, so they have no log score or "
@@ -96,7 +116,12 @@ def _by_horizon(scores: pd.DataFrame) -> pd.DataFrame:
 
 
 def _shown(summary: pd.DataFrame) -> Formatted:
-    forms = {"wis": "{:.1f}", "baseline_wis": "{:.1f}", "relative_wis": "{:.2f}"}
+    forms = {
+        "wis": "{:.1f}",
+        "baseline_wis": "{:.1f}",
+        "own_wis": "{:.1f}",
+        "relative_wis": "{:.2f}",
+    }
     forms |= {"covered50": "{:.0%}", "covered95": "{:.0%}", "log_score": "{:.3f}", "rps": "{:.3f}"}
     return Formatted(summary, index=False, formatters={n: form.format for n, form in forms.items()})
 
@@ -105,10 +130,15 @@ def backtest(
     study: Study,
     data: Data | None = None,
     *,
-    origins: Origins,
-    horizons: int = 2,
+    origins: Origins | None = None,
+    every: int = 1,
+    horizons: int = HORIZONS,
     window: int = WINDOW,
     damping: float = DAMPING,
+    truth: Truth | None = None,
+    hub: str | os.PathLike[str] | None = None,
+    target: str | None = None,
+    peers: str | os.PathLike[str] | None = None,
     out: str | os.PathLike[str] | None = None,
     client: Cluster = None,
     progress: Progress | None = None,
@@ -118,31 +148,40 @@ def backtest(
     Weeks run from Sunday to Saturday, or as the data's own weeks do. The first is the one that
     ends next after the origin.
 
-    Args:
-        study: The model and how to fit it. Unless it names a method, fits are approximate.
-        data: By default, the study's files are read afresh for each origin.
-        origins: The last days that the fits see: a list, or "FIRST:LAST" for every seventh day.
-        horizons: How many weeks to forecast.
-        window: The days that each fit sees. Fits of one length share their compiled code.
-        damping: As for `forecast`.
-        out: A folder for the tables. It keeps each finished origin, so that a rerun resumes.
-        client: A dask.distributed client to run the fits on.
-        progress: Where to show how far it has got.
+    See the public `backtest` for the arguments. Unless the study names a method, fits are
+    approximate.
     """
     if "method" not in study.model_fields_set:
         study = study.model_copy(update={"method": "approximate"})
     check_options(study.method, draws=None, damping=damping, seed=None)
+    source = data or study.data or Sources()
+    if hub is None and target is not None:
+        raise InputError("--target names a target of a hub. Give --hub too.")
+    if hub is not None:
+        if horizons != HORIZONS:
+            raise InputError("The hub sets the horizons. Leave out --horizons.")
+        horizons = _MOST_WEEKS
+        if window == WINDOW and isinstance(source, Sources):
+            window = source.last_days or WINDOW
     if not 1 <= horizons <= _MOST_WEEKS:
         raise InputError(f"The number of weeks is {horizons}. Give 1 to {_MOST_WEEKS}.")
     if not LEAST_WINDOW <= window <= _LONGEST_WINDOW:
         raise InputError(f"The window is {window} days. Give {LEAST_WINDOW} to {_LONGEST_WINDOW}.")
-    history = History(data or study.data or Sources())
-    refits = [
-        history.refit(study, origin, window=window, weeks=horizons, damping=damping)
-        for origin in origin_dates(origins)
-    ]
+    history = History(source)
+    if truth is not None:
+        history = History(source, final_counts(truth, source, history.whole))
+    others = None if peers is None else read_peers(Path(peers).expanduser(), history.whole)
+    refit_at = partial(history.refit, study, window=window, weeks=horizons, damping=damping)
+    if hub is not None:
+        rounds = _rounds(read_hub(hub), target, history, origins, every)
+        refits = [refit_at(rules.known, rules=rules) for rules in rounds]
+        refits = [refit for refit in refits if refit.horizons]
+    elif origins is not None:
+        refits = [refit_at(origin) for origin in thinned(origin_dates(origins), every)]
+    else:
+        raise InputError("Give the days to forecast from with --origins, or a --hub.")
     references = [(history.truth(refit), history.baseline(refit)) for refit in refits]
-    if all(np.isnan(truth + baseline[:, 0]).all() for truth, baseline in references):
+    if all(np.isnan(final + baseline[:, 0]).all() for final, baseline in references):
         raise InputError(
             "Nothing can be scored: an origin needs two whole weeks of counts before it, for the "
             "baseline, and the count of the week that ends next. Choose other --origins."
@@ -152,63 +191,93 @@ def backtest(
     if out is not None:
         settings = study.model_dump(mode="json", exclude={"data", "title", "chain_layout"})
         settings |= {"horizons": horizons, "window": window, "damping": damping}
+        if rules := refits[0].rules:
+            settings |= {"target": rules.target, "levels": list(rules.levels)}
         settings["version"] = importlib.metadata.version("bayesepi")
         folder = BacktestFolder(Path(out).expanduser(), settings)
         folder.claim()
     predictions = _predictions(refits, folder, client, progress or Progress())
 
     pairs = zip(refits, references, strict=True)
-    by_origin = [_rows(refit, predictions[refit.origin], *known) for refit, known in pairs]
+    by_origin = [_rows(refit, predictions[refit.date], *known) for refit, known in pairs]
     rows = pd.concat(by_origin, ignore_index=True)
     is_total = rows.pop("is_total")
     totals, rows = (rows[part].reset_index(drop=True) for part in (is_total, ~is_total))
     totals[_SCORES] = totals[_SCORES].where(totals[_OF_QUANTILES].notna().all(axis=1), axis=0)
+    scores = rows.dropna(subset=_OF_QUANTILES)[KEYS + _SCORES].reset_index(drop=True)
     result = Backtest(
-        rows.dropna(subset=_OF_QUANTILES)[_KEYS + _SCORES].reset_index(drop=True),
+        scores,
         rows.drop(columns=_SCORES),
-        pd.DataFrame([_fit_row(refit, predictions[refit.origin]) for refit in refits]),
+        pd.DataFrame([_fit_row(refit, predictions[refit.date]) for refit in refits]),
         totals,
+        None if others is None else paired(others, scores),
     )
     if folder is not None:
         for name, table in vars(result).items():
-            write_csv(table, folder.path / f"{name}.csv")
+            if table is not None:
+                write_csv(table, folder.path / f"{name}.csv")
     return result
+
+
+def _rounds(
+    hub: Hub, target: str | None, history: History, origins: Origins | None, every: int
+) -> list[Rules]:
+    """Those that the data reach: all, the ones listed, or the ones from FIRST to LAST."""
+    rounds = open_rounds(hub, target, history.whole)
+    dates = list(rounds)
+    if isinstance(origins, str) and ":" in origins:
+        first, last = (as_day(day, "origin") for day in origins.split(":", 1))
+        dates = [date for date in dates if first <= date <= last]
+    elif origins is not None:
+        dates = list(origin_dates(origins))
+    lacking = "that has fresh counts before it, and some to score after it"
+    if absent := [f"{date:%Y-%m-%d}" for date in dates if date not in rounds]:
+        raise InputError(f"{hub.path} has no round on {listing(absent)} {lacking}.")
+    rules = {date: rules_of(hub, rounds[date], target, history.whole) for date in dates}
+    if not (dates := [date for date in dates if history.reaches(rules[date].known)]):
+        raise InputError(
+            f"{hub.path} has no round {lacking}. Its rounds run from {hub.rounds[0].date:%Y-%m-%d} "
+            f"to {hub.rounds[-1].date:%Y-%m-%d}. Check --origins, or give the --truth."
+        )
+    return [rules[date] for date in thinned(dates, every)]
 
 
 def _predictions(
     refits: list[Refit], folder: BacktestFolder | None, client: Cluster, progress: Progress
 ) -> dict[pd.Timestamp, Prediction]:
-    done = {refit.origin: saved for refit in refits if folder and (saved := folder.load(refit))}
-    remaining = [refit for refit in refits if refit.origin not in done]
+    done = {refit.date: saved for refit in refits if folder and (saved := folder.load(refit))}
+    remaining = [refit for refit in refits if refit.date not in done]
     if remaining:
         stage = f"Fitting {len(remaining)} of {len(refits)} origins"
         progress.stage(stage, total=len(refits), completed=len(done))
     for refit, prediction in run_tasks(predict, remaining, client=client):
         if folder is not None:
             folder.save(refit, prediction)
-        done[refit.origin] = prediction
+        done[refit.date] = prediction
         progress.advance()
     return done
 
 
 def _rows(refit: Refit, prediction: Prediction, truth: Floats, baseline: Floats) -> pd.DataFrame:
     quantiles, regions = prediction.quantiles, (OVERALL, *refit.data.regions)
+    levels, scored = refit.levels, refit.scored_levels
+    own = [levels.index(level) for level in scored]
     by_week_and_region = {
         "region": np.array(regions),
         "is_total": np.arange(len(regions)) == 0,
-        "horizon": np.arange(1, refit.weeks + 1)[:, None],
+        "horizon": np.array(refit.horizons)[:, None],
         "target_end_date": refit.targets.to_numpy()[:, None],
         "truth": truth,
-        **{f"q{100 * level:g}": quantiles[..., at] for at, level in enumerate(HUB_LEVELS)},
-        "wis": weighted_interval_score(quantiles, truth),
-        "baseline_wis": weighted_interval_score(baseline, truth),
-        "covered50": covered(quantiles, truth, 0.5).astype(int),
-        "covered95": covered(quantiles, truth, 0.95).astype(int),
+        **{f"q{100 * level:g}": quantiles[..., at] for at, level in enumerate(levels)},
+        "wis": weighted_interval_score(quantiles[..., own], truth, scored),
+        "baseline_wis": weighted_interval_score(baseline[..., own], truth, scored),
+        "covered50": covered(quantiles, truth, 0.5, levels).astype(int),
+        "covered95": covered(quantiles, truth, 0.95, levels).astype(int),
         "log_score": prediction.log_score(truth),
         "rps": prediction.rps(truth),
     }
     columns = {n: np.broadcast_to(x, truth.shape).T.ravel() for n, x in by_week_and_region.items()}
-    return pd.DataFrame({"origin": refit.origin} | columns)
+    return pd.DataFrame({"origin": refit.date} | columns)
 
 
 def _fit_row(refit: Refit, prediction: Prediction) -> dict[str, object]:
@@ -216,7 +285,7 @@ def _fit_row(refit: Refit, prediction: Prediction) -> dict[str, object]:
         return " ".join(c.message for c in prediction.verdict.checks if c.level == level)
 
     return {
-        "origin": refit.origin,
+        "origin": refit.date,
         "first_day": refit.data.dates[0],
         "passed": prediction.verdict.passed,
         "failures": messages("fail"),

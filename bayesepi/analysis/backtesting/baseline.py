@@ -1,5 +1,7 @@
 """The forecast to beat: the baseline of the German and Polish COVID-19 Forecast Hub."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import optimize, special, stats
 
@@ -12,8 +14,8 @@ _SMALLEST_SIZE, _LARGEST_SIZE = 0.01, 100.0
 _LEAST_MEAN = 0.2
 
 
-def baseline_quantiles(weeks: Floats) -> Floats:
-    """Quantiles at `HUB_LEVELS` for any coming week, from one region's past weekly counts.
+def baseline_quantiles(weeks: Floats, levels: Sequence[float] = HUB_LEVELS) -> Floats:
+    """Quantiles for any coming week, from one region's past weekly counts.
 
     They are negative binomial around the last count. The size is fitted by maximum likelihood to
     the last five weeks, in which each predicts the next. NaN weeks are passed over; without two
@@ -23,10 +25,10 @@ def baseline_quantiles(weeks: Floats) -> Floats:
     means = np.maximum(counts, _LEAST_MEAN)
     paired = ~np.isnan(counts[1:] + counts[:-1])
     if not paired.any():
-        return np.full(len(HUB_LEVELS), np.nan)
+        return np.full(len(levels), np.nan)
 
     size = _likeliest_size(counts[1:][paired], means[:-1][paired])
-    return stats.nbinom.ppf(HUB_LEVELS, size, size / (size + means[~np.isnan(means)][-1]))
+    return stats.nbinom.ppf(levels, size, size / (size + means[~np.isnan(means)][-1]))
 
 
 def _likeliest_size(counts: Floats, means: Floats) -> float:

@@ -65,7 +65,7 @@ class BacktestFolder:
             )
         if digest != data_digest(refit.data):
             raise InputError(
-                f"{self.path} holds a forecast from {refit.origin:%Y-%m-%d} that was made from "
+                f"{self.path} holds a forecast from {refit.date:%Y-%m-%d} that was made from "
                 f"other data, so it cannot be resumed. {_REMEDY}"
             )
         return Prediction(quantiles, verdict, draws)
@@ -87,7 +87,7 @@ class BacktestFolder:
             return np.load(file)["draws"]
 
     def _file(self, refit: Refit) -> Path:
-        return self.path / "origins" / f"{refit.origin:%Y-%m-%d}.json"
+        return self.path / "origins" / f"{refit.date:%Y-%m-%d}.json"
 
 
 def _completed(saved: Any, defaults: Any) -> Any:

@@ -11,17 +11,23 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesepi.analysis.backtesting.baseline import HISTORY_WEEKS, baseline_quantiles
+from bayesepi.analysis.backtesting.rounds import Rules
 from bayesepi.analysis.forecasting.count_mixture import CountMixture
 from bayesepi.analysis.forecasting.forecast import forecast, mixture_of
 from bayesepi.analysis.forecasting.reporting_periods import (
     Periods,
     as_day,
     cadence,
+    latest_report,
     observed_totals,
     report_days,
     weekday_number,
 )
-from bayesepi.analysis.forecasting.scores import HUB_LEVELS, ranked_probability_score
+from bayesepi.analysis.forecasting.scores import (
+    HUB_LEVELS,
+    ranked_probability_score,
+    whole_quantiles,
+)
 from bayesepi.analysis.posterior.by_region import with_total
 from bayesepi.errors import InputError
 from bayesepi.inference.diagnostics.verdict import Verdict
@@ -39,6 +45,7 @@ Origins = str | Sequence[dt.date | str]
 
 LEAST_WINDOW = 2 * WEEK
 _WEEKS_END = "Saturday"
+_INTERVAL_ENDS = (0.025, 0.25, 0.75, 0.975)
 _DAY = pd.Timedelta(days=1)
 
 
@@ -51,10 +58,32 @@ class Refit(NamedTuple):
     damping: float
     origin: pd.Timestamp
     """The last day of the data, or the day of a release whose counts end earlier."""
+    rules: Rules | None = None
+    """Those of a hub's round, with only the horizons that lie beyond the data."""
+
+    @property
+    def date(self) -> pd.Timestamp:
+        """What the forecast is known by: its origin, or the date of its round."""
+        return self.rules.date if self.rules else self.origin
+
+    @property
+    def horizons(self) -> list[int]:
+        return list(self.rules.ends if self.rules else range(1, self.weeks + 1))
+
+    @property
+    def scored_levels(self) -> tuple[float, ...]:
+        return self.rules.levels if self.rules else HUB_LEVELS
+
+    @property
+    def levels(self) -> tuple[float, ...]:
+        """With those that coverage needs."""
+        return tuple(sorted({*self.scored_levels, *_INTERVAL_ENDS}))
 
     @property
     def targets(self) -> pd.DatetimeIndex:
         """The last day of each week to forecast."""
+        if self.rules:
+            return pd.DatetimeIndex(list(self.rules.ends.values()))
         due, _ = report_days(self.data.main_stream, self.data.dates, 1, weekday_number(_WEEKS_END))
         first = self.data.dates[0] + int(due.ends[0]) * _DAY
         return pd.date_range(first, periods=self.weeks, freq=f"{WEEK}D")
@@ -84,12 +113,17 @@ class Prediction(NamedTuple):
 def predict(refit: Refit) -> Prediction:
     run = fit_study(refit.study, refit.data)
     days = (refit.targets[-1] - refit.data.dates[-1]).days
-    result = forecast(run, days=days, weeks_end=_WEEKS_END, damping=refit.damping)
-    paths = result.paths[result.stream()].to_numpy()
-    quantiles = np.moveaxis(np.quantile(paths, HUB_LEVELS, axis=0), 0, -1)
-    draws = np.array([paths, *mixture_of(result, result.stream())], dtype=np.float32, order="C")
+    result = forecast(run, days=days, weeks_end=refit.targets[0].day_name(), damping=refit.damping)
+    main = result.paths[result.stream()]
+    weeks = [main.indexes["date"].get_loc(target) for target in refit.targets]
+    paths, *mixture = (x[:, weeks] for x in (main.to_numpy(), *mixture_of(result, result.stream())))
+    levels = refit.levels
+    quantiles = (
+        whole_quantiles(paths, levels) if refit.rules else np.quantile(paths, levels, axis=0)
+    )
+    draws = np.array([paths, *mixture], dtype=np.float32, order="C")
     # Laid out as a resumed backtest reads them, they add up to the same last digit.
-    return Prediction(np.ascontiguousarray(quantiles), run.verdict, draws)
+    return Prediction(np.ascontiguousarray(np.moveaxis(quantiles, 0, -1)), run.verdict, draws)
 
 
 @dataclass(frozen=True)
@@ -101,39 +135,64 @@ class History:
     """
 
     source: Data | Sources
+    final: Data | None = None
+    """Counts to score on instead."""
 
     @cached_property
     def whole(self) -> Data:
         return self._counts(None)
 
+    def reaches(self, origin: pd.Timestamp) -> bool:
+        first, last = self._span
+        return first + (LEAST_WINDOW - 1) * _DAY <= origin < last
+
     def refit(
-        self, study: Study, origin: pd.Timestamp, *, window: int, weeks: int, damping: float
+        self,
+        study: Study,
+        origin: pd.Timestamp,
+        *,
+        window: int,
+        weeks: int,
+        damping: float,
+        rules: Rules | None = None,
     ) -> Refit:
         """The fit to the last `window` days. A study that sets its initial state needs them all."""
-        first, last = self.whole.dates[[0, -1]]
-        if isinstance(self.source, Sources) and self.source.start:
-            first = max(first, pd.Timestamp(self.source.start))
-        if not first + (LEAST_WINDOW - 1) * _DAY <= origin < last:
+        first, last = self._span
+        if not self.reaches(origin):
             raise InputError(
                 f"The origin {origin:%Y-%m-%d} needs {LEAST_WINDOW} days of data up to it and some "
                 f"after it, but the data run from {first:%Y-%m-%d} to {last:%Y-%m-%d}. Choose "
                 "other --origins, or widen --start and --end."
             )
+        # A round's window ends with its newest count, as that of a fit for a submission does.
+        newest = self._newest_count(origin) if rules else origin
         if not study.initial and "initial_cases" not in study.fixed:
-            first = max(first, origin - (window - 1) * _DAY)
+            first = max(first, newest - (window - 1) * _DAY)
         try:
-            data = _with_varying_covariates(self._between(first, origin), study)
+            data = _with_varying_covariates(self._between(first, newest, origin), study)
             study = _within(study, data)
             build_model(study, data)
             if (days := cadence(data.main_stream, data.dates).days) not in (1, WEEK):
                 raise InputError(f"Reports come every {days} days. Give daily or weekly counts.")
         except InputError as error:
             raise InputError(f"At the origin {origin:%Y-%m-%d}: {error.message}") from None
-        return Refit(study, data, weeks, damping, origin)
+        if rules:
+            ahead = [(horizon, end) for horizon, end in rules.ends.items() if end > newest]
+            rules = rules._replace(ends=dict(ahead[:weeks]))
+        return Refit(study, data, weeks, damping, origin, rules)
 
     def truth(self, refit: Refit) -> Floats:
         """(week, region): what was then reported, or NaN where a week is not complete."""
         targets = refit.targets
+        if self.final is not None:
+            final, dates = self.final.main_stream, self.final.dates
+            last = dates[latest_report(final)]
+            if cadence(final, dates).days > 1 and (targets[0] - last).days % WEEK:
+                raise InputError(
+                    f"The weeks to forecast end on {targets[0].day_name()}, but the last count of "
+                    f"the --truth on {last.day_name()}. Give counts of the same weeks, or of days."
+                )
+            return _weekly(self.final, targets)
         reached = targets[targets <= self.whole.dates[-1]]
         counts = _weekly(self._through(reached[-1] if len(reached) else refit.origin), targets)
         return np.where((targets <= last_settled_day(self.whole))[:, None], counts, np.nan)
@@ -141,20 +200,34 @@ class History:
     def baseline(self, refit: Refit) -> Floats:
         """(region, level). It looks back five weeks, however short the fit's window."""
         past = pd.date_range(end=refit.targets[0], periods=HISTORY_WEEKS + 1, freq=f"{WEEK}D")[:-1]
-        known = self.whole.as_of(refit.origin) if self._released else self._through(refit.origin)
-        weeks = _weekly(known, past)
-        return np.array([baseline_quantiles(counts) for counts in weeks.T])
+        weeks = _weekly(self._known(refit.origin), past)
+        return np.array([baseline_quantiles(counts, refit.levels) for counts in weeks.T])
+
+    @property
+    def _span(self) -> tuple[pd.Timestamp, pd.Timestamp]:
+        """The first day to fit, and the last to score."""
+        first, last = self.whole.dates[0], (self.final or self.whole).dates[-1]
+        if isinstance(self.source, Sources) and self.source.start:
+            first = max(first, pd.Timestamp(self.source.start))
+        return first, last
+
+    def _known(self, origin: pd.Timestamp) -> Data:
+        return self.whole.as_of(origin) if self._released else self._through(origin)
+
+    def _newest_count(self, origin: pd.Timestamp) -> pd.Timestamp:
+        known = self._known(origin).window(end=origin)
+        return known.dates[latest_report(known.main_stream)]
 
     @property
     def _released(self) -> bool:
         return self.whole.main_stream.releases is not None
 
-    def _between(self, first: pd.Timestamp, last: pd.Timestamp) -> Data:
+    def _between(self, first: pd.Timestamp, last: pd.Timestamp, as_of: pd.Timestamp) -> Data:
         if isinstance(self.source, Data):
-            return (self.source.as_of(last) if self._released else self.source).window(first, last)
+            return (self.source.as_of(as_of) if self._released else self.source).window(first, last)
         period: dict[str, object] = {"start": first.date(), "end": last.date(), "last_days": None}
         if self._released:
-            period["as_of"] = last.date()
+            period["as_of"] = as_of.date()
         return read_sources(self.source.model_copy(update=period))
 
     def _through(self, last: pd.Timestamp) -> Data:

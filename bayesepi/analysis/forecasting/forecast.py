@@ -299,4 +299,5 @@ def _drawn(
 ) -> tuple[Floats, Floats]:
     """Counts around `mean`, and their variance beyond Poisson's."""
     scatter = scatter_by_draw(reports, values, mean, spans)
-    return scatter.draw(rng), mean**2 / scatter.size
+    # A generator of its own keeps scoring from changing the counts.
+    return scatter.draw(rng), mean**2 / scatter.numpy_size(rng.spawn(1)[0])

@@ -15,6 +15,7 @@ from bayesepi.io.core.measures import Measure
 
 _TASK_IDS = ["origin_date", "target", "horizon", "location", "target_end_date"]
 _MODEL_ID = re.compile(r"\w+-\w+", re.ASCII)
+_ROUND_ID = re.compile(r"[\w-]+", re.ASCII)
 
 
 def target_name(stream: str, measure: Measure, days: int, monthly: bool = False) -> str:
@@ -52,11 +53,14 @@ def model_output(
     return rows[[*_TASK_IDS, "output_type", "output_type_id", "value"]]
 
 
-def submission_path(model_id: str, origin: pd.Timestamp) -> Path:
-    """Where a hub expects the file, within its model-output folder."""
+def submission_path(model_id: str, origin: pd.Timestamp | str) -> Path:
+    """Where a hub expects the file, within its model-output folder. A round may have a name."""
     if not _MODEL_ID.fullmatch(model_id):
         raise InputError(
             f"{model_id!r} cannot be a hubverse model id. Give TEAM-MODEL, each made of letters, "
             "digits and underscores."
         )
-    return Path(model_id) / f"{origin:%Y-%m-%d}-{model_id}.csv"
+    name = origin if isinstance(origin, str) else f"{origin:%Y-%m-%d}"
+    if not _ROUND_ID.fullmatch(name):
+        raise InputError(f"The hub's round {name!r} cannot begin the name of a file.")
+    return Path(model_id) / f"{name}-{model_id}.csv"

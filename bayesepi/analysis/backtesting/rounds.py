@@ -1,0 +1,70 @@
+"""The rounds of a hub as origins: which can be forecast, and what each may see."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from bayesepi.analysis.forecasting.hub.horizons import horizon_ends
+from bayesepi.analysis.forecasting.hub.plan import asks_for
+from bayesepi.analysis.forecasting.hub.targets import choose_target, stream_for
+from bayesepi.analysis.forecasting.hub.tasks import Hub, Round
+from bayesepi.errors import InputError
+from bayesepi.io.core.data import Data
+
+_DAY, _WEEK, _OFF_SEASON = (pd.Timedelta(days=days) for days in (1, 7, 35))
+
+
+class Rules(NamedTuple):
+    """What one round asks for."""
+
+    date: pd.Timestamp
+    known: pd.Timestamp
+    """The last day whose counts or release it may see."""
+    target: str
+    ends: dict[int, pd.Timestamp]
+    """The last day of each horizon from 0 up."""
+    levels: tuple[float, ...]
+
+
+def open_rounds(hub: Hub, target: str | None, data: Data) -> dict[pd.Timestamp, Round]:
+    """Those that had fresh counts, by date."""
+    rounds = [one for one in hub.rounds if asks_for(one, target)] or hub.rounds
+    return {one.date: one for one in rounds if _known(one, data) is not None}
+
+
+def rules_of(hub: Hub, round: Round, target: str | None, data: Data) -> Rules:
+    request, _ = choose_target(round, target)
+    name, stream = request.target.name, stream_for(request.target, data)
+    outputs = [task.outputs["quantile"] for task in request.tasks if "quantile" in task.outputs]
+    if request.target.time_unit != "week" or not outputs:
+        raise InputError(f"Backtests score quantiles of weekly counts, which {name!r} is not.")
+    if stream != next(iter(data.streams)):
+        raise InputError(f"Backtests score the main stream, so give {stream} as the --cases.")
+    ends = horizon_ends(hub, round, request, data, stream)
+    levels = tuple(sorted(map(float, outputs[0].ids.allowed)))
+    ahead = {horizon: end for horizon, end in ends.items() if horizon >= 0}
+    return Rules(round.date, _known(round, data), name, ahead, levels)
+
+
+def thinned(dates: Sequence[pd.Timestamp], every: int) -> list[pd.Timestamp]:
+    """One in `every`, beginning afresh with each season."""
+    if every < 1:
+        raise InputError(f"--every is {every}. Give a whole number from 1 up.")
+    days = pd.Series(dates)
+    return list(days[days.groupby((days.diff() > _OFF_SEASON).cumsum()).cumcount() % every == 0])
+
+
+def _known(round: Round, data: Data) -> pd.Timestamp | None:
+    """The day of the round's release, or without releases its deadline.
+
+    A release that came after the deadline, but before the round's date, is taken to have put the
+    deadline off. One of the date itself may already hold the count of horizon 0.
+    """
+    eve = round.date - _DAY
+    deadline = min(round.due, eve)
+    if (releases := data.main_stream.releases) is None:
+        return deadline if data.dates[0] < deadline < data.dates[-1] + _WEEK else None
+    fresh = releases.as_of[(round.date - _WEEK <= releases.as_of) & (releases.as_of <= eve)]
+    in_time = fresh[fresh <= deadline]
+    return in_time[-1] if len(in_time) else fresh[0] if len(fresh) else None

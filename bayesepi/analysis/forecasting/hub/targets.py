@@ -1,0 +1,89 @@
+"""Which of a round's targets a model of counts can forecast, and from which stream."""
+
+import re
+from typing import NamedTuple
+
+from bayesepi.analysis.forecasting.hub.tasks import Choices, Round, Target, Task
+from bayesepi.errors import InputError, listing, unknown
+from bayesepi.io.core.data import Data
+
+STEPS = {"day": 1, "week": 7}
+HORIZON, LOCATION = "horizon|ahead|^step", "location|region|^geo|state|country|county|jurisdiction"
+_OUTPUTS = {"quantile", "sample", "mean", "median", "cdf"}
+_NO_COUNT = re.compile(r"\b(rates?|per\s+\d\w*|prop(ortion)?s?|perc(ent\w*)?|pct|share)\b|%", re.I)
+_EVERYONE = re.compile(r"all([ _]ages)?|overall|total|0+\+|0-1[0-9]{2}", re.I)
+_STEM = 4
+
+
+class Request(NamedTuple):
+    """A target, and the tasks that ask for it."""
+
+    target: Target
+    tasks: tuple[Task, ...]
+
+
+def choose_target(round: Round, name: str | None) -> tuple[Request, list[str]]:
+    """By default the only one that can be forecast. The notes say which cannot."""
+    requests: dict[str, Request] = {}
+    obstacles: dict[str, str] = {}
+    for task in round.tasks:
+        for target in task.targets:
+            if obstacle := _obstacle(target, task, round):
+                obstacles[target.name] = obstacle
+            else:
+                earlier = requests[target.name].tasks if target.name in requests else ()
+                requests[target.name] = Request(target, (*earlier, task))
+    notes = {
+        target: f"bayesepi cannot forecast {target!r}: {obstacle}."
+        for target, obstacle in obstacles.items()
+        if target not in requests
+    }
+    choices = f" Choose a --target from: {listing(requests)}." if requests else ""
+    if name in notes:
+        raise InputError(notes[name] + choices)
+    if name is not None and name not in requests:
+        raise unknown("target", name, [*requests, *notes])
+    if name is None and len(requests) != 1:
+        why = "The hub has several targets." if requests else " ".join(notes.values())
+        raise InputError(why + choices)
+    return requests[name or next(iter(requests))], list(notes.values())
+
+
+def constants(target: Target, task: Task, round: Round) -> dict[str, str | None]:
+    """The task ids that are the same in every row. None where the hub splits the counts further."""
+    varying = (task.called(HORIZON), task.called(LOCATION), *task.dated())
+    others = {name: _undivided(own) for name, own in task.ids.items() if name not in varying}
+    date = {round.date_column: f"{round.date:%Y-%m-%d}"} if round.date_column else {}
+    return others | dict(target.keys) | date
+
+
+def stream_for(target: Target, data: Data) -> str:
+    """The only stream whose name the target mentions, or else the main one."""
+    words = f"{target.name} {target.title}".casefold()
+    named = [name for name in data.streams if name.casefold()[:_STEM] in words]
+    name = named[0] if len(named) == 1 else next(iter(data.streams))
+    if re.search(r"\binc(ident|idence)?\b", words) and not data.streams[name].measure.adds_up:
+        raise InputError(f"{target.name!r} counts new events, but {name} is a prevalence.")
+    return name
+
+
+def _obstacle(target: Target, task: Task, round: Round) -> str | None:
+    if target.time_unit not in STEPS or task.called(HORIZON) is None:
+        return "it is not a count some days or weeks ahead"
+    if _NO_COUNT.search(f"{target.name} {target.units}".replace("_", " ")):
+        return "it is a rate or a share, not a count"
+    if re.search(r"\bcum(ulative)?\b", f"{target.name} {target.title}".replace("_", " "), re.I):
+        return "it is cumulative"
+    needed = {kind for kind, output in task.outputs.items() if output.required}
+    if needed - _OUTPUTS or not _OUTPUTS & task.outputs.keys():
+        return f"it needs the output type {listing(sorted(task.outputs.keys() - _OUTPUTS))}"
+    if split := [name for name, value in constants(target, task, round).items() if value is None]:
+        return f"it is asked for by {listing(split)}"
+    return None
+
+
+def _undivided(choices: Choices) -> str | None:
+    values = choices.required or choices.allowed
+    if len(values) > 1 and not choices.required:
+        values = tuple(filter(_EVERYONE.fullmatch, values))
+    return values[0] if len(values) == 1 else None

@@ -1,0 +1,172 @@
+"""A hub's tasks.json: its rounds, and what each of them accepts.
+
+See https://docs.hubverse.io/en/latest/user-guide/tasks.html. Schema versions 1 to 6 are read.
+"""
+
+import json
+import math
+import os
+import re
+from collections.abc import Iterator, Mapping
+from functools import reduce
+from operator import getitem
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from bayesepi.errors import InputError
+
+NO_VALUE = "NA"
+_ORIGINS = ("reference_date", "origin_date", "forecast_date", "nowcast_date")
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+
+
+class Choices(NamedTuple):
+    """The values that a column may hold, as they are written in a submission."""
+
+    required: tuple[str, ...]
+    allowed: tuple[str, ...]
+
+
+class Output(NamedTuple):
+    required: bool
+    ids: Choices
+    whole: bool
+    """Whether its values must be whole numbers."""
+    least: float
+    most: float
+    samples: range
+    """How many samples a forecast may have."""
+    apart: tuple[str, ...] | None
+    """The task ids that a sample does not span; None for all."""
+
+
+class Target(NamedTuple):
+    name: str
+    keys: Mapping[str, str]
+    """The task ids that name it."""
+    title: str
+    units: str
+    time_unit: str | None
+    """Of its horizons; None if it has none."""
+
+
+class Task(NamedTuple):
+    ids: Mapping[str, Choices]
+    outputs: Mapping[str, Output]
+    targets: tuple[Target, ...]
+
+    def called(self, pattern: str) -> str | None:
+        """The first task id whose name has this pattern."""
+        return next((name for name in self.ids if re.search(pattern, name, re.IGNORECASE)), None)
+
+    def dated(self) -> list[str]:
+        """The task ids that hold dates."""
+        return [name for name, own in self.ids.items() if _DATE.fullmatch(own.allowed[0])]
+
+
+class Round(NamedTuple):
+    name: str
+    """What a submission's file name begins with."""
+    date: pd.Timestamp
+    date_column: str | None
+    due: pd.Timestamp
+    tasks: tuple[Task, ...]
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(name for task in self.tasks for name in task.ids))
+
+
+class Hub(NamedTuple):
+    path: Path
+    rounds: tuple[Round, ...]
+    """By date."""
+
+
+def read_hub(source: str | os.PathLike[str]) -> Hub:
+    """From tasks.json, or from the folder of a hub."""
+    path = Path(source).expanduser()
+    if path.is_dir():
+        path = path / "tasks.json" if path.name == "hub-config" else path / "hub-config/tasks.json"
+    remedy = "Give the hub's hub-config/tasks.json with --hub."
+    try:
+        whole = json.loads(path.read_bytes())
+        rounds = [one for entry in _resolved(whole["rounds"], whole) for one in _rounds(entry)]
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. {remedy}") from None
+    except (json.JSONDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path} is not JSON: {error}. {remedy}") from None
+    except KeyError as error:
+        raise InputError(f"{path} lacks the entry {error}. {remedy}") from None
+    except (TypeError, ValueError, AttributeError, IndexError, OverflowError, RecursionError):
+        raise InputError(f"{path} does not follow the hubverse's schema. {remedy}") from None
+    if not rounds:
+        raise InputError(f"{path} has no round with a date, so it asks for no forecast.")
+    return Hub(path, tuple(sorted(rounds, key=lambda one: one.date)))
+
+
+def _resolved(node: Any, whole: Any) -> Any:
+    """With each reference, such as to "#/$defs/locations", replaced by what it points to."""
+    if isinstance(node, list):
+        return [_resolved(item, whole) for item in node]
+    if not isinstance(node, dict):
+        return node
+    if "$ref" in node:
+        return _resolved(reduce(getitem, node["$ref"].removeprefix("#/").split("/"), whole), whole)
+    return {name: _resolved(item, whole) for name, item in node.items()}
+
+
+def _rounds(entry: Any) -> Iterator[Round]:
+    tasks, name = [_task(task) for task in entry["model_tasks"]], entry["round_id"]
+    by_variable = entry["round_id_from_variable"]
+    column = name if by_variable else next((n for n in _ORIGINS if n in tasks[0].ids), None)
+    days = {day for task in tasks for day in task.ids[column].allowed} if column else {name}
+    due = entry.get("submissions_due") or {"relative_to": column, "end": 0}
+    for day in filter(_DATE.fullmatch, days):
+        date = pd.Timestamp(day)
+        last = date + pd.Timedelta(days=due["end"]) if "relative_to" in due else due["end"]
+        own = tuple(task for task in tasks if not column or day in task.ids[column].allowed)
+        yield Round(day if by_variable else name, date, column, pd.Timestamp(last), own)
+
+
+def _task(entry: Any) -> Task:
+    return Task(
+        {name: _choices(values) for name, values in entry["task_ids"].items()},
+        {name: _output(output) for name, output in entry["output_type"].items()},
+        tuple(map(_target, entry["target_metadata"])),
+    )
+
+
+def _choices(entry: Any) -> Choices:
+    required, optional = (
+        tuple(map(str, _listed(entry.get(name)))) for name in ("required", "optional")
+    )
+    return Choices(required, tuple(dict.fromkeys(required + optional)) or (NO_VALUE,))
+
+
+def _output(entry: Any) -> Output:
+    ids = _choices(entry.get("output_type_id") or entry.get("type_id") or {})
+    sampling, value = entry.get("output_type_id_params", {}), entry["value"]
+    return Output(
+        # Before version 4, an output type was required if any of its ids was.
+        entry.get("is_required", sampling.get("is_required", bool(ids.required))),
+        ids,
+        value["type"] == "integer",
+        float(value.get("minimum", -math.inf)),
+        float(value.get("maximum", math.inf)),
+        range(sampling.get("min_samples_per_task", 0), sampling.get("max_samples_per_task", 0) + 1),
+        sampling.get("compound_taskid_set"),
+    )
+
+
+def _target(entry: Any) -> Target:
+    keys = {name: str(_listed(key)[0]) for name, key in (entry.get("target_keys") or {}).items()}
+    title, units = (str(entry.get(name, "")) for name in ("target_name", "target_units"))
+    time_unit = entry.get("time_unit") if entry.get("is_step_ahead") else None
+    return Target(str(entry["target_id"]), keys, title, units, time_unit)
+
+
+def _listed(values: Any) -> list[Any]:
+    return values if isinstance(values, list) else [] if values is None else [values]
