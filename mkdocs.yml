@@ -50,6 +50,7 @@ nav:
       - A first fit: tutorials/first-fit.md
       - tutorials/this-week.md
       - tutorials/forecasts.md
+      - tutorials/hub.md
       - tutorials/commuting.md
       - tutorials/own-model.md
   - Guides:
@@ -60,6 +61,7 @@ nav:
       - guides/diagnostics.md
       - guides/checking.md
       - guides/forecasts.md
+      - guides/hubs.md
       - guides/commuting.md
       - guides/point-estimates.md
       - guides/simulation.md

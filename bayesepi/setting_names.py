@@ -15,6 +15,7 @@ FLAGS = """
     imported-column index-column index-scale initial last-days mirror mixing mobility mobility-index
     origins out population population-column prior region-column regions replace resume scheduler
     seed sheet start sum time-limit value-column where work-column year
+    every horizons hub peers reference-date samples target total truth
 """.split()  # noqa: SIM905
 """Those that messages name alone, or with a number, a quoted value or COLUMN=VALUE."""
 CHOICES = {

@@ -10,7 +10,7 @@ import pytest
 import bayesepi as be
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
-NEEDS_RELEASES = "hospitalisations.toml"
+NEEDS_RELEASES = {"hospitalisations.toml", "flusight.toml"}
 
 
 @pytest.fixture(autouse=True)
@@ -34,7 +34,7 @@ def test_a_script_runs(name):
 
 
 @pytest.mark.parametrize(
-    "name", sorted({path.name for path in EXAMPLES.glob("*.toml")} - {NEEDS_RELEASES})
+    "name", sorted({path.name for path in EXAMPLES.glob("*.toml")} - NEEDS_RELEASES)
 )
 def test_a_study_passes_its_checks(name):
     assert outcome(name).verdict.passed
@@ -49,7 +49,7 @@ def test_hospitalisations_that_seem_to_fall_are_found_to_grow(real_data):
         last_days=56,
         as_of="2021-11-10",
     )
-    fit = be.fit(data, study=EXAMPLES / NEEDS_RELEASES, progress=False)
+    fit = be.fit(data, study=EXAMPLES / "hospitalisations.toml", progress=False)
     assert fit.verdict.passed
     assert fit.rt().query("region == 'overall'")["p_growing"].iloc[-1] >= 0.8
 

@@ -18,6 +18,7 @@ from bayesepi.dynamics.solving.simulation import Trajectory
 from bayesepi.errors import InputError, unknown
 from bayesepi.report.figures import checks, dynamics, forecast
 from bayesepi.report.figures.attribution import attribution_figure
+from bayesepi.report.figures.backtest import peers_figure
 from bayesepi.report.figures.diagram import flow_diagram
 from bayesepi.report.figures.lattice import lattice_curves
 
@@ -31,7 +32,9 @@ def figure_of(result: object, **options: Any) -> Figure:
 
 
 def _backtest(result: Backtest) -> Figure:
-    return forecast.backtest_figure(result.scores)
+    if result.peers is None or result.peers.empty:
+        return forecast.backtest_figure(result.scores)
+    return peers_figure(result.scores, result.peers)
 
 
 def _solution(solved: Solution) -> Figure:

@@ -154,11 +154,16 @@ def compare_mixing(
 def backtest(
     data: Data | None = None,
     *,
-    origins: Origins,
+    origins: Origins | None = None,
+    every: int = 1,
     study: StudySource | None = None,
     horizons: int = 2,
     window: int = backtests.WINDOW,
     damping: float = DAMPING,
+    truth: Data | PathLike | None = None,
+    hub: PathLike | None = None,
+    target: str | None = None,
+    peers: PathLike | None = None,
     out: PathLike | None = None,
     client: "Client | None" = None,
     progress: bool = True,
@@ -170,9 +175,16 @@ def backtest(
         data: From `read_data`. By default, the files under the study's [data].
         study: A study file, or the `study` of an earlier fit.
         origins: The days to forecast from: a list of dates, or "FIRST:LAST" for every seventh day.
-        horizons: How many weeks to forecast.
-        window: The days that each fit sees.
+            With a hub, they are rounds: by default, all that the data reach.
+        every: Take only one origin in so many, from the first of each season.
+        horizons: How many weeks to forecast, unless a hub sets that.
+        window: The days that each fit sees. With a hub, the default is the study's `last_days`.
         damping: As for `Fit.forecast`.
+        truth: Final counts to score on, or their file; by default the newest release of the data.
+        hub: A forecast hub's tasks.json, or its folder. It sets the rounds, horizons and quantiles.
+        target: The hub's target; by default the only one that is a count some weeks ahead.
+        peers: A CSV file of other models' scores, with the columns reference_date, location,
+            horizon, model, wis, covered50 and covered95.
         out: A folder for the tables, which lets a rerun carry on.
         client: A dask.distributed client to run the fits on. It changes no result.
         progress: Whether to show progress on standard error.
@@ -181,7 +193,8 @@ def backtest(
 
     Returns:
         The `forecasts` and their `scores`. `summary()` gives the weighted interval score (WIS)
-        relative to a baseline, and the coverage of the intervals.
+        relative to a baseline, the coverage of the intervals, the log score and the ranked
+        probability score. `peer_summary()` sets the WIS against each peer's.
 
     Raises:
         InputError: If an origin lies outside the data, or a setting is at fault.
@@ -196,9 +209,14 @@ def backtest(
             study_for(data, study, options),
             data,
             origins=origins,
+            every=every,
             horizons=horizons,
             window=window,
             damping=damping,
+            truth=truth,
+            hub=hub,
+            target=target,
+            peers=peers,
             out=out,
             client=client,
             progress=bars,

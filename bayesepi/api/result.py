@@ -18,6 +18,9 @@ import pandas as pd
 
 from bayesepi.analysis.comparison import mixing
 from bayesepi.analysis.forecasting.forecast import Forecast, forecast
+from bayesepi.analysis.forecasting.hub.plan import make_plan
+from bayesepi.analysis.forecasting.hub.submission import Submission, submission
+from bayesepi.analysis.forecasting.hub.tasks import read_hub
 from bayesepi.analysis.forecasting.interventions import ByRegion, ByRoute
 from bayesepi.analysis.forecasting.nowcast import Nowcast, nowcast
 from bayesepi.analysis.forecasting.projection import DAMPING
@@ -164,6 +167,51 @@ class Fit(Displayed):
         return forecast(
             self.run, days=days, weeks_end=weeks_end, damping=damping, draws=draws, seed=seed
         )
+
+    def submission(
+        self,
+        hub: PathLike,
+        *,
+        target: str | None = None,
+        reference_date: dt.date | str | None = None,
+        total: str | None = None,
+        samples: int = 0,
+        damping: float = DAMPING,
+        draws: int | None = None,
+        seed: int | None = None,
+    ) -> Submission:
+        """Forecast one round of a hubverse forecast hub, and check the result by the hub's rules.
+
+        Args:
+            hub: Its tasks.json, or its folder. It sets the columns, horizons, quantiles and
+                locations.
+            target: By default, the only one that is a count some days or weeks ahead.
+            reference_date: The date of the round; by default the first after the data.
+            total: The hub's location for the sum of all regions, where its code does not show that.
+            samples: How many sample paths to add; by default only those that the hub requires.
+            damping: As for `forecast`.
+            draws: As for `forecast`.
+            seed: As for `forecast`.
+
+        Returns:
+            A `Submission`, with its `table`, `notes` on what is left out, and
+            `save(folder, "TEAM-MODEL")` to write the file.
+
+        Raises:
+            InputError: If the hub has no such round or target, the target cannot be forecast, or
+                the hub would reject the file.
+
+        Examples:
+            >>> try:
+            ...     be.load("demo").submission("hub").save("hub/model-output", "team-model")
+            ... except be.InputError as error:
+            ...     print(str(error).partition(":")[0])
+            Cannot read hub
+        """
+        plan = make_plan(
+            read_hub(hub), self.data, target=target, reference_date=reference_date, total=total
+        )
+        return submission(self.run, plan, samples=samples, damping=damping, draws=draws, seed=seed)
 
     def nowcast(
         self, *, days: int = 29, sum: int = 1, draws: int | None = None, seed: int | None = None

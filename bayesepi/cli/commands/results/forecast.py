@@ -4,20 +4,23 @@ from pathlib import Path
 
 import bayesepi as be
 from bayesepi.cli.options.common import given
+from bayesepi.cli.options.hub import NO_HUB, HubOptions
 from bayesepi.cli.shared.status import Status
 from bayesepi.errors import InputError
+
+_DAYS = 14
 
 
 def command(
     run: Path,
     /,
     *,
-    days: int = 14,
+    days: int = _DAYS,
     weeks_end: str | None = None,
     threshold: float | None = None,
     incidence7: float | None = None,
     samples: int = 0,
-    hubverse: str | None = None,
+    submit: HubOptions = NO_HUB,
     damping: float | None = None,
     draws: int | None = None,
     seed: int | None = None,
@@ -39,8 +42,6 @@ def command(
         Give the probability of more than this many cases in 7 days per 100,000 people.
     samples
         Also write this many sample paths.
-    hubverse
-        Also write a hubverse submission under this model id, as TEAM-MODEL.
     damping
         The mean share of the growth rate that fades each week, from 0 to 1; 0.5 by default.
     draws
@@ -55,14 +56,19 @@ def command(
 
     if threshold is not None and incidence7 is not None:
         raise InputError("Give --threshold or --incidence7, not both.")
-    fitted = be.load(run)
-    submission = None if hubverse is None else submission_path(hubverse, fitted.data.dates[-1])
-    result = fitted.forecast(
-        days=days, weeks_end=weeks_end, draws=draws, seed=seed, **given(damping=damping)
-    )
+    of_hub, drawing = submit.keywords(), given(damping=damping, draws=draws, seed=seed)
+    if submit.hub is not None and (days != _DAYS or weeks_end is not None):
+        raise InputError("The hub sets the days to forecast. Leave out --days and --weeks-end.")
+    fitted, model_id, submission = be.load(run), submit.hubverse, None
+    plain = None if model_id is None else submission_path(model_id, fitted.data.dates[-1])
+    if submit.hub is None:
+        result = fitted.forecast(days=days, weeks_end=weeks_end, **drawing)
+    else:
+        submission = fitted.submission(submit.hub, samples=samples, **of_hub, **drawing)
+        result = submission.forecast
 
     tables = {"forecast.csv": result.quantiles(), "forecast_peak.csv": result.peak()}
-    lines = [str(result)]
+    lines = [str(submission or result)]
     if (limit := threshold if incidence7 is None else incidence7) is not None:
         chances = result.exceedance(limit, incidence7=incidence7 is not None)
         tables["forecast_threshold.csv"] = chances
@@ -71,6 +77,8 @@ def command(
     if samples:
         tables["forecast_samples.csv"] = result.samples(samples)
     if submission is not None:
-        tables[str(submission)] = result.hubverse(samples=samples)
+        lines.append(f"Wrote {submission.save(out or run, str(model_id))}")
+    elif plain is not None:
+        tables[str(plain)] = result.hubverse(samples=samples)
     write_outputs(out or run, tables, by_stream("forecast", result), lines)
     return Status.of(fitted.verdict.passed)
