@@ -68,7 +68,9 @@ class BacktestFolder:
                 f"{self.path} holds a forecast from {refit.date:%Y-%m-%d} that was made from "
                 f"other data, so it cannot be resumed. {_REMEDY}"
             )
-        return Prediction(quantiles, verdict, draws)
+        # A hub may have opened further horizons since.
+        whole = len(quantiles) == len(refit.horizons)
+        return Prediction(quantiles, verdict, draws) if whole else None
 
     def save(self, refit: Refit, prediction: Prediction) -> None:
         if prediction.draws is not None:

@@ -32,7 +32,7 @@ def read_peers(path: Path, data: Data) -> pd.DataFrame:
     peers["origin"] = pd.to_datetime(rows["reference_date"], format="ISO8601", errors="coerce")
     for name in ("horizon", *SHARED_SCORES):
         cells = rows[name].str.lower().replace({"true": "1", "false": "0"})
-        peers[name] = pd.to_numeric(cells, errors="coerce")
+        peers[name] = pd.to_numeric(cells, errors="coerce").replace(np.inf, np.nan)
     for own, name in {"origin": "reference_date", **{n: n for n in peers.columns[3:]}}.items():
         if (unread := peers[own].isna()).any():
             cell, line = rows[name][unread].iloc[0], unread.idxmax() + 2

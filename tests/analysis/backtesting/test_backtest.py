@@ -18,6 +18,7 @@ from bayesepi.io.core.sources import Sources
 from bayesepi.model.build import build_model
 from bayesepi.model.study.schema import Study
 from tests.epidemics import as_data, commuting_sir, noisy, stream
+from tests.hubs import write_hub
 
 # With this window, the fits share their compiled code with `weekly_run`.
 STUDY, WINDOW = Study(observation={"weekday": "shared"}), 42
@@ -121,6 +122,20 @@ def test_a_folder_from_before_draws_and_newer_settings_resumes(finished, folder,
 
 def test_forecasts_of_steady_growth_beat_the_baseline(finished):
     assert (finished[0].summary()["relative_wis"] < 0.8).all()
+
+
+def test_a_hubs_round_of_daily_counts_sees_them_up_to_its_deadline(tmp_path):
+    truth = as_data(2 * COUNTS).select(["03", "01"])
+    options = {"hub": write_hub(tmp_path), "origins": "2021-04-24", "window": WINDOW}
+    result = backtest(STUDY, DATA, truth=truth, **options)
+    assert result.fits["first_day"].item() == pd.Timestamp("2021-04-21") - pd.Timedelta(days=41)
+    rows = result.forecasts.query("region == '01'")
+    assert rows["horizon"].tolist() == [0, 1, 2]
+    weeks = np.array([COUNTS[48:55, 0].sum(), COUNTS[55:62, 0].sum()])
+    np.testing.assert_array_equal(rows["truth"], [*2 * weeks, np.nan])
+    assert ((rows["q2.5"][:2] < weeks) & (weeks < rows["q97.5"][:2])).all()
+    assert set(result.scores["region"]) == {"01", "03"}
+    assert np.isfinite(result.scores["log_score"]).all()
 
 
 def test_later_data_leave_the_forecast_unchanged(finished):

@@ -10,7 +10,7 @@ from bayesepi.analysis.forecasting.hub.locations import locate
 from bayesepi.analysis.forecasting.hub.targets import LOCATION, Request, choose_target, stream_for
 from bayesepi.analysis.forecasting.hub.tasks import NO_VALUE, Hub, Round
 from bayesepi.analysis.forecasting.reporting_periods import as_day
-from bayesepi.errors import InputError
+from bayesepi.errors import InputError, listing
 from bayesepi.io.core.data import Data
 
 _DAY, _STALE = pd.Timedelta(days=1), pd.Timedelta(days=14)
@@ -53,6 +53,12 @@ def make_plan(
         locations, of_places = locate(data, list(dict.fromkeys(codes)), total)
     else:
         locations, of_places = {NO_VALUE: list(range(len(data.regions)))}, []
+    required = [code for task, name in columns if name for code in task.ids[name].required]
+    if lacking := [code for code in dict.fromkeys(required) if code not in locations]:
+        raise InputError(
+            f"The hub requires the location {listing(lacking)}, which these data do not give. Fit "
+            "all its regions, or name their sum with --total."
+        )
     if known > max(round.date, round.due) + _DAY or data.dates[-1] >= round.date > round.due:
         notes.append("The fit saw counts that came after this round was due. See --as-of.")
     if round.date - known >= _STALE:

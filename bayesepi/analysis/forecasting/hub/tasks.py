@@ -141,7 +141,7 @@ def _task(entry: Any) -> Task:
 
 def _choices(entry: Any) -> Choices:
     required, optional = (
-        tuple(map(str, _listed(entry.get(name)))) for name in ("required", "optional")
+        tuple(map(_written, _listed(entry.get(name)))) for name in ("required", "optional")
     )
     return Choices(required, tuple(dict.fromkeys(required + optional)) or (NO_VALUE,))
 
@@ -166,6 +166,10 @@ def _target(entry: Any) -> Target:
     title, units = (str(entry.get(name, "")) for name in ("target_name", "target_units"))
     time_unit = entry.get("time_unit") if entry.get("is_step_ahead") else None
     return Target(str(entry["target_id"]), keys, title, units, time_unit)
+
+
+def _written(value: Any) -> str:
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
 
 
 def _listed(values: Any) -> list[Any]:

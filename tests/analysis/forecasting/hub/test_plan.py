@@ -108,6 +108,7 @@ def test_hindsight_is_pointed_out(tmp_path):
         ([task()], {"reference_date": "2021-04-16"}, "nearest is 2021-04-17"),
         ([task(reference_date=optional("2021-09-04"))], {}, "no round in the 14 days"),
         ([task(location=optional("DE", "FR"))], {}, "None of the regions"),
+        ([task(location=required("01", "05"))], {}, "requires the location 05"),
         ([task()], {"total": "USA"}, "Did you mean 'US'"),
     ],
 )

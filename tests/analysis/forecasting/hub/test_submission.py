@@ -63,8 +63,8 @@ def test_a_required_past_horizon_comes_from_the_nowcast(weekly_run, tmp_path):
 
 
 def test_a_file_that_the_hub_would_reject_is_not_made(weekly_run, tmp_path):
-    with pytest.raises(InputError, match=r"would reject.*lacks the location 05"):
-        submitted(weekly_run, tmp_path, task(location=required("01", "05")))
+    with pytest.raises(InputError, match=r"would reject.*lacks the horizon -9"):
+        submitted(weekly_run, tmp_path, task(horizon=required(-9, 0, 1, 2)))
     with pytest.raises(InputError, match="takes 20 to 20 samples"):
         submitted(weekly_run, tmp_path, task(outputs=OUTPUTS), samples=5)
 
