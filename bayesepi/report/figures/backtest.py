@@ -51,5 +51,5 @@ def peers_figure(scores: pd.DataFrame, pairs: pd.DataFrame) -> Figure:
     panels[1].set_title(f"WIS as a multiple of that of {_OWN}")
     panels[-2].set_xlabel("round, on the forecasts that all its models made")
     panels[-1].set_xlabel(f"horizon, on the forecasts that each shares with {_OWN}")
-    style.legend_below(figure, columns=min(rows["model"].nunique(), 5))
+    style.legend_below(figure, columns=min(rows["model"].nunique(), 3))
     return figure
