@@ -40,6 +40,7 @@ def fit(
     disease: str | None = None,
     generation_time: Sequence[float] | Table | PathLike | None = None,
     coupling: settings.Coupling | None = None,
+    dynamics: settings.Dynamics | None = None,
     transmission: settings.TransmissionKind | Table | None = None,
     observation: Table | None = None,
     likelihood: settings.Likelihood | None = None,
@@ -77,6 +78,7 @@ def fit(
         generation_time: In days: ``(mean, sd)``, a file of day,probability, or a mapping with
             `probabilities` from day 0. It overrides that of `disease`.
         coupling: How commuting carries infection; "commute" by default.
+        dynamics: "deterministic" by default; "stochastic" for a handful of cases.
         transmission: "weekly" (the default) or "constant", or a mapping with `kind`,
             `persistence`, `change_points` and `sudden_changes`.
         observation: How the counts arise, such as ``{"completeness": [0.9, 0.6]}``. Three of its

@@ -48,6 +48,7 @@ Share = Annotated[float, Field(gt=0, le=1)]
 Value = FiniteFloat | tuple[FiniteFloat, ...] | dict[str, FiniteFloat]
 """One number for all, a list in order, or a number for each label."""
 Coupling = Literal["commute", "visitors", "net-flow", "none"]
+Dynamics = Literal["deterministic", "stochastic"]
 TransmissionKind = Literal["constant", "weekly"]
 Likelihood = Literal["negative-binomial", "poisson", "robust"]
 Weekday = Literal["auto", "none", "shared", "regional"]
@@ -152,6 +153,9 @@ class Settings(_Table):
     """The age groups to which the commuters belong. Left out, all."""
     importation: Annotated[bool, Flag(), Example()] = False
     """Whether to infer a steady rate of infection from outside the modelled regions."""
+    dynamics: Annotated[Dynamics, Flag(), Example()] = "deterministic"
+    """Whether the epidemic itself has chance in it. Choose stochastic for a handful of cases: it
+    allows for superspreading, introductions from outside and local extinction."""
     transmission: Transmission = Transmission()
     """How transmission changes over time and between regions."""
     observation: Observation = Observation()
