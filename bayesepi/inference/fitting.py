@@ -7,6 +7,7 @@ from bayesepi.inference.mcmc.fit import fit_bayesian
 from bayesepi.inference.point.fit import fit_point
 from bayesepi.inference.runs.run import Run
 from bayesepi.io.core.data import Data
+from bayesepi.model.observation.sparseness import sparse_counts_notice
 from bayesepi.model.screening import with_sudden_changes
 from bayesepi.model.study.schema import Study
 
@@ -17,4 +18,6 @@ def fit_study(
     """A point estimate is too quick to need the `checkpoint`."""
     if study.method in POINT_METHODS:
         return fit_point(study, data, progress)
+    if progress is not None:
+        progress.tell(sparse_counts_notice(study, data))
     return fit_bayesian(with_sudden_changes(study, data), data, progress, checkpoint)

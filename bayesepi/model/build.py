@@ -1,7 +1,9 @@
 """A study and its data, checked against each other and put together as an `EpidemicModel`."""
 
+from dataclasses import replace
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 
@@ -12,12 +14,13 @@ from bayesepi.io.core.data import Data, Floats
 from bayesepi.io.inputs.holidays import public_holidays
 from bayesepi.model import default_priors as defaults
 from bayesepi.model.editions import CURRENT, Edition
-from bayesepi.model.generation_time import Timing
+from bayesepi.model.generation_time import Timing, longest_generation
 from bayesepi.model.joint import EpidemicModel
 from bayesepi.model.names import check_names
 from bayesepi.model.observation.reports import Reports, stream_options
 from bayesepi.model.observation.truncation.shares import FACTORS
 from bayesepi.model.parameters import by_label, resolve
+from bayesepi.model.stochastic import Stochastic
 from bayesepi.model.study.schema import Study
 from bayesepi.model.study.settings import Observation
 from bayesepi.model.transmission import (
@@ -75,7 +78,8 @@ def build_model(
 
     parameters = [
         *defaults.dynamics_parameters(study, model, data, largest_kappa, edition),
-        *defaults.transmission_parameters(study, coords, streams[0]),
+        *defaults.transmission_parameters(study, coords, streams[0], data),
+        *defaults.chance_parameters(study, streams[0]),
     ]
     for reports in streams:
         parameters += defaults.stream_parameters(study, reports, options[reports.name], data)
@@ -84,7 +88,7 @@ def build_model(
         raise InputError(f"A stream cannot be called {name!r}, as a parameter is. Rename it.")
     sites, priors, fixed = resolve(parameters, study, coords)
     check_names(data, [each.name for each in parameters], [site.name for site in sites])
-    return EpidemicModel(
+    built = EpidemicModel(
         compartments=model,
         solver=study.solver.build(),
         edition=edition,
@@ -101,6 +105,42 @@ def build_model(
         imported=_imported(data, options[streams[0].name], horizon),
         streams=streams,
     )
+    if study.dynamics == "stochastic":
+        if study.method not in ("nuts", "approximate"):
+            raise InputError(
+                f"The method {study.method} fits a curve, and stochastic dynamics have none. "
+                "Use --method nuts or approximate."
+            )
+        return replace(built, stochastic=_stochastic(built))
+    return built
+
+
+def _stochastic(model: EpidemicModel) -> Stochastic:
+    """Its shapes are fixed, so they take the rates at their priors' medians."""
+    main = model.streams[0]
+    if not main.measure.counts_flow:
+        raise InputError(
+            f"Stochastic dynamics follow counts of new cases, but {main.name} is a prevalence. "
+            "Give new cases as the main stream, or use --dynamics deterministic."
+        )
+    for name in sorted({"delay_mean", "delay_sd"} & model.priors.keys()):
+        raise InputError(
+            f"Stochastic dynamics date each case back by the mean delay, so {name} cannot have a "
+            "prior. Give --delay alone."
+        )
+    medians = {name: prior.quantile(0.5) for name, prior in model.priors.items()}
+    with jax.ensure_compile_time_eval():
+        steady = model.generations({"beta": 1.0} | model.fixed | medians)
+        moments = float(steady.generation_time), float(steady.generation_sd)
+    weights = np.isin([flow.label for flow in model.compartments.flows], main.counted)
+    weights = weights * np.asarray(steady.throughput)
+    if not weights.sum() > 0 or not np.isfinite(moments).all():
+        raise InputError(
+            f"Stochastic dynamics need {main.name} to count something that follows from infection, "
+            "and every infected compartment to have a way out. Check `of`, and the rates."
+        )
+    lag = np.average(steady.days_to, weights=weights) + model.fixed.get("delay_mean", 0.0)
+    return Stochastic.of(main, float(lag), longest_generation(*moments))
 
 
 def coordinates(study: Study, data: Data) -> dict[str, Any]:
@@ -121,6 +161,20 @@ def coordinates(study: Study, data: Data) -> dict[str, Any]:
         "factor": list(range(FACTORS)),
         "covariate": [name for name in data.covariates if name not in own],
     }
+
+
+def travellers(study: Study, data: Data) -> Any:
+    """(home, destination): the commuters, or None.
+
+    Without any, a stochastic outbreak still has to reach new regions. People then visit each in
+    proportion to its population, for a share `travel` of their time.
+    """
+    if len(data.regions) < 2:
+        return None
+    if data.commuters is not None or study.dynamics == "deterministic":
+        return data.commuters
+    residents = data.population.sum(axis=0)
+    return np.outer(residents, residents) / residents.sum()
 
 
 def _check_data(data: Data) -> None:
@@ -144,9 +198,10 @@ def _network(study: Study, data: Data) -> Network:
     if contacts is None and len(data.ages) > 1:
         # Without a contact matrix, people meet each age in proportion to its numbers.
         contacts = np.tile(data.population.sum(axis=1), (len(data.ages), 1))
-    commuters = data.commuters if len(data.regions) > 1 else None
     residents = data.population.sum(axis=0)
-    network = Network.of(commuters, residents, coupling=study.coupling, contacts=contacts)
+    network = Network.of(
+        travellers(study, data), residents, coupling=study.coupling, contacts=contacts
+    )
     # The other solvers are chosen for their precision.
     return with_fast_products(network) if study.solver.name == "rk4" else network
 

@@ -9,10 +9,12 @@ import numpy as np
 
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
 from bayesepi.dynamics.compartmental.generation_time import generations
+from bayesepi.dynamics.compartmental.rates import IMPORTATION_PER
 from bayesepi.io.core.data import LEAD_IN_DAYS, Data, Floats, daily_mean
 from bayesepi.model.editions import Edition
 from bayesepi.model.generation_time import MEAN, SD
 from bayesepi.model.observation.reports import Reports, stream_options
+from bayesepi.model.observation.sparseness import left_to_chance
 from bayesepi.model.parameters import Coordinates, Parameter, effect
 from bayesepi.model.study.generation_time import LEAST_MEAN
 from bayesepi.model.study.presets import get_disease
@@ -24,6 +26,8 @@ from bayesepi.model.transmission import SUDDEN_SD
 # Of a model's own parameters these are inferred; the rest keep their declared values.
 _INFERRED_RATES = ("gamma", "sigma")
 _GENERATION_SD_DOUBT = 0.2
+# Under stochastic dynamics, for all regions together:
+_INTRODUCTIONS_A_DAY, _UNSEEN_CASES = 1 / 30, 1 / 30
 _INITIAL_CASES_SD, _SHARED_INITIAL_SD = 0.5, 1.0
 # What the typical region must offer before it gets day-of-week effects of its own.
 _REGIONAL_WEEKDAY_COUNT, _REGIONAL_WEEKDAY_DAYS = 30, 28
@@ -54,9 +58,13 @@ def dynamics_parameters(
         else:
             signed = isinstance(declared, float | int) and declared < 0
             yield Parameter(name, None, low=-math.inf if signed else 0.0)
-    if largest_kappa is not None:
+    if largest_kappa is not None and data.commuters is None:
+        yield Parameter(
+            "travel", Prior.of("LogNormal", math.log(0.01), 1.5), high=min(largest_kappa, 1)
+        )
+    elif largest_kappa is not None:
         yield Parameter("kappa", Prior.of("Normal", 1.0, 1.0), high=largest_kappa)
-    yield Parameter("importation", Prior.of("HalfNormal", 1.0) if study.importation else None)
+    yield Parameter("importation", _importation_prior(study, data))
     if model.immune is not None:
         by_region = not isinstance(study.fixed.get("immune", 0.0), float)
         yield Parameter("immune", None, ("region",) if by_region else (), high=1.0)
@@ -69,6 +77,21 @@ def dynamics_parameters(
             # independent errors, they would add up to false evidence on the generation time.
             prior = replace(prior, shared_sd=_SHARED_INITIAL_SD)
         yield Parameter("initial_cases", prior, ("age", "region") if by_age else ("region",))
+
+
+def chance_parameters(study: Study, main: Reports) -> Iterator[Parameter]:
+    if study.dynamics == "stochastic":
+        yield Parameter("superspreading", Prior.of("LogNormal", 0.0, 0.5))
+        yield Parameter("clustering", Prior.of("LogNormal", math.log(0.3), 1.5))
+        if "overdispersion" in main.family.parameters:
+            yield Parameter("volatility", Prior.of("Beta", 2.0, 2.0), high=1.0)
+
+
+def _importation_prior(study: Study, data: Data) -> Prior | None:
+    if study.dynamics == "stochastic":
+        centre = _INTRODUCTIONS_A_DAY * IMPORTATION_PER / data.population.sum()
+        return Prior.of("LogNormal", math.log(centre), 2.0)
+    return Prior.of("HalfNormal", 1.0) if study.importation else None
 
 
 def _generation_parameters(study: Study) -> Iterator[Parameter]:
@@ -99,18 +122,19 @@ def _declared_generation_time(model: CompartmentModel) -> float:
 
 
 def transmission_parameters(
-    study: Study, coords: Coordinates, main: Reports
+    study: Study, coords: Coordinates, main: Reports, data: Data
 ) -> Iterator[Parameter]:
     if study.transmission.kind == "weekly":
         yield Parameter("trend_sd", Prior.of("HalfNormal", 0.05))
         yield effect("trend_steps", ("step",), "trend_sd")
-        if len(coords["region"]) > 1:
+        pooled = left_to_chance(study, data)
+        if len(coords["region"]) > 1 and not pooled:
             yield Parameter("regional_sd", Prior.of("HalfNormal", 0.05))
             known = study.transmission.persistence
             persistence = Prior.of("Normal", 0.2, 0.3) if known is None else known
             yield Parameter("persistence", persistence, low=-0.9, high=0.95)
             yield effect("regional_steps", ("week", "region"), "regional_sd")
-        elif main.edition.trend_in_infections and _is_daily(main):
+        elif main.edition.trend_in_infections and _is_daily(main) and not pooled:
             # With several regions, noise that they share would pass for such detail.
             yield effect("trend_within", ("step", "wave"), "trend_sd")
     if len(coords["sudden_change"]):
@@ -131,13 +155,17 @@ def stream_parameters(
     by_age = ("age",) if reports.counts.shape[1] > 1 else ()
     for name, noise in reports.family.parameters.items():
         stand_in = noise.stand_in and prefix + noise.stand_in
-        yield Parameter(prefix + name, noise.prior, high=noise.high, stand_in=stand_in)
+        # A stochastic epidemic's volatility is part of it.
+        wide = main and name == "overdispersion" and study.dynamics == "stochastic"
+        prior = Prior.of("HalfNormal", 1.0) if wide else noise.prior
+        yield Parameter(prefix + name, prior, high=noise.high, stand_in=stand_in)
     share = 1.0 if main else Prior.of("LogNormal", math.log(0.1), 2.0)
     yield Parameter(f"{prefix}ascertainment", share, by_age, high=1.0)
     if options.delay:
         yield Parameter(f"{prefix}delay_mean", options.delay.mean, high=reports.longest_delay)
         yield Parameter(f"{prefix}delay_sd", options.delay.sd)
-        if data.lead_in is None and reports.edition.trend_in_infections:
+        dated_back = main and study.dynamics == "stochastic"
+        if data.lead_in is None and reports.edition.trend_in_infections and not dated_back:
             # The outbreak, or its surveillance, may have begun with the file.
             yield effect(f"{prefix}earlier", (), 1.5)
     weekday = _weekday_effects(study, reports) if options.weekday == "auto" else options.weekday
@@ -178,6 +206,9 @@ def _weekday_effects(study: Study, reports: Reports) -> str:
 def _initial_cases_prior(study: Study, data: Data) -> tuple[Floats, Floats]:
     """The mean and sd of its logarithm, each (age, region)."""
     counts = _first_counts(data)
+    if study.dynamics == "stochastic":
+        # A region without cases is most likely free of infection.
+        return np.log(counts + _UNSEEN_CASES / counts.size), np.ones_like(counts)
     loose = np.stack([np.log(counts + 0.5), np.ones_like(counts)])
     delayed = stream_options(study, data)[next(iter(data.streams))].delay is not None
     if study.transmission.kind == "constant" or data.lead_in is None or delayed:

@@ -8,9 +8,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from bayesepi.dynamics.compartmental.generation_time import Generations
 from bayesepi.dynamics.compartmental.renewal import Kernel
 from bayesepi.model.observation.reports import Values, delay_shares
-from bayesepi.model.study.generation_time import GenerationTime
+from bayesepi.model.study.generation_time import LEAST_MEAN, GenerationTime
 
 MEAN, SD = "generation_time_mean", "generation_time_sd"
 # The longest generation leaves room for priors that move the mean and the sd.
@@ -31,15 +32,29 @@ class Timing:
     @classmethod
     def of(cls, given: GenerationTime) -> Self:
         if given.probabilities is None:
-            return cls(math.ceil(_MEANS * given.moments[0] + _SDS * given.moments[1]), None)
+            return cls(longest_generation(*given.moments), None)
         return cls(len(given.by_day), np.array(given.by_day))
 
     def kernel(self, values: Values) -> Kernel:
         if self.table is not None:
             return Kernel(_tilted(self.table, values[MEAN]) if MEAN in values else self.table)
-        # No one infects on the day of their own infection, so the gamma distribution starts at 1.
-        variance = jnp.maximum(values[SD] ** 2 - _ROUNDING_VARIANCE, _LEAST_VARIANCE)
-        return Kernel(delay_shares(values[MEAN] - 1, jnp.sqrt(variance), self.longest - 1))
+        return Kernel(_gamma(values[MEAN], values[SD], self.longest))
+
+
+def longest_generation(mean: float, sd: float) -> int:
+    return math.ceil(_MEANS * mean + _SDS * sd)
+
+
+def kernel_like(steady: Generations, longest: int) -> Kernel:
+    """Whole days, with the mean and the variance that the compartments give."""
+    mean = jnp.maximum(steady.generation_time, LEAST_MEAN)
+    return Kernel(_tilted(_gamma(mean, steady.generation_sd, longest), mean))
+
+
+def _gamma(mean: Any, sd: Any, longest: int) -> Any:
+    # No one infects on the day of their own infection, so the gamma distribution starts at 1.
+    variance = jnp.maximum(sd**2 - _ROUNDING_VARIANCE, _LEAST_VARIANCE)
+    return delay_shares(mean - 1, jnp.sqrt(variance), longest - 1)
 
 
 def _tilted(table: Any, mean: Any) -> Any:

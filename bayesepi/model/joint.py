@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -21,30 +21,15 @@ from bayesepi.dynamics.compartmental.network import Network
 from bayesepi.dynamics.compartmental.renewal import Kernel, Renewal
 from bayesepi.dynamics.solving.simulation import Trajectory, solve
 from bayesepi.dynamics.solving.solvers import Solver
+from bayesepi.model.course import Course
 from bayesepi.model.editions import Edition
-from bayesepi.model.generation_time import Timing
+from bayesepi.model.generation_time import Timing, kernel_like
 from bayesepi.model.observation.likelihoods import Counts, Scatter
 from bayesepi.model.observation.reports import Reports, Values
 from bayesepi.model.parameters import Site
+from bayesepi.model.stochastic import Outbreak, Stochastic
 from bayesepi.model.study.priors import Prior
 from bayesepi.model.transmission import Variation, level_growth
-
-
-class Course(NamedTuple):
-    """What the simulator needs for one set of parameter values. Scenarios edit this."""
-
-    parameters: dict[str, Any]
-    initial: dict[str, Array]
-    daily: dict[str, Array]
-    network: Network
-    renewal: Renewal | None
-    imported: dict[str, Array]
-    """Infections from elsewhere on each day, by the compartment that they enter."""
-
-    def potentials(self, trajectory: Trajectory) -> Array:
-        """Under `renewal`, the infections that each day would have if R were 1."""
-        assert self.renewal is not None
-        return self.renewal.potentials(sum(self.imported.values(), trajectory.incidence))
 
 
 @jax.tree_util.register_dataclass
@@ -74,6 +59,7 @@ class EpidemicModel:
     imported: Any
     """(day, age, region): cases that were infected elsewhere, on their day of infection."""
     streams: tuple[Reports, ...]
+    stochastic: Stochastic | None = None
 
     def __call__(self, *, observed: bool = True) -> None:
         """With ``observed=False`` the counts are drawn too, as for `numpyro.infer.Predictive`."""
@@ -81,8 +67,15 @@ class EpidemicModel:
         values = self.complete(sampled)
         for name in sorted(values.keys() - sampled.keys() - self.fixed.keys()):
             numpyro.deterministic(name, values[name])
-        scatters = self.scatters(values, self.run(self.course(values)))
-        for reports, scatter in zip(self.streams, scatters, strict=True):
+        course = self.course(values)
+        simulating = self.stochastic is not None and not observed
+        if simulating:
+            course = course.drawing(jax.random.uniform(numpyro.prng_key(), course.report_shape))
+        trajectory = self.run(course)
+        for reports, scatter in zip(self.streams, self.scatters(values, trajectory), strict=True):
+            if simulating and reports is self.streams[0]:
+                numpyro.deterministic(reports.name, self.main_counts(trajectory))
+                continue
             counts = Counts(scatter).mask(reports.reported)
             numpyro.sample(reports.name, counts, obs=reports.counts if observed else None)
 
@@ -134,13 +127,17 @@ class EpidemicModel:
 
     def timing(self, values: Values) -> Generations | Kernel:
         """What relates reproduction numbers to growth rates."""
-        if self.generation_time is None:
-            return self.generations(values)
-        return self.generation_time.kernel(values)
+        if self.generation_time is not None:
+            return self.generation_time.kernel(values)
+        if self.stochastic is not None:
+            return kernel_like(self.generations(values), self.stochastic.longest_generation)
+        return self.generations(values)
 
     def course(self, values: Values) -> Course:
         known = {*self.compartments.parameters, *SHARED_INPUTS}
         parameters = {name: value for name, value in values.items() if name in known}
+        if "travel" in values:
+            parameters["kappa"] = values["travel"]
         daily = dict(self.daily)
         factors = [self.weekly_contact(values), self._explained_contact(values)]
         if "sudden" in values:
@@ -151,7 +148,12 @@ class EpidemicModel:
         if contact:
             daily["contact"] = math.prod(contact)
         initial, renewal = self._initial_state(values), self._renewal(values)
-        return Course(parameters, initial, daily, self.network, renewal, self._imported(values))
+        branching = None
+        if self.stochastic is not None:
+            main, fitted = self.streams[0], self.variation.fitted_days
+            branching = self.stochastic.branching(values, main, self._counted(values), fitted)
+        imported = self._imported(values)
+        return Course(parameters, initial, daily, self.network, renewal, imported, branching)
 
     def weekly_contact(self, values: Values) -> Array | None:
         """(day, region): the factor on transmission that gives new infections their weekly growth.
@@ -173,6 +175,8 @@ class EpidemicModel:
         return baseline + weekly + level_growth(weekly, self.level_days) + sudden
 
     def run(self, course: Course) -> Trajectory:
+        if self.stochastic is not None:
+            return self.stochastic.run(self.compartments, self.solver, course, self.days)
         return solve(
             self.compartments,
             course.parameters,
@@ -183,21 +187,30 @@ class EpidemicModel:
             solver=self.solver,
             renewal=course.renewal,
             imported=course.imported,
+            rerouting=course.rerouting,
         )
 
     def daily_means(self, values: Values, trajectory: Trajectory) -> tuple[Array, ...]:
         """For each stream, the count expected on each day once reporting is complete."""
         ongoing = "initial_cases" in values
-        return tuple(
-            reports.daily_mean(values, trajectory, ongoing=ongoing) for reports in self.streams
-        )
+        means = [each.daily_mean(values, trajectory, ongoing=ongoing) for each in self.streams]
+        if isinstance(trajectory, Outbreak):
+            events = self._counted(values) * trajectory.filtered.predicted[: self.days]
+            means[0] = self.streams[0].reported_of(values, events)
+        return tuple(means)
 
     def scatters(self, values: Values, trajectory: Trajectory) -> tuple[Scatter, ...]:
         """For each stream, the distribution of its reports."""
-        means = self.daily_means(values, trajectory)
-        return tuple(
-            reports.scatter(values, mean) for reports, mean in zip(self.streams, means, strict=True)
-        )
+        pairs = zip(self.streams, self.daily_means(values, trajectory), strict=True)
+        scatters = [reports.scatter(values, mean) for reports, mean in pairs]
+        if self.stochastic is not None and isinstance(trajectory, Outbreak):
+            scatters[0] = self.stochastic.scatter(self.streams[0], scatters[0], trajectory)
+        return tuple(scatters)
+
+    def main_counts(self, trajectory: Trajectory) -> Array:
+        """Under stochastic dynamics, the main stream's reports: as given, or as they were drawn."""
+        assert self.stochastic is not None and isinstance(trajectory, Outbreak)
+        return self.stochastic.by_day(trajectory.filtered.counts, self.days)
 
     def _opening_level(self, values: Values) -> Array:
         return values["R0"] * (1 - values.get("immune", 0.0))
@@ -259,11 +272,15 @@ class EpidemicModel:
 
     def _initial_infections(self, values: Values) -> Array:
         """The steady daily infections for which the main stream would count `initial_cases`."""
+        per_infection = self._counted(values) * self.streams[0].ascertainment(values)
+        return values["initial_cases"] / per_infection
+
+    def _counted(self, values: Values) -> Array:
+        """What the main stream would count of one infection a day, if it missed nothing."""
         main, model, steady = self.streams[0], self.compartments, self.generations(values)
         if not main.measure.counts_flow:
             counted = np.isin(model.infected, main.counted) @ steady.occupancy
         else:
             labels = [flow.label for flow in model.flows]
             counted = np.isin(labels, main.counted) @ steady.throughput
-        per_infection = jnp.where(counted > 0, counted, 1.0) * main.ascertainment(values)
-        return values["initial_cases"] / per_infection
+        return jnp.where(counted > 0, counted, 1.0)

@@ -11,9 +11,11 @@ from jax import Array
 
 from bayesepi.dynamics.solving.simulation import Trajectory
 from bayesepi.model.compiling import compiled
+from bayesepi.model.course import Course
 from bayesepi.model.joint import EpidemicModel
 from bayesepi.model.observation.likelihoods import Counts
 from bayesepi.model.observation.reports import Values
+from bayesepi.model.stochastic import Outbreak
 from bayesepi.model.transmission import level_growth
 
 _NOBODY = 1e-12
@@ -42,6 +44,8 @@ class Quantities(NamedTuple):
     expected: tuple[Any, ...]
     """For each stream, the mean of each report."""
     log_likelihood: tuple[Any, ...]
+    variance: Any = None
+    """Under stochastic dynamics, that of the main reports' rates, over their squared means."""
 
 
 def quantities(model: EpidemicModel, sampled: Values) -> Quantities:
@@ -58,6 +62,7 @@ def quantities(model: EpidemicModel, sampled: Values) -> Quantities:
             Counts(scatter).log_prob(reports.counts)
             for reports, scatter in zip(model.streams, scatters, strict=True)
         ),
+        None if model.stochastic is None else 1 / scatters[0].size,
     )
 
 
@@ -74,6 +79,8 @@ def spread(
 ) -> Spread:
     """Rt and growth, with the axes `over` of (day, age, region) summed."""
     course = model.course(values)
+    if isinstance(trajectory, Outbreak):
+        return _expected_spread(model, values, course, trajectory, over)
     if course.renewal is not None:
         potential = jnp.maximum(course.potentials(trajectory), _NOBODY)
     else:
@@ -92,6 +99,23 @@ def spread(
     else:
         growth = jnp.diff(jnp.log(infected.sum(axis=0).sum(over)), axis=0)
     return Spread(trajectory.incidence.sum(over) / potential.sum(over), growth)
+
+
+def _expected_spread(
+    model: EpidemicModel, values: Values, course: Course, outbreak: Outbreak, over: tuple[int, ...]
+) -> Spread:
+    """That which a case would bring on average, and not that which a few happened to bring."""
+    assert course.renewal is not None
+    reproduction = jnp.maximum(outbreak.reproduction, _NOBODY)
+    contact, weekly = model.weekly_contact(values), model.variation.weekly(values)
+    if contact is None or weekly is None:
+        growth = course.renewal.kernel.rough_growth_at(reproduction)
+    else:
+        growth = course.renewal.kernel.rough_growth_at(reproduction / contact) + weekly
+    weights = course.potentials(outbreak) + _NOBODY
+    return Spread(
+        *((weights * x[:, None]).sum(over) / weights.sum(over) for x in (reproduction, growth))
+    )
 
 
 def _slope(by_day: Array) -> Array:

@@ -15,6 +15,7 @@ from bayesepi.io.core.data import Data, Floats
 from bayesepi.model.build import build_model
 from bayesepi.model.joint import EpidemicModel
 from bayesepi.model.observation.reports import Reports, delay_shares
+from bayesepi.model.observation.sparseness import left_to_chance
 from bayesepi.model.prior_draws import prior_medians
 from bayesepi.model.study.schema import Study
 from bayesepi.model.transmission import LEVEL_DAYS, SUDDEN_SD, WEEK, sudden_basis
@@ -37,6 +38,8 @@ def with_sudden_changes(study: Study, data: Data) -> Study:
     """The study with the sudden changes that the counts show, if it leaves them to the counts."""
     options = study.transmission
     if options.kind != "weekly" or options.sudden_changes != "auto":
+        return study
+    if left_to_chance(study, data):
         return study
     model = build_model(study, data)
     days = Totals.of_stream(model, model.streams[0]).sudden_changes()

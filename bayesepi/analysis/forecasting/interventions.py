@@ -6,21 +6,31 @@ from functools import cache
 from numbers import Real
 from typing import Any, NamedTuple, Self
 
-import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from scipy import sparse
 
-from bayesepi.analysis.forecasting.projection import Draw, Paths, Present, course_of, outcome
+from bayesepi.analysis.forecasting.projection import (
+    Draw,
+    Future,
+    Paths,
+    Present,
+    Projection,
+    course_of,
+    outcome,
+)
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel, Flow
 from bayesepi.dynamics.compartmental.network import Network
-from bayesepi.dynamics.compartmental.rates import complete_parameters, living_population
-from bayesepi.dynamics.solving.day import Morning, one_day
-from bayesepi.dynamics.solving.simulation import collect, initial_state
+from bayesepi.dynamics.solving.count_quantiles import level_of
+from bayesepi.dynamics.solving.simulation import Rerouting
 from bayesepi.errors import InputError, unknown
 from bayesepi.io.cells.region_names import Directory
 from bayesepi.io.core.data import Data, Floats
 from bayesepi.model.joint import EpidemicModel
+from bayesepi.model.observation.reports import Values
+from bayesepi.model.quantities import over_draws
+from bayesepi.model.stochastic import Outbreak
 
 ByRegion = float | Mapping[str, float]
 ByRoute = float | Mapping[Any, float]
@@ -64,31 +74,46 @@ class Measures(NamedTuple):
 
 
 def under_measures(model: EpidemicModel, draw: Draw, measures: Measures) -> tuple[Paths, Present]:
-    """Solve a day at a time, since the simulator keeps one network for a whole run."""
     values, course = course_of(model, draw)
-    compartments = _with_vaccination(model.compartments)
-    initial = initial_state(compartments, course.initial)
-    population = living_population(compartments, initial)
+    active = measures.active[:, None, None]
+    daily = course.daily | {
+        "contact": course.daily.get("contact", 1.0) * jnp.where(active, measures.contact, 1.0),
+        _DOSES: jnp.where(active, measures.doses, 0.0),
+    }
+    if course.network.outflow is not None and measures.network.outflow is not None:
+        # No more people can commute than live in a region.
+        mobility = daily.get("mobility", 1.0)
+        outflow = jnp.where(active, measures.network.outflow, course.network.outflow)
+        away = course.parameters.get("kappa", 1.0) * mobility * outflow
+        daily["mobility"] = mobility / jnp.maximum(away, 1.0)
+    changed = course._replace(daily=daily, rerouting=Rerouting(measures.active, measures.network))
+    vaccinating = replace(model, compartments=_with_vaccination(model.compartments))
+    return outcome(model, values, vaccinating.run(changed))
 
-    def step(morning: Morning, inputs: Any) -> tuple[Morning, Any]:
-        day, active, today, imported = inputs
-        network = jax.tree.map(
-            lambda new, old: jnp.where(active, new, old), measures.network, course.network
-        )
-        given = complete_parameters(compartments, course.parameters | today, population)
-        given["contact"] = given.get("contact", 1.0) * jnp.where(active, measures.contact, 1.0)
-        given[_DOSES] = jnp.where(active, measures.doses, 0.0)
-        if network.outflow is not None:
-            # No more people can commute than live in a region.
-            away = given.get("kappa", 1.0) * given.get("mobility", 1.0) * network.outflow
-            given["mobility"] = given.get("mobility", 1.0) / jnp.maximum(away, 1.0)
-        setting = {"t": day, "network": network, "population": population, "imported": imported}
-        after, moved = one_day(compartments, model.solver, morning, given, **setting)
-        return after, (after.state, moved)
 
-    days = (jnp.arange(model.days, dtype=float), measures.active, course.daily, course.imported)
-    _, (states, moved) = jax.lax.scan(step, Morning(initial, course.renewal), days)
-    return outcome(model, values, collect(compartments, initial, states, moved))
+def replaying(projection: Projection, future: Future, rng: np.random.Generator) -> Future:
+    """Under stochastic dynamics, with the luck that the fitted days had from `first` on.
+
+    Without measures they then repeat the real reports, and with them show what that luck would
+    have brought.
+    """
+    model, levels = projection.model, future.levels
+    if model.stochastic is None or projection.first >= model.variation.fitted_days:
+        return future
+    stride = model.stochastic.stride
+    periods = model.variation.fitted_days // stride - projection.first // stride
+    within = rng.random((len(levels), periods, *levels.shape[2:]))
+    past = over_draws(_past_levels, model, (projection.sampled, within))
+    return future._replace(levels=np.concatenate([past, levels], axis=1))
+
+
+def _past_levels(model: EpidemicModel, draw: tuple[Values, Array]) -> Array:
+    sampled, within = draw
+    outbreak = model.run(model.course(model.complete(sampled)))
+    assert model.stochastic is not None and isinstance(outbreak, Outbreak)
+    stop, found = model.variation.fitted_days // model.stochastic.stride, outbreak.filtered
+    past = slice(stop - len(within), stop)
+    return level_of(found.counts[past], found.expected[past], found.variance[past], within)
 
 
 def saturated_share(model: EpidemicModel, measures: Measures, values: Mapping[str, Any]) -> float:

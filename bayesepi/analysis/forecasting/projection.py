@@ -17,9 +17,11 @@ from bayesepi.inference.core.methods import require_draws
 from bayesepi.inference.diagnostics.verdict import FIT_FAILED
 from bayesepi.inference.runs.run import Run
 from bayesepi.io.core.data import Floats
-from bayesepi.model.joint import Course, EpidemicModel
+from bayesepi.model.course import Course
+from bayesepi.model.joint import EpidemicModel
 from bayesepi.model.observation.reports import LEAST_EXPECTED, Values
 from bayesepi.model.quantities import in_batches, spread
+from bayesepi.model.stochastic import Outbreak, Stochastic
 from bayesepi.model.transmission import LEVEL_DAYS, WEEK
 
 DAMPING = 0.5
@@ -30,6 +32,14 @@ _DRAWS, _LEAST_DRAWS, _MOST_DRAWS = 1000, 200, 20_000
 _AFFORDABLE_CELLS = 10_000_000
 
 
+class Drawn(NamedTuple):
+    """Under stochastic dynamics, the main stream's reports, each on the last of its days."""
+
+    counts: Any
+    excess: Any
+    """Their variance beyond Poisson's, given the reports before them."""
+
+
 class Paths(NamedTuple):
     """What is expected to happen. Arrays are (draw, day, age, region)."""
 
@@ -38,6 +48,7 @@ class Paths(NamedTuple):
     """For each stream, the count expected on each day."""
     levels: tuple[Any, ...]
     """The same without the effects of weekdays and holidays."""
+    drawn: Drawn | None = None
 
 
 class Present(NamedTuple):
@@ -57,6 +68,8 @@ class Future(NamedTuple):
     """As `Present.growth`."""
     change: Any
     """(day, region): since that day."""
+    levels: Any = None
+    """Under stochastic dynamics, the quantiles at which the last periods' reports are drawn."""
 
 
 Draw = tuple[Values, Future]
@@ -67,6 +80,8 @@ def course_of(model: EpidemicModel, draw: Draw) -> tuple[Values, Course]:
     sampled, future = draw
     values = model.complete(sampled)
     course = model.course(values)
+    if future.levels is not None:
+        course = course.drawing(future.levels)
     if "trend_steps" not in values:
         return values, course
     # The change is made to the growth that was realised, whatever share is still susceptible.
@@ -86,6 +101,10 @@ def outcome(model: EpidemicModel, values: Values, trajectory: Trajectory) -> tup
         model.daily_means(values, trajectory),
         replace(model, streams=ordinary).daily_means(values, trajectory),
     )
+    if model.stochastic is not None and isinstance(trajectory, Outbreak):
+        found = trajectory.filtered
+        excess = model.stochastic.by_day(found.expected**2 * found.variance, model.days)
+        paths = paths._replace(drawn=Drawn(model.main_counts(trajectory), excess))
     today = model.variation.fitted_days - 1
     growth = spread(model, values, trajectory, over=(1, 2)).growth[today]
     weekly = "trend_steps" in values
@@ -142,11 +161,18 @@ class Projection:
         """How each draw's growth rates change after the last fitted day."""
         count, regions = len(jax.tree.leaves(self.sampled)[0]), self.model.population.shape[-1]
         held = Future(np.zeros(count), np.zeros((count, self.horizon, regions)))
+        if self.model.stochastic is not None:
+            held = held._replace(levels=self._levels(self.model.stochastic, count, rng))
         if "trend_steps" not in self.sampled | self.model.fixed or not self.horizon:
             return held
         _, present = self.follow(follower, held, *shared)
         change = future_growth(present, self.horizon, damping, rng)
-        return Future(present.growth, held.change + change)
+        return held._replace(growth=present.growth, change=held.change + change)
+
+    def _levels(self, stochastic: Stochastic, count: int, rng: np.random.Generator) -> Floats:
+        complete = self.model.variation.fitted_days // stochastic.stride
+        periods = stochastic.periods(self.model.days) - complete
+        return rng.random((count, periods, *self.model.population.shape))
 
 
 def future_growth(present: Present, days: int, damping: float, rng: np.random.Generator) -> Floats:

@@ -11,6 +11,7 @@ from bayesepi.analysis.forecasting.interventions import (
     ByRegion,
     ByRoute,
     Measures,
+    replaying,
     saturated_share,
     under_measures,
 )
@@ -142,7 +143,9 @@ def scenario(
     measures = Measures.of(projection.model, data, active, **given)
     nothing = Measures.of(projection.model, data, active)
 
-    future = projection.future(under_measures, nothing, damping=damping, rng=generator(run, seed))
+    rng = generator(run, seed)
+    future = projection.future(under_measures, nothing, damping=damping, rng=rng)
+    future = replaying(projection, future, rng)
     baseline, present = projection.follow(under_measures, future, nothing)
     changed, _ = projection.follow(under_measures, future, measures)
     solved, warnings = solved_draws(run, baseline, changed)

@@ -16,6 +16,7 @@ from bayesepi.inference.diagnostics.checks import prior_influence
 from bayesepi.inference.runs.run import Run
 from bayesepi.io.core.data import Data, Floats
 from bayesepi.io.core.display import Displayed, Parts
+from bayesepi.model.build import travellers
 from bayesepi.model.joint import EpidemicModel
 from bayesepi.model.observation.reports import Values
 from bayesepi.model.quantities import in_batches
@@ -87,7 +88,7 @@ def attribution(run: Run, *, routes: int = 20, draws: int = 400) -> Attribution:
     data, count = run.data, len(run.data.regions)
     shares = np.zeros((count, count))
     if run.model.network.outflow is not None:
-        shares = commuter_shares(data.commuters, data.population.sum(axis=0)).toarray()
+        shares = commuter_shares(travellers(run.study, data), data.population.sum(axis=0)).toarray()
 
     parts, pairs = [], None
     with runtime("cpu"):
@@ -153,6 +154,8 @@ def _intervals(draws: Floats) -> dict[str, Floats]:
 def _caveat(run: Run) -> str | None:
     if run.model.network.outflow is None:
         return None
+    if run.data.commuters is None:
+        return "No commuters were given, so people were taken to visit regions by their population."
     if "kappa" in run.model.fixed:
         return "kappa is fixed, so the amount of commuting is an assumption and not a finding."
     influence = prior_influence(run.model, run.results["posterior"].to_dataset())

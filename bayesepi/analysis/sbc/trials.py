@@ -17,7 +17,8 @@ from bayesepi.io.core.data import Data, Floats
 from bayesepi.io.core.writing import unwritable
 from bayesepi.model.build import build_model
 from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.prior_draws import count_draws, prior_draws
+from bayesepi.model.predictive import new_counts
+from bayesepi.model.prior_draws import prior_draws
 from bayesepi.model.quantities import over_draws, quantities
 from bayesepi.model.study.schema import Study
 from bayesepi.setting_names import naming_flags
@@ -69,12 +70,10 @@ class Experiment:
         model = build_model(self.simulated, self.design)
         result = over_draws(quantities, model, prior_draws(model, rng, 1))
         streams = {}
-        for reports, mean in zip(model.streams, result.expected, strict=True):
-            counts = count_draws(reports, result.values, mean, reports.spans, rng)[0]
+        for reports, (counts,) in zip(model.streams, new_counts(model, result, rng), strict=True):
             if not (counts <= self.design.population)[reports.reported].all():
                 return result.values, None
-            values = np.where(reports.reported, counts, np.nan)
-            streams[reports.name] = replace(self.design.streams[reports.name], values=values)
+            streams[reports.name] = replace(self.design.streams[reports.name], values=counts)
         return result.values, replace(self.design, streams=streams)
 
     def fingerprint(self) -> str:

@@ -35,6 +35,12 @@ class Generations(NamedTuple):
     """People in each infected compartment when one is infected every day."""
     throughput: Array
     """People a day along each flow, at that same rate of infection."""
+    days_to: Array
+    """For each flow, the mean days from infection until people take it."""
+
+    @property
+    def generation_sd(self) -> Array:
+        return self.generation_time * (1.0 if self.dispersion is None else self.dispersion**0.5)
 
     def reproduction_at(self, growth: ArrayLike) -> Array:
         """The reproduction number that makes an epidemic grow at this daily rate.
@@ -129,7 +135,12 @@ def generations(
         dispersion = mean_square / generation_time**2 - 1
     occupancy = stay @ entries
     throughput = slopes @ occupancy / jnp.where(infects, number, 1.0)
-    return Generations(new, exits, number, generation_time, dispersion, occupancy, throughput)
+    days_to = (
+        slopes @ stay @ occupancy / jnp.where(infects | (throughput == 0), jnp.inf, throughput)
+    )
+    return Generations(
+        new, exits, number, generation_time, dispersion, occupancy, throughput, days_to
+    )
 
 
 def dominant_projection(matrix: Array) -> Array:

@@ -51,6 +51,12 @@ class Kernel(NamedTuple):
         near = jax.lax.fori_loop(0, _NEWTON_STEPS, lambda _, r: improve(*held, r), 0.0 * held[1])
         return improve(self, wanted, near)
 
+    def rough_growth_at(self, reproduction: Array) -> Array:
+        """`growth_at` for a gamma distribution of the same mean and variance, at far less cost."""
+        mean = self.generation_time
+        dispersion = self.probabilities @ (self._days / mean - 1) ** 2 + 1e-9
+        return jnp.expm1(dispersion * jnp.log(reproduction)) / (dispersion * mean)
+
     def reproduction_along(self, growth: Array) -> Array:
         """The reproduction numbers that make new infections grow at these rates, (day, region)."""
 

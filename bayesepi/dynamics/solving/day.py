@@ -1,24 +1,29 @@
-"""One day of an epidemic: the step that simulations and scenarios repeat."""
+"""One day of an epidemic: the step that simulations, scenarios and the filter repeat."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from bayesepi.dynamics.compartmental.compartments import CompartmentModel
+from bayesepi.dynamics.compartmental.compartments import CompartmentModel, Infection
 from bayesepi.dynamics.compartmental.network import Network
 from bayesepi.dynamics.compartmental.rates import (
     Parameters,
     State,
     apply_flows,
+    complete_parameters,
     flow_rates,
     forces_of_infection,
     living_population,
 )
 from bayesepi.dynamics.compartmental.renewal import Renewal
 from bayesepi.dynamics.solving.solvers import Solver
+
+Forces = Mapping[Infection, Array]
 
 
 class Morning(NamedTuple):
@@ -29,42 +34,78 @@ class Morning(NamedTuple):
     """None where the infected compartments themselves set the generation time."""
 
 
-def one_day(
-    model: CompartmentModel,
-    solver: Solver,
-    morning: Morning,
-    parameters: Parameters,
-    *,
-    t: ArrayLike,
-    network: Network,
-    population: Array,
-    imported: Mapping[str, Array],
-) -> tuple[Morning, tuple[Array, ...]]:
-    """The next morning, and the people moved along each flow.
+class Day(NamedTuple):
+    """What is given for a day; or for all days, along a first axis."""
 
-    `population` is that at the start of the run. The `imported` are residents who were infected
-    elsewhere, by the compartment that they enter: half in the morning, and half at night.
-    """
-    state, renewal, forces = _with_half(model, morning.state, imported), morning.renewal, None
-    if renewal is not None:
-        everyone = population if model.closed else living_population(model, state)
-        infecting = renewal.infecting(model, state, renewal.potential)
-        forces = forces_of_infection(
-            model, infecting, parameters, t=t + 0.5, network=network, population=everyone
+    t: Any
+    inputs: Parameters
+    """Parameters that change."""
+    imported: Mapping[str, Array]
+    """Residents who were infected elsewhere, by the compartment that they enter."""
+    rerouted: Any = None
+    """Whether people travel by the `World.other_network`."""
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class World:
+    """What holds for a whole run."""
+
+    model: CompartmentModel = field(metadata={"static": True})
+    solver: Solver = field(metadata={"static": True})
+    constants: Parameters
+    population: Array
+    """At the start."""
+    network: Network
+    other_network: Network | None = None
+
+    def one_day(
+        self, morning: Morning, day: Day, forces: Forces | None = None
+    ) -> tuple[Morning, tuple[Array, ...]]:
+        """The next morning, and the people moved along each flow.
+
+        Half of the imported arrive in the morning, and half at night. Forces of infection that are
+        given, or follow from the renewal equation, are held for the day.
+        """
+        model, (parameters, network) = self.model, self._on(day)
+        state, renewal = _with_half(model, morning.state, day.imported), morning.renewal
+        if renewal is not None:
+            forces = self.forces(renewal, state, renewal.potential, day)
+
+        # Integrating the people moved, rather than the state, gives each flow's daily total, and
+        # conserves the population whatever the solver's error.
+        def rates(t: ArrayLike, moved: tuple[Array, ...]) -> tuple[Array, ...]:
+            now = apply_flows(model, state, moved)
+            constant = self.population if model.closed else None
+            return flow_rates(
+                model, now, parameters, t=t, network=network, population=constant, forces=forces
+            )
+
+        nobody = (jnp.zeros_like(self.population),) * len(model.flows)
+        moved = self.solver.advance(rates, day.t, nobody)
+        if renewal is not None:
+            renewal = renewal.after(sum(day.imported.values(), infections_among(model, moved)))
+        after = _with_half(model, apply_flows(model, state, moved), day.imported)
+        return Morning(after, renewal), moved
+
+    def forces(self, renewal: Renewal, state: State, potential: Array, day: Day) -> Forces:
+        """The day's forces of infection, where `potential` stands in for the infected."""
+        model, (parameters, network) = self.model, self._on(day)
+        everyone = self.population if model.closed else living_population(model, state)
+        infecting = renewal.infecting(model, state, potential)
+        return forces_of_infection(
+            model, infecting, parameters, t=day.t + 0.5, network=network, population=everyone
         )
 
-    # Integrating the people moved, rather than the state, gives each flow's daily total, and
-    # conserves the population whatever the solver's error.
-    def rates(t: ArrayLike, moved: tuple[Array, ...]) -> tuple[Array, ...]:
-        now, constant = apply_flows(model, state, moved), population if model.closed else None
-        return flow_rates(
-            model, now, parameters, t=t, network=network, population=constant, forces=forces
-        )
-
-    moved = solver.advance(rates, t, (jnp.zeros_like(population),) * len(model.flows))
-    if renewal is not None:
-        renewal = renewal.after(sum(imported.values(), infections_among(model, moved)))
-    return Morning(_with_half(model, apply_flows(model, state, moved), imported), renewal), moved
+    def _on(self, day: Day) -> tuple[Parameters, Network]:
+        given, network = {**self.constants, **day.inputs}, self.network
+        if self.other_network is not None:
+            network = jax.tree.map(
+                lambda other, usual: jnp.where(day.rerouted, other, usual),
+                self.other_network,
+                network,
+            )
+        return complete_parameters(self.model, given, self.population), network
 
 
 def infections_among(model: CompartmentModel, moved: tuple[Array, ...]) -> Array:

@@ -16,13 +16,19 @@ from bayesepi.dynamics.compartmental.network import Network
 from bayesepi.dynamics.compartmental.rates import (
     Parameters,
     State,
-    complete_parameters,
     living_population,
 )
 from bayesepi.dynamics.compartmental.renewal import Renewal
-from bayesepi.dynamics.solving.day import Morning, infections_among, one_day
+from bayesepi.dynamics.solving.day import Day, Morning, World, infections_among
 from bayesepi.dynamics.solving.solvers import Solver
 from bayesepi.errors import InputError, unknown
+
+
+class Rerouting(NamedTuple):
+    """Another network, which holds on the days that are `active`."""
+
+    active: Array
+    network: Network
 
 
 class Trajectory(NamedTuple):
@@ -108,15 +114,18 @@ def solve(
     start: ArrayLike = 0.0,
     renewal: Renewal | None = None,
     imported: Mapping[str, Array] | None = None,
+    rerouting: Rerouting | None = None,
 ) -> Trajectory:
     """`simulate` without the cost of its checks, for plain arrays that are within bounds.
 
-    `one_day` explains `renewal` and `imported`, which here has a row for each day.
+    `Morning` and `Day` explain `renewal` and `imported`, which here has a row for each day.
     """
     state, series = initial_state(model, initial), daily_series(daily, days)
     constants = {name: jnp.asarray(value, dtype=float) for name, value in parameters.items()}
-    morning = Morning(state, renewal)
-    return _solve(model, solver, days, constants, morning, network, series, imported or {}, start)
+    active, other = rerouting or (None, None)
+    calendar = Day(start + jnp.arange(days, dtype=float), series, imported or {}, active)
+    world = World(model, solver, constants, living_population(model, state), network, other)
+    return _solve(world, Morning(state, renewal), calendar)
 
 
 def checked_inputs(
@@ -167,29 +176,13 @@ def collect(
     return Trajectory(whole, flows, infections_among(model, moved))
 
 
-@partial(jax.jit, static_argnames=("model", "solver", "days"))
-def _solve(
-    model: CompartmentModel,
-    solver: Solver,
-    days: int,
-    constants: Parameters,
-    first: Morning,
-    network: Network,
-    series: dict[str, Array],
-    imported: Mapping[str, Array],
-    start: ArrayLike,
-) -> Trajectory:
-    population = living_population(model, first.state)
-
+@jax.jit
+def _solve(world: World, first: Morning, days: Day) -> Trajectory:
     # On the way back, all of a day but its matrix products is faster to recompute than to store.
     @partial(jax.checkpoint, prevent_cse=False, policy=jax.checkpoint_policies.dots_saveable)
-    def step(morning: Morning, inputs: tuple) -> tuple[Morning, tuple]:
-        t, today, arrivals = inputs
-        parameters = complete_parameters(model, {**constants, **today}, population)
-        setting = {"t": t, "network": network, "population": population, "imported": arrivals}
-        after, moved = one_day(model, solver, morning, parameters, **setting)
+    def step(morning: Morning, day: Day) -> tuple[Morning, tuple]:
+        after, moved = world.one_day(morning, day)
         return after, (after.state, moved)
 
-    times = start + jnp.arange(days, dtype=float)
-    _, (states, moved) = jax.lax.scan(step, first, (times, series, imported))
-    return collect(model, first.state, states, moved)
+    _, (states, moved) = jax.lax.scan(step, first, days)
+    return collect(world.model, first.state, states, moved)

@@ -62,10 +62,12 @@ def prior_influence(model: EpidemicModel, posterior: xr.Dataset) -> pd.DataFrame
 def prior_checks(influence: pd.DataFrame, *, weekly: bool = False) -> Iterator[Check]:
     """`weekly` says that transmission varies by week, so that R0 is an average."""
     informed = []
+    # These priors are there to carry outside knowledge, or doubt, into the other estimates.
+    carried = (MEAN, SD, "superspreading", "clustering", "volatility")
     for name, (shift, width, mostly_prior) in influence.iterrows():
         moved = f"moved it by {abs(shift):.1f} prior sd and left {width:.0%} of the prior's width"
-        if mostly_prior and name in (MEAN, SD):
-            continue  # Their priors are there to carry outside knowledge into Rt.
+        if mostly_prior and name in carried:
+            continue
         if mostly_prior:
             consequence = _CONSEQUENCES.get(str(name), "Check that the prior says what you know.")
             found = f"{name} is mostly prior, or weakly identified: the data {moved}."

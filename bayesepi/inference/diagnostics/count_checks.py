@@ -10,6 +10,7 @@ from bayesepi.io.core.data import Data, Floats, Stream
 from bayesepi.io.core.notes import warnings_in
 from bayesepi.model.observation.negative_counts import count_negatives, resolve_negatives
 from bayesepi.model.observation.reports import stream_options
+from bayesepi.model.observation.sparseness import sparse_counts_notice
 from bayesepi.model.study.schema import Study
 from bayesepi.model.transmission import WEEK
 
@@ -32,6 +33,8 @@ def count_checks(study: Study, data: Data) -> Iterator[Check]:
         if count_negatives(stream):
             yield _corrections_check(name, stream, options[name].negatives)
     yield from _few_cases_checks(data)
+    if notice := sparse_counts_notice(study, data):
+        yield Check("Sparse counts", "warn", notice)
 
 
 def _few_cases_checks(data: Data) -> Iterator[Check]:

@@ -11,7 +11,8 @@ from bayesepi.inference.mcmc.posterior import Posterior
 from bayesepi.io.core.data import Data, Floats
 from bayesepi.model.build import coordinates
 from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.prior_draws import count_draws, prior_draws
+from bayesepi.model.predictive import counts_around, new_counts
+from bayesepi.model.prior_draws import prior_draws
 from bayesepi.model.quantities import Quantities, headline, in_batches, over_draws, quantities
 from bayesepi.model.study.schema import Study
 
@@ -37,7 +38,7 @@ def posterior_results(study: Study, data: Data, posterior: Posterior) -> xr.Data
 
     flat = {name: v.reshape(-1, *v.shape[2:]) for name, v in sample.values.items()}
     every, some = _quantities(model, flat, np.tile(np.isin(np.arange(draws), kept), chains))
-    predicted = _predict(model, some, np.random.default_rng([study.seed, 2]))
+    predicted = counts_around(model, some, np.random.default_rng([study.seed, 2]))
     every, some, predicted = jax.tree.map(
         lambda rows: rows.reshape(chains, -1, *rows.shape[1:]), (every, some, predicted)
     )
@@ -61,7 +62,7 @@ def prior_groups(study: Study, data: Data, model: EpidemicModel) -> dict[str, xr
     count = min(_MOST_PRIOR_DRAWS, labels.affordable_draws // 2)
     result = over_draws(quantities, model, prior_draws(model, rng, count))
     values, predicted = jax.tree.map(
-        lambda rows: rows[None], (headline(result), _predict(model, result, rng))
+        lambda rows: rows[None], (headline(result), new_counts(model, result, rng))
     )
     observed = [np.where(reports.reported, reports.counts, np.nan) for reports in model.streams]
     constants = {
@@ -122,15 +123,6 @@ def _quantities(
         small = jax.tree.map(lambda leaf, rows=rows: leaf[rows].astype(np.float32), batch)
         some.append(small)
     return jax.tree.map(lambda *parts: np.concatenate(parts), *zip(every, some, strict=True))
-
-
-def _predict(model: EpidemicModel, result: Quantities, rng: np.random.Generator) -> list[Floats]:
-    return [
-        np.where(
-            reports.reported, count_draws(reports, result.values, mean, reports.spans, rng), np.nan
-        )
-        for reports, mean in zip(model.streams, result.expected, strict=True)
-    ]
 
 
 class _Labels:

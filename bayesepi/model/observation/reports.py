@@ -143,7 +143,18 @@ class Reports:
             )
             before = jnp.exp(self.value(values, "earlier", 0.0)) if ongoing else None
             events = _delayed(events, shares, before)
-        return events * self.ascertainment(values) * self._calendar_effect(values)
+        return self.reported_of(values, events)
+
+    def reported_of(self, values: Values, events: Array) -> Array:
+        return events * self.ascertainment(values) * self.calendar_effect(values)
+
+    def truncated_share(self, values: Values) -> Array | None:
+        """Of each report, the share that has arrived by its releases; None without them."""
+        if self.truncation is None:
+            return None
+        own = self.value(values, "regional_truncation").reshape(FACTORS, -1)
+        changes = self.truncation.changes(self.value(values, "truncation"), own)
+        return changes.share.reshape(self.counts.shape)
 
     def scatter(self, values: Values, daily_mean: Array) -> Scatter:
         """The distribution of each report, over the days that it spans."""
@@ -154,10 +165,8 @@ class Reports:
 
         arrived = daily_mean * self.completeness[:, None, None]
         _, mean = jax.lax.scan(add_day, jnp.zeros_like(arrived[0]), (arrived, self.continues))
-        if self.truncation is not None:
-            own = self.value(values, "regional_truncation").reshape(FACTORS, -1)
-            changes = self.truncation.changes(self.value(values, "truncation"), own)
-            mean *= changes.share.reshape(mean.shape)
+        if (share := self.truncated_share(values)) is not None:
+            mean *= share
         # A negative expectation is a failed solve: NaN makes the sampler reject it.
         mean = jnp.where(mean < -0.5, jnp.nan, jnp.maximum(mean, 0.0) + LEAST_EXPECTED)
         return self.scatter_around(values, mean, self.spans)
@@ -166,7 +175,7 @@ class Reports:
         noise = {name: self.value(values, name) for name in self.family.parameters}
         return self.family(mean, spans, noise)
 
-    def _calendar_effect(self, values: Values) -> Array:
+    def calendar_effect(self, values: Values) -> Array:
         by_weekday = jnp.zeros((7, 1))
         if (shared := self.value(values, "weekday")) is not None:
             by_weekday += shared[:, None]

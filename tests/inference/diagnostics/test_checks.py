@@ -199,6 +199,7 @@ FAULTS = [
     ("few-cases", "fail", "add up to 0", lambda _: counted(np.zeros(40))),
     ("few-cases", "fail", "add up to 3", lambda _: counted(np.arange(45) % 15 == 0)),
     ("few-cases", "warn", "last 14 days", lambda _: counted([*poisson(), *[0] * 14])),
+    ("sparse-counts", "warn", "--dynamics stochastic", lambda _: counted(poisson(1))),
     ("corrections", "fail", "--kind daily", lambda _: counted(np.diff(poisson()))),
     ("corrections", "warn", "1 pooled .* 1 left out", lambda _: counted([*poisson(), -2, 9, -900])),
     ("kind", "fail", "--kind cumulative", lambda _: counted(poisson().cumsum())),

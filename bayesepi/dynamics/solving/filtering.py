@@ -1,0 +1,250 @@
+"""A stochastic epidemic, followed report by report: an assumed-density filter.
+
+Each period's infections are predicted by the renewal equation, from what earlier reports say of
+the infections before it, and are then corrected by their own report. The infections are thereby
+integrated out, and the likelihood stays smooth in the parameters. Where reports are drawn and not
+given, the same steps simulate the epidemic.
+"""
+
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bayesepi.dynamics.compartmental.rates import State
+from bayesepi.dynamics.compartmental.renewal import Renewal
+from bayesepi.dynamics.solving.belief import NOBODY, Chance, Luck, Report, Tally, learn
+from bayesepi.dynamics.solving.count_quantiles import count_at
+from bayesepi.dynamics.solving.day import Day, Morning, World
+
+# A faster force of infection leaves hardly anyone anyway, and would make the solver overshoot.
+_FASTEST_FORCE = 2.0
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Surveillance:
+    """The reports of new infections. Arrays are (period, age, region), or broadcast to that."""
+
+    longest_span: int = field(metadata={"static": True})
+    """The most days that one report covers."""
+    exposure: Any
+    """(period, day, age, region): the count that one infection is expected to add."""
+    closes: Any
+    """Whether the period is the last of its report, or belongs to none."""
+    reports: Report
+    given: Any
+    """Whether the count is known. If not, it may still be drawn."""
+    levels: Any = None
+    """The quantile at which to draw each count, and NaN to leave it as it is."""
+
+
+class Filtered(NamedTuple):
+    """The first two are by day, and the rest by period."""
+
+    predicted: Array
+    """The infections that the earlier reports lead one to expect."""
+    infections: Array
+    """(day, flow of infection, age, region): given their own report too."""
+    counts: Array
+    expected: Array
+    variance: Array
+    """Of each report's rate, over its squared mean."""
+
+
+class _Belief(NamedTuple):
+    state: State
+    recent: Array
+    """(day back, age, region): infections, without the imported ones."""
+    luck: Luck
+    tally: Tally
+
+
+class _Period(NamedTuple):
+    days: Day
+    from_imports: Array
+    """Each day's potential."""
+    reproduction: Array
+    surveillance: Surveillance
+
+
+class _Weights(NamedTuple):
+    """The generation time, as it acts within and between periods."""
+
+    earlier: Array
+    """(day back from the period's start, day of the period)."""
+    within: Array
+    """(day of infection, day of the period)."""
+    concentration: Array
+    """The chance that two infections by one person fall in the same period."""
+
+    @classmethod
+    def of(cls, probabilities: Array, stride: int, depth: int) -> Self:
+        by_lag = jnp.pad(probabilities, (1, depth + stride))
+        day, lags = np.arange(stride), np.arange(len(probabilities))
+        together = np.maximum(1 - np.abs(lags[:, None] - lags) / stride, 0)
+        return cls(
+            by_lag[np.arange(1, depth + 1)[:, None] + day],
+            by_lag[np.maximum(day - day[:, None], 0)],
+            probabilities @ together @ probabilities,
+        )
+
+    @property
+    def memory(self) -> Array:
+        """The autoregression that gives people's luck its right variance in the long run."""
+        return (1 - self.concentration) / (1 + self.concentration)
+
+    def potentials(self, recent: Array) -> Array:
+        """On each day of a period. It is a loop, which XLA compiles into the one around it."""
+
+        def add(total: Array, terms: tuple[Array, Array]) -> tuple[Array, None]:
+            return total + terms[0][:, None, None] * terms[1], None
+
+        nothing = jnp.zeros((len(self.within), *recent.shape[1:]))
+        return jax.lax.scan(add, nothing, (self.earlier[: len(recent)], recent))[0]
+
+
+@jax.jit
+def filter_infections(
+    world: World,
+    first: Morning,
+    days: Day,
+    chance: Chance,
+    reproduction: Array,
+    surveillance: Surveillance,
+) -> Filtered:
+    """`reproduction` is each day's R in a region on its own, which bounds what its luck can do."""
+    assert first.renewal is not None
+    renewal, (periods, stride) = first.renewal, surveillance.exposure.shape[:2]
+    depth = max(len(renewal.recent), surveillance.longest_span)
+    weights = _Weights.of(renewal.kernel.probabilities, stride, depth)
+
+    recent = jnp.pad(renewal.recent, ((0, depth - len(renewal.recent)), (0, 0), (0, 0)))
+    implied, nobody = weights.potentials(recent).sum(axis=0) + NOBODY, 0 * world.population
+    doubt = weights.concentration * chance.superspreading * implied
+    luck = Luck(implied, nobody + 1, doubt, nobody)
+
+    from_imports = jnp.zeros((periods * stride, 1, 1))
+    if days.imported:
+        arrivals = jnp.stack(list(days.imported.values())).sum(axis=0)
+        from_imports = renewal._replace(recent=0 * renewal.recent).potentials(arrivals)
+    its_days, from_imports, reproduction = jax.tree.map(
+        lambda by_day: by_day.reshape(periods, stride, *by_day.shape[1:]),
+        (days._replace(imported={}), from_imports, reproduction),
+    )
+
+    # On the way back, all of a period but its matrix products is faster to recompute than to store.
+    @partial(jax.checkpoint, prevent_cse=False, policy=jax.checkpoint_policies.dots_saveable)
+    def step(belief: _Belief, period: _Period) -> tuple[_Belief, tuple]:
+        return _one_period(world, renewal, weights, chance, belief, period)
+
+    _, (predicted, corrections, *by_report) = jax.lax.scan(
+        step,
+        _Belief(first.state, recent, luck, Tally.empty(nobody)),
+        _Period(its_days, from_imports, reproduction, surveillance),
+    )
+
+    if surveillance.longest_span > stride:
+        corrections = from_closing(corrections, surveillance.closes)
+    by_day = (-1, *predicted.shape[2:])
+    infections = (predicted * corrections[:, None, None]).reshape(by_day)
+    return Filtered(predicted.reshape(by_day).sum(axis=1), infections, *by_report)
+
+
+def from_closing(by_period: Array, closes: Array) -> Array:
+    """For each period, the value of the one that closes its report."""
+
+    def step(later: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
+        value = jnp.where(inputs[1], inputs[0], later)
+        return value, value
+
+    return jax.lax.scan(step, by_period[-1], (by_period, closes), reverse=True)[1]
+
+
+def _one_period(
+    world: World,
+    renewal: Renewal,
+    weights: _Weights,
+    chance: Chance,
+    belief: _Belief,
+    period: _Period,
+) -> tuple[_Belief, tuple[Array, ...]]:
+    seen, tally = period.surveillance, belief.tally
+    stride, span = len(weights.within), seen.longest_span
+    days_back = np.arange(span)[:, None, None]
+
+    earlier = weights.potentials(belief.recent) + period.from_imports + NOBODY
+    luck, kept = belief.luck.faded(earlier.sum(axis=0), weights.memory)
+    state, by_flow, from_within = _predict(
+        world, renewal, weights, belief.state, luck.factor * earlier, period.days
+    )
+    new, potential = by_flow.sum(axis=1), luck.factor * luck.implied + from_within
+    if span > stride:
+        of_report = belief.recent[:span] * (days_back < tally.days)
+        from_within += luck.factor * weights.potentials(of_report).sum(axis=0)
+
+    fresh = weights.concentration * (chance.superspreading + luck.unseen) * potential
+    luck = luck._replace(variance=luck.variance + (1 - weights.memory**2) * fresh)
+    total = new.sum(axis=0)
+    slope = jnp.minimum(period.reproduction.mean(axis=0), total / potential)
+    from_luck = slope * (2 * kept * tally.covariance + slope * luck.variance)
+    tally = Tally(
+        tally.days + stride,
+        tally.infections + total,
+        tally.founders + total - slope * from_within + NOBODY,
+        tally.expected + (seen.exposure * new).sum(axis=0),
+        tally.variance + from_luck + chance.volatility * (new**2).sum(axis=0),
+        kept * tally.covariance + slope * luck.variance,
+    )
+
+    spread = tally.spread(chance)
+    report = _report(seen, tally, spread, state[world.model.susceptible])
+    correction, learnt = learn(luck, tally, potential, spread, report)
+    luck = learnt._replace(unseen=jnp.where(seen.closes, learnt.unseen, luck.unseen))
+    recent = jnp.concatenate([new[::-1], belief.recent[:-stride]])
+    corrected = recent[:span] * jnp.where(days_back < tally.days, correction, 1)
+    more, flow = (correction - 1) * tally.infections, world.model.infections[0]
+    after = _Belief(
+        {**state, flow.source: state[flow.source] - more, flow.target: state[flow.target] + more},
+        jnp.concatenate([corrected, recent[span:]]),
+        luck,
+        Tally(*(jnp.where(seen.closes, 0, part) for part in tally)),
+    )
+    return after, (by_flow, correction, report.cases, tally.expected, spread + report.noise)
+
+
+def _predict(
+    world: World, renewal: Renewal, weights: _Weights, state: State, earlier: Array, days: Day
+) -> tuple[State, Array, Array]:
+    """The state after a period, its infections by day and flow, and the potential that they add."""
+    model = world.model
+
+    def step(carried: tuple[State, Array], inputs: tuple) -> tuple[tuple[State, Array], Array]:
+        (state, added), (index, before, day) = carried, inputs
+        forces = world.forces(renewal, state, before + added[index], day)
+        forces = {flow: jnp.minimum(force, _FASTEST_FORCE) for flow, force in forces.items()}
+        after, moved = world.one_day(Morning(state, None), day, forces)
+        by_flow = jnp.stack([moved[model.flows.index(flow)] for flow in model.infections])
+        by_flow = jnp.maximum(by_flow, 0) + NOBODY
+        added += weights.within[index][:, None, None] * by_flow.sum(axis=0)
+        return (after.state, added), by_flow
+
+    inputs = (jnp.arange(len(earlier)), earlier, days)
+    (state, added), by_flow = jax.lax.scan(step, (state, jnp.zeros_like(earlier)), inputs)
+    return state, by_flow, added.sum(axis=0)
+
+
+def _report(seen: Surveillance, tally: Tally, spread: Array, susceptible: Array) -> Report:
+    count, share, noise = seen.reports
+    known = seen.given
+    if seen.levels is not None:
+        drawn = count_at(jnp.nan_to_num(seen.levels), tally.expected, spread + noise)
+        everyone = tally.expected * (1 + jnp.maximum(susceptible, 0) / tally.infections)
+        drawing = ~jnp.isnan(seen.levels) & (share > 0)
+        count = jnp.where(drawing, jnp.minimum(drawn, jnp.floor(everyone)), count)
+        known = known | drawing
+    return Report(count, share * known, noise)

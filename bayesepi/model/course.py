@@ -1,0 +1,55 @@
+"""The epidemic that one set of parameter values implies, before it is run."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from bayesepi.dynamics.compartmental.network import Network
+from bayesepi.dynamics.compartmental.renewal import Renewal
+from bayesepi.dynamics.solving.belief import Chance
+from bayesepi.dynamics.solving.filtering import Surveillance
+from bayesepi.dynamics.solving.simulation import Rerouting, Trajectory
+
+
+class Branching(NamedTuple):
+    """What stochastic dynamics add."""
+
+    chance: Chance
+    reproduction: Any
+    """R at the start, before `contact`."""
+    surveillance: Surveillance
+
+
+class Course(NamedTuple):
+    """What the simulator needs for one set of parameter values. Scenarios edit this."""
+
+    parameters: dict[str, Any]
+    initial: dict[str, Array]
+    daily: dict[str, Array]
+    network: Network
+    renewal: Renewal | None
+    imported: dict[str, Array]
+    """Infections from elsewhere on each day, by the compartment that they enter."""
+    branching: Branching | None = None
+    rerouting: Rerouting | None = None
+
+    def potentials(self, trajectory: Trajectory) -> Array:
+        """Under `renewal`, the infections that each day would have if R were 1."""
+        assert self.renewal is not None
+        return self.renewal.potentials(sum(self.imported.values(), trajectory.incidence))
+
+    @property
+    def report_shape(self) -> tuple[int, ...]:
+        """Under stochastic dynamics: (period, age, region)."""
+        assert self.branching is not None
+        return self.branching.surveillance.reports.cases.shape
+
+    def drawing(self, levels: Array) -> "Course":
+        """The same, with the reports of the last periods drawn at these quantiles."""
+        assert self.branching is not None
+        earlier = ((self.report_shape[0] - len(levels), 0), (0, 0), (0, 0))
+        levels = jnp.pad(levels, earlier, constant_values=jnp.nan)
+        surveillance = replace(self.branching.surveillance, levels=levels)
+        return self._replace(branching=self.branching._replace(surveillance=surveillance))

@@ -1,0 +1,138 @@
+"""Stochastic dynamics in the model: the main stream's reports steer the epidemic that is run.
+
+The filter keeps the calendar of the reports. An infection is dated `lag` days before its report.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bayesepi.dynamics.compartmental.compartments import CompartmentModel
+from bayesepi.dynamics.compartmental.rates import living_population
+from bayesepi.dynamics.solving.belief import Chance, Report
+from bayesepi.dynamics.solving.day import Day, Morning, World
+from bayesepi.dynamics.solving.filtering import (
+    Filtered,
+    Surveillance,
+    filter_infections,
+    from_closing,
+)
+from bayesepi.dynamics.solving.replay import replay
+from bayesepi.dynamics.solving.simulation import Trajectory, initial_state
+from bayesepi.dynamics.solving.solvers import Solver
+from bayesepi.model.course import Branching, Course
+from bayesepi.model.observation.likelihoods import NegativeBinomial, Scatter
+from bayesepi.model.observation.reports import Reports, Values
+
+
+class Outbreak(Trajectory):
+    """A trajectory that follows the reports, with what each was expected to be."""
+
+    filtered: Filtered
+    reproduction: Array
+    """(day, region): Rt."""
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Stochastic:
+    stride: int = field(metadata={"static": True})
+    """The days in a period. Every report begins and ends with one."""
+    longest_span: int = field(metadata={"static": True})
+    lag: int = field(metadata={"static": True})
+    longest_generation: int = field(metadata={"static": True})
+    """In days, where the compartments set the generation time."""
+
+    @classmethod
+    def of(cls, main: Reports, lag: float, longest_generation: int) -> Self:
+        spans = main.spans[main.reported].astype(int)
+        stride = int(np.gcd.reduce(np.append(np.nonzero(main.reported)[0] + 1, spans)))
+        return cls(stride, int(spans.max()), round(lag), longest_generation)
+
+    def periods(self, days: int) -> int:
+        return math.ceil((days + self.lag) / self.stride)
+
+    def by_period(self, by_day: Any, beyond: Any = None) -> Array:
+        """(period, day, ...). Days past the calendar get the value `beyond`, or the last one."""
+        by_day = jnp.asarray(by_day)
+        missing = self.periods(len(by_day)) * self.stride - len(by_day)
+        last = by_day[-1:] if beyond is None else jnp.full_like(by_day[-1:], beyond)
+        whole = jnp.concatenate([by_day, last.repeat(missing, axis=0)])
+        return whole.reshape(-1, self.stride, *by_day.shape[1:])
+
+    def by_day(self, by_period: Array, days: int) -> Array:
+        """Each period's value on its last day, and zero on the others."""
+        spread = jnp.pad(by_period[:, None], ((0, 0), (self.stride - 1, 0), (0, 0), (0, 0)))
+        return spread.reshape(-1, *by_period.shape[1:])[:days]
+
+    def branching(
+        self, values: Values, main: Reports, counted: Array, fitted_days: int
+    ) -> Branching:
+        """`counted` is the number of events that the stream counts for each infection."""
+        held = counted * main.ascertainment(values) * main.completeness[:, None, None]
+        if (arrived := main.truncated_share(values)) is not None:
+            held *= from_closing(arrived, _closes(jnp.asarray(main.continues)))
+        calendar = main.calendar_effect(values)
+        # A day on which reporting is unusual says less about its infections.
+        usual = self.by_period(calendar).mean(axis=1)
+        share = jnp.minimum(self.by_period(held).mean(axis=1), 1) * 2 * usual / (1 + usual**2)
+
+        # After the fitted days, every period has a report that can be drawn.
+        ahead = np.arange(len(main.counts))[:, None, None] >= fitted_days
+        due = self.by_period(main.reported | ahead, True)[:, -1]
+        spans = self.by_period(jnp.where(main.reported, main.spans, self.stride))[:, -1]
+        lasting = values.get("volatility", 0.0)
+        noise = 1 / main.scatter_around(values, 1.0, 1.0).size
+        surveillance = Surveillance(
+            self.longest_span,
+            exposure=self.by_period(held * calendar),
+            closes=_closes(self.by_period(main.continues, False)[:, 0]),
+            reports=Report(
+                self.by_period(main.counts, 0)[:, -1], share * due, (1 - lasting) * noise / spans
+            ),
+            given=self.by_period(main.reported, False)[:, -1],
+        )
+        chance = Chance(values["superspreading"] ** 2, values["clustering"], lasting * noise)
+        return Branching(chance, values["R0"] * (1 - values.get("immune", 0.0)), surveillance)
+
+    def run(self, model: CompartmentModel, solver: Solver, course: Course, days: int) -> Outbreak:
+        assert course.branching is not None
+        chance, reproduction, surveillance = course.branching
+        active, other = course.rerouting or (None, None)
+        first = Morning(initial_state(model, course.initial), course.renewal)
+        population = living_population(model, first.state)
+        world = World(model, solver, course.parameters, population, course.network, other)
+        calendar = Day(jnp.arange(days, dtype=float), course.daily, course.imported, active)
+        own = reproduction * course.daily.get("contact", jnp.ones((days, 1, 1)))
+
+        later = np.clip(np.arange(self.periods(days) * self.stride) - self.lag, 0, days - 1)
+        as_reported, own = jax.tree.map(lambda by_day: jnp.asarray(by_day)[later], (calendar, own))
+        filtered = filter_infections(world, first, as_reported, chance, own, surveillance)
+        infections = filtered.infections[self.lag : self.lag + days]
+        trajectory, reproduction = replay(world, first, calendar, infections)
+        outbreak = Outbreak(*trajectory)
+        outbreak.filtered, outbreak.reproduction = filtered, reproduction
+        return outbreak
+
+    def scatter(self, main: Reports, reporting: Scatter, outbreak: Outbreak) -> Scatter:
+        """The distribution of each report given the earlier ones, in the family of `reporting`."""
+        mean, variance = (
+            jnp.where(main.reported, self.by_day(by_period, len(main.counts)), 1.0)
+            for by_period in (outbreak.filtered.expected, outbreak.filtered.variance)
+        )
+        return with_variance(replace(reporting, mean=mean), variance)
+
+
+def with_variance(scatter: Scatter, variance: Any) -> Scatter:
+    """The same around a rate that has this variance, over its squared mean."""
+    family = type(scatter) if isinstance(scatter, NegativeBinomial) else NegativeBinomial
+    return family(scatter.mean, 1.0, {**scatter.noise, "overdispersion": variance**0.5})
+
+
+def _closes(continues: Array) -> Array:
+    return ~jnp.concatenate([continues[1:], jnp.zeros_like(continues[:1])])
