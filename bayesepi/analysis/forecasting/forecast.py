@@ -12,6 +12,7 @@ from bayesepi.analysis.forecasting import hubverse
 from bayesepi.analysis.forecasting.count_mixture import CountMixture
 from bayesepi.analysis.forecasting.projection import (
     DAMPING,
+    Drawn,
     Projection,
     check_days,
     check_options,
@@ -246,8 +247,20 @@ def forecast(
         stream = data.streams[reports.name]
         noise = relative_noise(run, reports.name)
         ends, by_day = periods.ends, cadence(stream, data.dates).days == 1
+        by_chance = None
+        if paths.drawn is not None and stream is data.main_stream:
+            by_chance = Drawn(*(part[solved] for part in paths.drawn))
         drawn, mixtures[reports.name] = _reports(
-            stream, reports, values, mean[solved].clip(0), noise, first, periods, by_day, rng
+            stream,
+            reports,
+            values,
+            mean[solved].clip(0),
+            noise,
+            first,
+            periods,
+            by_day,
+            by_chance,
+            rng,
         )
         counts[reports.name] = labelled(drawn, projection.calendar[list(ends)], data)
         curve = level[solved, today - first : ends[-1] - first + 1].sum(axis=2)
@@ -269,19 +282,24 @@ def _reports(
     first: int,
     periods: Periods,
     by_day: bool,
+    by_chance: Drawn | None,
     rng: Any,
 ) -> tuple[Floats, CountMixture]:
     """(draw, report, region): counts around the daily `mean`, which begins on day `first`.
 
-    With them comes the distribution that each was drawn from.
+    With them comes the distribution that each was drawn from. A stochastic epidemic has drawn
+    its own `by_chance`, since they steer its course.
     """
     ends, spans = periods.ends - first, periods.spans(stream.measure)
     if spans.max() == 1 or not by_day:
         sums = over_periods(mean, ends, spans)
-        counts, excess = _drawn(reports, values, sums, spans[:, None, None] / noise, rng)
+        if by_chance is None:
+            counts, excess = _drawn(reports, values, sums, spans[:, None, None] / noise, rng)
+        else:
+            counts, excess = (over_periods(part, ends, spans) for part in by_chance)
         parts = np.zeros_like(sums), sums, excess
         return counts.sum(axis=2), CountMixture(*(part.sum(axis=2) for part in parts))
-    daily, excess = _drawn(reports, values, mean, 1 / noise, rng)
+    daily, excess = by_chance or _drawn(reports, values, mean, 1 / noise, rng)
     so_far = stream.daily_rates()[first:]
     if reports.truncated:
         so_far = completed_counts(stream, reports, values, mean, first, rng)

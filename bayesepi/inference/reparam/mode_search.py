@@ -66,7 +66,9 @@ class Probe:
         return energies, slopes[:, len(hyper) :]
 
     def fisher(self, hyper: Floats, latent: Floats) -> Curvature:
-        return partial(self._without_residuals(hyper, latent)._curvature_times, hyper, latent)
+        # Under stochastic dynamics each count steers the next, so other counts are another model.
+        probe = self if self._model.stochastic else self._without_residuals(hyper, latent)
+        return partial(probe._curvature_times, hyper, latent)
 
     def _without_residuals(self, hyper: Floats, latent: Floats) -> Self:
         """A probe whose data are just what the model expects at this point.
