@@ -2,8 +2,8 @@
 
 In each short step the differential equations say how many are expected along every flow. The flows
 are then drawn in turn, each from those who are left in its source, so no count goes negative and
-the mean of a large population follows the equations. JAX gives the means and NumPy the draws, since
-its binomial sampler is many times faster.
+the mean of a large population follows the equations. JAX gives the means. NumPy's binomial sampler
+is many times faster, so it gives the draws unless they are to be compiled.
 """
 
 from collections.abc import Mapping
@@ -13,13 +13,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.core import Tracer
 from jax.typing import ArrayLike
+from numpy.typing import NDArray
 
+from bayesepi.dynamics.compartmental.bounds import nan_out_of_bounds
 from bayesepi.dynamics.compartmental.catalogue import get_model
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
 from bayesepi.dynamics.compartmental.network import Network
 from bayesepi.dynamics.compartmental.rates import (
     Parameters,
+    State,
     apply_flows,
     complete_parameters,
     flow_rates,
@@ -46,8 +50,12 @@ def simulate_stochastic(
     daily: Mapping[str, ArrayLike] | None = None,
     steps_per_day: int = 8,
     start: float = 0.0,
+    key: Array | None = None,
 ) -> Trajectory:
     """Run a stochastic (chain-binomial) simulation of a model, in whole people.
+
+    Given a `key`, it draws in JAX, and works under `jax.jit` and `jax.vmap`. Values that are out of
+    bounds there give NaN, as in `simulate`.
 
     Args:
         model: A name from the catalogue, such as "seir", or a `CompartmentModel`.
@@ -61,6 +69,7 @@ def simulate_stochastic(
         steps_per_day: Means are accurate with few. Extinction and arrival times need steps that are
             short beside the generation time.
         start: The value of ``t`` at the start.
+        key: A JAX random key, in place of the `seed`.
 
     Returns:
         A `Trajectory` as from `simulate`, with the runs as a new first axis of every array.
@@ -78,6 +87,14 @@ def simulate_stochastic(
     model, network = get_model(model), network or Network()
     constants, state, series = checked_inputs(model, parameters, initial, network, daily, days)
     first = {name: jnp.round(people) for name, people in state.items()}
+    if key is None and any(
+        isinstance(x, Tracer) for x in jax.tree.leaves((constants, first, series))
+    ):
+        raise InputError("Under jit or vmap the draws need a key, such as key=jax.random.key(0).")
+    if key is not None:
+        first = nan_out_of_bounds(model, constants, first, network, series)
+        keys = jax.random.split(key, (days, steps_per_day))
+        return _simulate_in_jax(model, runs, constants, first, series, network, start, keys)
     series = jax.device_get(series)
     setting = (living_population(model, first), network)
     random = np.random.default_rng(seed)
@@ -99,6 +116,42 @@ def simulate_stochastic(
             people = people + np.tensordot(model.stoichiometry, moved, axes=1)
             flows[:, :, day] += moved
         states[:, :, day] = people
+    by_name = dict(zip(model.compartments, states, strict=True))
+    return jax.vmap(partial(collect, model, first))(by_name, tuple(flows))
+
+
+@partial(jax.jit, static_argnames=("model", "runs"))
+def _simulate_in_jax(
+    model: CompartmentModel,
+    runs: int,
+    constants: Parameters,
+    first: State,
+    series: Parameters,
+    network: Network,
+    start: ArrayLike,
+    keys: Array,
+) -> Trajectory:
+    """`keys` are (day, step)."""
+    (days, steps), setting = keys.shape[:2], (living_population(model, first), network)
+
+    def one_day(people: Array, day: tuple) -> tuple[Array, tuple[Array, Array]]:
+        morning, inputs, its_keys = day
+
+        def one_step(people: Array, step: tuple) -> tuple[Array, Array]:
+            expected = _expected(
+                model, people, step[0], 1 / steps, {**constants, **inputs}, *setting
+            )
+            moved = _draw_in_jax(model, people, expected, step[1])
+            return people + jnp.tensordot(model.stoichiometry, moved, axes=1), moved
+
+        people, moved = jax.lax.scan(
+            one_step, people, (morning + jnp.arange(steps) / steps, its_keys)
+        )
+        return people, (people, moved.sum(axis=0))
+
+    people = jnp.stack([first[name] for name in model.compartments])[:, None].repeat(runs, axis=1)
+    _, by_day = jax.lax.scan(one_day, people, (start + jnp.arange(days), series, keys))
+    states, flows = (jnp.moveaxis(each, 0, 2) for each in by_day)
     by_name = dict(zip(model.compartments, states, strict=True))
     return jax.vmap(partial(collect, model, first))(by_name, tuple(flows))
 
@@ -134,18 +187,25 @@ def _expected(
     return jax.vmap(of_run, in_axes=1, out_axes=1)(people)
 
 
+def _moves(model: CompartmentModel) -> NDArray[np.int64]:
+    """Rows of (source, target, flow, sign), by source. Pool 0 is outside the model.
+
+    A negative rate is a flow the other way, so each flow is there in both directions.
+    """
+    pools = [None, *model.compartments]
+    moves = [
+        (*[pools.index(flow.source), pools.index(flow.target)][::sign], at, sign)
+        for at, flow in enumerate(model.flows)
+        for sign in (1, -1)
+    ]
+    return np.array(sorted(moves, key=lambda move: move[0]))
+
+
 def _draw(
     model: CompartmentModel, people: Floats, expected: Floats, random: np.random.Generator
 ) -> Floats:
     """Whole people along each flow, with the `expected` numbers as their means."""
-    names = [None, *model.compartments]
-    moves = []
-    for at, flow in enumerate(model.flows):
-        source, target = names.index(flow.source), names.index(flow.target)
-        moves.append((source, target, at, 1, np.maximum(expected[at], 0)))
-        if (expected[at] < 0).any():  # A negative rate is a flow the other way.
-            moves.append((target, source, at, -1, np.maximum(-expected[at], 0)))
-
+    moves = [(*move, np.maximum(move[3] * expected[move[2]], 0)) for move in _moves(model)]
     left = np.concatenate([np.full_like(people[:1], _UNBORN), people])
     left_on_average, exits = left.copy(), np.zeros_like(left)
     for source, *_, mean in moves:
@@ -154,7 +214,7 @@ def _draw(
     short = exits > left
 
     moved = np.zeros_like(expected)
-    for source, target, at, sign, mean in sorted(moves, key=lambda move: move[0]):
+    for source, target, at, sign, mean in (move for move in moves if move[-1].any()):
         chance = mean / np.maximum(left_on_average[source], np.maximum(mean, 1e-300))
         drawn = random.binomial(left[source].astype(np.int64), chance)
         moved[at] += sign * drawn
@@ -162,3 +222,26 @@ def _draw(
             pool[source] -= amount
             pool[target] += amount * short[target]
     return moved
+
+
+def _draw_in_jax(model: CompartmentModel, people: Array, expected: Array, key: Array) -> Array:
+    """`_draw` as a loop, so that JAX's binomial sampler is compiled once."""
+    sources, targets, flows, signs = _moves(model).T
+    by_flow = (flows == np.arange(len(expected))[:, None]) * signs
+    means = jnp.maximum(jnp.tensordot(by_flow.T, expected, axes=1), 0)
+    left = jnp.concatenate([jnp.full_like(people[:1], _UNBORN), people])
+    short = jnp.zeros_like(left).at[sources].add(means) > left
+
+    def draw(pools: Array, move: tuple) -> tuple[Array, Array]:
+        source, target, mean, its_key = move
+        whole, on_average = pools[source]
+        chance = mean / jnp.maximum(on_average, jnp.maximum(mean, 1e-300))
+        drawn = jax.lax.cond(
+            (mean == 0).all(), lambda: mean, lambda: jax.random.binomial(its_key, whole, chance)
+        )
+        amounts = jnp.stack([drawn, mean])
+        return pools.at[source].add(-amounts).at[target].add(amounts * short[target]), drawn
+
+    moves = (sources, targets, means, jax.random.split(key, len(sources)))
+    _, drawn = jax.lax.scan(draw, jnp.stack([left, left], axis=1), moves)
+    return jnp.tensordot(by_flow, drawn, axes=1)

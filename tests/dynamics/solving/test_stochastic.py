@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pytest
 from scipy import optimize, stats
@@ -8,6 +9,7 @@ from bayesepi.dynamics.compartmental.network import Network
 from bayesepi.dynamics.solving.simulation import simulate
 from bayesepi.dynamics.solving.solvers import Solver
 from bayesepi.dynamics.solving.stochastic import simulate_stochastic
+from bayesepi.errors import InputError
 
 # Births, competing exits, a cycle, and a rate that is negative.
 BUSY = CompartmentModel(
@@ -90,3 +92,34 @@ def test_arrival_matches_a_poisson_process_and_needs_commuters():
     reached = round(table.loc["linked", "reached"] * RUNS)
     assert stats.binomtest(reached, RUNS, waiting.cdf(5)).pvalue > 1e-3
     assert table.loc["linked", "q50"] == np.ceil(waiting.ppf(waiting.cdf(5) / 2))
+
+
+def test_with_a_key_it_can_be_jitted_and_vectorised():
+    def died_out(beta, key):
+        start, options = {"S": 1e8, "I": 1}, {"days": 20, "runs": 1000, "steps_per_day": 1}
+        runs = simulate_stochastic("sir", {"beta": beta, "gamma": 0.5}, start, key=key, **options)
+        return (runs.states["I"][:, -1] == 0).sum(), runs.incidence[0, 0]
+
+    betas, keys = np.array([1.0, 1.5, -1.0]), jax.random.split(jax.random.key(0), 3)
+    ended, first_day = jax.jit(jax.vmap(died_out))(betas, keys)
+    for beta, count in zip(betas[:2], ended, strict=False):
+        assert stats.binomtest(int(count), 1000, scheme_extinction(beta, 0.5, 1)).pvalue > 1e-3
+    assert np.isnan(first_day).tolist() == [False, False, True]
+
+
+def test_jax_draws_whole_people_whose_means_follow_the_equations():
+    initial = {"S": np.array([99e5, 2e7]), "I": np.array([1e5, 0])}
+    options = {"days": 30, "network": Network.of([[0, 1e6], [5e5, 0]], [1e7, 2e7])}
+    exact = simulate(BUSY, {}, initial, solver=Solver(steps_per_day=4), **options).states
+    key = jax.random.key(1)
+    runs = simulate_stochastic(BUSY, {}, initial, runs=20, steps_per_day=4, key=key, **options)
+    for name, people in runs.states.items():
+        assert (people >= 0).all() and (people % 1 == 0).all()
+        np.testing.assert_allclose(people.mean(axis=0), exact[name], atol=2e4)
+
+
+def test_compiled_draws_without_a_key_are_refused():
+    with pytest.raises(InputError, match="need a key"):
+        jax.jit(lambda beta: simulate_stochastic("sir", {"beta": beta}, {"S": 9, "I": 1}, days=2))(
+            1.0
+        )
