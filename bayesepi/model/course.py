@@ -6,11 +6,15 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from bayesepi.dynamics.compartmental.compartments import CompartmentModel
 from bayesepi.dynamics.compartmental.network import Network
+from bayesepi.dynamics.compartmental.rates import living_population
 from bayesepi.dynamics.compartmental.renewal import Renewal
 from bayesepi.dynamics.solving.belief import Chance
+from bayesepi.dynamics.solving.day import Day, Morning, World
 from bayesepi.dynamics.solving.filtering import Surveillance
-from bayesepi.dynamics.solving.simulation import Rerouting, Trajectory
+from bayesepi.dynamics.solving.simulation import Rerouting, Trajectory, initial_state
+from bayesepi.dynamics.solving.solvers import Solver
 
 
 class Branching(NamedTuple):
@@ -39,6 +43,20 @@ class Course(NamedTuple):
         """Under `renewal`, the infections that each day would have if R were 1."""
         assert self.renewal is not None
         return self.renewal.potentials(sum(self.imported.values(), trajectory.incidence))
+
+    def setting(
+        self, model: CompartmentModel, solver: Solver, days: int
+    ) -> tuple[World, Morning, Day]:
+        """The same, as the steps of a simulation take it."""
+        active, other = self.rerouting or (None, None)
+        state = initial_state(model, self.initial)
+        return (
+            World(
+                model, solver, self.parameters, living_population(model, state), self.network, other
+            ),
+            Morning(state, self.renewal),
+            Day(jnp.arange(days, dtype=float), self.daily, self.imported, active),
+        )
 
     @property
     def report_shape(self) -> tuple[int, ...]:
