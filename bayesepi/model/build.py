@@ -111,11 +111,11 @@ def build_model(
                 f"The method {study.method} fits a curve, and stochastic dynamics have none. "
                 "Use --method nuts or approximate."
             )
-        return replace(built, stochastic=_stochastic(built))
+        return replace(built, stochastic=_stochastic(built, data))
     return built
 
 
-def _stochastic(model: EpidemicModel) -> Stochastic:
+def _stochastic(model: EpidemicModel, data: Data) -> Stochastic:
     """Its shapes are fixed, so they take the rates at their priors' medians."""
     main = model.streams[0]
     if not main.measure.counts_flow:
@@ -139,8 +139,16 @@ def _stochastic(model: EpidemicModel) -> Stochastic:
             f"Stochastic dynamics need {main.name} to count something that follows from infection, "
             "and every infected compartment to have a way out. Check `of`, and the rates."
         )
-    lag = np.average(steady.days_to, weights=weights) + model.fixed.get("delay_mean", 0.0)
-    return Stochastic.of(main, float(lag), longest_generation(*moments))
+    lag = round(np.average(steady.days_to, weights=weights) + model.fixed.get("delay_mean", 0.0))
+    placed = bool(model.initial.keys() & set(model.compartments.infected))
+    if placed and lag:
+        raise InputError(
+            f"Stochastic dynamics date each case back by {lag} days, so the first reports are of "
+            "infections before the first day. Leave the infected out of `initial`."
+        )
+    known_past = data.lead_in is not None or "initial_cases" in model.fixed
+    longest = longest_generation(*moments)
+    return Stochastic.of(main, lag, longest, placed=placed, known_past=known_past)
 
 
 def coordinates(study: Study, data: Data) -> dict[str, Any]:

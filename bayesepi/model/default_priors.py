@@ -28,6 +28,8 @@ _INFERRED_RATES = ("gamma", "sigma")
 _GENERATION_SD_DOUBT = 0.2
 # Under stochastic dynamics, for all regions together:
 _INTRODUCTIONS_A_DAY, _UNSEEN_CASES = 1 / 30, 1 / 30
+# A factor on the first week's count, for the days before the file.
+_UNDER_WAY, _UNDER_WAY_SD = 0.15, 1.5
 _INITIAL_CASES_SD, _SHARED_INITIAL_SD = 0.5, 1.0
 # What the typical region must offer before it gets day-of-week effects of its own.
 _REGIONAL_WEEKDAY_COUNT, _REGIONAL_WEEKDAY_DAYS = 30, 28
@@ -72,7 +74,9 @@ def dynamics_parameters(
         by_age = len(data.ages) > 1
         arguments = _initial_cases_prior(study, data)
         prior = Prior.of("LogNormal", *(array if by_age else array[0] for array in arguments))
-        if study.transmission.kind == "weekly" and edition.trend_in_infections:
+        if study.dynamics == "stochastic" and data.lead_in is None:
+            prior = replace(prior, shared_sd=_UNDER_WAY_SD)
+        elif study.transmission.kind == "weekly" and edition.trend_in_infections:
             # Growth puts the early counts of all regions off by the same factor. Taken as
             # independent errors, they would add up to false evidence on the generation time.
             prior = replace(prior, shared_sd=_SHARED_INITIAL_SD)
@@ -81,7 +85,7 @@ def dynamics_parameters(
 
 def chance_parameters(study: Study, main: Reports) -> Iterator[Parameter]:
     if study.dynamics == "stochastic":
-        yield Parameter("superspreading", Prior.of("LogNormal", 0.0, 0.5))
+        yield Parameter("superspreading", Prior.of("LogNormal", 0.3, 0.5))
         yield Parameter("clustering", Prior.of("LogNormal", math.log(0.3), 1.5))
         if "overdispersion" in main.family.parameters:
             yield Parameter("volatility", Prior.of("Beta", 2.0, 2.0), high=1.0)
@@ -207,8 +211,10 @@ def _initial_cases_prior(study: Study, data: Data) -> tuple[Floats, Floats]:
     """The mean and sd of its logarithm, each (age, region)."""
     counts = _first_counts(data)
     if study.dynamics == "stochastic":
-        # A region without cases is most likely free of infection.
-        return np.log(counts + _UNSEEN_CASES / counts.size), np.ones_like(counts)
+        # A region without cases is most likely free of infection. And if the file begins here, so
+        # may the outbreak.
+        share = 1.0 if data.lead_in is not None else _UNDER_WAY
+        return np.log(share * counts + _UNSEEN_CASES / counts.size), np.ones_like(counts)
     loose = np.stack([np.log(counts + 0.5), np.ones_like(counts)])
     delayed = stream_options(study, data)[next(iter(data.streams))].delay is not None
     if study.transmission.kind == "constant" or data.lead_in is None or delayed:

@@ -68,16 +68,19 @@ class EpidemicModel:
         for name in sorted(values.keys() - sampled.keys() - self.fixed.keys()):
             numpyro.deterministic(name, values[name])
         course = self.course(values)
-        simulating = self.stochastic is not None and not observed
-        if simulating:
+        if self.stochastic is not None and not observed:
             course = course.drawing(jax.random.uniform(numpyro.prng_key(), course.report_shape))
         trajectory = self.run(course)
         for reports, scatter in zip(self.streams, self.scatters(values, trajectory), strict=True):
-            if simulating and reports is self.streams[0]:
-                numpyro.deterministic(reports.name, self.main_counts(trajectory))
-                continue
-            counts = Counts(scatter).mask(reports.reported)
-            numpyro.sample(reports.name, counts, obs=reports.counts if observed else None)
+            reported, counts = reports.reported, reports.counts
+            if self.stochastic is not None and reports is self.streams[0]:
+                if not observed:
+                    numpyro.deterministic(reports.name, self.main_counts(trajectory))
+                    continue
+                scatter, reported, counts = self.stochastic.at_ends((scatter, reported, counts))
+            numpyro.sample(
+                reports.name, Counts(scatter).mask(reported), obs=counts if observed else None
+            )
 
     def sample_parameters(self) -> dict[str, Any]:
         """The prior alone, as a NumPyro model."""
@@ -195,7 +198,7 @@ class EpidemicModel:
         ongoing = "initial_cases" in values
         means = [each.daily_mean(values, trajectory, ongoing=ongoing) for each in self.streams]
         if isinstance(trajectory, Outbreak):
-            events = self._counted(values) * trajectory.filtered.predicted[: self.days]
+            events = self._counted(values) * trajectory.filtered.predicted
             means[0] = self.streams[0].reported_of(values, events)
         return tuple(means)
 

@@ -3,7 +3,6 @@
 The filter keeps the calendar of the reports. An infection is dated `lag` days before its report.
 """
 
-import math
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -13,9 +12,7 @@ import numpy as np
 from jax import Array
 
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
-from bayesepi.dynamics.compartmental.rates import living_population
 from bayesepi.dynamics.solving.belief import Chance, Report
-from bayesepi.dynamics.solving.day import Day, Morning, World
 from bayesepi.dynamics.solving.filtering import (
     Filtered,
     Surveillance,
@@ -23,7 +20,7 @@ from bayesepi.dynamics.solving.filtering import (
     from_closing,
 )
 from bayesepi.dynamics.solving.replay import replay
-from bayesepi.dynamics.solving.simulation import Trajectory, initial_state
+from bayesepi.dynamics.solving.simulation import Trajectory
 from bayesepi.dynamics.solving.solvers import Solver
 from bayesepi.model.course import Branching, Course
 from bayesepi.model.observation.likelihoods import NegativeBinomial, Scatter
@@ -43,32 +40,50 @@ class Outbreak(Trajectory):
 class Stochastic:
     stride: int = field(metadata={"static": True})
     """The days in a period. Every report begins and ends with one."""
+    lead: int = field(metadata={"static": True})
+    """The days of the first period that lie before the data."""
     longest_span: int = field(metadata={"static": True})
     lag: int = field(metadata={"static": True})
     longest_generation: int = field(metadata={"static": True})
     """In days, where the compartments set the generation time."""
+    opening: Any
+    """(day, age, region): the reports of the first day, if nothing is known of the days before."""
 
     @classmethod
-    def of(cls, main: Reports, lag: float, longest_generation: int) -> Self:
-        spans = main.spans[main.reported].astype(int)
-        stride = int(np.gcd.reduce(np.append(np.nonzero(main.reported)[0] + 1, spans)))
-        return cls(stride, int(spans.max()), round(lag), longest_generation)
+    def of(
+        cls, main: Reports, lag: int, longest_generation: int, *, placed: bool, known_past: bool
+    ) -> Self:
+        """`placed` says that the study gives the infected on the first day, which pins that day."""
+        ends, spans = np.nonzero(main.reported)[0] + 1, main.spans[main.reported].astype(int)
+        stride = int(np.gcd.reduce(np.append(ends if placed else ends - ends[0], spans)))
+        opening = main.reported & (main.spans > np.arange(len(main.spans))[:, None, None])
+        opening &= not (placed or known_past)
+        lead = int(-ends[0] % stride)
+        return cls(stride, lead, int(spans.max()), lag, longest_generation, opening)
+
+    def period_of(self, day: int) -> int:
+        return (self.lead + day) // self.stride
 
     def periods(self, days: int) -> int:
-        return math.ceil((days + self.lag) / self.stride)
+        """As many as report all infections of these days."""
+        return self.period_of(days + self.lag - 1) + 1
 
     def by_period(self, by_day: Any, beyond: Any = None) -> Array:
-        """(period, day, ...). Days past the calendar get the value `beyond`, or the last one."""
-        by_day = jnp.asarray(by_day)
-        missing = self.periods(len(by_day)) * self.stride - len(by_day)
-        last = by_day[-1:] if beyond is None else jnp.full_like(by_day[-1:], beyond)
-        whole = jnp.concatenate([by_day, last.repeat(missing, axis=0)])
-        return whole.reshape(-1, self.stride, *by_day.shape[1:])
+        """(period, day, ...). Days off the calendar get the value `beyond`, or the nearest one."""
+        after = self.periods(len(by_day)) * self.stride - self.lead - len(by_day)
+        widths = [(self.lead, after), *[(0, 0)] * (by_day.ndim - 1)]
+        fill = {"mode": "edge"} if beyond is None else {"constant_values": beyond}
+        return jnp.pad(by_day, widths, **fill).reshape(-1, self.stride, *by_day.shape[1:])
 
     def by_day(self, by_period: Array, days: int) -> Array:
         """Each period's value on its last day, and zero on the others."""
         spread = jnp.pad(by_period[:, None], ((0, 0), (self.stride - 1, 0), (0, 0), (0, 0)))
-        return spread.reshape(-1, *by_period.shape[1:])[:days]
+        return spread.reshape(-1, *by_period.shape[1:])[self.lead : self.lead + days]
+
+    def at_ends(self, by_day: Any) -> Any:
+        """Arrays on the last day of each period alone, as no other day has a report."""
+        ends = slice(self.stride - 1 - self.lead, None, self.stride)
+        return jax.tree.map(lambda leaf: leaf[ends] if jnp.ndim(leaf) else leaf, by_day)
 
     def branching(
         self, values: Values, main: Reports, counted: Array, fitted_days: int
@@ -84,7 +99,7 @@ class Stochastic:
 
         # After the fitted days, every period has a report that can be drawn.
         ahead = np.arange(len(main.counts))[:, None, None] >= fitted_days
-        due = self.by_period(main.reported | ahead, True)[:, -1]
+        due = self.by_period(main.reported | ahead)[:, -1]
         spans = self.by_period(jnp.where(main.reported, main.spans, self.stride))[:, -1]
         lasting = values.get("volatility", 0.0)
         noise = 1 / main.scatter_around(values, 1.0, 1.0).size
@@ -96,6 +111,7 @@ class Stochastic:
                 self.by_period(main.counts, 0)[:, -1], share * due, (1 - lasting) * noise / spans
             ),
             given=self.by_period(main.reported, False)[:, -1],
+            opening=self.by_period(self.opening, False)[:, -1],
         )
         chance = Chance(values["superspreading"] ** 2, values["clustering"], lasting * noise)
         return Branching(chance, values["R0"] * (1 - values.get("immune", 0.0)), surveillance)
@@ -103,20 +119,18 @@ class Stochastic:
     def run(self, model: CompartmentModel, solver: Solver, course: Course, days: int) -> Outbreak:
         assert course.branching is not None
         chance, reproduction, surveillance = course.branching
-        active, other = course.rerouting or (None, None)
-        first = Morning(initial_state(model, course.initial), course.renewal)
-        population = living_population(model, first.state)
-        world = World(model, solver, course.parameters, population, course.network, other)
-        calendar = Day(jnp.arange(days, dtype=float), course.daily, course.imported, active)
+        world, first, calendar = course.setting(model, solver, days)
         own = reproduction * course.daily.get("contact", jnp.ones((days, 1, 1)))
 
-        later = np.clip(np.arange(self.periods(days) * self.stride) - self.lag, 0, days - 1)
+        shift = self.lead + self.lag
+        later = np.clip(np.arange(self.periods(days) * self.stride) - shift, 0, days - 1)
         as_reported, own = jax.tree.map(lambda by_day: jnp.asarray(by_day)[later], (calendar, own))
         filtered = filter_infections(world, first, as_reported, chance, own, surveillance)
-        infections = filtered.infections[self.lag : self.lag + days]
+        infections = filtered.infections[shift : shift + days]
         trajectory, reproduction = replay(world, first, calendar, infections)
         outbreak = Outbreak(*trajectory)
-        outbreak.filtered, outbreak.reproduction = filtered, reproduction
+        outbreak.filtered = filtered._replace(predicted=filtered.predicted[self.lead :][:days])
+        outbreak.reproduction = reproduction
         return outbreak
 
     def scatter(self, main: Reports, reporting: Scatter, outbreak: Outbreak) -> Scatter:

@@ -91,6 +91,23 @@ def test_a_missing_week_is_not_a_zero():
     assert excess == pytest.approx(1.2**2 * (1.2 * 3 + 0.5), rel=1e-4)
 
 
+def test_a_window_that_cuts_a_week_and_a_delay_keep_each_report_in_its_place():
+    study = Study(
+        dynamics="stochastic",
+        transmission="constant",
+        generation_time=GENERATIONS.generation_time,
+        observation={"likelihood": "poisson", "delay": {"mean": 7, "sd": 1}},
+        fixed={"superspreading": 0, "importation": 0, "clustering": 0, "initial_cases": 1},
+    )
+    counts = COUNTS + 1
+    data = weekly(counts)
+    model = build_model(study, data.window(start=data.dates[3]))
+    result = over_draws(quantities, model, {"R0": np.array([1.2])})
+    np.testing.assert_allclose(result.expected[0][0, 17::7, 0, 0], 1.2 * counts[1:-1], rtol=1e-5)
+    infections = result.infections[0, 4:-7].reshape(-1, 7).sum(axis=1)
+    np.testing.assert_allclose(infections, counts[2:], rtol=1e-5)
+
+
 def test_simulated_outbreaks_die_out_as_often_as_a_branching_process():
     model, result = evaluate(draws=2000, R0=1.5, superspreading=1.0, introductions=0.0)
     last = by_week(new_counts(model, result, np.random.default_rng(0))[0])[:, -1]

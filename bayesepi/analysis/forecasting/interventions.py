@@ -100,8 +100,8 @@ def replaying(projection: Projection, future: Future, rng: np.random.Generator) 
     model, levels = projection.model, future.levels
     if model.stochastic is None or projection.first >= model.variation.fitted_days:
         return future
-    stride = model.stochastic.stride
-    periods = model.variation.fitted_days // stride - projection.first // stride
+    period_of = model.stochastic.period_of
+    periods = period_of(model.variation.fitted_days) - period_of(projection.first)
     within = rng.random((len(levels), periods, *levels.shape[2:]))
     past = over_draws(_past_levels, model, (projection.sampled, within))
     return future._replace(levels=np.concatenate([past, levels], axis=1))
@@ -111,7 +111,7 @@ def _past_levels(model: EpidemicModel, draw: tuple[Values, Array]) -> Array:
     sampled, within = draw
     outbreak = model.run(model.course(model.complete(sampled)))
     assert model.stochastic is not None and isinstance(outbreak, Outbreak)
-    stop, found = model.variation.fitted_days // model.stochastic.stride, outbreak.filtered
+    stop, found = model.stochastic.period_of(model.variation.fitted_days), outbreak.filtered
     past = slice(stop - len(within), stop)
     return level_of(found.counts[past], found.expected[past], found.variance[past], within)
 

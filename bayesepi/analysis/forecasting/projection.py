@@ -170,7 +170,7 @@ class Projection:
         return held._replace(growth=present.growth, change=held.change + change)
 
     def _levels(self, stochastic: Stochastic, count: int, rng: np.random.Generator) -> Floats:
-        complete = self.model.variation.fitted_days // stochastic.stride
+        complete = stochastic.period_of(self.model.variation.fitted_days)
         periods = stochastic.periods(self.model.days) - complete
         return rng.random((count, periods, *self.model.population.shape))
 

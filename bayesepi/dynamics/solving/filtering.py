@@ -23,6 +23,7 @@ from bayesepi.dynamics.solving.day import Day, Morning, World
 
 # A faster force of infection leaves hardly anyone anyway, and would make the solver overshoot.
 _FASTEST_FORCE = 2.0
+_DIFFUSE = 1e6
 
 
 @jax.tree_util.register_dataclass
@@ -39,6 +40,8 @@ class Surveillance:
     reports: Report
     given: Any
     """Whether the count is known. If not, it may still be drawn."""
+    opening: Any
+    """Whether the count is simply taken as it is, as the outbreak may have begun with it."""
     levels: Any = None
     """The quantile at which to draw each count, and NaN to leave it as it is."""
 
@@ -201,7 +204,7 @@ def _one_period(
         kept * tally.covariance + slope * luck.variance,
     )
 
-    spread = tally.spread(chance)
+    spread = jnp.where(seen.opening, _DIFFUSE / tally.expected, tally.spread(chance))
     report = _report(seen, tally, spread, state[world.model.susceptible])
     correction, learnt = learn(luck, tally, potential, spread, report)
     luck = learnt._replace(unseen=jnp.where(seen.closes, learnt.unseen, luck.unseen))
@@ -214,7 +217,9 @@ def _one_period(
         luck,
         Tally(*(jnp.where(seen.closes, 0, part) for part in tally)),
     )
-    return after, (by_flow, correction, report.cases, tally.expected, spread + report.noise)
+    expected = jnp.where(seen.opening, report.cases + NOBODY, tally.expected)
+    variance = jnp.where(seen.opening, 1 / _DIFFUSE, spread + report.noise)
+    return after, (by_flow, correction, report.cases, expected, variance)
 
 
 def _predict(
@@ -242,9 +247,9 @@ def _report(seen: Surveillance, tally: Tally, spread: Array, susceptible: Array)
     count, share, noise = seen.reports
     known = seen.given
     if seen.levels is not None:
-        drawn = count_at(jnp.nan_to_num(seen.levels), tally.expected, spread + noise)
+        drawing = ~jnp.isnan(seen.levels) & (share > 0) & ~seen.opening
+        drawn = count_at(jnp.where(drawing, seen.levels, 0), tally.expected, spread + noise)
         everyone = tally.expected * (1 + jnp.maximum(susceptible, 0) / tally.infections)
-        drawing = ~jnp.isnan(seen.levels) & (share > 0)
         count = jnp.where(drawing, jnp.minimum(drawn, jnp.floor(everyone)), count)
         known = known | drawing
     return Report(count, share * known, noise)

@@ -1,0 +1,76 @@
+"""Stochastic fits to real outbreaks by district: one-week forecasts, and the time for one fit.
+
+    python -m benchmarks.outbreaks DATA forecasts|timing measles|ebola
+
+DATA is the folder of real data, whose READMEs define the weeks and the peers' scores. Every origin
+sees the same number of weeks, so that the model is compiled once. For a timing, give the process
+an empty JAX_COMPILATION_CACHE_DIR.
+"""
+
+import argparse
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+import bayesepi as be
+
+
+class Outbreak(NamedTuple):
+    data: be.Data
+    origins: str
+    weeks_seen: int
+    peer: str
+
+
+def measles(folder: Path) -> Outbreak:
+    files = {"cases": "cases", "population": "districts", "mobility": "commuters"}
+    paths = {key: folder / f"measles/{name}.csv" for key, name in files.items()}
+    data = be.read_data(**paths, week_label="first")
+    return Outbreak(data, "2002-03-31:2002-06-23", 52, "hhh4: log score 1.102, RPS 0.748")
+
+
+def ebola(folder: Path) -> Outbreak:
+    daily = pd.read_csv(folder / "outbreaks/ebola_confirmed.csv", index_col=0, parse_dates=True)
+    cases, population = daily.resample("W-SAT").sum(), folder / "outbreaks/ebola_districts.csv"
+    data = be.read_data(cases=cases.reset_index(), population=population, week_label="last")
+    return Outbreak(data, "2014-08-30:2015-02-21", 15, "baseline: log score 3.123, RPS 6.55")
+
+
+def forecasts(outbreak: Outbreak, disease: str) -> None:
+    result = be.backtest(
+        outbreak.data,
+        origins=outbreak.origins,
+        horizons=1,
+        window=7 * outbreak.weeks_seen,
+        disease=disease,
+        dynamics="stochastic",
+    )
+    print(result)
+    scores = result.scores.query("region != 'overall'")
+    log_score, rps = scores[["log_score", "rps"]].mean()
+    print(f"{len(scores)} cells: log score {log_score:.3f}, RPS {rps:.3f}. {outbreak.peer}")
+
+
+def timing(outbreak: Outbreak, disease: str) -> None:
+    """Of the default fit to all weeks up to the last origin."""
+    data = outbreak.data.window(end=outbreak.origins.partition(":")[2])
+    started, cpu = time.perf_counter(), time.process_time()
+    print(be.fit(data, disease=disease, dynamics="stochastic", progress=False))
+    print(f"{time.perf_counter() - started:.0f} s, and {time.process_time() - cpu:.0f} s of CPU")
+
+
+def main() -> None:
+    jobs = {job.__name__: job for job in (forecasts, timing)}
+    outbreaks = {read.__name__: read for read in (measles, ebola)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("job", choices=jobs)
+    parser.add_argument("disease", choices=outbreaks)
+    given = parser.parse_args()
+    jobs[given.job](outbreaks[given.disease](given.data), given.disease)
+
+
+if __name__ == "__main__":
+    main()
