@@ -67,7 +67,7 @@ def fit_transport(
         if not travelling and (moved < tolerated).all() and latent_move < latent_settled:
             break
         travelling = bool((moved > 0.99 * _LONGEST_MOVE).any())
-    return transport._replace(softened=probe.may_be_zero())
+    return transport._replace(softened=transport.vanishing)
 
 
 def far_from_centre(transport: Transport, positions: Floats, *, strict: bool) -> Floats | None:

@@ -8,7 +8,6 @@ from typing import Self
 
 import jax
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import minimize
 
 from bayesepi.inference.core.runtime import Runtime
@@ -113,11 +112,6 @@ class Probe:
         """1 for each value of the core that is the logarithm of a count, and 0 for the rest."""
         marks = self.layout.join({"initial_cases": float(counts_in_logs(self._model))})
         return marks[len(self.layout.hyper) :][: self.layout.core_size]
-
-    def may_be_zero(self) -> NDArray[np.bool_]:
-        """Which hyperparameters have a prior that begins at zero, and does not vanish there."""
-        priors = [self._priors.get(site.name) for site in self.layout.hyper]
-        return np.array([bool(p and p.low == 0 and p.density(0.0) > 0) for p in priors], bool)
 
     def _curvature_times(
         self, hyper: Floats, latent: Floats, whitening: Whitening, white: Floats

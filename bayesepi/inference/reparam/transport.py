@@ -120,6 +120,8 @@ class Transport(NamedTuple):
     above, so above the centre they move linearly instead."""
     bounded: Any
     """Which of them lie in an interval."""
+    vanishing: Any
+    """Which of them have a prior that begins at zero, and does not vanish there."""
     anchor: Any
     """Their values when `mode`, `whitening` and `response` were measured."""
     mode: Any
@@ -136,11 +138,13 @@ class Transport(NamedTuple):
         count = len(layout.hyper)
         priors = [model.priors.get(site.name) for site in layout.hyper]
         bounded = [p is not None and p.low is not None and p.high is not None for p in priors]
+        vanishing = [p is not None and p.low == 0 and p.density(0.0) > 0 for p in priors]
         return cls(
             centre=np.zeros(count),
             spread=np.eye(count),
             softened=np.zeros(count, dtype=bool),
             bounded=np.array(bounded, dtype=bool),
+            vanishing=np.array(vanishing, dtype=bool),
             anchor=np.zeros(count),
             mode=np.zeros(layout.latent_size),
             bend=np.zeros(layout.core_size),
@@ -152,15 +156,20 @@ class Transport(NamedTuple):
     def distance(self, hyper: Any) -> Any:
         """How far each hyperparameter is from the anchor, on the scale on which it acts.
 
-        Kappa's effect is linear in kappa, and vanishes along the endless tail of its logit.
+        Kappa's effect is linear in kappa, and vanishes along the endless tail of its logit. So does
+        that of the overdispersion, along the tail of its logarithm.
         """
         xp = _namespace(hyper)
         share, anchored = (0.5 + 0.5 * xp.tanh(logit / 2) for logit in (hyper, self.anchor))
         within = (share - anchored) / (anchored * (1 - anchored) + 1e-9)
-        return xp.where(self.bounded, within, hyper - self.anchor)
+        way = hyper - self.anchor
+        below = xp.where(self.vanishing, xp.expm1(xp.minimum(way, 0)) + xp.maximum(way, 0), way)
+        return xp.where(self.bounded, within, below)
 
     def distance_slope(self, hyper: Any) -> Any:
-        return np.where(self.bounded, (np.cosh(self.anchor / 2) / np.cosh(hyper / 2)) ** 2, 1.0)
+        within = (np.cosh(self.anchor / 2) / np.cosh(hyper / 2)) ** 2
+        below = np.exp(self.vanishing * np.minimum(hyper - self.anchor, 0))
+        return np.where(self.bounded, within, below)
 
     def around_mode(self, white: Any) -> Any:
         """The latent values at the anchor, for NumPy rows of whitened noise."""
