@@ -16,6 +16,7 @@ from bayesepi.io.core.releases import Period, Releases
 
 ALL_AGES = ("all",)
 LEAD_IN_DAYS = 7
+_MOST_EARLIER_DAYS = 3653
 _ONE_DAY_SHARE, _MANY_CASES = 0.8, 50
 
 Floats = NDArray[np.float64]
@@ -122,6 +123,8 @@ class Data:
     """(date, age, region): cases infected elsewhere, which the main stream does not include."""
     holidays: tuple[str, ...] | None = None
     """The code of each region's public holidays, such as "DE-BY"."""
+    earlier: Floats | None = None
+    """(day, region): the main stream's daily rates in the years before `dates`; NaN if unknown."""
 
     def __repr__(self) -> str:
         ages = f", {len(self.ages)} age groups" if len(self.ages) > 1 else ""
@@ -163,6 +166,7 @@ class Data:
             covariates={name: values[days] for name, values in self.covariates.items()},
             lead_in=self._mean_before(first, stop) if first else self.lead_in,
             imported=None if self.imported is None else self.imported[days],
+            earlier=self._rates_before(first, stop) if first else self.earlier,
         )
 
     def as_of(self, date: dt.date | str) -> Self:
@@ -193,6 +197,7 @@ class Data:
             covariates={},
             lead_in=None,
             imported=imported,
+            earlier=None,
         )
         data = during(whole, then.period)
 
@@ -246,7 +251,14 @@ class Data:
             lead_in=None if self.lead_in is None else self.lead_in[:, keep],
             imported=None if self.imported is None else self.imported[..., keep],
             holidays=self.holidays and tuple(self.holidays[index] for index in keep),
+            earlier=None if self.earlier is None else self.earlier[:, keep],
         )
+
+    def _rates_before(self, first: int, stop: int) -> Floats:
+        rates = self.main_stream.window(slice(0, stop)).daily_rates()[:first].sum(axis=1)
+        if self.earlier is not None:
+            rates = np.vstack([self.earlier, rates])
+        return rates[-_MOST_EARLIER_DAYS:]
 
     def _mean_before(self, first: int, stop: int) -> Floats:
         rates = self.main_stream.window(slice(0, stop)).daily_rates()

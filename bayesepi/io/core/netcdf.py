@@ -18,6 +18,7 @@ _OPTIONAL_ARRAYS = {
     "contacts": ("age", "contact_age"),
     "lead_in": ("age", "region"),
     "imported": ("date", "age", "region"),
+    "earlier": ("earlier_day", "region"),
 }
 _PACKED = {"zlib": True, "shuffle": True}
 
@@ -41,7 +42,7 @@ def to_dataset(data: Data) -> xr.Dataset:
     }
     for name, dimensions in _OPTIONAL_ARRAYS.items():
         if (array := getattr(data, name)) is not None:
-            variables[name] = (dimensions, array)
+            variables[name] = (dimensions, array, {}, _PACKED)
     if data.commuters is not None:
         edges = data.commuters.tocoo()
         variables["home"] = ("edge", edges.row)

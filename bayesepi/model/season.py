@@ -1,0 +1,156 @@
+"""What earlier years say about the weekly growth of all regions together.
+
+The growth from one week to the next is the sum of four parts: a smooth yearly cycle; the rise and
+fall of a level that recurs on the same dates, as around holidays; a loss in proportion to recent
+cases, which use up susceptibles; and an anomaly that fades. All are normal given five scales, so
+the weeks to come follow from those so far as in any Gaussian process.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import linalg, optimize, signal, special, stats
+
+from bayesepi.io.core.data import Data, Floats
+
+YEAR = 365.25
+WEEKS_A_YEAR = 52
+# The days over which the cycle, and the recurring level, stay much the same.
+CYCLE_DAYS, DATE_DAYS = 45.0, 7.0
+DEPLETION_SD = 0.5
+"""The prior scale of the weekly growth that is lost when a usual year's cases come at once."""
+_MEAN_GROWTH_SD = 0.05
+# New variants and changes in testing make some weeks' surprises far larger than most.
+_SURPRISE_DOF = 4
+
+
+class Scales(NamedTuple):
+    """Of logarithms of weekly counts."""
+
+    lasting: float
+    """The share of an anomaly, and of the loss to depletion, that is left a week later."""
+    surprise: float
+    """The sd of the anomaly's weekly step."""
+    cycle: float
+    dates: float
+    noise: float
+    """The sd of the reporting noise that all regions share."""
+
+
+USUAL = Scales(lasting=0.8, surprise=0.09, cycle=0.1, dates=0.15, noise=0.02)
+"""The priors' medians."""
+_PRIOR_SDS = np.array([0.5, 0.7, 0.5, 0.5, 0.7])
+
+
+class Weeks(NamedTuple):
+    """Consecutive weeks, up to the last that was fitted."""
+
+    burden: Floats
+    """Each week's cases, as a share of a usual year's."""
+    growth: Floats
+    """The change in their logarithm since the week before; NaN if that is unknown."""
+    variance: Floats
+    """What the counting adds to the variance of that logarithm."""
+
+
+class Outlook(NamedTuple):
+    """By draw."""
+
+    growth: Floats
+    """(draw, week): that of the weeks to come, before the loss to depletion."""
+    depletion: Floats
+    """The growth that is lost for each unit of `Season.used_up`."""
+
+
+@dataclass(frozen=True)
+class Season:
+    weeks: Weeks
+    scales: Scales
+
+    @classmethod
+    def learn(cls, weeks: Weeks) -> Self:
+        """With the most probable scales, given these weeks."""
+
+        def at(scores: Floats) -> Self:
+            shifts = scores * _PRIOR_SDS
+            lasting = special.expit(special.logit(USUAL.lasting) + shifts[0])
+            return cls(weeks, Scales(lasting, *(USUAL[1:] * np.exp(shifts[1:]))))
+
+        best = optimize.minimize(
+            lambda scores: scores @ scores / 2 - at(scores).log_evidence,
+            np.zeros(len(USUAL)),
+            method="L-BFGS-B",
+            options={"ftol": 1e-5},
+        )
+        return at(best.x)
+
+    @property
+    def log_evidence(self) -> float:
+        """The log density of the growth so far, up to a constant."""
+        growth, loss = self.weeks.growth[self._known], self._loss[self._known]
+        past = self._covariance(0)[np.ix_(self._known, self._known)]
+        root = linalg.cholesky(past + DEPLETION_SD**2 * np.outer(loss, loss), lower=True)
+        white = linalg.solve_triangular(root, growth, lower=True)
+        return float(-white @ white / 2 - np.log(np.diag(root)).sum())
+
+    def used_up(self, burden: Floats) -> Floats:
+        """The cases that still weigh on growth after each week, beyond the usual amount.
+
+        Weeks lie along the first axis, and those before the first are taken to be usual.
+        """
+        return signal.lfilter([1], [1, -self.scales.lasting], burden - 1 / WEEKS_A_YEAR, axis=0)
+
+    def outlook(self, recent: Floats, ahead: int, rng: np.random.Generator) -> Outlook:
+        """`recent` is (draw, week): each draw's own growth in the last weeks."""
+        count, known = len(self.weeks.growth), self._known
+        growth = np.tile(self.weeks.growth, (len(recent), 1))
+        growth[:, count - recent.shape[1] :] = recent
+        growth, loss = growth[:, known], self._loss[known]
+        covariance = self._covariance(ahead)
+        past = linalg.cho_factor(covariance[np.ix_(known, known)])
+
+        # Cases cannot make susceptibles, so the normal posterior is cut at zero.
+        weights = linalg.cho_solve(past, loss)
+        sd = (DEPLETION_SD**-2 + weights @ loss) ** -0.5
+        mean = -growth @ weights * sd**2
+        depletion = stats.truncnorm.ppf(rng.random(len(mean)), -mean / sd, np.inf, mean, sd)
+
+        across = covariance[count:, known]
+        gain = linalg.cho_solve(past, across.T)
+        root = linalg.cholesky(covariance[count:, count:] - across @ gain)
+        wildness = np.sqrt(_SURPRISE_DOF / rng.chisquare(_SURPRISE_DOF, (len(mean), 1)))
+        surprises = wildness * rng.standard_normal((len(mean), ahead)) @ root
+        return Outlook((growth + depletion[:, None] * loss) @ gain + surprises, depletion)
+
+    @cached_property
+    def _known(self) -> Floats:
+        return np.flatnonzero(np.isfinite(self.weeks.growth))
+
+    @cached_property
+    def _loss(self) -> Floats:
+        """What weighs on each week's growth."""
+        return np.append(0.0, self.used_up(self.weeks.burden)[:-1])
+
+    def _covariance(self, ahead: int) -> Floats:
+        """Of the growth in the weeks so far and `ahead` more, without the loss to depletion."""
+        scales, count = self.scales, len(self.weeks.growth) + ahead
+        lags = np.arange(-1, count + 1)
+
+        def yearly(sd: float, days: float) -> Floats:
+            chord = YEAR / np.pi * np.sin(np.pi * 7 * lags / YEAR)
+            return sd**2 * np.exp(-((chord / days) ** 2) / 2)
+
+        anomaly = scales.surprise**2 / (1 - scales.lasting**2) * scales.lasting ** np.abs(lags)
+        growth = _MEAN_GROWTH_SD**2 + yearly(scales.cycle, CYCLE_DAYS) + anomaly
+        level = yearly(scales.dates, DATE_DAYS) + scales.noise**2 * (lags == 0)
+        counting = np.diag(np.pad(self.weeks.variance, (1, ahead)))
+        stationary = linalg.toeplitz(growth[1:-1] - np.diff(level, 2))
+        return stationary + np.diff(np.diff(counting, axis=0), axis=1)
+
+
+def rates_so_far(data: Data) -> Floats:
+    """(day, region): the main stream in the earlier years and the fitted days."""
+    fitted = data.main_stream.daily_rates().sum(axis=1)
+    return fitted if data.earlier is None else np.vstack([data.earlier, fitted])
