@@ -42,6 +42,7 @@ def fit(
     coupling: settings.Coupling | None = None,
     dynamics: settings.Dynamics | None = None,
     transmission: settings.TransmissionKind | Table | None = None,
+    season: settings.SeasonKind | None = None,
     observation: Table | None = None,
     likelihood: settings.Likelihood | None = None,
     weekday: settings.Weekday | None = None,
@@ -81,6 +82,8 @@ def fit(
         dynamics: "deterministic" by default; "stochastic" for a handful of cases.
         transmission: "weekly" (the default) or "constant", or a mapping with `kind`,
             `persistence`, `change_points` and `sudden_changes`.
+        season: "yearly" has forecasts follow a season, learnt from the earlier years' counts, and
+            "none" does not. By default, influenza and RSV do.
         observation: How the counts arise, such as ``{"completeness": [0.9, 0.6]}``. Three of its
             keys are keywords too, and override it:
         likelihood: The observation model; "negative-binomial" by default.

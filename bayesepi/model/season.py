@@ -13,7 +13,11 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import linalg, optimize, signal, special, stats
 
+from bayesepi.errors import InputError
 from bayesepi.io.core.data import Data, Floats
+from bayesepi.model.study.presets import get_disease
+from bayesepi.model.study.schema import Study
+from bayesepi.model.transmission import WEEK
 
 YEAR = 365.25
 WEEKS_A_YEAR = 52
@@ -24,6 +28,7 @@ DEPLETION_SD = 0.5
 _MEAN_GROWTH_SD = 0.05
 # New variants and changes in testing make some weeks' surprises far larger than most.
 _SURPRISE_DOF = 4
+_LEAST_FITTED_DAYS = 3 * WEEK
 
 
 class Scales(NamedTuple):
@@ -120,8 +125,7 @@ class Season:
         across = covariance[count:, known]
         gain = linalg.cho_solve(past, across.T)
         root = linalg.cholesky(covariance[count:, count:] - across @ gain)
-        wildness = np.sqrt(_SURPRISE_DOF / rng.chisquare(_SURPRISE_DOF, (len(mean), 1)))
-        surprises = wildness * rng.standard_normal((len(mean), ahead)) @ root
+        surprises = heavy_tails(rng, (len(mean), 1)) * rng.standard_normal((len(mean), ahead)) @ root
         return Outlook((growth + depletion[:, None] * loss) @ gain + surprises, depletion)
 
     @cached_property
@@ -139,7 +143,7 @@ class Season:
         lags = np.arange(-1, count + 1)
 
         def yearly(sd: float, days: float) -> Floats:
-            chord = YEAR / np.pi * np.sin(np.pi * 7 * lags / YEAR)
+            chord = YEAR / np.pi * np.sin(np.pi * WEEK * lags / YEAR)
             return sd**2 * np.exp(-((chord / days) ** 2) / 2)
 
         anomaly = scales.surprise**2 / (1 - scales.lasting**2) * scales.lasting ** np.abs(lags)
@@ -148,6 +152,45 @@ class Season:
         counting = np.diag(np.pad(self.weeks.variance, (1, ahead)))
         stationary = linalg.toeplitz(growth[1:-1] - np.diff(level, 2))
         return stationary + np.diff(np.diff(counting, axis=0), axis=1)
+
+
+def heavy_tails(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+    """Factors that turn normal draws into Student's."""
+    return np.sqrt(_SURPRISE_DOF / rng.chisquare(_SURPRISE_DOF, shape))
+
+
+def wants_season(study: Study) -> bool:
+    if study.transmission.season != "auto":
+        return study.transmission.season == "yearly"
+    weekly = study.transmission.kind == "weekly"
+    return weekly and study.disease is not None and get_disease(study.disease).seasonal
+
+
+def obstacle_to_season(study: Study, data: Data) -> str | None:
+    """Why none can be learnt, with the remedy."""
+    if study.transmission.kind != "weekly":
+        return "transmission is constant. Use --transmission weekly"
+    if np.median(data.main_stream.spans[data.main_stream.reported]) > WEEK:
+        return "the counts span more than a week. Give daily or weekly ones"
+    if len(data.dates) < _LEAST_FITTED_DAYS:
+        return f"fewer than {_LEAST_FITTED_DAYS} days are fitted. Fit a longer period"
+    reported = np.flatnonzero(np.isfinite(rates := rates_so_far(data)).any(axis=1))
+    if (weeks := (len(rates) - reported[0]) // WEEK) < WEEKS_A_YEAR:
+        return (
+            f"the counts go back {weeks} weeks, and {WEEKS_A_YEAR} are needed. Put the earlier "
+            "years into the same file, and choose the days to fit with --last-days"
+        )
+    return None
+
+
+def has_season(study: Study, data: Data) -> bool:
+    """Raises `InputError` if the study demands one that cannot be learnt."""
+    if not wants_season(study):
+        return False
+    obstacle = obstacle_to_season(study, data)
+    if obstacle and study.transmission.season == "yearly":
+        raise InputError(f"No season can be learnt, as {obstacle}. Or leave out --season.")
+    return obstacle is None
 
 
 def rates_so_far(data: Data) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import make_interp_spline
 
+from bayesepi.analysis.forecasting.seasonal import Years, seasonal_change
 from bayesepi.dynamics.solving.simulation import Trajectory
 from bayesepi.errors import InputError
 from bayesepi.inference.core.compile_cache import keep_compiled_code
@@ -21,6 +22,7 @@ from bayesepi.model.course import Course
 from bayesepi.model.joint import EpidemicModel
 from bayesepi.model.observation.reports import LEAST_EXPECTED, Values
 from bayesepi.model.quantities import in_batches, spread
+from bayesepi.model.season import has_season
 from bayesepi.model.stochastic import Outbreak, Stochastic
 from bayesepi.model.transmission import LEVEL_DAYS, WEEK
 
@@ -127,6 +129,8 @@ class Projection:
     calendar: pd.DatetimeIndex
     first: int
     sampled: dict[str, Floats]
+    years: Years | None
+    """None without a season."""
 
     @classmethod
     def of(cls, run: Run, *, horizon: int, first: int, draws: int | None) -> Self:
@@ -135,9 +139,9 @@ class Projection:
             cells = (model.days - first) * run.data.population.size * len(model.streams)
             draws = int(np.clip(_AFFORDABLE_CELLS // cells, _LEAST_DRAWS, _DRAWS))
         keep_compiled_code()
-        return cls(
-            model, pd.date_range(run.data.dates[0], periods=model.days), first, run.draws(draws)
-        )
+        calendar = pd.date_range(run.data.dates[0], periods=model.days)
+        years = Years.of(run.study, run.data) if has_season(run.study, run.data) else None
+        return cls(model, calendar, first, run.draws(draws), years)
 
     @property
     def dates(self) -> pd.DatetimeIndex:
@@ -165,9 +169,30 @@ class Projection:
             held = held._replace(levels=self._levels(self.model.stochastic, count, rng))
         if "trend_steps" not in self.sampled | self.model.fixed or not self.horizon:
             return held
-        _, present = self.follow(follower, held, *shared)
-        change = future_growth(present, self.horizon, damping, rng)
-        return held._replace(growth=present.growth, change=held.change + change)
+        if self.years is None:
+            _, present = self.follow(follower, held, *shared)
+            growth, change = present.growth, future_growth(present, self.horizon, damping, rng)
+        else:
+            growth, curves = self._curves(follower, held, *shared)
+            change = seasonal_change(self.years, curves, self.horizon, rng)
+        return held._replace(growth=growth, change=held.change + change)
+
+    def _curves(self, follower: Follower, held: Future, *shared: Any) -> tuple[Floats, Floats]:
+        """`Present.growth`; and infections by (draw, day, region), in the main stream's units."""
+        growths, parts, today = [], [], self.model.variation.fitted_days
+        for paths, present in in_batches(follower, self.model, (self.sampled, held), *shared):
+            counted, infected = (
+                daily[:, :today].sum(axis=(1, 2, 3), keepdims=True)
+                for daily in (paths.levels[0], paths.infections)
+            )
+            parts.append((paths.infections * counted / (infected + LEAST_EXPECTED)).sum(axis=2))
+            growths.append(present.growth)
+        growth, curves = np.concatenate(growths), np.concatenate(parts)
+        if self.model.stochastic is not None:
+            # The season is to correct the trend, and not to undo the chance in what follows.
+            trend = np.exp(np.outer(growth, np.arange(self.horizon) + (WEEK + 1) / 2))
+            curves[:, today:] = trend[..., None] * curves[:, today - WEEK : today].mean(1)[:, None]
+        return growth, curves
 
     def _levels(self, stochastic: Stochastic, count: int, rng: np.random.Generator) -> Floats:
         complete = stochastic.period_of(self.model.variation.fitted_days)

@@ -154,13 +154,12 @@ class Sampler:
                     return blocks, None
                 if made >= next_look:
                     next_look *= 2
+                    if may_restart and self._gives_up_as_biased(blocks, step_size):
+                        return blocks, None
                     self._warn_if_hopeless(blocks, step_size, made, most)
-            sample = self._collect(blocks, step_size)
-            biased = not self.draws and any(bias.clear for bias in sample.bias)
-            if may_restart and biased and self._has_time_to_repeat(blocks):
-                # More draws would not help, as the bias comes from the step.
-                self._discard("biased", blocks, step_size)
+            if may_restart and self._gives_up_as_biased(blocks, step_size):
                 return blocks, None
+            sample = self._collect(blocks, step_size)
             if wanted >= most or self._is_enough(sample):
                 return blocks, sample
             try:
@@ -169,6 +168,19 @@ class Sampler:
                 self._discard("off centre", blocks, step_size)
                 raise
             wanted = min(most, wanted + length * -(-wanted // (4 * length)))
+
+    def _gives_up_as_biased(self, blocks: list[Block], step_size: float) -> bool:
+        """More draws would not help, as the bias comes from the step."""
+        biased = not self.draws and any(bias.clear for bias in self._bias(blocks))
+        if gives_up := biased and self._has_time_to_repeat(blocks):
+            self._discard("biased", blocks, step_size)
+        return gives_up
+
+    def _bias(self, blocks: list[Block]) -> tuple[Bias, ...]:
+        if self.method.exact:
+            return ()
+        positions, gradients, _ = _joined(blocks)[1:]
+        return measure_bias(positions, gradients, Layout(self.chains.model.sites))
 
     def _time_for(self, moves: int) -> float:
         return min(self.pace.time_for(moves), self.deadline.left)
@@ -235,12 +247,10 @@ class Sampler:
         return _joined(parts or [self.chains.advance(state, self.moves_made, 0, step_size)])
 
     def _collect(self, blocks: list[Block], step_size: float) -> Sample:
-        positions, gradients, moves = _joined(blocks)[1:]
+        positions, _, moves = _joined(blocks)[1:]
         values = over_draws(values_at, self.chains.model, _flat(positions), self.chains.transport)
         by_chain = {n: v.reshape(*positions.shape[:2], *v.shape[1:]) for n, v in values.items()}
-        layout = Layout(self.chains.model.sites)
-        bias = () if self.method.exact else measure_bias(positions, gradients, layout)
-        return Sample(by_chain, moves, step_size, bias)
+        return Sample(by_chain, moves, step_size, self._bias(blocks))
 
     def _is_enough(self, sample: Sample) -> bool:
         chains = len(sample.moves.lp)

@@ -15,6 +15,7 @@ class Disease(NamedTuple):
     doubt: float
     """The log-sd of the prior on the mean."""
     source: str
+    seasonal: bool = False
 
 
 @functools.cache

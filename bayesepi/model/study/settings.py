@@ -50,6 +50,7 @@ Value = FiniteFloat | tuple[FiniteFloat, ...] | dict[str, FiniteFloat]
 Coupling = Literal["commute", "visitors", "net-flow", "none"]
 Dynamics = Literal["deterministic", "stochastic"]
 TransmissionKind = Literal["constant", "weekly"]
+SeasonKind = Literal["auto", "yearly", "none"]
 Likelihood = Literal["negative-binomial", "poisson", "robust"]
 Weekday = Literal["auto", "none", "shared", "regional"]
 Method = Literal["nuts", "approximate", "least-squares", "bisection", "swarm"]
@@ -74,6 +75,9 @@ class Transmission(_Table):
     sudden_changes: Literal["auto"] | tuple[dt.date, ...] = "auto"
     """Days around which weekly transmission may change within days, as at a lockdown. auto looks
     for them in the counts, and [] allows none."""
+    season: Annotated[SeasonKind, Flag(), Example()] = "auto"
+    """Whether forecasts follow a yearly season, learnt from the counts of a year or more, fitted or
+    not. auto takes one for influenza and rsv, if the counts go back far enough."""
 
 
 class Delay(_Table):

@@ -34,6 +34,9 @@ _DRIFT_VARIANCE_A_DAY, _LONGEST_DRIFT = 0.006, 56
 # Until the releases span a week, the other weekdays may differ widely. This is the newest date's
 # error. It averages out for older dates, whose remaining reports come over more days.
 _WEEKDAY_ERROR = 1.0
+# A larger relative error comes of a few backfills, set against the little that is usually left to
+# change. As a normal error it would let the fit explain away any count.
+_LARGEST_ERROR = 1.5
 
 
 class Changes(NamedTuple):
@@ -125,6 +128,7 @@ def _truncation(
     # Past errors include the chance in the rates, but a few trials may not have shown it.
     shared = np.sqrt(np.maximum(shared, chance) ** 2 + tail**2 + weekdays**2)
     regional = np.hypot(regional, drift)
+    shared, regional = (np.minimum(each, _LARGEST_ERROR) for each in (shared, regional))
     pattern = _factor_pattern(delays)[:, :, None]
     median = Changes(late=np.expm1(rise), withdrawn=np.expm1(fall))
     return Truncation(median, pattern * shared, pattern * regional)
