@@ -15,7 +15,7 @@ FLAGS = """
     imported-column index-column index-scale initial last-days mirror mixing mobility mobility-index
     origins out population population-column prior region-column regions replace resume scheduler
     seed sheet start sum time-limit value-column where work-column year
-    every horizons hub peers reference-date samples target total truth
+    damping every horizons hub peers reference-date samples target total truth
 """.split()  # noqa: SIM905
 """Those that messages name alone, or with a number, a quoted value or COLUMN=VALUE."""
 CHOICES = {
@@ -28,6 +28,7 @@ CHOICES = {
     "likelihood": "negative-binomial|robust",
     "method": "nuts|approximate|least-squares|bisection|swarm",
     "release-counts": "totals|increments",
+    "season": "yearly|none",
     "solver": "tsit5|kvaerno5",
     "transmission": "constant|weekly",
     "week-label": "first|last",

@@ -20,6 +20,7 @@ from bayesepi.model.names import check_names
 from bayesepi.model.observation.reports import Reports, stream_options
 from bayesepi.model.observation.truncation.shares import FACTORS
 from bayesepi.model.parameters import by_label, resolve
+from bayesepi.model.season import check_season
 from bayesepi.model.stochastic import Stochastic
 from bayesepi.model.study.schema import Study
 from bayesepi.model.study.settings import Observation
@@ -46,6 +47,7 @@ def build_model(
     On those days, the mobility index and the covariates keep the mean of their last week.
     """
     _check_data(data)
+    check_season(study, data)
     model, coords = study.compartments, coordinates(study, data)
     dates = pd.date_range(data.dates[0], periods=len(data.dates) + horizon)
     options = stream_options(study, data)

@@ -125,7 +125,9 @@ class Season:
         across = covariance[count:, known]
         gain = linalg.cho_solve(past, across.T)
         root = linalg.cholesky(covariance[count:, count:] - across @ gain)
-        surprises = heavy_tails(rng, (len(mean), 1)) * rng.standard_normal((len(mean), ahead)) @ root
+        surprises = (
+            heavy_tails(rng, (len(mean), 1)) * rng.standard_normal((len(mean), ahead)) @ root
+        )
         return Outlook((growth + depletion[:, None] * loss) @ gain + surprises, depletion)
 
     @cached_property
@@ -184,13 +186,12 @@ def obstacle_to_season(study: Study, data: Data) -> str | None:
 
 
 def has_season(study: Study, data: Data) -> bool:
-    """Raises `InputError` if the study demands one that cannot be learnt."""
-    if not wants_season(study):
-        return False
-    obstacle = obstacle_to_season(study, data)
-    if obstacle and study.transmission.season == "yearly":
-        raise InputError(f"No season can be learnt, as {obstacle}. Or leave out --season.")
-    return obstacle is None
+    return wants_season(study) and obstacle_to_season(study, data) is None
+
+
+def check_season(study: Study, data: Data) -> None:
+    if study.transmission.season == "yearly" and (obstacle := obstacle_to_season(study, data)):
+        raise InputError(f"No season can be learnt, as {obstacle}. Or use --season none.")
 
 
 def rates_so_far(data: Data) -> Floats:

@@ -172,6 +172,11 @@ class Projection:
         if self.years is None:
             _, present = self.follow(follower, held, *shared)
             growth, change = present.growth, future_growth(present, self.horizon, damping, rng)
+        elif damping != DAMPING:
+            raise InputError(
+                "With a season, earlier years say how fast growth fades. Leave out --damping, or "
+                "fit with --season none."
+            )
         else:
             growth, curves = self._curves(follower, held, *shared)
             change = seasonal_change(self.years, curves, self.horizon, rng)

@@ -1,4 +1,4 @@
-"""What a fit takes for granted: its generation time, and how complete the last days are."""
+"""What a fit takes for granted: a generation time, a season, and how complete the last days are."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -8,6 +8,7 @@ import numpy as np
 from bayesepi.inference.diagnostics.verdict import Check
 from bayesepi.model.observation.reports import Reports
 from bayesepi.model.screening import Totals
+from bayesepi.model.season import YEAR, obstacle_to_season, rates_so_far, wants_season
 from bayesepi.model.study.presets import get_disease
 from bayesepi.model.transmission import sudden_dates
 
@@ -22,6 +23,8 @@ def assumption_checks(run: "Run") -> Iterator[Check]:
     for reports in run.model.streams:
         if reports.measure.adds_up and reports.reported.any():
             yield _late_reports_check(run, reports)
+    if wants_season(run.study):
+        yield _season_check(run)
     if dates := sudden_dates(run.study.transmission, run.data.dates):
         message = (
             f"Transmission may change within days around {', '.join(map(str, dates))}. If only "
@@ -53,6 +56,16 @@ def _generation_time_check(run: "Run") -> Check:
         "--generation-time."
     )
     return Check("Generation time", "warn", message)
+
+
+def _season_check(run: "Run") -> Check:
+    if obstacle := obstacle_to_season(run.study, run.data):
+        return Check("Season", "pass", f"Forecasts know no season, as {obstacle}.")
+    message = (
+        f"Forecasts follow a season, learnt from {len(rates_so_far(run.data)) / YEAR:.1f} years of "
+        "counts. The estimates of Rt do not rest on it."
+    )
+    return Check("Season", "pass", message)
 
 
 def _late_reports_check(run: "Run", reports: Reports) -> Check:
