@@ -8,9 +8,10 @@ the weeks to come follow from those so far as in any Gaussian process.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg, optimize, signal, special, stats
 
 from bayesepi.errors import InputError
@@ -75,10 +76,10 @@ class Season:
     scales: Scales
 
     @classmethod
-    def learn(cls, weeks: Weeks) -> Self:
+    def learn(cls, weeks: Weeks) -> "Season":
         """With the most probable scales, given these weeks."""
 
-        def at(scores: Floats) -> Self:
+        def at(scores: Floats) -> Season:
             shifts = scores * _PRIOR_SDS
             lasting = special.expit(special.logit(USUAL.lasting) + shifts[0])
             return cls(weeks, Scales(lasting, *(USUAL[1:] * np.exp(shifts[1:]))))
@@ -131,7 +132,7 @@ class Season:
         return Outlook((growth + depletion[:, None] * loss) @ gain + surprises, depletion)
 
     @cached_property
-    def _known(self) -> Floats:
+    def _known(self) -> NDArray[np.intp]:
         return np.flatnonzero(np.isfinite(self.weeks.growth))
 
     @cached_property

@@ -96,7 +96,7 @@ class Sampler:
         method = self.method
         self.progress.stage("Warming up", sum(method.warmup))
         step_size, to_come = method.first_step(state.position.shape[1]), sum(method.warmup)
-        transport, seen = self.chains.transport, []
+        seen = []
         for window, count in enumerate(method.warmup):
             block = self._advance("warm-up", state, count, step_size)
             if block.length < count:
@@ -115,15 +115,19 @@ class Sampler:
                 self._check_centre([block], strict=not self.refits and method.exact)
             # The first moves are still on their way, and the last ones tune the step alone.
             if 1 < window < len(method.warmup) - 1:
-                positions, gradients = np.concatenate(seen[1:][-_WINDOWS_TO_LEARN_FROM:], axis=1)
-                rank = len(self._learnt.excess)
-                learnt = learn_stretch(positions, gradients, len(transport.centre), rank)
-                plain = _restretched(state.position, state.gradient, self._learnt)
-                position, gradient = _restretched(*plain, learnt.inverse())
-                state = state._replace(position=position, gradient=gradient)
-                self.chains = self.chains.with_transport(transport._replace(learnt=learnt))
+                state = self._learn_stretch(seen[1:][-_WINDOWS_TO_LEARN_FROM:], state)
         self._check_centre([block])
         return state, float(step_size)
+
+    def _learn_stretch(self, seen: list[tuple[Floats, Floats]], state: ChainState) -> ChainState:
+        """From unstretched positions and gradients. Returns the state in the new coordinates."""
+        transport, old = self.chains.transport, self._learnt
+        positions, gradients = np.concatenate(seen, axis=1)
+        learnt = learn_stretch(positions, gradients, len(transport.centre), len(old.excess))
+        self.chains = self.chains.with_transport(transport._replace(learnt=learnt))
+        plain = _restretched(state.position, state.gradient, old)
+        position, gradient = _restretched(*plain, learnt.inverse())
+        return state._replace(position=position, gradient=gradient)
 
     def _sample(
         self, state: ChainState, step_size: float, may_restart: bool
