@@ -10,7 +10,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 FLAGS = """
-    age-column aliases as-of as-of-column beta cases chains commuters-column contacts data
+    age-column aliases as-of as-of-column beta boundaries boundaries-credit cases chains
+    commuters-column contacts data
     date-column days disease draws encoding end fix generation-time holdout holidays home-column
     imported-column index-column index-scale initial last-days mirror mixing mobility mobility-index
     origins out population population-column prior region-column regions replace resume scheduler

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from bayesepi.errors import InputError, unknown
+from bayesepi.io.core.geography import Geography
 from bayesepi.io.core.measures import MEASURES, Measure, MeasureName
 from bayesepi.io.core.releases import Period, Releases
 
@@ -125,6 +126,8 @@ class Data:
     """The code of each region's public holidays, such as "DE-BY"."""
     earlier: Floats | None = None
     """(day, region): the main stream's daily rates in the years before `dates`; NaN if unknown."""
+    geography: Geography | None = None
+    """The regions' outlines or coordinates."""
 
     def __repr__(self) -> str:
         ages = f", {len(self.ages)} age groups" if len(self.ages) > 1 else ""
@@ -252,6 +255,7 @@ class Data:
             imported=None if self.imported is None else self.imported[..., keep],
             holidays=self.holidays and tuple(self.holidays[index] for index in keep),
             earlier=None if self.earlier is None else self.earlier[:, keep],
+            geography=self.geography and self.geography.select(keep),
         )
 
     def _rates_before(self, first: int, stop: int) -> Floats:

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 import xarray as xr
 from scipy.sparse import csr_array
 
 from bayesepi.io.core.data import Data, Stream
+from bayesepi.io.core.geography import Geography
 from bayesepi.io.core.notes import as_note
 from bayesepi.io.core.releases import Period, Releases, Revisions
 
@@ -54,6 +56,10 @@ def to_dataset(data: Data) -> xr.Dataset:
         variables["covariate_value"] = (("covariate", "date", "region"), stacked)
     if data.holidays is not None:
         variables["holidays"] = ("region", list(data.holidays))
+    if (geography := data.geography) is not None:
+        shapes = [text or "" for text in shapely.to_wkb(geography.shapes, hex=True)]
+        about = {"credit": json.dumps(geography.credit), "projected": int(geography.projected)}
+        variables["shape"] = ("region", np.array(shapes, object), about)
     for index, stream in enumerate(streams):
         variables |= _release_variables(stream.releases, f"releases{index}")
     attributes = {"notes": json.dumps(data.notes), "simulated": int(data.simulated)}
@@ -95,8 +101,14 @@ def from_dataset(dataset: xr.Dataset) -> Data:
         notes=tuple(starmap(as_note, zip_longest(notes, files, warns))),
         simulated=bool(dataset.attrs["simulated"]),
         holidays=labels("holidays") or None,
+        geography=_geography(dataset["shape"]) if "shape" in dataset else None,
         **{name: array(name) for name in _OPTIONAL_ARRAYS},
     )
+
+
+def _geography(saved: xr.DataArray) -> Geography:
+    shapes = shapely.from_wkb([text or None for text in saved.to_numpy().tolist()])
+    return Geography(shapes, json.loads(saved.attrs["credit"]), bool(saved.attrs["projected"]))
 
 
 def _release_variables(releases: Releases | None, name: str) -> dict[str, Any]:

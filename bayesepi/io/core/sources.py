@@ -136,6 +136,11 @@ class Sources(Reading, _Files):
     """The column of cases infected elsewhere. The column of counts is taken to exclude them."""
     holidays: str | None = None
     """Public holidays, as DE or DE-BY; or the population file's column of each region's code."""
+    boundaries: Path | None = None
+    """The regions' outlines for maps, as GeoJSON. Latitude and longitude in the population file
+    serve too."""
+    boundaries_credit: str | None = None
+    """The credit that maps show for them; by default the file's attribution, or else its name."""
     aliases: Path | None = None
     """A file of two columns that pairs different names for the same region."""
     contacts: Path | None = None

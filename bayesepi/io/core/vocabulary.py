@@ -166,6 +166,11 @@ FLOW = Words(
 )
 MODE = Words(r"\b(mode|method|means|transport|verkehrsmittel)\b")
 COORDINATE = Words(r"\b(lat|latitude|lon|long|lng|longitude|x|y|pop|population|time)\b")
+_OF_PLACE = "(?:geo|intpt|cent(?:er|re|roid))?"
+LATITUDE = Words(f"{_OF_PLACE}(?:lat|latitude?|breite|breitengrad|широта)(?:dd|deg)?", whole=True)
+LONGITUDE = Words(
+    f"{_OF_PLACE}(?:lon|lng|long|longitude?|lange|langengrad|долгота)(?:dd|deg)?", whole=True
+)
 ALL_KINDS = Words(r"^(all|total|insgesamt|gesamt|ensemble)\b|\btotal$")
 MARGIN = Words(r"margin|\bmoe\b|error|distance|\b(km|miles|minutes|share|percent)\b")
 

@@ -80,7 +80,7 @@ def read_grid(
     if "#" in path.name and not path.exists():
         name, _, sheet = path.name.rpartition("#")
         path = path.parent / name
-    content = _content(path, role)
+    content = file_content(path, role)
     if content.startswith(b"PAR1"):
         return replace(_from_frame(_parquet(content, path), str(path), path.name), format="Parquet")
     if content.startswith(workbook.SIGNATURES):
@@ -150,7 +150,8 @@ def _from_text(decoded: Decoded, path: Path) -> Grid:
     return replace(grid, codes=codes, fields=fields, format=read_as)
 
 
-def _content(path: Path, role: str) -> bytes:
+def file_content(path: Path, role: str) -> bytes:
+    """Unpacked, if it is one packed file."""
     try:
         limits.FILE_SIZE.check(size := path.stat().st_size, str(path))
         with path.open("rb") as file:

@@ -15,7 +15,9 @@ from bayesepi.io.core.notes import as_note
 from bayesepi.io.core.releases import Period
 from bayesepi.io.core.sources import Sources, validated
 from bayesepi.io.formats.cell_texts import cell_text
+from bayesepi.io.formats.geojson import GeoSource
 from bayesepi.io.formats.grid import Source, read_grid
+from bayesepi.io.inputs.boundaries import read_geography
 from bayesepi.io.inputs.commuters import Commuters, read_commuters
 from bayesepi.io.inputs.contacts import read_contacts
 from bayesepi.io.inputs.count_kinds import find_kind
@@ -59,6 +61,7 @@ class _Inputs:
     aliases: Source | Mapping[str, str] | None
     covariates: Mapping[str, Source]
     streams: Mapping[str, Given]
+    boundaries: GeoSource | None
 
 
 def read_data(
@@ -75,6 +78,7 @@ def read_data(
     as_of_column: str | None = None,
     holidays: str | None = None,
     imported_column: str | None = None,
+    boundaries: GeoSource | None = None,
     contacts: Source | None = None,
     aliases: Source | Mapping[str, str] | None = None,
     covariates: Mapping[str, Source] | None = None,
@@ -105,6 +109,8 @@ def read_data(
         holidays: Public holidays, as "DE" or "DE-BY"; or the column of the population table that
             has each region's code.
         imported_column: The column of cases infected elsewhere. The counts must exclude them.
+        boundaries: Outlines for maps: a GeoJSON file, its content, or a GeoDataFrame. Without them,
+            maps use the population table's latitude and longitude, or the commuting matrix.
         contacts: Daily contacts between the age groups of `age_column`, as a labelled matrix.
         aliases: Pairs of names that mean the same region, or of a small area and its region.
         covariates: Series that may explain transmission, by name.
@@ -134,7 +140,15 @@ def read_data(
     settings = validated(Sources, options)
     covariates, streams = covariates or {}, streams or {}
     inputs = _Inputs(
-        cases, population, mobility, mobility_index, contacts, aliases, covariates, streams
+        cases,
+        population,
+        mobility,
+        mobility_index,
+        contacts,
+        aliases,
+        covariates,
+        streams,
+        boundaries,
     )
     return _assemble(inputs, settings, need_population=True).data
 
@@ -245,7 +259,7 @@ def _with_extras(
     """With what is read only for the chosen days; the notes on that, and those on each stream."""
     notes: list[str] = []
 
-    def noted(result: tuple[Any, list[str]]) -> Any:
+    def noted(result: tuple[Any, Sequence[str]]) -> Any:
         notes.extend(result[1])
         return result[0]
 
@@ -263,8 +277,14 @@ def _with_extras(
         index = noted(read_mobility_index(inputs.mobility_index, data.dates, regions, options))
     if inputs.contacts is not None:
         contacts = noted(read_contacts(inputs.contacts, data.ages, options.for_other_files()))
+    geography = noted(read_geography(inputs.boundaries, regions, options))
     data = replace(
-        data, streams=streams, covariates=covariates, mobility_index=index, contacts=contacts
+        data,
+        streams=streams,
+        covariates=covariates,
+        mobility_index=index,
+        contacts=contacts,
+        geography=geography,
     )
     return data, notes, on_streams
 

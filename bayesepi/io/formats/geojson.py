@@ -1,0 +1,155 @@
+"""The features of a GeoJSON file (RFC 7946): their labels, and their shapes."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import shapely
+
+from bayesepi.errors import InputError
+from bayesepi.io.formats.encodings import decode
+from bayesepi.io.formats.grid import file_content
+
+GeoSource: TypeAlias = str | PathLike[str] | Mapping[str, Any]
+"""Or anything with a `__geo_interface__`, such as a GeoDataFrame."""
+
+FEATURE_ID = "the features' ids"
+_CREDITS = ("attribution", "credit", "copyright", "source", "license", "licence")
+_CONVERT = "Export it as GeoJSON, as QGIS, ogr2ogr or mapshaper can."
+_SHAPEFILE, _ZIP, _GEOPACKAGE = b"\x00\x00\x27\x0a", b"PK\x03\x04", b"SQLite format 3"
+_LARGEST = 1e9
+
+
+class Feature(NamedTuple):
+    labels: dict[str, str]
+    """Its id and its properties, as text."""
+    geometry: Any
+
+
+@dataclass(frozen=True)
+class Collection:
+    origin: str
+    name: str
+    """What to call it in notes, which are saved and shared: no folders."""
+    features: list[Feature]
+    credit: str
+
+    def shape(self, index: int) -> Any:
+        """The feature's valid area, or its point; None if it has no geometry."""
+        labels, geometry = self.features[index]
+        try:
+            return None if geometry is None else _shape(geometry)
+        except _MalformedError as fault:
+            called = "".join(f" ({label!r})" for label in list(labels.values())[:1])
+            raise InputError(
+                f"{self.origin}, feature {index + 1}{called}: {fault}. Repair it, or export the "
+                "file again."
+            ) from None
+
+
+class _MalformedError(Exception):
+    """What is wrong with a geometry."""
+
+
+def read_geojson(source: GeoSource, encoding: str | None) -> Collection:
+    """Geometries are only checked when they are asked for."""
+    origin = name = "The boundaries"
+    document: Any = getattr(source, "__geo_interface__", source)
+    if isinstance(source, str | PathLike):
+        path = Path(source).expanduser()
+        origin, name, document = str(path), path.name, _document(path, encoding)
+    kind = document.get("type") if isinstance(document, Mapping) else None
+    if kind == "Topology":
+        raise InputError(f"{origin} is TopoJSON, not GeoJSON. {_CONVERT}")
+    if kind not in ("FeatureCollection", "Feature"):
+        raise InputError(f"{origin} holds no GeoJSON FeatureCollection. {_CONVERT}")
+    listed = [document] if kind == "Feature" else document.get("features")
+    if not (isinstance(listed, list | tuple) and listed):
+        raise InputError(f"{origin} has no features. Give one for each region.")
+    features = []
+    for number, feature in enumerate(listed, 1):
+        properties = (feature.get("properties") or {}) if isinstance(feature, Mapping) else None
+        if not isinstance(properties, Mapping):
+            raise InputError(f"{origin}, feature {number}: It is no GeoJSON Feature. {_CONVERT}")
+        values = {**properties, FEATURE_ID: feature.get("id")}
+        labels = {str(key): text for key, value in values.items() if (text := _text(value))}
+        features.append(Feature(labels, feature.get("geometry")))
+    credit = next(filter(None, (_text(document.get(key)) for key in _CREDITS)), "")
+    return Collection(origin, name, features, credit)
+
+
+def _document(path: Path, encoding: str | None) -> Any:
+    content = file_content(path, "boundaries")
+    if content.startswith((_SHAPEFILE, _ZIP, _GEOPACKAGE)):
+        raise InputError(f"{path} looks like a shapefile or a GeoPackage. {_CONVERT}")
+    if not content.strip():
+        raise InputError(f"{path} is empty. Download or export it again.")
+    try:
+        return json.loads(decode(content, str(path), encoding).utf8)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{path}, line {error.lineno}, column {error.colno}: This is not JSON, or it is cut "
+            f"short ({error.msg.removesuffix(' at')}). {_CONVERT}"
+        ) from None
+    except InputError:
+        raise
+    except (ValueError, RecursionError):
+        raise InputError(f"{path} cannot be read as JSON. {_CONVERT}") from None
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list | tuple) and len(value) == 1:  # As Opendatasoft writes ids.
+        value = value[0]
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        return ""
+    return " ".join(str(value).encode(errors="replace").decode().replace("\0", "").split())
+
+
+def _shape(geometry: Any) -> Any:
+    if not isinstance(geometry, Mapping):
+        raise _MalformedError("Its geometry is no GeoJSON object")
+    kind, coordinates = geometry.get("type"), geometry.get("coordinates")
+    if kind == "Point":
+        return shapely.Point(_positions([coordinates])[0])
+    if kind == "GeometryCollection":
+        members = _listed(geometry.get("geometries"))
+        kinds = ("Polygon", "MultiPolygon")
+        areas = [_shape(m) for m in members if isinstance(m, Mapping) and m.get("type") in kinds]
+    elif kind in ("Polygon", "MultiPolygon"):
+        polygons = [coordinates] if kind == "Polygon" else _listed(coordinates)
+        areas = [_polygon(rings) for rings in polygons if _listed(rings)]
+    else:
+        raise _MalformedError(f"Its geometry is of type {kind!r}, and not a polygon or a point")
+    area = shapely.union_all(areas)
+    return area if area.area > 0 else None
+
+
+def _polygon(rings: Any) -> Any:
+    shell, *holes = map(_positions, rings)
+    if min(map(len, (shell, *holes))) < 3:
+        raise _MalformedError("One of its rings has fewer than three points")
+    # Published outlines often cross themselves a little.
+    polygon = shapely.Polygon(shell, holes)
+    return shapely.make_valid(polygon, method="structure", keep_collapsed=False)
+
+
+def _listed(value: Any) -> Any:
+    if not isinstance(value, list | tuple):
+        raise _MalformedError("Its coordinates are missing, or are not lists")
+    return value
+
+
+def _positions(ring: Any) -> Any:
+    try:
+        points = np.array([position[:2] for position in _listed(ring)])
+    except (TypeError, ValueError, KeyError):
+        points = np.array([])
+    if points.dtype.kind not in "iuf" or points.shape[1:] != (2,):
+        raise _MalformedError("Its coordinates are not pairs of numbers, nested as its type asks")
+    if not (np.abs(points) < _LARGEST).all():
+        raise _MalformedError("One of its coordinates is not finite, or is far too large")
+    return points.astype(float)

@@ -1,0 +1,145 @@
+"""The regions' outlines from GeoJSON, and their coordinates from the population file."""
+
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from bayesepi.errors import InputError, listing
+from bayesepi.io.cells.cell_error import CellError
+from bayesepi.io.cells.numbers import parse_numbers
+from bayesepi.io.cells.region_names import Directory, key
+from bayesepi.io.core import vocabulary
+from bayesepi.io.core.geography import Geography
+from bayesepi.io.core.notes import Note
+from bayesepi.io.core.sources import Sources
+from bayesepi.io.formats.geojson import FEATURE_ID, Collection, GeoSource, read_geojson
+from bayesepi.io.inputs.regions import Regions
+
+_DETAIL = 1 / 500
+"""Of a region's size. No map shows more, and a saved run stays small."""
+
+
+class _Match(NamedTuple):
+    field: str
+    features: list[list[int]]
+    """Those of each chosen region."""
+    merit: tuple[float, int]
+    inexact: str
+
+
+def read_geography(
+    source: GeoSource | None, regions: Regions, options: Sources
+) -> tuple[Geography | None, list[Note]]:
+    """A region that has no outline keeps its coordinates."""
+    points, notes = _coordinates(regions)
+    if source is None:
+        known = shapely.is_geometry(points).any()
+        return (Geography(points, options.boundaries_credit or "") if known else None), notes
+    collection = read_geojson(source, options.encoding)
+    match = _best_match(collection, regions)
+    shapes = np.array([_merged(collection, own) for own in match.features], object)
+    if (absent := shapely.is_missing(shapes)).all():
+        raise InputError(f"{collection.origin}: The regions' features have no geometry.")
+    projected = _is_projected(shapes, collection.origin)
+    if not projected:
+        shapes[absent] = points[absent]
+
+    by = match.field if match.field == FEATURE_ID else f"the property {match.field!r}"
+    sentences = [f"Outlines were matched to the regions by {by}.", match.inexact]
+    if absent.any():
+        names = listing(np.array(regions.names, object)[absent])
+        sentences.append(f"It has no outline for {names}. An --aliases file can pair other names.")
+    if projected:
+        sentences.append("Its coordinates are not degrees, so they are drawn as they are.")
+    if not (credit := options.boundaries_credit or collection.credit):
+        sentences.append(
+            "It names no source. If its licence asks for a credit, give --boundaries-credit."
+        )
+    geography = Geography(shapes, credit or f"Boundaries: {collection.name}", projected)
+    notes = notes if absent.any() else []
+    return geography, [*(Note.on(collection.name, one) for one in sentences if one), *notes]
+
+
+def _best_match(collection: Collection, regions: Regions) -> _Match:
+    """By the one property that finds the most regions, so that no stray number pairs any."""
+    fields = dict.fromkeys(field for feature in collection.features for field in feature.labels)
+    if not fields:
+        raise InputError(
+            f"{collection.origin}: Its features have no ids or properties, so they cannot be "
+            "matched to regions. Give each a property with its region's id or name."
+        )
+    best = max((_match(collection, field, regions) for field in fields), key=lambda m: m.merit)
+    if not any(best.features):
+        first = [f"{name}: {label!r}" for name, label in collection.features[0].labels.items()]
+        raise InputError(
+            f"{collection.origin}: No feature has the id or name of a region, such as "
+            f"{regions.ids[0]!r}. The first has {listing(first) or 'no label'}. Use boundaries of "
+            "the same regions, or pair the names in an --aliases file."
+        )
+    return best
+
+
+def _match(collection: Collection, field: str, regions: Regions) -> _Match:
+    by_label: dict[str, list[int]] = defaultdict(list)
+    for index, feature in enumerate(collection.features):
+        if field in feature.labels:
+            by_label[feature.labels[field]].append(index)
+    labels = list(by_label)
+    directory = Directory([(label,) for label in labels], regions.aliases)
+    everywhere = directory.match(regions.labels)
+    found = [everywhere[region] for region in regions.chosen]
+    features = [[] if at is None else by_label[labels[at]] for at in found]
+    # A row number pairs with numbered regions by chance, and a shared name merges two regions.
+    weight = 0.5 if _numbers_rows(labels) else 1.0
+    merit = (weight * sum(map(bool, features)), -sum(map(len, features)))
+    wanted = [regions.labels[region] for region in regions.chosen]
+    return _Match(field, features, merit, directory.inexact(wanted, found))
+
+
+def _numbers_rows(labels: list[str]) -> bool:
+    keys = set(map(key, labels))
+    return any(keys == {str(first + row) for row in range(len(keys))} for first in (0, 1))
+
+
+def _merged(collection: Collection, features: list[int]) -> Any:
+    shapes = [shape for index in features if (shape := collection.shape(index)) is not None]
+    if not (areas := [shape for shape in shapes if shape.area > 0]):
+        return next(iter(shapes), None)
+    whole = shapely.union_all(areas)
+    return whole.simplify(_DETAIL * whole.area**0.5)
+
+
+def _is_projected(shapes: Any, origin: str) -> bool:
+    x, y = np.abs(shapely.get_coordinates(shapes)).max(axis=0)
+    if x <= 90 < y <= 180:
+        raise InputError(
+            f"{origin}: It has a latitude of {y:g}, so its coordinates seem to be swapped. GeoJSON "
+            "gives the longitude first."
+        )
+    return bool(x > 360 or y > 90)
+
+
+def _coordinates(regions: Regions) -> tuple[Any, list[Note]]:
+    """A point or None for each region. A fit needs none, so faulty ones only get a note."""
+    points = np.full(len(regions.chosen), None)
+    columns = {} if regions.population is None else regions.population.columns
+    kinds = (vocabulary.LONGITUDE, vocabulary.LATITUDE)
+    names = [next((name for name in columns if name in kind), "") for kind in kinds]
+    if not all(names):
+        return points, []
+    named = f"{names[1]!r} and {names[0]!r} of the populations"
+    cells = [cell for name in names for cell in regions.of_population(columns[name])]
+    try:
+        # Degrees have no thousands, so either mark is a decimal one.
+        degrees = parse_numbers([cell.replace(",", ".") for cell in cells], decimal="point")[0]
+    except CellError:
+        return points, [Note.on("", f"Maps do not use {named}, which are not all numbers.")]
+    x, y = degrees.reshape(2, -1)
+    if (np.abs(x) > 360).any() or (np.abs(y) > 90).any():
+        return points, [Note.on("", f"Maps do not use {named}, which are not all degrees.")]
+    known = np.isfinite(x + y) & ((x != 0) | (y != 0))  # Zeros stand for "unknown".
+    points[known] = shapely.points(x[known], y[known])
+    lacking = f" There are none for {listing(np.array(regions.names, object)[~known])}."
+    return points, [Note.on("", f"Maps place regions by {named}.{lacking * (not known.all())}")]
