@@ -1,150 +1,145 @@
-"""How often the comparison of mixing patterns claims commuting, in simulated epidemics.
+"""How often the test of commuting finds it, and how often it claims it, in simulated epidemics.
 
 Run as ``python -m benchmarks.commuting``. The epidemics are of whole people, in NumPy, and share no
 code with the model. Transmission follows a trend that wanders daily and is common to all districts,
 times noise of each district's own. The districts start far apart in incidence. They mix by the
-commuter table, not at all, or by population alone. Fits use ``method="approximate"``.
+commuter table, not at all, by population alone, or with the districts that they touch.
 
-The network is that of the 16 districts of northern Rhineland-Palatinate, from BAYESEPI_DATA or the
-cache of `bayesepi data fetch`. With ``--koblenz`` it is the bundled one of seven.
-
-A claim needs strong evidence against isolation, and then a win over every control. So a run's fits
-stop at the first one that rules a claim out, even allowing for its Monte Carlo error.
+Each epidemic is tested with the districts' outlines and without. The test needs no fit, so what is
+run here is all that a report runs. The districts are those of Rhineland-Palatinate, and come from
+BAYESEPI_DATA, which must hold ``germany/`` and ``boundaries/``.
 """
 
 import argparse
 import sys
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import stats
-from scipy.sparse import csr_array
 
-from bayesepi.analysis.comparison.bayes_factor import Evidence, savage_dickey
-from bayesepi.analysis.comparison.mixing import SHUFFLES, mixing_fits, with_more_draws
-from bayesepi.analysis.comparison.mixing_finding import (
-    NONE,
-    STRONG,
-    TABLE,
-    judge,
-    may_be_supported,
-    needing_draws,
-)
-from bayesepi.inference.core.runtime import Runtime, runtime
-from bayesepi.inference.mcmc.posterior import draw_posterior
+import bayesepi as be
+from bayesepi.analysis.comparison.commuting.finding import judge, lead_needed, log_bayes_factors
+from bayesepi.analysis.comparison.commuting.patterns import NEIGHBOURS, SHUFFLES, mixing_patterns
+from bayesepi.analysis.comparison.commuting.periods import Periods
 from bayesepi.io.core.data import Data, Floats, Stream
 from bayesepi.io.public_data.fetch import data_folder
+from bayesepi.model.build import build_model
 from bayesepi.model.study.schema import Study
-from bayesepi.studies.inputs import koblenz_commuters
 
 DAYS, STEPS_A_DAY, GAMMA = 43, 8, 0.2
 WEEKDAYS = np.array([0.9, 1.15, 1.25, 1.2, 1.1, 0.8, 0.6])
-TRUTHS = ("commuting", "shared trend", "population")
+TRUTHS = ("commuting", "shared trend", "population", "neighbours")
+FINDINGS = ("supported", "cannot tell", "not supported")
+GUESSED = "guessed neighbours"
+DISTRICTS = {
+    7: ("07111", "07131", "07137", "07138", "07140", "07141", "07143"),
+    16: ("071", "072"),
+    36: ("07",),
+}
 
 
-def northern_districts() -> Floats:
-    """(home, work), with those who stay on the diagonal."""
-    folder = data_folder(None) / "germany"
-    if not (folder / "commuters.csv").is_file():
-        sys.exit("Run `bayesepi data fetch` first, or use --koblenz.")
-    districts = pd.read_csv(folder / "districts.csv", dtype={"region": str}, index_col="region")
-    population = districts["population"][districts.index.str.startswith(("071", "072"))]
-    flows = pd.read_csv(folder / "commuters.csv", dtype={"home": str, "work": str})
-    table = flows.pivot(index="home", columns="work", values="commuters")
-    table = table.reindex(index=population.index, columns=population.index).fillna(0).to_numpy()
-    return table + np.diag(population - table.sum(axis=1))
+def germany() -> Data:
+    folder = data_folder(None)
+    if not (outlines := folder / "boundaries" / "germany_districts.geojson").is_file():
+        sys.exit(f"This needs {outlines}. Set BAYESEPI_DATA.")
+    files = [folder / "germany" / f"{name}.csv" for name in ("cases", "districts", "commuters")]
+    return be.read_data(files[0], population=files[1], mobility=files[2], boundaries=outlines)
 
 
-def whereabouts(truth: str, table: Floats) -> Floats:
+def districts(country: Data, prefixes: tuple[str, ...]) -> Data:
+    return country.select([region for region in country.regions if region.startswith(prefixes)])
+
+
+def whereabouts(truth: str, data: Data) -> Floats:
     """(home, place): the share of each district's residents who spend the day in each place."""
-    population = table.sum(axis=1)
+    population, commuters = data.population[0], data.commuters.toarray()
+    pull = {"population": np.tile(population, (len(population), 1)), "shared trend": 0 * commuters}
     if truth == "commuting":
-        return table / population[:, None]
-    away = 0.0 if truth == "shared trend" else 1 - np.trace(table) / table.sum()
-    return (1 - away) * np.eye(len(table)) + away * population / population.sum()
+        away = commuters / population[:, None]
+    else:
+        weights = pull.get(truth, data.geography.borders())
+        away = commuters.sum() / population.sum() * weights / weights.sum(axis=1)[:, None].clip(1)
+    return away + np.diag(1 - away.sum(axis=1))
 
 
-def simulate(truth: str, table: Floats, rng: np.random.Generator) -> Data:
-    population, where = table.sum(axis=1), whereabouts(truth, table)
+def infections(where: Floats, population: Floats, rng: np.random.Generator, latent: bool) -> Floats:
     regions = len(population)
     # From a few cases a day to some hundreds, as when a wave has reached only some districts.
     infectious = rng.poisson(population * 10 ** rng.uniform(-4.5, -2.3, regions))
-    susceptible = population.astype(int) - infectious
+    exposed = infectious // 2 * latent
+    susceptible = population.astype(int) - infectious - exposed
     trend, local = rng.normal(0.1, 0.1), rng.normal(0, 0.06, regions)
-    infections = np.zeros((DAYS, regions))
+    by_day = np.zeros((DAYS, regions), int)
     for day in range(DAYS):
         trend += rng.normal(0, 0.03)
         local = 0.9 * local + rng.normal(0, 0.06 * np.sqrt(1 - 0.9**2), regions)
         for _ in range(STEPS_A_DAY):
             risk = GAMMA * np.exp(trend + local) * (infectious @ where) / (population @ where)
             new = rng.binomial(susceptible, -np.expm1(-(where @ risk) / STEPS_A_DAY))
+            onset = rng.binomial(exposed, -np.expm1(-0.4 / STEPS_A_DAY)) if latent else new
             recovered = rng.binomial(infectious, -np.expm1(-GAMMA / STEPS_A_DAY))
-            susceptible, infectious = susceptible - new, infectious + new - recovered
-            infections[day] += new
-    reporting = np.resize(WEEKDAYS, DAYS)[:, None] * rng.gamma(25, 1 / 25, infections.shape)
-    counts = rng.poisson(infections * reporting).astype(float)[:, None, :]
-    labels = tuple(str(region) for region in range(regions))
-    return Data(
-        dates=pd.date_range("2021-03-01", periods=DAYS),
-        regions=labels,
-        names=labels,
-        population=population[None],
-        streams={"cases": Stream(counts, np.ones(counts.shape, dtype=int))},
-        commuters=csr_array(table - np.diag(np.diag(table))),
+            susceptible, exposed = susceptible - new, exposed + new - onset
+            infectious = infectious + onset - recovered
+            by_day[day] += new
+    return by_day
+
+
+def simulate(where: Floats, data: Data, rng: np.random.Generator, *, messy: bool) -> Data:
+    """`messy` adds what the test is not told of, and leaves weekly counts only."""
+    events = infections(where, data.population[0], rng, latent=messy)
+    days, regions = events.shape
+    mean = events * np.resize(WEEKDAYS, days)[:, None] * rng.gamma(25, 1 / 25, events.shape)
+    if messy:
+        # Each district finds its own share of the cases, and has clusters that lead nowhere.
+        clusters = rng.exponential(30, mean.shape) * (rng.random(mean.shape) < 1 / 60)
+        mean = (mean + clusters) * rng.lognormal(np.log(0.5), 0.25, regions)
+    counts, spans = rng.poisson(mean).astype(float), np.ones(mean.shape, int)
+    if messy:
+        weeks = counts[: days // 7 * 7].reshape(-1, 7, regions).sum(axis=1)
+        counts[:] = np.nan
+        counts[6::7], spans[6::7] = weeks, 7
+    return replace(
+        data,
+        dates=pd.date_range("2021-03-01", periods=days),
+        streams={"cases": Stream(counts[:, None], spans[:, None])},
         simulated=True,
     )
 
 
-def evidence(data: Data, seed: int, machine: Runtime) -> dict[str, Evidence]:
-    """Log Bayes factors, up to the first pattern after which commuting cannot be claimed."""
-    # One choice of weekday effects and of step lets every fit share its compiled code.
-    settings = {"observation": {"weekday": "shared"}, "solver": {"steps_per_day": 1}}
-    fits = mixing_fits(Study(method="approximate", seed=seed, **settings), data, SHUFFLES)
-
-    def fitted(study: Study, pattern: Data) -> Evidence:
-        posterior = draw_posterior(study, pattern, machine)
-        return savage_dickey(posterior.sample.values["kappa"], posterior.model.priors["kappa"])
-
-    factors = {name: Evidence(-np.inf) for name in fits if name != NONE}
-    for name in factors:
-        factors[name] = fitted(*fits[name])
-        if not may_be_supported(factors):
-            return factors
-    for name in needing_draws(factors):
-        study, pattern = fits[name]
-        if longer := with_more_draws(study):
-            factors[name] = fitted(longer, pattern)
-    return factors
+def findings(cases: Data, patterns: dict[str, list]) -> tuple[str, str]:
+    """With outlines and without. Only the neighbours differ, so the rest is weighed once."""
+    study = Study()
+    factors = log_bayes_factors(Periods.of(build_model(study, cases)), patterns, study.coupling)
+    guessed = factors.pop(GUESSED)
+    without = judge(factors | {NEIGHBOURS: guessed}, lead_needed(replace(cases, geography=None)))
+    return judge(factors, lead_needed(cases))[0], without[0]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, nargs=3, default=(30, 40, 10), help=", ".join(TRUTHS))
-    parser.add_argument("--seed", type=int, default=2000)
-    parser.add_argument("--koblenz", action="store_true")
+    parser.add_argument("--runs", type=int, default=100, help="for each truth and size")
+    parser.add_argument("--sizes", type=int, nargs="+", default=list(DISTRICTS), choices=DISTRICTS)
+    parser.add_argument("--truths", nargs="+", default=TRUTHS, choices=TRUTHS)
+    parser.add_argument("--seed", type=int, default=7000)
+    parser.add_argument("--messy", action="store_true", help="see `simulate`")
     options = parser.parse_args()
-    table = koblenz_commuters(2020) if options.koblenz else northern_districts()
-    claims: Counter[str] = Counter()
-    against_none: Counter[str] = Counter()
-    unmixed: Counter[str] = Counter()
-    with runtime("cpu") as machine:
-        for index, (truth, runs) in enumerate(zip(TRUTHS, options.runs, strict=True)):
-            for run in range(runs):
-                data = simulate(truth, table, np.random.default_rng([options.seed, index, run]))
-                factors = evidence(data, run, machine)
-                claims[truth] += judge(factors)[0] == "supported"
-                against_none[truth] += factors[TABLE].log_bayes_factor >= STRONG
-                unmixed[truth] += bool(np.isnan(list(factors.values())).any())
-                shown = [f"{value:.1f}±{error:.1f}" for value, error in factors.values()]
-                print(truth, run, *shown, file=sys.stderr, flush=True)
-
-    print("truth         runs  claims (95% interval)  beat isolation  kappa mixed badly")
-    for truth, runs in zip(TRUTHS, options.runs, strict=True):
-        if runs:
-            low, high = stats.binomtest(claims[truth], runs).proportion_ci()
-            rate = f"{claims[truth]} = {claims[truth] / runs:.0%} ({low:.0%} to {high:.0%})"
-            print(f"{truth:<13} {runs:>4}  {rate:<22} {against_none[truth]:<15} {unmixed[truth]}")
+    country = germany()
+    print(f"Of {options.runs} runs: {' / '.join(FINDINGS)}")
+    print(f"districts  {'truth':<13} {'with outlines':<15} without")
+    for size in options.sizes:
+        data = districts(country, DISTRICTS[size])
+        patterns = mixing_patterns(data, SHUFFLES)
+        patterns[GUESSED] = mixing_patterns(replace(data, geography=None), SHUFFLES)[NEIGHBOURS]
+        for truth in options.truths:
+            where, tallies = whereabouts(truth, data), (Counter[str](), Counter[str]())
+            for run in range(options.runs):
+                rng = np.random.default_rng([options.seed, size, TRUTHS.index(truth), run])
+                cases = simulate(where, data, rng, messy=options.messy)
+                for tally, finding in zip(tallies, findings(cases, patterns), strict=True):
+                    tally[finding] += 1
+            shown = [" / ".join(str(tally[one]) for one in FINDINGS) for tally in tallies]
+            print(f"{size:>9}  {truth:<13} {shown[0]:<15} {shown[1]}", flush=True)
 
 
 if __name__ == "__main__":

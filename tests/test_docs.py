@@ -1,7 +1,7 @@
 """Runs the ```python blocks of each page from top to bottom; ```python notest ones are skipped.
 
 A page starts in an empty folder. If its code names "demo", the folder holds what `bayesepi demo`
-writes. Loading that is cheap, and so is fitting its files again with transmission="constant".
+writes. Loading that is cheap, and a refit with the same study compiles nothing.
 """
 
 import re

@@ -3,6 +3,7 @@
 For a new kind, add its figure's function at the end. Its first annotation says what it draws.
 """
 
+import datetime as dt
 from functools import singledispatch
 from typing import Any
 
@@ -21,6 +22,7 @@ from bayesepi.report.figures.attribution import attribution_figure
 from bayesepi.report.figures.backtest import peers_figure
 from bayesepi.report.figures.diagram import flow_diagram
 from bayesepi.report.figures.lattice import lattice_curves
+from bayesepi.report.figures.maps import map_of
 
 
 @singledispatch
@@ -41,9 +43,14 @@ def _solution(solved: Solution) -> Figure:
     return dynamics.simulation_figure(solved.model, solved.table)
 
 
-def _fit(fit: Fit, *, name: str = "fit") -> Figure:
+def _fit(fit: Fit, *, name: str = "fit", date: dt.date | str | None = None) -> Figure:
+    kind, _, layer = name.partition("_")
+    if kind == "map":
+        return map_of(fit.run, layer or None, date)
     if name not in (figures := fit.figures()):
         raise unknown("figure", name, figures)
+    if date is not None:
+        raise InputError(f"Only maps are of one date, and {name!r} is none. Leave the date out.")
     return figures[name]
 
 

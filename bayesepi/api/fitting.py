@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from bayesepi.analysis.comparison.commuting.finding import with_commuting_test
 from bayesepi.analysis.priors import predictive as before_fitting
 from bayesepi.api.result import Fit, PathLike
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
@@ -53,6 +54,7 @@ def fit(
     initial: Table | None = None,
     importation: bool | None = None,
     commuting_ages: Sequence[str] | None = None,
+    commuting_test: bool | None = None,
     solver: str | Solver | Table | None = None,
     method: settings.Method | None = None,
     chains: int | None = None,
@@ -95,6 +97,7 @@ def fit(
         initial: People in each compartment at the start, such as ``{"I": 1}``; by default inferred.
         importation: Whether to infer a steady rate of infection from elsewhere.
         commuting_ages: The age groups to which the commuters belong; by default all.
+        commuting_test: Whether `out` and the report hold the test of commuting; by default they do.
         solver: A name ("rk4" by default), or a `Solver` with its settings.
         method: "nuts" by default. "approximate" is faster, and the rest give point estimates.
         chains: The number of chains.
@@ -120,7 +123,7 @@ def fit(
 
     Examples:
         >>> data = be.load("demo").data
-        >>> fit = be.fit(data, model="sir", transmission="constant", progress=False)
+        >>> fit = be.fit(data, disease="covid19", weekday="shared", method="approximate")
         >>> fit.verdict.passed
         True
     """
@@ -152,7 +155,7 @@ def load(folder: PathLike) -> Fit:
 
     Examples:
         >>> be.load("demo").study.method
-        'nuts'
+        'approximate'
     """
     return Fit(load_run(folder))
 
@@ -285,7 +288,7 @@ def fit_into(
     checkpoint = open_checkpoint(folder, study, data, resume=resume, replace=replace)
     try:
         with progress_bars(progress) as bars:
-            run = fit_study(study, data, bars, checkpoint)
+            run = with_commuting_test(fit_study(study, data, bars, checkpoint))
         save_run(run, folder, replace=replace)
     except BaseException:
         clear_checkpoints(folder, keep_progress=True)

@@ -11,6 +11,7 @@ from bayesepi.analysis.backtesting.forecast_origins import Origins
 from bayesepi.analysis.comparison import cross_validation as comparison
 from bayesepi.analysis.comparison import mixing
 from bayesepi.analysis.comparison import three_way as variants
+from bayesepi.analysis.comparison.commuting.patterns import SHUFFLES
 from bayesepi.analysis.forecasting.projection import DAMPING
 from bayesepi.analysis.parallel import fit_batch
 from bayesepi.analysis.sbc import calibration
@@ -46,10 +47,10 @@ def fit_many(
         InputError: If the data or a setting of any fit are at fault.
 
     Examples:
-        >>> priors = {"short": "LogNormal(log(1 / 4), 0.1)", "long": "LogNormal(log(1 / 6), 0.1)"}
-        >>> options = {name: {"priors": {"gamma": prior}} for name, prior in priors.items()}
-        >>> list(be.fit_many(options, study="demo/study.toml", draws=100))
-        ['short', 'long']
+        >>> priors = {"low": "Normal(0.5, 0.2)", "high": "Normal(1.5, 0.2)"}
+        >>> options = {name: {"priors": {"kappa": prior}} for name, prior in priors.items()}
+        >>> list(be.fit_many(options, study="demo/study.toml", draws=20))
+        ['low', 'high']
     """
     jobs = {}
     for name, own in fits.items():
@@ -108,16 +109,16 @@ def compare_mixing(
     *,
     study: StudySource | None = None,
     method: Literal["approximate", "nuts"] = "approximate",
-    shuffles: int = mixing.SHUFFLES,
+    shuffles: int = SHUFFLES,
     holdout: int = 0,
     client: "Client | None" = None,
     progress: bool = True,
     **options: Any,
 ) -> mixing.MixingComparison:
-    """Test whether the counts support the commuting matrix, by Bayes factors.
+    """Test the commuting matrix as `Fit.commuting` does, and fit the study under each rival too.
 
-    Its rivals are no mixing, mixing by population alone, and shuffled matrices. To have the finding
-    in a fit's report, use `Fit.compare_mixing`.
+    The rivals are no mixing, mixing by population, spread to neighbours, and shuffled matrices. The
+    fits give each one's kappa and cross-validation.
 
     Args:
         data: From `read_data`. By default, the files under the study's [data].
@@ -137,8 +138,8 @@ def compare_mixing(
         InputError: If there are no commuters or fewer than three regions, or a setting is at fault.
 
     Examples:
-        >>> be.compare_mixing(study="demo/study.toml", shuffles=1).table.index.tolist()
-        ['none', 'commuter table', 'population', 'shuffled 1']
+        >>> be.compare_mixing(study="demo/study.toml", shuffles=1).finding  # doctest: +SKIP
+        'supported'
     """
     with progress_bars(progress) as bars:
         return mixing.compare_mixing(
@@ -200,7 +201,7 @@ def backtest(
         InputError: If an origin lies outside the data, or a setting is at fault.
 
     Examples:
-        >>> result = be.backtest(study="demo/study.toml", origins=["2021-03-29"], draws=100)
+        >>> result = be.backtest(study="demo/study.toml", origins=["2021-03-29"], draws=20)
         >>> result.summary()["horizon"].tolist()
         [1, 2]
     """

@@ -20,9 +20,9 @@ def plot(result: object, **options: Any) -> Figure:
             `simulate_stochastic`, `simulate_lattice`, `sweep`, `bifurcation`, `elasticities` or
             `sobol_indices`.
         **options: For a fit, the `name` of one of `Fit.figures`; by default "fit", the counts with
-            their posterior predictive intervals. For a forecast or a nowcast, `stream` and
-            `regions`. For a scenario, `quantity` and `regions`. For stochastic runs, the `exact`
-            incidence.
+            their posterior predictive intervals. "map" and "map_rt" and the like take a `date`,
+            by default the last. For a forecast or a nowcast, `stream` and `regions`. For a
+            scenario, `quantity` and `regions`. For stochastic runs, the `exact` incidence.
 
     Returns:
         A matplotlib figure. A notebook shows it, and its `savefig` writes it to a file.

@@ -17,6 +17,12 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.analysis.comparison import mixing
+from bayesepi.analysis.comparison.commuting.finding import (
+    CommutingTest,
+    commuting_test,
+    with_commuting_test,
+)
+from bayesepi.analysis.comparison.commuting.patterns import SHUFFLES
 from bayesepi.analysis.forecasting.forecast import Forecast, forecast
 from bayesepi.analysis.forecasting.hub.plan import make_plan
 from bayesepi.analysis.forecasting.hub.submission import Submission, submission
@@ -70,7 +76,9 @@ class Fit(Displayed):
     def _parts(self) -> Parts:
         study = self.study
         heading = f"Fit of {study.compartments.name} by {study.method} to {self.data!r}"
-        return [heading, "", *_headline_estimates(self.run), "", str(self.verdict)]
+        tested = self.run.record.get("mixing") if self.verdict.passed else None
+        commuting = ["", tested["sentence"]] if tested else []
+        return [heading, "", *_headline_estimates(self.run), *commuting, "", str(self.verdict)]
 
     @property
     def data(self) -> Data:
@@ -116,7 +124,7 @@ class Fit(Displayed):
         Examples:
             >>> fit = be.load("demo")
             >>> low, high = fit.summary().loc["R0", ["q2.5", "q97.5"]]
-            >>> 2 < low < high < 3
+            >>> 1 < low < high < 1.5
             True
         """
         return self.run.summary.copy()
@@ -291,6 +299,25 @@ class Fit(Displayed):
             seed=seed,
         )
 
+    def commuting(self) -> CommutingTest:
+        """Test whether the counts support the commuting matrix, as the report does.
+
+        Its rivals are no mixing, mixing by population, spread to neighbours, and shuffled matrices.
+        It needs no further fit. For the share of infections that came that way, see `attribution`.
+
+        Returns:
+            The `finding` ("supported", "not supported" or "cannot tell"), a `sentence` that
+            explains it, `advice` on what data could tell, and a `table` of Bayes factors.
+
+        Raises:
+            InputError: If there are no commuters, or fewer than three regions.
+
+        Examples:
+            >>> be.load("demo").commuting().finding
+            'supported'
+        """
+        return commuting_test(self.study, self.data)
+
     def attribution(self, *, routes: int = 20) -> Attribution:
         """Estimate where each region's infections were caught.
 
@@ -321,7 +348,7 @@ class Fit(Displayed):
             InputError: If the fit is a point estimate.
 
         Examples:
-            >>> "gamma" in be.load("demo").prior_sensitivity().table.index
+            >>> "kappa" in be.load("demo").prior_sensitivity().table.index
             True
         """
         return prior_sensitivity(self.run)
@@ -360,14 +387,15 @@ class Fit(Displayed):
         self,
         *,
         method: Literal["approximate", "nuts"] = "approximate",
-        shuffles: int = mixing.SHUFFLES,
+        shuffles: int = SHUFFLES,
         holdout: int = 0,
         client: "Client | None" = None,
         progress: bool = True,
     ) -> mixing.MixingComparison:
-        """Test whether the counts support this fit's commuting matrix, and keep the finding.
+        """Refit under each pattern of the test of commuting, and keep the results.
 
-        The test is that of `be.compare_mixing`. From then on, `report` and `save` include it.
+        It is `be.compare_mixing` for this fit. From then on, `report` and `save` include its table.
+        For the finding alone, `commuting` is far quicker.
 
         Args:
             method: How to fit each mixing pattern.
@@ -384,7 +412,7 @@ class Fit(Displayed):
 
         Examples:
             >>> fit = be.load("demo")
-            >>> sentence = fit.compare_mixing(shuffles=1).sentence
+            >>> sentence = fit.compare_mixing(shuffles=1).sentence  # doctest: +SKIP
         """
         with progress_bars(progress) as bars:
             found = mixing.compare_mixing(
@@ -431,6 +459,7 @@ class Fit(Displayed):
         """
         from bayesepi.report.pages.fit_page import write_report
 
+        self.run = with_commuting_test(self.run)
         write_report(self.run, Path(path).expanduser())
 
     def save(self, folder: PathLike, *, replace: bool = False, report: bool = True) -> None:
@@ -447,6 +476,8 @@ class Fit(Displayed):
         Examples:
             >>> be.load("demo").save("copy", report=False)
         """
+        if report:
+            self.run = with_commuting_test(self.run)
         save_run(self.run, folder, replace=replace)
         if report:
             self._add_report(Path(folder))

@@ -155,6 +155,9 @@ class Settings(_Table):
     """How commuting carries infection between the regions of the metapopulation."""
     commuting_ages: Annotated[tuple[str, ...] | None, Flag(usage="Write A,B.")] = None
     """The age groups to which the commuters belong. Left out, all."""
+    commuting_test: Annotated[bool, Flag(), Example()] = True
+    """Whether a saved fit and its report test the commuting matrix against other patterns of
+    mixing. It takes three regions or more."""
     importation: Annotated[bool, Flag(), Example()] = False
     """Whether to infer a steady rate of infection from outside the modelled regions."""
     dynamics: Annotated[Dynamics, Flag(), Example()] = "deterministic"

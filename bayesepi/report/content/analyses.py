@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesepi.analysis.comparison.commuting.finding import with_commuting_test
 from bayesepi.analysis.forecasting.forecast import Forecast, forecast
 from bayesepi.analysis.forecasting.nowcast import Nowcast, nowcast
 from bayesepi.analysis.forecasting.scenario import ScenarioResult, scenario
@@ -19,7 +20,7 @@ from bayesepi.io.core.data import Floats, daily_mean
 from bayesepi.report.content.predictive_intervals import Bands, predictive_bands
 
 ALL_REGIONS, ALL_AGES = "All regions", "All ages"
-MOST_PANELS = 12
+MOST_PANELS, MOST_ROUTES = 12, 60
 QUANTILE_NAMES = ("q2.5", "q25", "q50", "q75", "q97.5")
 FORECAST_DAYS = 14
 SURE, LIKELY = 0.975, 0.8
@@ -48,10 +49,10 @@ class Material:
         """Whether the model lets anyone commute."""
         return "kappa" in self.run.model.priors or "kappa" in self.run.model.fixed
 
-    @property
+    @cached_property
     def mixing(self) -> dict[str, Any] | None:
-        """The comparison of mixing patterns, if one was made for this run."""
-        return self.run.record.get("mixing")
+        """The record of the test of commuting, unless there can be none or it is turned off."""
+        return with_commuting_test(self.run).record.get("mixing")
 
     @property
     def commuting_shown(self) -> bool:
@@ -101,6 +102,11 @@ class Material:
         columns = self._growth[[f"{name}_{quantile}" for quantile in QUANTILE_NAMES]]
         return columns.to_numpy().T.reshape(len(QUANTILE_NAMES), len(self.places), -1)
 
+    @property
+    def chance_of_growth(self) -> Floats:
+        """(place, day)"""
+        return self._growth["p_growing"].to_numpy().reshape(len(self.places), -1)
+
     @cached_property
     def latest(self) -> pd.DataFrame:
         """`growth_table` on the last day, with a row for each place and its `incidence`."""
@@ -115,7 +121,7 @@ class Material:
 
     @cached_property
     def attribution(self) -> Attribution:
-        return attribution(self.run)
+        return attribution(self.run, routes=MOST_ROUTES)
 
     @cached_property
     def forecast(self) -> Forecast | None:

@@ -1,18 +1,20 @@
-"""The questions that a report opens with, answered no more firmly than the fit allows."""
+"""The briefing that a report opens with: questions, answered no more firmly than the fit allows."""
 
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from bayesepi.analysis.comparison.commuting.patterns import is_testable
 from bayesepi.inference.diagnostics.verdict import without
 from bayesepi.report.content import wording
 from bayesepi.report.content.analyses import LIKELY, SURE, Material
 from bayesepi.report.content.estimates import pace
-from bayesepi.report.content.forecast_tables import forecast_sentence
+from bayesepi.report.content.forecast_tables import forecast_sentence, periods
 
 _WITHHELD = "This fit cannot say."
-_ASSUMPTIONS = ("generation-time", "late-reports")
+_ASSUMPTIONS = ("generation-time", "late-reports", "sudden-changes")
+_SMALL_SHARE = 0.05
 _FINDINGS = {
     "supported": "The data say that it does.",
     "not supported": "The data do not support it.",
@@ -25,8 +27,6 @@ class Answer(NamedTuple):
     answer: str
     reasons: list[str]
     tone: Literal["plain", "pass", "warn", "fail"] = "plain"
-    command: str | None = None
-    """What to run next; the last reason introduces it."""
 
 
 def answers(material: Material) -> list[Answer]:
@@ -34,10 +34,12 @@ def answers(material: Material) -> list[Answer]:
     found = [_growing(material)]
     if material.several_regions:
         found.append(_where(material))
+    if ahead := _ahead(material):
+        found.append(ahead)
     if material.commuting:
         found.append(_commuting(material))
     if material.run.verdict.passed:
-        return [*found, _trust(material)]
+        return [*found, _assumed(material), _trust(material)]
     why = ["Its numbers are unreliable until the failed checks are dealt with."]
     return [_trust(material), *(Answer(one.question, _WITHHELD, why, "warn") for one in found)]
 
@@ -58,19 +60,15 @@ def _growing(material: Material) -> Answer:
     rt = wording.between(now["Rt_q2.5"], now["Rt_q97.5"], wording.fixed)
     growth = [now["growth_q50"], now["growth_q2.5"], now["growth_q97.5"]]
     speed = (
-        f"At that day's rate, the number infected {pace(*growth)}."
+        f"At this rate, the number infected {pace(*growth)}."
         if clear
         else f"The daily change is {wording.estimate(np.expm1(growth), write=wording.change)}."
     )
     reasons = [
-        f"On {wording.day(run.data.dates[-1])}, the time-varying reproduction number (Rt), or "
-        f"infections per infection, was {now['Rt_q50']:.2f} (95% credible interval {rt}). {speed} "
-        f"The chance of growth is {wording.probability(chance)}."
+        f"The chance of growth is {wording.probability(chance)}. The reproduction number (Rt), or "
+        f"infections per infection, is {now['Rt_q50']:.2f} (95% credible interval {rt}). {speed}"
     ]
     reasons += [check.message for check in run.verdict.concerns("few-cases")]
-    ahead = material.forecast and forecast_sentence(material.forecast, growth[0] if clear else None)
-    if ahead:
-        reasons.append(ahead)
     if material.constant:
         reasons.append(
             "This fit holds transmission constant, so it would miss a recent turn. "
@@ -116,41 +114,65 @@ def _where(material: Material) -> Answer:
     return Answer("Where?", answer, reasons)
 
 
-def _commuting(material: Material) -> Answer:
-    question, run = "Does commuting matter?", material.run
-    if "kappa" in run.model.fixed:
-        setting = (
-            f"In this fit kappa, the scale on the commuting matrix, was fixed at "
-            f"{float(run.model.fixed['kappa']):g}. Its results on commuting follow from that."
-        )
-    else:
-        middle, low, high = run.summary.loc["kappa", ["q50", "q2.5", "q97.5"]]
-        setting = (
-            f"The scale on the commuting matrix, kappa, is {wording.fixed(middle)} (95% credible "
-            f"interval {wording.between(low, high, wording.fixed)}), where 0 is no spread by "
-            "commuters and 1 is as much as the matrix implies."
-        )
-    if "kappa" in material.mostly_prior:
-        setting += " It is weakly identified: the counts have hardly narrowed its prior."
+def _ahead(material: Material) -> Answer | None:
+    if (forecast := material.forecast) is None or not (first := next(periods(forecast), None)):
+        return None
+    now = material.latest.iloc[0]
+    clear = max(now["p_growing"], 1 - now["p_growing"]) >= LIKELY
+    about = wording.whole(float(f"{np.median(first.paths[:, 0]):.2g}"))
+    answer = f"About {about} {forecast.stream()} {first.name}."
+    sentence = forecast_sentence(forecast, now["growth_q50"] if clear else None)
+    late = material.run.verdict.concerns("late-reports")
+    reasons = [sentence or "", *["It is too low if reports are still to come."] * bool(late)]
+    return Answer("What comes next?", answer, reasons, "warn" if late else "plain")
 
-    if (mixing := material.mixing) is not None:
-        answer = _FINDINGS[mixing["finding"]] if mixing["passed"] else "The test of it failed."
-        # Pareto k concerns cross-validation, on which the finding does not rest.
-        caveats = without("pareto-k", mixing["warnings"])
-        decided = mixing["passed"] and mixing["finding"] != "cannot tell" and not caveats
-        reasons = [mixing["sentence"], setting, *caveats]
-        return Answer(question, answer, reasons, "plain" if decided else "warn")
-    answer = "That was assumed." if "kappa" in run.model.fixed else "Estimated, but not tested."
-    if "kappa" in material.mostly_prior:
-        answer = _FINDINGS["cannot tell"]
-    caution = (
-        "A large kappa alone does not show that commuting matters, because a trend that the "
-        "regions share can pass for it."
+
+def _commuting(material: Material) -> Answer:
+    question, mixing = "Does commuting matter?", material.mixing
+    share = _share(material)
+    if mixing is None:
+        fixed = "kappa" in material.run.model.fixed
+        answer = "That was assumed." if fixed else "Estimated, but not tested."
+        why = "The test is turned off."
+        if not is_testable(material.run.data):
+            why = "A test needs commuters among three regions or more."
+        caution = f"A trend that the regions share can pass for commuting. {why}"
+        return Answer(question, answer, [share, caution], "warn")
+    answer = _FINDINGS[mixing["finding"]] if mixing["passed"] else "The test of it failed."
+    # Pareto k concerns cross-validation, on which the finding does not rest.
+    caveats = without("pareto-k", mixing["warnings"])
+    decided = mixing["passed"] and mixing["finding"] != "cannot tell" and not caveats
+    reasons = [mixing["sentence"], share, *filter(None, [mixing.get("advice")]), *caveats]
+    return Answer(question, answer, reasons, "plain" if decided else "warn")
+
+
+def _share(material: Material) -> str:
+    whole = material.attribution.shares.query("origin == 'commuting'").iloc[0]
+    write = wording.percent if whole["q50"] >= _SMALL_SHARE else "{:.1%}".format
+    interval = wording.between(whole["q2.5"], whole["q97.5"], write)
+    lead = "In the fit" if material.commuting_shown else "If it does matter"
+    sentence = (
+        f"{lead}, {write(whole['q50'])} of infections came by commuting (95% credible interval "
+        f"{interval})."
     )
-    if len(run.data.regions) < 3:
-        return Answer(question, answer, [setting, f"{caution} A test needs three regions."], "warn")
-    caution += " To test it against other patterns of mixing, run this on the run's folder:"
-    return Answer(question, answer, [setting, caution], "warn", "bayesepi compare RUN --mixing")
+    if (kappa := material.run.model.fixed.get("kappa")) is not None:
+        return f"{sentence} That follows from kappa, which was fixed at {float(kappa):g}."
+    weak = " That rests on the prior more than on the counts."
+    return sentence + weak * ("kappa" in material.mostly_prior)
+
+
+def _assumed(material: Material) -> Answer:
+    run = material.run
+    checks = [check for check in run.verdict.checks if check.code in _ASSUMPTIONS]
+    given, fitted = run.study.generation, run.results["posterior"].dataset["generation_time"]
+    days = fitted.median() if given is None else given.moments[0]
+    answer = f"A generation time of about {float(days):.1f} days."
+    # The card on growth opens with any warning on late reports.
+    reasons = [c.message for c in checks if c.level == "pass" or c.code != "late-reports"]
+    if not run.model.streams[0].longest_delay:
+        reasons.append("Dates are those of the counts, so infections were some days earlier.")
+    warned = any(check.level == "warn" for check in checks)
+    return Answer("What was assumed?", answer, reasons, "warn" if warned else "plain")
 
 
 def _trust(material: Material) -> Answer:
@@ -158,15 +180,12 @@ def _trust(material: Material) -> Answer:
     if not verdict.passed:
         failed = [check.message for check in verdict.checks if check.level == "fail"]
         return Answer(question, "No: it failed its checks.", failed, "fail")
-    caveats = list(_caveats(material))
     limit = (
         "The checks test the computation and the match to the data. They cannot prove the model."
     )
-    assumed = [c.message for c in verdict.checks if c.code in _ASSUMPTIONS and c.level == "pass"]
-    if caveats:
-        reasons = [*caveats, *assumed, limit]
-        return Answer(question, "It passed its checks, with caveats.", reasons, "warn")
-    return Answer(question, "It passed all its checks.", [*assumed, limit], "pass")
+    if caveats := list(_caveats(material)):
+        return Answer(question, "It passed its checks, with caveats.", [*caveats, limit], "warn")
+    return Answer(question, "It passed all its checks.", [limit], "pass")
 
 
 def _caveats(material: Material) -> Iterator[str]:
@@ -179,8 +198,9 @@ def _caveats(material: Material) -> Iterator[str]:
         )
         weak = f"{wording.joined(names)} {verb} weakly identified by the data, and so mostly prior."
         yield weak + follows * ("gamma" in names)
-    for check in material.run.verdict.checks:
-        if check.level == "warn" and check.code != "mostly-prior":
-            yield check.message
+    warned = [check for check in material.run.verdict.checks if check.level == "warn"]
+    yield from (c.message for c in warned if c.code not in ("mostly-prior", *_ASSUMPTIONS))
+    if doubted := dict.fromkeys(c.name.lower() for c in warned if c.code in _ASSUMPTIONS):
+        yield f"Mind what is said here of the {wording.joined(list(doubted))}."
     if material.run.study.method == "approximate":
         yield "The posterior is approximate. Confirm results that matter with --method nuts."

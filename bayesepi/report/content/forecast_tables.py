@@ -92,20 +92,16 @@ def scenario_sentence(result: ScenarioResult) -> str:
 
 
 def mixing_table(patterns: list[dict]) -> pd.DataFrame:
-    """From the patterns that `MixingComparison.record` lists."""
+    """From the patterns of a run's record. They have a kappa if each was fitted too."""
     rows = pd.DataFrame(patterns).set_index("pattern").astype(float)
-    kappa = rows[["kappa", "kappa_q2.5", "kappa_q97.5"]].to_numpy()
-    errors = rows.get("mcse", 0 * rows["log_bayes_factor"])  # Format 1 has none.
-    return pd.DataFrame(
-        {
-            "Mixing": rows.index,
-            "Log Bayes factor": [
-                wording.fixed(value, 1) + (f" ± {error:.1f}" if error > 0 else "")
-                for value, error in zip(rows["log_bayes_factor"], errors, strict=True)
-            ],
-            "kappa (95% credible interval)": [
-                wording.NOTHING if np.isnan(row[0]) else wording.estimate(row) for row in kappa
-            ],
-            "Fit passed": np.where(rows["passed"], "yes", "no"),
-        }
-    )
+    table = {
+        "Mixing": rows.index,
+        "Log Bayes factor": [wording.fixed(value, 1) for value in rows["log_bayes_factor"]],
+    }
+    if "kappa" in rows:
+        table["kappa (95% credible interval)"] = [
+            wording.NOTHING if np.isnan(row[0]) else wording.estimate(row)
+            for row in rows[["kappa", "kappa_q2.5", "kappa_q97.5"]].to_numpy()
+        ]
+        table["Fit passed"] = np.where(rows["passed"], "yes", "no")
+    return pd.DataFrame(table)

@@ -17,6 +17,7 @@ from bayesepi.report.figures import style
 from bayesepi.report.figures.attribution import attribution_figure
 from bayesepi.report.figures.diagram import flow_diagram
 from bayesepi.report.figures.forecast import forecast_figure, nowcast_figure, scenario_figure
+from bayesepi.report.figures.maps import map_figure, map_names
 
 _MOST_TRACES, _MOST_PAIRED = 6, 4
 
@@ -67,6 +68,9 @@ def gallery(material: Material) -> Gallery:
     drawings |= _outlook_drawings(material)
     if material.commuting:
         drawings["routes"] = lambda: attribution_figure(material.attribution)
+    if names := map_names(material):
+        drawings["map"] = partial(map_figure, material, names)
+        drawings |= {f"map_{name}": partial(map_figure, material, [name]) for name in names}
     if scalars(run):
         drawings["prior_posterior"] = partial(fit_figures.prior_figure, material)
     drawings |= _sampler_drawings(run)

@@ -16,6 +16,7 @@ from bayesepi.report.content.equations import equations
 from bayesepi.report.figures.gallery import gallery
 from bayesepi.report.pages.explorer import LONGEST_HORIZON, explorer_data
 from bayesepi.report.pages.html import write_page
+from bayesepi.report.pages.maps import Maps
 from bayesepi.report.pages.point_page import write_point_report
 
 
@@ -25,14 +26,16 @@ def write_report(run: Run, path: str | Path) -> None:
         write_point_report(run, path)
         return
     material = Material(run)
+    figures = gallery(material)
     context = {
         "material": material,
-        "figures": gallery(material),
+        "figures": figures,
         "answers": answers(material),
         "estimates": estimates.estimates_table(material),
         "r0_qualifier": r0_qualifier(run.study),
         "milestones": estimates.rt_table(run),
         "growth": estimates.growth_by_place(material),
+        "maps": Maps.of(material) if "map" in figures else None,
         "explorer": explorer_data(material),
         "longest_horizon": LONGEST_HORIZON,
         "forecast_days": FORECAST_DAYS,

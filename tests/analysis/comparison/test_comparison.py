@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
+from bayesepi.analysis.comparison.commuting.patterns import TABLE, population_table, shuffled_tables
 from bayesepi.analysis.comparison.cross_validation import compare, error_of_sum
 from bayesepi.analysis.comparison.holdout import score_holdout, without_last
-from bayesepi.analysis.comparison.mixing import mixing_fits, population_table, shuffled_tables
-from bayesepi.analysis.comparison.mixing_finding import TABLE
+from bayesepi.analysis.comparison.mixing import mixing_fits
 from bayesepi.errors import InputError
 from bayesepi.inference.diagnostics.arviz_compat import loo
 from bayesepi.model.study.schema import Study
@@ -38,8 +38,8 @@ def test_mixing_by_population_keeps_the_number_of_commuters():
 
 def test_every_pattern_infers_kappa_whatever_the_study_says():
     fits = mixing_fits(Study(coupling="none", fixed={"kappa": 1, "gamma": 0.2}), small_data(), 2)
-    assert list(fits) == ["none", TABLE, "population", "shuffled 1", "shuffled 2"]
-    assert [study.coupling for study, _ in fits.values()] == ["none", *["commute"] * 4]
+    assert list(fits) == ["none", TABLE, "population", "neighbours", "shuffled 1", "shuffled 2"]
+    assert [study.coupling for study, _ in fits.values()] == ["none", *["commute"] * 5]
     assert all(study.fixed == {"gamma": 0.2} for study, _ in fits.values())
     for data in (replace(small_data(), commuters=None), small_data().select(["01", "02"])):
         with pytest.raises(InputError, match="mobility="):

@@ -61,15 +61,30 @@ def test_a_failed_fit_answers_nothing(constant_run):
     run = replace(constant_run, verdict=Verdict((Check("R-hat", "fail", "The chains disagree."),)))
     trust, *others = answers(Material(run))
     assert (trust.tone, trust.reasons) == ("fail", ["The chains disagree."])
-    assert [one.answer for one in others] == ["This fit cannot say."] * 3
+    assert [one.answer for one in others] == ["This fit cannot say."] * 4
     assert not any(letter.isdigit() for one in others for letter in "".join(one.reasons))
 
 
 def test_a_clear_kappa_is_no_proof_that_commuting_matters(constant_run):
     assert constant_run.summary.loc["kappa", "q2.5"] > 0.3
-    commuting = answer(constant_run, "commuting")
+    untested = constant_run.study.model_copy(update={"commuting_test": False})
+    commuting = answer(replace(constant_run, study=untested), "commuting")
     assert commuting.answer == "Estimated, but not tested."
-    assert commuting.command == "bayesepi compare RUN --mixing"
+    assert commuting.reasons[0].startswith("If it does matter")
+
+
+def test_commuting_is_tested_by_default_and_its_share_is_given(constant_run):
+    fit, reasons = Fit(constant_run), answer(constant_run, "commuting").reasons
+    share = fit.attribution().shares.query("origin == 'commuting'")["q50"].iloc[0]
+    assert reasons[0] == fit.commuting().sentence
+    assert f"{share:.0%} of infections" in reasons[1]
+
+
+def test_what_was_assumed_is_said_once_and_counts_as_a_caveat(constant_run):
+    assumed, trust = answer(constant_run, "assumed"), answer(constant_run, "trusted")
+    assert assumed.tone == trust.tone == "warn"
+    assert "No disease was named" in assumed.reasons[0]
+    assert assumed.reasons[0] not in trust.reasons
 
 
 def test_parameters_that_are_mostly_prior_are_named(constant_run):
@@ -81,7 +96,7 @@ def test_parameters_that_are_mostly_prior_are_named(constant_run):
         return kappa.copy(data=prior.quantile((ranks + 0.5) / kappa.size))
 
     run = with_draws(constant_run, "posterior", kappa=as_prior)
-    assert answer(run, "commuting").answer == "These data cannot tell."
+    assert "rests on the prior" in answer(run, "commuting").reasons[1]
 
 
 @pytest.mark.parametrize(
@@ -96,11 +111,7 @@ def test_parameters_that_are_mostly_prior_are_named(constant_run):
 def test_a_comparison_decides_the_answer_on_commuting(constant_run, finding, passed, expected):
     mixing = {"finding": finding, "passed": passed, "sentence": "Because.", "warnings": []}
     commuting = answer(replace(constant_run, record={"mixing": mixing}), "commuting")
-    assert (commuting.answer, commuting.reasons[0], commuting.command) == (
-        expected,
-        "Because.",
-        None,
-    )
+    assert (commuting.answer, commuting.reasons[0]) == (expected, "Because.")
 
 
 def test_the_pattern_without_mixing_has_no_kappa():
@@ -173,7 +184,7 @@ def test_the_sentences_on_growth_agree_with_the_forecast(weekly_run, rising):
     assert (verb == "doubles") == rising == ("growing" in growing.answer)
 
     cells = forecast_table(material, material.forecast).iloc[0, 1:]
-    assert all(cell in text for cell in cells)
+    assert all(cell in answer(run, "next").reasons[0] for cell in cells)
     last = run.data.main_stream.values[-7:].sum()
     ahead = float(cells.iloc[0].split()[0].replace(",", ""))
     stated = math.log(2) * 7 / float(days) * (1 if verb == "doubles" else -1)
@@ -211,5 +222,7 @@ def test_without_cases_no_rt_is_stated(weekly_run, tmp_path):
     fit = Fit(replace(weekly_run, verdict=Verdict((Check("Few cases", "fail", "None."),))))
     fit.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert 'id="fit"' in page and not re.search('id="(estimates|growth|explorer|forecast)"', page)
+    assert 'id="fit"' in page and not re.search(
+        'id="(maps|estimates|growth|explorer|forecast)"', page
+    )
     assert "Rt" not in repr(fit)

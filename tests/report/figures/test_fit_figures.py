@@ -39,6 +39,7 @@ def test_only_figures_that_apply_are_offered(constant_run, ragged_run):
     common = {"rt", "fit", "forecast", "scenario_contact", "prior_posterior", "model"}
     common |= {"trace", "rank", "pair"}
     assert set(figures(constant_run)) - common == {
+        *("map", "map_incidence", "map_rt", "map_growth", "map_routes"),
         "rt_by_region",
         "scenario_commuting",
         "routes",

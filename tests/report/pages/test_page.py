@@ -10,6 +10,8 @@ from matplotlib.figure import Figure
 
 from bayesepi.analysis.posterior.compartment_paths import compartment_paths
 from bayesepi.errors import InputError
+from bayesepi.report.content.analyses import Material
+from bayesepi.report.content.maps.layers import dated_layers
 from bayesepi.report.pages.html import embedded, write_page
 from tests.pages import HOSTILE, chromium, opened
 
@@ -38,8 +40,8 @@ def sections(path):
 
 def test_the_answers_come_first_and_the_methods_and_glossary_last(hostile_page):
     assert sections(hostile_page) == [
-        *("answers", "estimates", "growth", "fit", "explorer", "forecast", "scenarios", "routes"),
-        *("priors", "diagnostics", "reading", "methods", "glossary"),
+        *("answers", "maps", "estimates", "growth", "fit", "explorer", "forecast", "scenarios"),
+        *("routes", "priors", "diagnostics", "reading", "methods", "glossary"),
     ]
 
 
@@ -91,6 +93,8 @@ def test_hostile_text_stays_text(browser, hostile_page):
         assert page.locator("#place option").all_text_contents()[1:] == list(HOSTILE)
         assert page.locator("h1").text_content() == HOSTILE[0]
         assert set(HOSTILE) < set(page.locator("#growth tbody th").all_text_contents())
+        assert set(page.locator("#maps g title").all_text_contents()) == set(HOSTILE)
+        assert page.locator("#reading-rt").text_content().startswith(HOSTILE[3])
         assert page.evaluate("window.broken") is None
         assert page.evaluate("[...document.images].every((image) => image.naturalWidth > 0)")
 
@@ -120,6 +124,23 @@ def test_the_controls_show_the_right_numbers(browser, hostile_page, constant_run
         page.check("#logarithmic")
         assert len(lines(page, "projection-chart")["R"]) == 42
         assert page.evaluate("document.getElementById('projection-chart').plot.scales.y.distr") == 3
+
+
+def test_the_maps_follow_the_date_and_choose_the_region(browser, hostile_page, constant_run):
+    layers = dated_layers(Material(constant_run))
+    with opened(browser, hostile_page, width=360) as page:
+        for day in (3, 30):
+            page.fill("#map-day", str(day))
+            for name, layer in layers.items():
+                for place in range(1, 5):
+                    shape = page.locator(f'[data-layer="{name}"] [data-place="{place}"] use').first
+                    assert shape.get_attribute("fill") == layer.palette[layer.classes()[place, day]]
+        page.click('[data-layer="rt"] [data-place="2"]')
+        assert page.locator("#map-date").text_content() == "31 Mar 2021"
+        shown = page.locator("#reading-rt").text_content().removeprefix(f"{HOSTILE[1]}: ")
+        assert float(shown.split()[0]) == pytest.approx(layers["rt"].values[0, 2, 30], abs=0.006)
+        assert page.input_value("#place") == HOSTILE[1]
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
 def test_every_stream_and_age_is_reachable_on_a_phone(browser, ragged_page, ragged_run):

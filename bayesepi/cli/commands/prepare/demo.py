@@ -9,7 +9,7 @@ from bayesepi.cli.shared.status import Status
 
 
 def command(
-    *, out: Path = Path("demo"), example: Literal["koblenz", "school"] = "koblenz"
+    *, out: Path = Path("demo"), example: Literal["wave", "koblenz", "school"] = "wave"
 ) -> Status:
     """Fit a bundled example and write its report, offline.
 
@@ -18,8 +18,8 @@ def command(
     out
         The folder for the input files, the run and the report.
     example
-        koblenz has real commuters, and cases simulated from known values; school is a real
-        outbreak of influenza.
+        wave is simulated among real commuters, with changing transmission, late reports and a map;
+        koblenz is the same with constant transmission; school is a real outbreak of influenza.
     """
     out = out.expanduser()
     fit = be.demo(out, example=example, report=False)

@@ -27,9 +27,9 @@ def command(
     runs
         Folders that `bayesepi fit` wrote.
     mixing
-        Refit one run with no mixing, its commuting matrix, shuffled matrices and mixing by
-        population alone, and compare them by Bayes factors. The run and its report keep the
-        finding.
+        Test one run's commuting matrix, and refit it under each rival pattern: no mixing, mixing
+        by population, spread to neighbours, and shuffled matrices. The run and its report keep
+        the table.
     holdout
         Refit without this many last weeks, and score the forecast of them: 2 by default, but 0
         with --mixing.

@@ -19,15 +19,35 @@ def demo(tmp_path_factory):
     return demo_folder(tmp_path_factory)
 
 
-def test_the_known_values_are_recovered_from_the_data_and_not_from_the_priors(demo):
+def test_the_demo_shows_a_changing_wave_with_late_reports_a_map_and_an_answer(demo):
     fit = be.load(demo)
+    low, high = fit.summary().loc["kappa", ["q2.5", "q97.5"]]
+    assert 0.3 < low < fit.run.record["truth"]["kappa"] < high
+    rt = fit.rt().query("region == 'overall'")
+    assert rt["Rt_q2.5"].max() > 1 > rt["Rt_q97.5"].min()
+    assert fit.data.main_stream.values.sum() < 0.05 * fit.data.population.sum()
+    page = (demo / "report.html").read_text("utf-8")
+    shown = ("Simulated data", 'id="nowcast"', "Schematic outlines", "The data say that it does")
+    assert all(part in page for part in shown)
+
+
+def test_a_map_is_written_from_the_command_line(demo, tmp_path, capsys):
+    options = ["map", str(demo), "--show", "rt", "--out", str(tmp_path / "rt.svg"), "--date"]
+    assert main([*options, "2021-03-15"]) == 0
+    assert "15 March 2021" in (tmp_path / "rt.svg").read_text("utf-8")
+    assert main([*options, "2022-03-15"]) == 2
+    assert "to 2021-04-25" in capsys.readouterr().err
+
+
+def test_constant_values_are_recovered_from_the_data_and_not_from_the_priors(demo, tmp_path):
+    folder = shutil.copytree(demo, tmp_path / "demo")
+    fit = be.demo(folder, example="koblenz", report=False, progress=False)
     truth = pd.Series(fit.run.record["truth"])
     found = fit.summary().loc[truth.index]
     assert {"beta", "gamma", "kappa"} <= set(truth.index)
     assert ((found["mean"] - truth).abs() < 3 * found["sd"]).all()
     assert (found["sd"] < 0.1 * truth).all()
     assert fit.data.simulated
-    assert "simulated" in (demo / "report.html").read_text("utf-8")
 
 
 def test_the_study_and_the_input_files_travel_with_the_run(demo, tmp_path):

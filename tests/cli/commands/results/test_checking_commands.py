@@ -40,13 +40,12 @@ def test_mixing_is_kept_in_the_run_and_its_report(weekly_run, tmp_path, capsys):
     save_run(weekly_run, "run")
     status = main(["compare", "run", "--mixing", "--shuffles", "1"])
     kept = load_run("run").record["mixing"]
-    assert status == (0 if kept["passed"] else 3)
+    assert status == (0 if all(row["passed"] for row in kept["patterns"]) else 3)
     assert capsys.readouterr().out.rstrip().endswith(kept["sentence"])
     factors = {row["pattern"]: row["log_bayes_factor"] for row in kept["patterns"]}
-    assert list(factors) == ["none", "commuter table", "population", "shuffled 1"]
+    assert list(factors) == ["none", "commuter table", "population", "neighbours", "shuffled 1"]
     assert factors["commuter table"] > 2.3  # These counts were simulated with commuting.
-    assert 0 < kept["patterns"][1]["mcse"] < factors["commuter table"]
-    assert "Monte Carlo error" in kept["sentence"]
+    assert kept["patterns"][1]["kappa_q2.5"] < 1 < kept["patterns"][1]["kappa_q97.5"]
     assert kept["sentence"] in (tmp_path / "run" / "report.html").read_text("utf-8")
 
 

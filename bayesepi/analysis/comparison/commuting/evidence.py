@@ -1,0 +1,242 @@
+"""How well a mixing pattern predicts each period's counts from those before: its evidence.
+
+Each region has a level of incidence and a growth rate of its own, and mixing draws the levels
+together. What all regions share in a period is left free, so no common trend or reporting effect
+counts for any pattern. An extended Kalman filter integrates the levels and rates out, and Laplace's
+method the few parameters that remain. docs/guides/commuting.md has the equations.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg, special
+
+from bayesepi.analysis.comparison.commuting.periods import Periods
+from bayesepi.io.core.data import Floats
+from bayesepi.model.transmission import LEVEL_DAYS
+
+
+class _Parameters(NamedTuple):
+    noise: Any
+    """The overdispersion of a day's count."""
+    deviation: Any
+    """The sd of a region's own daily growth rate."""
+    memory: Any
+    """The days for which that lasts."""
+    chance: Any
+    """The variance of one case's offspring, in reported cases."""
+    unseen: Any
+    """The share of people who were infected but never counted. It depletes the susceptible."""
+    background: Any
+    """The weight of mixing by population, beside that of the pattern."""
+    weight: Any
+    """That of the pattern, which is about kappa."""
+
+
+# Log-normal priors. Points are in their standard units.
+_MEDIANS = _Parameters(0.25, 0.02, 7.0, 1.0, 0.05, 0.05, 1.0)
+_SDS = _Parameters(1.0, 1.0, 1.0, 1.5, 1.2, 1.5, 1.0)
+
+_FIRST_VARIANCE, _SHARED_VARIANCE = 4.0, 1.0
+_STRAY_CASES = 0.02
+"""Of each region and period, from anywhere. So no pattern is refuted by a single case."""
+_NUDGE, _CLOSE_ENOUGH, _MOST_STEPS = 1e-4, 0.05, 40
+_SITE_STEPS, _SQUARINGS = 6, 4
+_BATCH_CELLS = 200_000
+
+
+class Evidence(NamedTuple):
+    log_evidence: float
+    """Up to a constant that all patterns share; NaN if no best fit was found."""
+    point: Floats
+    """The parameters of that fit, from which another pattern's search can start."""
+
+
+class _Scores(NamedTuple):
+    """For a batch of points."""
+
+    log_density: Floats
+    means: Floats
+    """(point, count): each log count's prediction from those before it."""
+    sds: Floats
+
+
+def exchange(table: Any, residents: Floats, coupling: str) -> Floats:
+    """M - Id, where M turns incidence per person into that of the next generation."""
+    identity = np.eye(len(residents))
+    away = table.toarray() * (1 - identity) / residents[:, None]
+    whereabouts = away + np.diag(1 - away.sum(axis=1))
+    if coupling == "visitors":
+        return whereabouts.T - identity
+    present = whereabouts.T * residents
+    if coupling == "net-flow":
+        return present / residents[:, None] - identity
+    return whereabouts @ (present / present.sum(axis=1, keepdims=True)) - identity
+
+
+def evidence(
+    periods: Periods, variants: Sequence[Floats], background: Floats, start: Floats | None = None
+) -> Evidence:
+    """Of a pattern that is any one of these results of `exchange`, on top of some `background`.
+
+    The parameters are fitted to the first variant. The others are weighed at the same values.
+    """
+    size = len(_MEDIANS)
+    nudges = np.vstack([np.zeros(size), _NUDGE * np.eye(size)])
+    point = np.zeros(size) if start is None else start
+    step, height, found = np.zeros(size), -np.inf, np.nan
+    for _ in range(_MOST_STEPS):
+        scores = _scores(periods, [variants[0]] * len(nudges), background, point + step + nudges)
+        if not scores.log_density.min() > height - _NUDGE:
+            step /= 3
+            if np.abs(step).max() < _NUDGE:
+                break
+            continue
+        point, height = point + step, scores.log_density[0]
+        slope = (scores.log_density[1:] - height) / _NUDGE
+        information = np.eye(size) + _fisher_information(scores)
+        step = np.linalg.solve(information, slope)
+        found = height - np.linalg.slogdet(information)[1] / 2
+        if (to_gain := slope @ step / 2) < _CLOSE_ENOUGH:
+            found += to_gain
+            break
+        step /= max(1.0, np.abs(step).max())
+    else:
+        found = np.nan
+    if len(variants) > 1:
+        heights = _scores(periods, variants, background, np.tile(point, (len(variants), 1)))[0]
+        found += special.logsumexp(heights - height, b=1 / len(variants))
+    return Evidence(float(found), point)
+
+
+def _fisher_information(nudged: _Scores) -> Floats:
+    means = (nudged.means[1:] - nudged.means[0]) / nudged.sds[0] / _NUDGE
+    sds = np.log(nudged.sds[1:] / nudged.sds[0]) / _NUDGE
+    return means @ means.T + 2 * sds @ sds.T
+
+
+def _scores(
+    periods: Periods, patterns: Sequence[Floats], background: Floats, points: Floats
+) -> _Scores:
+    """Small networks are filtered at all points at once, and large ones at one after another."""
+    batch = max(_BATCH_CELLS // background.size, 1)
+    parts = [
+        _filter(periods, np.array(patterns[at : at + batch]), background, points[at : at + batch])
+        for at in range(0, len(points), batch)
+    ]
+    return _Scores(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _filter(periods: Periods, patterns: Floats, background: Floats, points: Floats) -> _Scores:
+    values = _Parameters(*(_MEDIANS * np.exp(points * _SDS)).T[..., None])
+    mixing = values.weight[..., None] * patterns + values.background[..., None] * background
+    people = periods.exposure * periods.residents
+    so_far = np.cumsum(periods.counts, axis=0) / periods.residents
+    counted = (periods.counts.sum() + 1) / periods.residents.sum()
+
+    state = _State(values.deviation, len(periods.residents))
+    steps = [state.observe(periods.counts[0], people[0], periods.exposure[0], values.noise)]
+    for now, days in enumerate(np.diff(periods.middles), 1):
+        counts, both = periods.counts[now], slice(now - 1, now + 1)
+        turnover = periods.turnover[both].mean()
+        generations = days * turnover
+        state.grow(days / 2)
+        state.level -= generations * so_far[now - 1] * (1 + values.unseen / counted)
+        # Only ratios between regions are carried on, so the level is that of the coming counts.
+        before = np.exp(state.level - state.level.max(axis=1, keepdims=True))
+        before *= (counts.sum() + 1) / (before @ people[now])[:, None]
+        strays = _STRAY_CASES / (days * periods.residents)
+        after = state.mix(mixing * (generations * periods.travel[both].mean()), before, strays)
+        state.forget(np.exp(-days / values.memory), values.deviation)
+        state.grow(days / 2)
+        cases_a_day = np.sqrt(before * after) * periods.residents + _STRAY_CASES
+        _diagonal(state.levels)[:] += np.log1p(values.chance * generations * turnover / cases_a_day)
+        steps.append(state.observe(counts, people[now], periods.exposure[now], values.noise))
+    densities, means, sds = zip(*steps, strict=True)
+    return _Scores(sum(densities) - (points**2).sum(axis=1) / 2, np.hstack(means), np.hstack(sds))
+
+
+class _State:
+    """A normal distribution of each region's log incidence and own growth rate, for each point."""
+
+    def __init__(self, deviation: Floats, regions: int) -> None:
+        identity = np.tile(np.eye(regions), (len(deviation), 1, 1))
+        self.level, self.rate = np.zeros((2, len(deviation), regions))
+        # Covariances: of the levels, of levels with rates, and of the rates.
+        self.levels = _FIRST_VARIANCE * identity
+        self.crossed = 0 * identity
+        self.rates = deviation[..., None] ** 2 * identity
+
+    def grow(self, days: float) -> None:
+        self.level += days * self.rate
+        self.levels += days * (self.crossed + self.crossed.mT) + days**2 * self.rates
+        self.crossed += days * self.rates
+
+    def mix(self, exchanged: Floats, incidence: Floats, strays: Floats) -> Floats:
+        """Pass `incidence` through the exponential of `exchanged`, and return the result."""
+        operator = exchanged / 2**_SQUARINGS
+        _diagonal(operator)[:] = np.maximum(1 + _diagonal(operator), 0)
+        for _ in range(_SQUARINGS):
+            operator = operator @ operator
+        sources = operator * incidence[:, None, :]
+        after = sources.sum(axis=2) + strays
+        sources /= after[..., None]
+        self.level = np.log(after)
+        self.levels = sources @ self.levels @ sources.mT
+        self.crossed = sources @ self.crossed
+        return after
+
+    def forget(self, kept: Floats, deviation: Floats) -> None:
+        self.rate *= kept
+        self.crossed *= kept[..., None]
+        self.rates *= kept[..., None] ** 2
+        _diagonal(self.rates)[:] += deviation**2 * (1 - kept**2)
+
+    def observe(self, counts: Floats, people: Floats, days: Floats, noise: Floats) -> _Scores:
+        """Score the counts of those regions that have one, and learn from them."""
+        seen = slice(None) if days.all() else np.flatnonzero(days)
+        counts = counts[seen]
+        mean = (self.level + LEVEL_DAYS * self.rate)[:, seen] + np.log(people[seen])
+        top = mean.max(axis=1, keepdims=True)
+        mean += np.log((counts.sum() + 1) / np.exp(mean - top).sum(axis=1, keepdims=True)) - top
+        self.levels += _SHARED_VARIANCE
+        with_level = (self.levels + LEVEL_DAYS * self.crossed)[..., seen]
+        with_rate = (self.crossed.mT + LEVEL_DAYS * self.rates)[..., seen]
+        covariance = (with_level + LEVEL_DAYS * with_rate)[:, seen].copy()
+        _diagonal(covariance)[:] += noise**2 / days[seen]
+
+        # Each Poisson count stands in as a normal one, matched where it and the prediction meet.
+        expected = _likeliest(counts, mean, covariance)
+        logs, miss = np.log(expected), counts - expected
+        residual = logs + miss / expected - mean
+        _diagonal(covariance)[:] += 1 / expected
+        root = np.linalg.cholesky(covariance)
+        whiten = np.stack([linalg.lapack.dtrtri(one, lower=True)[0] for one in root])
+        white, sds = np.matvec(whiten, residual), _diagonal(root).copy()
+        poisson_over_normal = counts * logs - expected + (miss**2 / expected - logs) / 2
+        density = (poisson_over_normal - white**2 / 2 - np.log(sds)).sum(axis=1)
+
+        to_level, to_rate = with_level @ whiten.mT, with_rate @ whiten.mT
+        self.level += np.matvec(to_level, white)
+        self.rate += np.matvec(to_rate, white)
+        self.levels -= to_level @ to_level.mT
+        self.crossed -= to_level @ to_rate.mT
+        self.rates -= to_rate @ to_rate.mT
+        return _Scores(density, mean + residual - sds * white, sds)
+
+
+def _likeliest(counts: Floats, mean: Floats, covariance: Floats) -> Floats:
+    """The mode of each count's expectation, under a normal prior on its logarithm."""
+    with_all = covariance.mean(axis=2)
+    own = _diagonal(covariance) - 2 * with_all + with_all.mean(axis=1, keepdims=True) + 0.01
+    logs = np.log((counts * own + 1) / (own + np.exp(-mean)))
+    for _ in range(_SITE_STEPS):
+        expected = np.exp(logs)
+        logs += np.minimum((counts - expected - (logs - mean) / own) / (expected + 1 / own), 2)
+    return np.exp(logs)
+
+
+def _diagonal(matrices: Any) -> Floats:
+    """A view that can be written to."""
+    return np.einsum("...ii->...i", matrices)

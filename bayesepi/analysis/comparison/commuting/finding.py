@@ -1,0 +1,194 @@
+"""Whether the counts support commuting, as against no mixing or mixing of another pattern."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from bayesepi.analysis.comparison.commuting.evidence import evidence, exchange
+from bayesepi.analysis.comparison.commuting.patterns import (
+    NEIGHBOURS,
+    NONE,
+    POPULATION,
+    SHUFFLES,
+    TABLE,
+    Table,
+    is_testable,
+    known_borders,
+    mixing_patterns,
+)
+from bayesepi.analysis.comparison.commuting.periods import Periods
+from bayesepi.inference.core.methods import gives_draws
+from bayesepi.inference.runs.run import Run
+from bayesepi.io.core.data import Data, Floats
+from bayesepi.io.core.display import Displayed, Formatted, Parts
+from bayesepi.model.build import build_model
+from bayesepi.model.study.schema import Study
+
+Finding = Literal["supported", "not supported", "cannot tell"]
+
+STRONG, MODERATE, CAUTIOUS = math.log(10), math.log(3), math.log(7)
+_FEW_TO_GUESS = 12
+_CALLED = {
+    NONE: "no mixing",
+    TABLE: "the commuter table",
+    POPULATION: "mixing by population alone",
+    NEIGHBOURS: "spread to neighbours alone",
+}
+_LEAST_PERIODS = 3
+_FEW_DAYS, _FEW_REGIONS, _FEW_A_WEEK, _SLIGHT_CONTRAST = 42, 16, 10, 10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CommutingTest(Displayed):
+    finding: Finding
+    sentence: str
+    advice: str
+    """What data could tell, where these cannot; otherwise empty."""
+    table: pd.DataFrame
+    """Each pattern's `log_bayes_factor` against no mixing."""
+
+    def _parts(self) -> Parts:
+        table = Formatted(self.table.rename_axis(None), float_format="{:.1f}".format, na_rep="")
+        return [table, "", *filter(None, (self.sentence, self.advice))]
+
+    def record(self) -> dict[str, Any]:
+        """What a run keeps of it, under "mixing" in its record. It fits into JSON."""
+        table = self.table.reset_index()
+        return {
+            "finding": self.finding,
+            "sentence": self.sentence,
+            "advice": self.advice,
+            "passed": True,
+            "warnings": [],
+            "patterns": table.astype(object).where(table.notna(), None).to_dict("records"),
+        }
+
+
+def with_commuting_test(run: Run) -> Run:
+    """With the test under "mixing" in its record, if its study asks for one and it has none yet."""
+    study = run.study
+    wanted = study.commuting_test and study.coupling != "none" and gives_draws(study.method)
+    if "mixing" in run.record or not (wanted and is_testable(run.data)):
+        return run
+    return replace(run, record=run.record | {"mixing": commuting_test(study, run.data).record()})
+
+
+def commuting_test(study: Study, data: Data, shuffles: int = SHUFFLES) -> CommutingTest:
+    """The study gives the coupling, the generation time and how counts are reported."""
+    data = data.select(sorted(data.regions))  # The filter's small errors depend on the order.
+    patterns = mixing_patterns(data, shuffles)
+    periods = Periods.of(build_model(study, data))
+    factors = log_bayes_factors(periods, patterns, study.coupling)
+    finding, sentence = judge(factors, lead_needed(data))
+    advice = _advice(periods, data, factors) if finding == "cannot tell" else ""
+    table = pd.DataFrame({"log_bayes_factor": factors}).rename_axis("pattern")
+    return CommutingTest(finding, sentence, advice, table)
+
+
+def log_bayes_factors(
+    periods: Periods, patterns: Mapping[str, list[Table]], coupling: str
+) -> dict[str, float]:
+    """Of each pattern against no mixing; NaN where it cannot be found."""
+
+    def exchanges(name: str) -> list[Floats]:
+        return [exchange(table, periods.residents, coupling) for table in patterns[name]]
+
+    unknown = dict.fromkeys([NONE, *patterns], math.nan)
+    if len(periods.counts) < _LEAST_PERIODS or not periods.counts.any():
+        return unknown
+    [background] = exchanges(POPULATION)
+    try:
+        with threadpool_limits(1, user_api="blas"), np.errstate(all="ignore"):
+            table, start = evidence(periods, exchanges(TABLE), background)
+            none = evidence(periods, [0 * background], 0 * background, start).log_evidence
+            return {NONE: 0.0, TABLE: table - none} | {
+                name: evidence(periods, exchanges(name), background, start).log_evidence - none
+                for name in patterns
+                if name != TABLE
+            }
+    except np.linalg.LinAlgError:
+        return unknown
+
+
+def lead_needed(data: Data) -> float:
+    """Over every rival. Among few regions, one wrongly guessed border can pass for commuting."""
+    guessed = len(data.regions) < _FEW_TO_GUESS and known_borders(data) is None
+    return CAUTIOUS if guessed else MODERATE
+
+
+def judge(factors: Mapping[str, float], needed: float = MODERATE) -> tuple[Finding, str]:
+    """The finding and its sentence, from each pattern's log Bayes factor against no mixing."""
+    cannot = "The data cannot tell whether commuting matters"
+    if any(map(math.isnan, factors.values())):
+        return "cannot tell", f"{cannot}: they are too few or too irregular to weigh the patterns."
+
+    def favours(winner: str, loser: str) -> str:
+        odds = _odds(factors[winner] - factors[loser])
+        return f"they favour {_called(winner)} over {_called(loser)} by {odds}"
+
+    table, rival = factors[TABLE], _closest_rival(factors)
+    lead = table - factors[rival]
+    if table >= STRONG and lead >= needed:
+        return "supported", (
+            f"The data support commuting: {favours(TABLE, NONE)}, and over its closest rival, "
+            f"{_called(rival)}, by {_odds(lead)}."
+        )
+    if factors[rival] >= STRONG and -lead >= STRONG:
+        return "not supported", (
+            f"The data do not support commuting as in the table: {favours(rival, TABLE)}."
+        )
+    if -table >= STRONG:
+        return "not supported", f"The data do not support commuting: {favours(NONE, TABLE)}."
+    if table >= STRONG:
+        return "cannot tell", (
+            f"{cannot}: {favours(TABLE, NONE)}, but {_called(rival)} does "
+            f"{'nearly as well' if lead > 0 else 'as well or better'}."
+        )
+    leaning = favours(TABLE, NONE) if table > 0 else favours(NONE, TABLE)
+    return "cannot tell", f"{cannot}: {leaning}, which is too weak."
+
+
+def _advice(periods: Periods, data: Data, factors: Mapping[str, float]) -> str:
+    """What these data lack most, of all that reveals commuting."""
+    wanted = []
+    days = periods.exposure.sum(axis=0)
+    if len(periods.counts) < _LEAST_PERIODS or len(data.dates) < _FEW_DAYS:
+        wanted.append("a longer period")
+    if len(data.regions) < _FEW_REGIONS:
+        wanted.append(f"more regions than these {len(data.regions)}")
+    if np.median(7 * periods.counts.sum(axis=0) / days.clip(1)) < _FEW_A_WEEK:
+        wanted.append("more cases in each region")
+    if factors[TABLE] >= STRONG and _closest_rival(factors) == NEIGHBOURS:
+        borders = "the regions' real borders (--boundaries)"
+        distant = "regions that many commute between but that do not touch"
+        wanted.append(borders if known_borders(data) is None else distant)
+    if not wanted or _contrast(periods) < _SLIGHT_CONTRAST:
+        wanted.append("the start of a wave, when some regions are far ahead of others")
+    listed = " or ".join(filter(None, [", ".join(wanted[:-1]), wanted[-1]]))
+    return f"What could tell: {listed}."
+
+
+def _contrast(periods: Periods) -> float:
+    """The greatest ratio, in any period, between a high incidence and a low one."""
+    rates = (periods.counts + 1) / (periods.exposure.clip(1e-9) * periods.residents)
+    known = [row[days > 0] for row, days in zip(rates, periods.exposure, strict=True)]
+    return max((np.divide(*np.quantile(row, [0.9, 0.1])) for row in known), default=1.0)
+
+
+def _closest_rival(factors: Mapping[str, float]) -> str:
+    return max((name for name in factors if name not in (NONE, TABLE)), key=factors.__getitem__)
+
+
+def _called(pattern: str) -> str:
+    return _CALLED.get(pattern, "a shuffled table")
+
+
+def _odds(log_factor: float) -> str:
+    if log_factor > math.log(100):
+        return "more than 100 to 1"
+    return f"{float(f'{math.exp(log_factor):.2g}'):g} to 1"

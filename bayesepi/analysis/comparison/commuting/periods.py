@@ -1,0 +1,111 @@
+"""The main stream as totals over a few days each, which is all that the test of commuting sees."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from bayesepi.io.core.data import Floats, Stream
+from bayesepi.model.joint import EpidemicModel
+from bayesepi.model.prior_draws import prior_medians
+from bayesepi.model.transmission import WEEK
+
+_LEAST_SHARE = 0.7
+# Beyond these, half weeks add more work than evidence.
+_MOST_REGIONS, _MOST_DAYS = 60, 26 * WEEK
+_TURNOVER_RANGE = (0.5, 2.5)
+
+
+@dataclass(frozen=True)
+class Periods:
+    """Arrays are (period, region) or (period,). Age groups are summed."""
+
+    counts: Floats
+    exposure: Floats
+    """The ordinary days' worth of reports behind each count; zero where there is none."""
+    middles: Floats
+    """In days."""
+    turnover: Floats
+    """Generations of infection a day."""
+    travel: Floats
+    """Commuting relative to the matrix."""
+    residents: Floats
+
+    @classmethod
+    def of(cls, model: EpidemicModel) -> Self:
+        """Half weeks, or the reports' own spans if those are longer.
+
+        Late reports are made up for where they are known, or left out if they are many.
+        """
+        reports = model.streams[0]
+        share, spans = reports.share_so_far(), reports.spans.astype(int)
+        usable = reports.reported & (share >= _LEAST_SHARE)
+        counts, arrived = (
+            Stream(np.where(usable, values, np.nan), spans).daily_rates()
+            for values in (reports.counts, share * spans)
+        )
+        counts, arrived = np.nan_to_num([counts.sum(axis=1), arrived.mean(axis=1)])
+        days, regions = counts.shape
+        length = WEEK if regions > _MOST_REGIONS or days > _MOST_DAYS else WEEK / 2
+        edges = _edges(arrived.any(axis=1), reports.continues.any(axis=1), length)
+
+        def summed(by_day: Any) -> Floats:
+            so_far = np.cumsum(np.insert(by_day, 0, 0.0, axis=0), axis=0)
+            return np.diff(so_far[edges], axis=0)
+
+        totals, exposure, lengths = summed(counts), summed(arrived), np.diff(edges)
+        if not reports.measure.adds_up:  # The same people are counted day after day.
+            totals, exposure = totals / exposure.clip(1), exposure.clip(0, 1)
+        elif (lengths[:-2] + lengths[1:-1] == WEEK).all():
+            exposure *= _half_week_effects(totals, exposure)
+        travel = np.mean(model.daily.get("mobility", np.ones((days, 1, 1))), axis=(1, 2))
+        kept = exposure.any(axis=1)
+        totals, exposure, middles = totals[kept], exposure[kept], (edges[1:] - lengths / 2)[kept]
+        residents = model.population.sum(axis=0)
+        growth = _growth((totals.sum(axis=1) + 1) / (exposure @ residents), middles)
+        travel = (summed(travel) / lengths)[kept]
+        return cls(totals, exposure, middles, _turnover(model, growth), travel, residents)
+
+
+def _edges(known: Any, continues: Any, length: float) -> Any:
+    """The first day of each period, and the day after the last. Few reports straddle them."""
+    if not known.any():
+        return np.zeros(1, int)
+    first, last = np.flatnonzero(known)[[0, -1]]
+    starts = np.flatnonzero(continues.mean(axis=1) < 0.5)
+    wanted = np.arange(first, max(last + 1 - length / 2, first + 1), length).astype(int)
+    return np.unique([*starts[np.abs(starts[:, None] - wanted).argmin(axis=0)], last + 1])
+
+
+def _half_week_effects(totals: Floats, exposure: Floats) -> Floats:
+    """Each region's own habit of reporting more in one half of the week, shrunk towards none."""
+    if len(totals) < 6:
+        return np.ones_like(totals)
+    logs = np.log((totals + 0.5) / exposure.clip(1))
+    signs = (-1.0) ** np.arange(len(totals))[:, None]
+    swings = signs[2:] * np.diff(logs - np.median(logs, axis=1, keepdims=True), 2, axis=0) / 4
+    # Neighbouring swings share their counts, so it takes about three to make an independent one.
+    habit, error = swings.mean(axis=0), 3 * swings.var(axis=0, ddof=1) / len(swings)
+    spread = max(float(np.mean(habit**2 - error)), 0.0)
+    return np.exp(signs * habit * spread / (spread + error + 1e-12))
+
+
+def _growth(rates: Floats, middles: Floats) -> Floats:
+    """The daily growth of the total around each period, by local regression."""
+    if len(rates) < 2:
+        return np.zeros_like(rates)
+    width = max(WEEK, np.diff(middles).max())
+    near = np.exp(-(((middles[:, None] - middles) / width) ** 2) / 4)
+    return np.array([np.polyfit(middles, np.log(rates), 1, w=weights)[0] for weights in near])
+
+
+def _turnover(model: EpidemicModel, growth: Floats) -> Floats:
+    """One over the mean time since the infector's infection, for a gamma generation time.
+
+    That time is shorter in a growing epidemic, where most infections are recent.
+    """
+    timing = model.timing(model.complete(prior_medians(model)))
+    step = 1e-3
+    low, middle, high = np.log(timing.reproduction_at(np.array([-step, 0.0, step])))
+    mean, variance = (high - low) / (2 * step), (2 * middle - low - high) / step**2
+    return (1 + growth * variance / mean).clip(*_TURNOVER_RANGE) / mean

@@ -1,0 +1,119 @@
+"""What colours the regions: incidence, Rt, the chance of growth, and the share from commuting."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from bayesepi.analysis.posterior.by_region import with_total
+from bayesepi.io.core.data import Floats
+from bayesepi.model.observation.reports import stream_options
+from bayesepi.model.transmission import WEEK
+from bayesepi.report.content.analyses import LIKELY, SURE, Material
+
+# ColorBrewer's schemes RdBu, BuPu and Greens, which it lists as safe for colour-blind readers.
+_RED_BLUE = ("#2166ac", "#67a9cf", "#d1e5f0", "#f2f2f2", "#fddbc7", "#ef8a62", "#b2182b")
+_PURPLES = ("#f7fcfd", "#e0ecf4", "#bfd3e6", "#9ebcda", "#8c96c6", "#8c6bb1", "#88419d")
+_GREENS = ("#f7fcf5", "#e5f5e0", "#c7e9c0", "#a1d99b", "#74c476")
+_UNKNOWN = "#ffffff"
+_RT_EDGES = (0.7, 0.85, 0.95, 1.05, 1.2, 1.5)
+_TRENDS = ("shrinking", "probably shrinking", "unclear", "probably growing", "growing")
+_SHARE_EDGES = (0.05, 0.1, 0.2, 0.35)
+_INTERVAL = (0.5, 0.025, 0.975)
+_PEOPLE = 100_000
+_VAGUE = "uncertain by more than a factor of 2"
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    title: str
+    values: Floats
+    """(estimate, place, day): the median and its 95% credible interval, or a chance alone."""
+    edges: Any
+    colours: tuple[str, ...]
+    keys: tuple[str, ...]
+    """What each colour stands for."""
+    hatched: Any
+    """(place, day): where the colour is not to be taken at its word."""
+    doubt: str
+    """What hatching means; empty if there is none."""
+
+    @property
+    def palette(self) -> tuple[str, ...]:
+        return (*self.colours, _UNKNOWN)
+
+    def classes(self) -> Any:
+        """(place, day): positions in the palette."""
+        known = np.isfinite(self.values[0])
+        return np.where(known, np.digitize(self.values[0], self.edges), len(self.colours))
+
+
+def dated_layers(material: Material) -> dict[str, Layer]:
+    return {"incidence": _incidence(material), "rt": _rt(material), "growth": _growth(material)}
+
+
+def share_layer(material: Material) -> Layer:
+    """It is of the whole period, and so has one day."""
+    rows = material.attribution.shares.query("origin == 'commuting'")
+    values = rows[["q50", "q2.5", "q97.5"]].to_numpy().T[..., None]
+    keys = _ranges([f"{edge:.0%}" for edge in _SHARE_EDGES])
+    title = "Share of infections that came by commuting"
+    return Layer(title, values, _SHARE_EDGES, _GREENS, keys, values[2] > 2 * values[1], _VAGUE)
+
+
+def _incidence(material: Material) -> Layer:
+    """As fitted, so that it allows for late reports and has a value on every day."""
+    run = material.run
+    infections = run.results["trajectories"].dataset["infections"]
+    by_region = infections.sum("age") if "age" in infections.dims else infections
+    daily = with_total(by_region.to_numpy().reshape(-1, *by_region.shape[2:]))
+    so_far = np.cumsum(daily, axis=1, dtype=float)
+    so_far[:, WEEK:] -= so_far[:, :-WEEK].copy()
+    days = np.minimum(np.arange(len(run.data.dates)) + 1, WEEK)[:, None]
+    weekly = so_far * (WEEK / days) * (_PEOPLE / with_total(run.data.population.sum(axis=0)))
+    values = np.quantile(weekly, _INTERVAL, axis=0).swapaxes(1, 2)
+
+    name, options = next(iter(stream_options(run.study, run.data).items()))
+    all_counted = np.all(run.model.fixed.get("ascertainment", 0) == 1)
+    as_counted = all_counted and run.data.main_stream.measure.counts_flow and not options.of
+    what = name if as_counted and not options.delay else "infections"
+    edges = _round_steps(values[0, 1:])
+    keys = _ranges([f"{edge:,.10g}" for edge in edges])
+    # Where even the upper end is in the lowest class, the colour is not in doubt.
+    hatched = (values[2] > 2 * values[1]) & (values[2] > edges[0])
+    title = f"Fitted {what} in 7 days per 100,000"
+    return Layer(title, values, edges, _PURPLES, keys, hatched, _VAGUE)
+
+
+def _rt(material: Material) -> Layer:
+    values = material.quantiles("Rt")[[2, 0, 4]]
+    keys = _ranges([f"{edge:g}" for edge in _RT_EDGES])
+    either = (values[1] < 1) & (values[2] > 1)
+    doubt = "95% credible interval includes 1"
+    return Layer("Reproduction number, Rt", values, _RT_EDGES, _RED_BLUE, keys, either, doubt)
+
+
+def _growth(material: Material) -> Layer:
+    chance = material.chance_of_growth
+    edges = (1 - SURE + 1e-9, 1 - LIKELY + 1e-9, LIKELY, SURE)
+    ranges = _ranges([f"{100 * edge:.3g}%" for edge in edges])
+    keys = tuple(f"{trend} ({span})" for trend, span in zip(_TRENDS, ranges, strict=True))
+    colours = tuple(_RED_BLUE[at] for at in (0, 1, 3, 5, 6))
+    return Layer("Chance of growth", chance[None], edges, colours, keys, chance < 0, "")
+
+
+def _round_steps(values: Floats) -> Floats:
+    """Edges for all days alike, at round numbers that rise by a factor of about 1.5, 2 or 3."""
+    low, high = np.nanquantile(np.maximum(values, 1e-3), [0.25, 0.995])
+    for digits in ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3)):
+        ladder = np.outer(10.0 ** np.arange(-8, 8), digits).ravel()
+        edges = ladder[ladder <= high][1 - len(_PURPLES) :]
+        if edges[0] <= low:
+            break
+    return edges
+
+
+def _ranges(edges: list[str]) -> tuple[str, ...]:
+    between = (f"{low.rstrip('%')}–{high}" for low, high in pairwise(edges))
+    return (f"under {edges[0]}", *between, f"{edges[-1]} or more")
