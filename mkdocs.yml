@@ -77,6 +77,7 @@ nav:
   - Evidence:
       - evidence/accuracy.md
       - evidence/performance.md
+      - evidence/germany.md
       - evidence/studies.md
   - Reference:
       - reference/python.md

@@ -16,7 +16,8 @@ _RECORDED_PACKAGES = ("bayesepi", "jax", "numpyro", "blackjax", "diffrax", "arvi
 
 def fingerprint(study: Study, data: Data) -> dict[str, str]:
     """What the draws depend on, part by part. The files, title and time limit may change."""
-    settings = study.model_dump(mode="json", exclude={"data", "title", "time_limit"})
+    free = {"data", "title", "time_limit", "commuting_test"}
+    settings = study.model_dump(mode="json", exclude=free)
     return {
         **{key: digest(value) for key, value in settings.items()},
         "data": data_digest(data),
