@@ -51,6 +51,7 @@ nav:
       - tutorials/this-week.md
       - tutorials/forecasts.md
       - tutorials/hub.md
+      - tutorials/outbreak.md
       - tutorials/commuting.md
       - tutorials/own-model.md
   - Guides:

@@ -29,6 +29,7 @@ from bayesepi.analysis.forecasting.hub.submission import Submission, submission
 from bayesepi.analysis.forecasting.hub.tasks import read_hub
 from bayesepi.analysis.forecasting.interventions import ByRegion, ByRoute
 from bayesepi.analysis.forecasting.nowcast import Nowcast, nowcast
+from bayesepi.analysis.forecasting.outbreak import OutbreakOutlook, outbreak_outlook
 from bayesepi.analysis.forecasting.projection import DAMPING
 from bayesepi.analysis.forecasting.scenario import ScenarioResult, scenario
 from bayesepi.analysis.posterior.attribution import Attribution, attribution
@@ -245,6 +246,36 @@ class Fit(Displayed):
             3
         """
         return nowcast(self.run, days=days, sum=sum, draws=draws, seed=seed)
+
+    def outbreak(
+        self,
+        *,
+        weeks: int = 4,
+        damping: float = DAMPING,
+        draws: int | None = None,
+        seed: int | None = None,
+    ) -> OutbreakOutlook:
+        """Give the chances of a first case in each region and of an end, and the likely sources.
+
+        It needs a fit with stochastic dynamics.
+
+        Args:
+            weeks: How many weeks to look ahead.
+            damping: As for `forecast`.
+            draws: The number of outbreaks to simulate.
+            seed: By default, that of the fit.
+
+        Returns:
+            An `OutbreakOutlook`, with the `chances` by region and week, and the `sources` of each
+            introduction.
+
+        Raises:
+            InputError: If the fit is deterministic, or a setting is out of range.
+
+        Examples:
+            >>> be.load("outbreak").outbreak(weeks=2).chances  # doctest: +SKIP
+        """
+        return outbreak_outlook(self.run, weeks=weeks, damping=damping, draws=draws, seed=seed)
 
     def scenario(
         self,

@@ -38,6 +38,8 @@ from bayesepi.model.study.schema import Study
 
 WINDOW, HORIZONS = 57, 2
 _MOST_WEEKS, _LONGEST_WINDOW = 12, 3650
+# A few weeks of a small outbreak hold too few cases to show how it spreads.
+_STOCHASTIC_WINDOW = 364
 _OF_QUANTILES = ["wis", "baseline_wis", "covered50", "covered95"]
 _SCORES = [*_OF_QUANTILES, "log_score", "rps"]
 
@@ -163,6 +165,8 @@ def backtest(
         horizons = _MOST_WEEKS
         if window == WINDOW and isinstance(source, Sources):
             window = source.last_days or WINDOW
+    if window == WINDOW and study.dynamics == "stochastic":
+        window = _STOCHASTIC_WINDOW
     if not 1 <= horizons <= _MOST_WEEKS:
         raise InputError(f"The number of weeks is {horizons}. Give 1 to {_MOST_WEEKS}.")
     if not LEAST_WINDOW <= window <= _LONGEST_WINDOW:

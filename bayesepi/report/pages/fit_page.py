@@ -13,6 +13,7 @@ from bayesepi.report.content import forecast_tables as outlook
 from bayesepi.report.content.analyses import FORECAST_DAYS, SCENARIO_TITLES, Material
 from bayesepi.report.content.answers import answers
 from bayesepi.report.content.equations import equations
+from bayesepi.report.content.outbreak_tables import outbreak_section
 from bayesepi.report.figures.gallery import gallery
 from bayesepi.report.pages.explorer import LONGEST_HORIZON, explorer_data
 from bayesepi.report.pages.html import write_page
@@ -41,6 +42,7 @@ def write_report(run: Run, path: str | Path) -> None:
         "forecast_days": FORECAST_DAYS,
         "scenario_titles": SCENARIO_TITLES,
         "outlook": outlook,
+        "outbreak": outbreak_section(material),
         "without": without,
         "mathml": equations(run.model.compartments, notation="mathml"),
         "latex": equations(run.model.compartments, notation="latex"),
