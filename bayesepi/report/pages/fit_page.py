@@ -8,6 +8,7 @@ from bayesepi.inference.core.methods import gives_draws
 from bayesepi.inference.diagnostics.verdict import without
 from bayesepi.inference.runs.run import Run
 from bayesepi.model.observation.reports import stream_options
+from bayesepi.model.season import has_season
 from bayesepi.report.content import estimates
 from bayesepi.report.content import forecast_tables as outlook
 from bayesepi.report.content.analyses import FORECAST_DAYS, SCENARIO_TITLES, Material
@@ -47,6 +48,7 @@ def write_report(run: Run, path: str | Path) -> None:
         "mathml": equations(run.model.compartments, notation="mathml"),
         "latex": equations(run.model.compartments, notation="latex"),
         "damping": DAMPING,
+        "seasonal": has_season(run.study, run.data),
         "priors": estimates.priors_table(run),
         "options": stream_options(run.study, run.data),
         "unknowns": {site.name for site in run.model.sites},
