@@ -68,6 +68,11 @@ def test_neither_the_seed_nor_the_order_of_regions_nor_ages_matter():
         np.testing.assert_allclose(commuting_test(study, other).table, expected, atol=1e-3)
 
 
+def test_of_too_many_regions_the_busiest_are_tested(monkeypatch):
+    monkeypatch.setattr(f"{commuting_test.__module__}._MOST_REGIONS", 3)
+    assert "of the 3 regions with the most" in commuting_test(Study(), small_data()).sentence
+
+
 def test_without_mixing_the_filter_gives_the_joint_normal_density():
     """Large counts are log-normal, and the differences between two regions are then linear."""
     rng, steps, days = np.random.default_rng(0), 6, 7.0

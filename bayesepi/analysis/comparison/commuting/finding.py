@@ -40,6 +40,7 @@ _CALLED = {
     NEIGHBOURS: "spread to neighbours alone",
 }
 _LEAST_PERIODS = 3
+_MOST_REGIONS = 450  # The work grows with the cube of their number.
 _FEW_DAYS, _FEW_REGIONS, _FEW_A_WEEK, _SLIGHT_CONTRAST = 42, 16, 10, 10
 
 
@@ -80,14 +81,24 @@ def with_commuting_test(run: Run) -> Run:
 
 def commuting_test(study: Study, data: Data, shuffles: int = SHUFFLES) -> CommutingTest:
     """The study gives the coupling, the generation time and how counts are reported."""
-    data = data.select(sorted(data.regions))  # The filter's small errors depend on the order.
+    kept = _tested_regions(data)
+    periods, whole = Periods.of(build_model(study, data)).select(kept), len(data.regions)
+    data = data.select([data.regions[index] for index in kept])
     patterns = mixing_patterns(data, shuffles)
-    periods = Periods.of(build_model(study, data))
     factors = log_bayes_factors(periods, patterns, study.coupling)
     finding, sentence = judge(factors, lead_needed(data))
+    if len(kept) < whole:
+        sentence += f" This is of the {len(kept)} regions with the most commuters."
     advice = _advice(periods, data, factors) if finding == "cannot tell" else ""
     table = pd.DataFrame({"log_bayes_factor": factors}).rename_axis("pattern")
     return CommutingTest(finding, sentence, advice, table)
+
+
+def _tested_regions(data: Data) -> list[int]:
+    """In the order of their ids, since the filter's small errors depend on the order."""
+    flows = np.zeros((len(data.regions),) * 2) if data.commuters is None else data.commuters
+    busiest = np.argsort(-(flows + flows.T).sum(axis=1), kind="stable")[:_MOST_REGIONS]
+    return sorted(busiest, key=data.regions.__getitem__)
 
 
 def log_bayes_factors(

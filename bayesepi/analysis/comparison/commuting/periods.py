@@ -1,6 +1,6 @@
 """The main stream as totals over a few days each, which is all that the test of commuting sees."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -65,6 +65,13 @@ class Periods:
         growth = _growth((totals.sum(axis=1) + 1) / (exposure @ residents), middles)
         travel = (summed(travel) / lengths)[kept]
         return cls(totals, exposure, middles, _turnover(model, growth), travel, residents)
+
+    def select(self, regions: list[int]) -> Self:
+        """These regions, in the periods in which any of them reports."""
+        kept = self.exposure[:, regions].any(axis=1)
+        cut = {name: getattr(self, name)[kept] for name in ("middles", "turnover", "travel")}
+        cut |= {name: getattr(self, name)[kept][:, regions] for name in ("counts", "exposure")}
+        return replace(self, residents=self.residents[regions], **cut)
 
 
 def _edges(known: Any, continues: Any, length: float) -> Any:
