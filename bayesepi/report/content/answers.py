@@ -13,7 +13,7 @@ from bayesepi.report.content.estimates import pace
 from bayesepi.report.content.forecast_tables import forecast_sentence, periods
 
 _WITHHELD = "This fit cannot say."
-_ASSUMPTIONS = ("generation-time", "late-reports", "sudden-changes")
+_ASSUMPTIONS = ("generation-time", "late-reports", "season", "sudden-changes")
 _SMALL_SHARE = 0.05
 _FINDINGS = {
     "supported": "The data say that it does.",
