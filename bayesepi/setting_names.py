@@ -16,7 +16,7 @@ FLAGS = """
     imported-column index-column index-scale initial last-days mirror mixing mobility mobility-index
     origins out population population-column prior region-column regions replace resume scheduler
     seed sheet start sum time-limit value-column where work-column year
-    damping every horizons hub peers reference-date samples target total truth
+    damping delay every horizons hub peers reference-date samples target total truth
 """.split()  # noqa: SIM905
 """Those that messages name alone, or with a number, a quoted value or COLUMN=VALUE."""
 CHOICES = {
@@ -25,6 +25,7 @@ CHOICES = {
     "decimal": "point|comma",
     "device": "cpu|gpu",
     "duplicates": "sum|last",
+    "dynamics": "deterministic|stochastic",
     "kind": "daily|weekly|monthly|cumulative|incidence7|prevalence|linelist",
     "likelihood": "negative-binomial|robust",
     "method": "nuts|approximate|least-squares|bisection|swarm",
