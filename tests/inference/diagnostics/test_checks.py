@@ -43,7 +43,7 @@ DAYS = np.arange(42)[:, None]
 WAVE = np.exp(1 - ((DAYS - 21) / 12) ** 2)
 WEEKDAYS = np.array([2.9, 1, 1, 1, 1, 0.05, 0.05])[DAYS % 7]
 # These only describe a fit.
-STATEMENTS = {"estimated", "informed", "sudden-changes"}
+STATEMENTS = {"estimated", "informed", "season", "sudden-changes"}
 # Every default fit of counts says what it assumed.
 ASSUMED = {"mostly-prior", "generation-time"}
 

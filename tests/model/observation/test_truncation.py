@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
+import bayesepi as be
 from bayesepi.errors import InputError
 from bayesepi.model.observation.truncation.completion import complete_counts
+from bayesepi.model.observation.truncation.of_stream import truncation_on
 from bayesepi.model.observation.truncation.shares import FACTORS, estimate_truncation
 from tests.late_reports import simulate_releases
 
@@ -180,3 +182,13 @@ def test_releases_that_repeat_no_date_are_refused(releases):
 def test_releases_out_of_order_are_refused():
     with pytest.raises(InputError, match="order of their dates"):
         estimate_truncation([3, 2], np.ones((2, 3, 1)))
+
+
+def test_backfills_in_real_releases_leave_old_counts_close_to_final(real_data):
+    """Several states had just revised months of admissions, some to twice the size."""
+    files = real_data / "flusight"
+    options = {"population": files / "population.csv", "as_of": "2025-03-19", "last_days": 77}
+    data = be.read_data(files / "vintages.csv.gz", **options)
+    truncation = truncation_on(data.main_stream.releases, data.dates)
+    shares = draw_changes(truncation, np.random.default_rng(0)).share[:, 6]
+    assert np.median(np.quantile(shares, 0.05, axis=0)) > 0.85
