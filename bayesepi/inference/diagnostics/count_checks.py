@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
+from bayesepi.inference.core.methods import gives_draws
 from bayesepi.inference.diagnostics.verdict import Check, Level
 from bayesepi.io.core.data import Data, Floats, Stream
 from bayesepi.io.core.notes import warnings_in
@@ -33,7 +34,8 @@ def count_checks(study: Study, data: Data) -> Iterator[Check]:
         if count_negatives(stream):
             yield _corrections_check(name, stream, options[name].negatives)
     yield from _few_cases_checks(data)
-    if notice := sparse_counts_notice(study, data):
+    # Point methods have no stochastic form to turn to.
+    if gives_draws(study.method) and (notice := sparse_counts_notice(study, data)):
         yield Check("Sparse counts", "warn", notice)
 
 
