@@ -8,6 +8,8 @@ from hypothesis import settings
 _COMPILED = Path(__file__).parents[1] / ".pytest_cache" / "compiled"
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(_COMPILED))
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
+# Most of it runs only a few times. The samplers set their own level, as they do for users.
+os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
 
 # The same examples on every run, so that a failure can be repeated.
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

@@ -2,9 +2,12 @@
 
 import functools
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import jax
+
+from bayesepi.model.kept_traces import call_kept
 
 _OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
@@ -12,20 +15,44 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def compiled(function: Callable[..., Any], *, hot: bool, **jit: Any) -> Callable[..., Any]:
-    """For calls from Python, not from compiled code. Only a `hot` function is fully optimised."""
+@functools.cache
+def compiled(function: Callable[..., Any], *, optimised: bool, static: int = 0) -> Any:
+    """`jax.jit` of a function whose first `static` arguments are functions. Call it from Python.
 
-    @functools.cache
-    def on(platform: str) -> Any:
-        level = {} if hot else {"xla_backend_optimization_level": 1}
-        options = _known_options() | level if platform == "cpu" else None
-        return jax.jit(function, compiler_options=options, **jit)
+    Code that is not `optimised` compiles in a third of the time, and runs three times as long.
+    """
+    return _Compiled(function, optimised, tuple(range(static)))
 
-    def call(*arguments: Any) -> Any:
-        device = jax.config.values["jax_default_device"]
-        return on(getattr(device, "platform", device) or jax.default_backend())(*arguments)
 
-    return call
+@dataclass(frozen=True)
+class _Compiled:
+    function: Callable[..., Any]
+    optimised: bool
+    static: tuple[int, ...]
+
+    def __call__(self, *arguments: Any) -> Any:
+        return _jitted(self, _platform())(*arguments)
+
+    def trace(self, *arguments: Any) -> None:
+        _jitted(self, _platform()).trace(*arguments)
+
+
+@functools.cache
+def _jitted(wanted: _Compiled, platform: str) -> Any:
+    if platform != "cpu":
+        return jax.jit(wanted.function, static_argnums=wanted.static)
+
+    def kept(*arguments: Any) -> Any:
+        return call_kept(wanted.function, *arguments)
+
+    kept.__name__ = getattr(wanted.function, "__name__", "function")
+    options = _known_options() | {"xla_backend_optimization_level": int(wanted.optimised)}
+    return jax.jit(kept, compiler_options=options, static_argnums=wanted.static)
+
+
+def _platform() -> str:
+    device = jax.config.values["jax_default_device"]
+    return getattr(device, "platform", device) or jax.default_backend()
 
 
 @functools.cache

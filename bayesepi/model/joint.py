@@ -20,7 +20,7 @@ from bayesepi.dynamics.compartmental.generation_time import (
 from bayesepi.dynamics.compartmental.network import Network
 from bayesepi.dynamics.compartmental.renewal import Kernel, Renewal
 from bayesepi.dynamics.solving.simulation import Trajectory, solve
-from bayesepi.dynamics.solving.solvers import Solver
+from bayesepi.dynamics.solving.solvers import ADAPTIVE, Solver
 from bayesepi.model.course import Course
 from bayesepi.model.editions import Edition
 from bayesepi.model.generation_time import Timing, kernel_like
@@ -30,6 +30,8 @@ from bayesepi.model.parameters import Site
 from bayesepi.model.stochastic import Outbreak, Stochastic
 from bayesepi.model.study.priors import Prior
 from bayesepi.model.transmission import Variation, level_growth
+
+_FEW_CELLS = 600
 
 
 @jax.tree_util.register_dataclass
@@ -104,6 +106,12 @@ class EpidemicModel:
     def days(self) -> int:
         return len(self.streams[0].counts)
 
+    @property
+    def is_small(self) -> bool:
+        """Whether optimising its code would take longer than a few thousand solves gain by it."""
+        work = self.streams[0].counts.size * self.solver.steps_per_day
+        return work <= _FEW_CELLS and self.solver.name not in ADAPTIVE and self.stochastic is None
+
     def complete(self, sampled: Values) -> dict[str, Any]:
         """Every parameter: these, the fixed ones, and those that follow from them."""
         values = {**self.fixed, **sampled}
@@ -128,34 +136,44 @@ class EpidemicModel:
         parameters |= {name: series[0].mean() for name, series in self.daily.items() if name in own}
         return generations(self.compartments, parameters, self.population.mean())
 
-    def timing(self, values: Values) -> Generations | Kernel:
-        """What relates reproduction numbers to growth rates."""
+    def timing(self, values: Values, steady: Generations | None = None) -> Generations | Kernel:
+        """What relates reproduction numbers to growth rates. Pass the `generations` if at hand."""
         if self.generation_time is not None:
             return self.generation_time.kernel(values)
+        steady = steady or self.generations(values)
         if self.stochastic is not None:
-            return kernel_like(self.generations(values), self.stochastic.longest_generation)
-        return self.generations(values)
+            return kernel_like(steady, self.stochastic.longest_generation)
+        return steady
 
     def course(self, values: Values) -> Course:
+        # Each is worked out once and passed on, as every repetition is differentiated anew.
+        steady = self.generations(values)
+        timing = self.timing(values, steady)
+        rates, counted = self.weekly_rates(values, timing), self._counted(steady)
+
         known = {*self.compartments.parameters, *SHARED_INPUTS}
         parameters = {name: value for name, value in values.items() if name in known}
         if "travel" in values:
             parameters["kappa"] = values["travel"]
         daily = dict(self.daily)
-        factors = [self.weekly_contact(values), self._explained_contact(values)]
-        if "sudden" in values:
-            factors.append(jnp.exp(self.variation.sudden_terms(values)[1]))
-        contact = [factor[:, None, :] for factor in factors if factor is not None]
-        if "susceptibility" in values:
-            contact.append(jnp.ones((self.days, 1, 1)) * self._susceptibility(values)[:, None])
-        if contact:
+        if contact := self._contact_factors(values, timing, rates):
             daily["contact"] = math.prod(contact)
-        initial, renewal = self._initial_state(values), self._renewal(values)
-        branching = None
+        main, infections = self.streams[0], None
+        if "initial_cases" in values:
+            # The steady daily infections for which the main stream would count that many.
+            infections = values["initial_cases"] / (counted * main.ascertainment(values))
+        renewal = branching = None
+        if isinstance(timing, Kernel):
+            renewal = Renewal(
+                timing, steady.occupancy, self._history(values, timing, rates, infections)
+            )
         if self.stochastic is not None:
-            main, fitted = self.streams[0], self.variation.fitted_days
-            branching = self.stochastic.branching(values, main, self._counted(values), fitted)
-        imported = self._imported(values)
+            branching = self.stochastic.branching(values, main, counted, self.variation.fitted_days)
+        initial, imported = self._initial_state(values, steady, infections), {}
+        if self.imported is not None:
+            arriving = self.imported / main.ascertainment(values)
+            shares = zip(self.compartments.infected, steady.entries, strict=True)
+            imported = {name: share * arriving for name, share in shares}
         return Course(parameters, initial, daily, self.network, renewal, imported, branching)
 
     def weekly_contact(self, values: Values) -> Array | None:
@@ -164,16 +182,15 @@ class EpidemicModel:
         The curve of infections is then the same for any generation time, so the rates of a model
         cannot make up for a trend that fits badly.
         """
-        if (growth := self.weekly_rates(values)) is None:
-            return None
-        return self.timing(values).reproduction_along(growth) / self._opening_level(values)
+        timing = self.timing(values)
+        return self._weekly_contact(values, timing, self.weekly_rates(values, timing))
 
-    def weekly_rates(self, values: Values) -> Array | None:
+    def weekly_rates(self, values: Values, timing: Generations | Kernel) -> Array | None:
         """(day, region): the growth rates of new infections, before commuting and depletion."""
         weekly = self.variation.weekly(values)
         if weekly is None or not self.edition.trend_in_infections:
             return None
-        baseline = self.timing(values).growth_at(self._opening_level(values))
+        baseline = timing.growth_at(self._opening_level(values))
         sudden = self.variation.sudden_terms(values)[0] if "sudden" in values else 0.0
         return baseline + weekly + level_growth(weekly, self.level_days) + sudden
 
@@ -191,6 +208,7 @@ class EpidemicModel:
             renewal=course.renewal,
             imported=course.imported,
             rerouting=course.rerouting,
+            population=self.population,
         )
 
     def daily_means(self, values: Values, trajectory: Trajectory) -> tuple[Array, ...]:
@@ -198,7 +216,7 @@ class EpidemicModel:
         ongoing = "initial_cases" in values
         means = [each.daily_mean(values, trajectory, ongoing=ongoing) for each in self.streams]
         if isinstance(trajectory, Outbreak):
-            events = self._counted(values) * trajectory.filtered.predicted
+            events = self._counted(self.generations(values)) * trajectory.filtered.predicted
             means[0] = self.streams[0].reported_of(values, events)
         return tuple(means)
 
@@ -218,15 +236,36 @@ class EpidemicModel:
     def _opening_level(self, values: Values) -> Array:
         return values["R0"] * (1 - values.get("immune", 0.0))
 
-    def _explained_contact(self, values: Values) -> Array | None:
+    def _contact_factors(
+        self, values: Values, timing: Generations | Kernel, rates: Array | None
+    ) -> list[Array]:
+        """All that scales transmission, each as (day, age, region)."""
+        by_day = [
+            self._weekly_contact(values, timing, rates),
+            self._explained_contact(values, timing),
+            jnp.exp(self.variation.sudden_terms(values)[1]) if "sudden" in values else None,
+            self.variation.is_real(),
+        ]
+        factors = [factor[:, None, :] for factor in by_day if factor is not None]
+        if "susceptibility" in values:
+            factors.append(jnp.ones((self.days, 1, 1)) * self._susceptibility(values)[:, None])
+        return factors
+
+    def _weekly_contact(
+        self, values: Values, timing: Generations | Kernel, rates: Array | None
+    ) -> Array | None:
+        if rates is None:
+            return None
+        return timing.reproduction_along(rates) / self._opening_level(values)
+
+    def _explained_contact(self, values: Values, timing: Generations | Kernel) -> Array | None:
         """The factor for terms that act on transmission at once, as measures and weather do."""
         terms = [self.variation.explained(values)]
         if not self.edition.trend_in_infections:
             terms.append(self.variation.weekly(values))
         if not (added := [term for term in terms if term is not None]):
             return None
-        steady = self.timing(values)
-        return steady.reproduction_at(steady.growth_at(values["R0"]) + sum(added)) / values["R0"]
+        return timing.reproduction_at(timing.growth_at(values["R0"]) + sum(added)) / values["R0"]
 
     def _susceptibility(self, values: Values) -> Array:
         """By age, scaled so that R0 stays that of the whole population."""
@@ -236,12 +275,12 @@ class EpidemicModel:
         matrix = by_age[:, None] * jnp.asarray(self.network.contacts)
         return by_age / jnp.trace(matrix @ dominant_projection(matrix))
 
-    def _initial_state(self, values: Values) -> dict[str, Array]:
+    def _initial_state(
+        self, values: Values, steady: Generations, infections: Array | None
+    ) -> dict[str, Array]:
         model = self.compartments
         state = dict(self.initial)
-        if "initial_cases" in values:
-            steady = self.generations(values)
-            infections = self._initial_infections(values)
+        if infections is not None:
             for name, people in zip(model.infected, steady.occupancy, strict=True):
                 state[name] = jnp.broadcast_to(people * infections, self.population.shape)
         rest = self.population - sum(state[name] for name in model.living if name in state)
@@ -252,35 +291,21 @@ class EpidemicModel:
             rest = (1 - values["immune"]) * rest
         return state | {model.susceptible: rest}
 
-    def _renewal(self, values: Values) -> Renewal | None:
-        if not isinstance(kernel := self.timing(values), Kernel):
-            return None
+    def _history(
+        self, values: Values, kernel: Kernel, rates: Array | None, infections: Array | None
+    ) -> Array:
+        """(day back, age, region): the infections before the first day."""
         shape = (len(kernel.probabilities), *self.population.shape)
-        if "initial_cases" not in values:
+        if infections is None:
             # Those whom the study places were infected on the day before the first.
             placed = sum(self.initial.get(name, 0.0) for name in self.compartments.infected)
-            recent = jnp.zeros(shape).at[0].set(placed)
-        else:
-            rates = self.weekly_rates(values)
-            growth = kernel.growth_at(self._opening_level(values)) if rates is None else rates[0]
-            recent = kernel.history(self._initial_infections(values), growth)
-        return Renewal(kernel, self.generations(values).occupancy, jnp.broadcast_to(recent, shape))
+            return jnp.zeros(shape).at[0].set(placed)
+        growth = kernel.growth_at(self._opening_level(values)) if rates is None else rates[0]
+        return jnp.broadcast_to(kernel.history(infections, growth), shape)
 
-    def _imported(self, values: Values) -> dict[str, Array]:
-        if self.imported is None:
-            return {}
-        infections = self.imported / self.streams[0].ascertainment(values)
-        shares = zip(self.compartments.infected, self.generations(values).entries, strict=True)
-        return {name: share * infections for name, share in shares}
-
-    def _initial_infections(self, values: Values) -> Array:
-        """The steady daily infections for which the main stream would count `initial_cases`."""
-        per_infection = self._counted(values) * self.streams[0].ascertainment(values)
-        return values["initial_cases"] / per_infection
-
-    def _counted(self, values: Values) -> Array:
+    def _counted(self, steady: Generations) -> Array:
         """What the main stream would count of one infection a day, if it missed nothing."""
-        main, model, steady = self.streams[0], self.compartments, self.generations(values)
+        main, model = self.streams[0], self.compartments
         if not main.measure.counts_flow:
             counted = np.isin(model.infected, main.counted) @ steady.occupancy
         else:

@@ -15,11 +15,12 @@ from bayesepi.model.course import Course
 from bayesepi.model.joint import EpidemicModel
 from bayesepi.model.observation.likelihoods import Counts
 from bayesepi.model.observation.reports import Values
+from bayesepi.model.padding import padded, values_for
 from bayesepi.model.stochastic import Outbreak
 from bayesepi.model.transmission import level_growth
 
 _NOBODY = 1e-12
-_BATCH = 25
+_CELLS_A_BATCH, _DRAWS_A_BATCH = 200_000, (8, 25)
 # Below this expected count, an error is measured in cases rather than as a share.
 _SMALL_COUNT = 10.0
 
@@ -93,9 +94,9 @@ def spread(
     if contact is not None and weekly is not None:
         shifts, smooth = level_growth(weekly), potential * contact[:, None, :]
         lasting = jnp.log(smooth) - (shifts.cumsum(axis=0) - shifts / 2)[:, None, :]
-        growth = (smooth * _slope(lasting)).sum(over) / smooth.sum(over)
+        growth = (smooth * _slope(model, lasting)).sum(over) / smooth.sum(over)
     elif course.renewal is not None:
-        growth = _slope(jnp.log(potential.sum(over)))
+        growth = _slope(model, jnp.log(potential.sum(over)))
     else:
         growth = jnp.diff(jnp.log(infected.sum(axis=0).sum(over)), axis=0)
     return Spread(trajectory.incidence.sum(over) / potential.sum(over), growth)
@@ -118,14 +119,32 @@ def _expected_spread(
     )
 
 
-def _slope(by_day: Array) -> Array:
-    return jnp.asarray(jnp.gradient(by_day, axis=0))
+def _slope(model: EpidemicModel, by_day: Array) -> Array:
+    slope = jnp.asarray(jnp.gradient(by_day, axis=0))
+    if model.variation.real_days is None:
+        return slope
+    last = model.variation.real_days - 1
+    return slope.at[last].set(by_day[last] - by_day[last - 1])
+
+
+def quantities_of(model: EpidemicModel, draws: Values) -> Quantities:
+    """`quantities` for each draw along the first axis, by code that serves other lengths too."""
+    return _concatenated(quantities_in_batches(model, draws))
+
+
+def quantities_in_batches(model: EpidemicModel, draws: Values) -> Iterator[Quantities]:
+    """The same a few draws at a time, for results too large to hold at once."""
+    longer = padded(model)
+    for batch in in_batches(quantities, longer, values_for(longer, draws)):
+        by_day = jax.tree.map(lambda leaf: leaf[:, : model.days], batch._replace(values={}))
+        yield by_day._replace(values=values_for(model, batch.values))
 
 
 def step_error(model: EpidemicModel, sampled: Values) -> float:
     """The largest relative change in an expected count, over draws, under a much finer solve."""
-    finer = replace(model, solver=model.solver.refined())
-    coarse, fine = over_draws(quantities, model, sampled), over_draws(_expected, finer, sampled)
+    model = padded(model)
+    finer, sampled = replace(model, solver=model.solver.refined()), values_for(model, sampled)
+    coarse, fine = quantities_of(model, sampled), over_draws(_expected, finer, sampled, often=False)
     errors = [
         (np.abs(rough - exact) / np.maximum(exact, _SMALL_COUNT))[:, reports.reported]
         for reports, rough, exact in zip(model.streams, coarse.expected, fine, strict=True)
@@ -133,45 +152,39 @@ def step_error(model: EpidemicModel, sampled: Values) -> float:
     return max(float(np.nan_to_num(error, nan=np.inf).max(initial=0)) for error in errors)
 
 
-def over_draws(function: Callable[..., Any], model: EpidemicModel, draws: Any, *shared: Any) -> Any:
+def over_draws(
+    function: Callable[..., Any], model: EpidemicModel, draws: Any, *shared: Any, often: bool = True
+) -> Any:
     """``function(model, draw, *shared)`` for each draw along the first axis, as NumPy arrays.
 
     Define `function` at module level: its compiled code is kept, and serves any number of draws.
+    That code is optimised only if it is to run `often`.
     """
-    parts = list(in_batches(function, model, draws, *shared))
-    return jax.tree.map(lambda *pieces: np.concatenate(pieces), *parts)
+    return _concatenated(in_batches(function, model, draws, *shared, often=often))
 
 
 def in_batches(
-    function: Callable[..., Any], model: EpidemicModel, draws: Any, *shared: Any
+    function: Callable[..., Any], model: EpidemicModel, draws: Any, *shared: Any, often: bool = True
 ) -> Iterator[Any]:
     """As `over_draws`, a few draws at a time, for results too large to hold at once."""
     count = len(jax.tree.leaves(draws)[0])
+    mapped = compiled(_map, optimised=often and not model.is_small, static=1)
     model = jax.device_put(model)
-    for first in range(0, count, _BATCH):
+    size = int(np.clip(_CELLS_A_BATCH // model.streams[0].counts.size, *_DRAWS_A_BATCH))
+    for first in range(0, count, size):
         # The last batch is filled up, so that one compiled shape serves all.
-        rows = np.minimum(np.arange(first, first + _BATCH), count - 1)
+        rows = np.minimum(np.arange(first, first + size), count - 1)
         batch = jax.tree.map(lambda leaf, rows=rows: np.asarray(leaf)[rows], draws)
-        result = _mapped(function, model, batch, shared, min(_BATCH, count - first))
+        result = mapped(function, model, batch, shared)
         yield jax.tree.map(lambda leaf, kept=count - first: np.asarray(leaf)[:kept], result)
 
 
-def _map(
-    function: Callable[..., Any], model: EpidemicModel, batch: Any, shared: Any, count: Any
-) -> Any:
-    def result_for(row: Any) -> Any:
-        return once(model, jax.tree.map(lambda leaf: leaf[row], batch), *shared)
-
-    def fill(row: Array, results: Any) -> Any:
-        return jax.tree.map(lambda rows, new: rows.at[row].set(new), results, result_for(row))
-
-    once = jax.jit(function)  # So that it is traced once, for its shapes and for the loop.
-    shapes = jax.eval_shape(result_for, 0)
-    empty = jax.tree.map(lambda leaf: jnp.zeros((_BATCH, *leaf.shape), leaf.dtype), shapes)
-    return jax.lax.fori_loop(0, count, fill, empty)
+def _map(function: Callable[..., Any], model: EpidemicModel, batch: Any, shared: Any) -> Any:
+    return jax.vmap(lambda draw: function(model, draw, *shared))(batch)
 
 
-_mapped = compiled(_map, hot=False, static_argnums=0)
+def _concatenated(batches: Iterator[Any]) -> Any:
+    return jax.tree.map(lambda *pieces: np.concatenate(pieces), *batches)
 
 
 def _expected(model: EpidemicModel, sampled: Values) -> tuple[Array, ...]:

@@ -29,14 +29,21 @@ infections holds no evidence on the generation time.
 """
 WAVES = (1, 2)
 """Half-waves within a week, by which the trend can leave the line between two knots."""
+BY_WEEK = {"trend_steps": 0, "trend_within": 0, "regional_steps": 1}
+"""The parameters whose first axis is as long as the weeks, and so many more."""
 SUDDEN_SD = 0.3
 _SUDDEN_DAYS = np.arange(-3, 4)
 SUDDEN_TERMS = ("growth", *(f"day {offset:+d}" for offset in _SUDDEN_DAYS))
 
 
+def weeks_in(days: Any) -> Any:
+    """How many weeks it takes to reach from the last of these days back to the first."""
+    return -((1 - days) // WEEK)
+
+
 def knot_dates(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """The days between which weekly transmission is linear: the last, and every 7th before it."""
-    return pd.date_range(end=dates[-1], periods=-(-(len(dates) - 1) // WEEK) + 1, freq=f"{WEEK}D")
+    return pd.date_range(end=dates[-1], periods=weeks_in(len(dates)) + 1, freq=f"{WEEK}D")
 
 
 def level_days(generation: GenerationTime | None) -> float:
@@ -88,6 +95,8 @@ class Variation:
     """(day, sudden change, term), as `sudden_basis` gives it."""
     covariates: Any
     """(day, region, covariate), standardised over the fitted days."""
+    real_days: Any = None
+    """In a padded model, how many of the fitted days are the data's. The knots end with them."""
 
     @classmethod
     def of(
@@ -132,8 +141,10 @@ class Variation:
         they cannot stand in for the trend.
         """
         knots = len(values["trend_steps"]) + 1
+        real = knots if self.real_days is None else weeks_in(self.real_days) + 1
         walk = np.tri(knots, knots - 1, -1)
-        trend = ((walk - walk.mean(axis=0)) @ values["trend_steps"])[:, None]
+        mean = (np.arange(knots) < real) / real @ walk
+        trend = ((walk - mean) @ values["trend_steps"])[:, None]
         if "regional_steps" not in values:
             return trend, jnp.zeros_like(trend)
 
@@ -154,14 +165,24 @@ class Variation:
         trend, deviations = self.weekly_growth(values)
         days = len(self.since_change)
         growth = self._daily(trend + deviations, days)
-        if "trend_within" not in values:
+        if "trend_within" in values:
+            # The leading terms of a Brownian bridge, so that the trend is a random walk by the day.
+            angles = np.pi * np.array(WAVES)[:, None]
+            waves = 2**0.5 * np.sin(angles * np.arange(WEEK) / WEEK) / angles
+            within = (values["trend_within"] @ waves).ravel()
+            growth += jnp.pad(within, (0, days - self.fitted_days + 1))[-days:, None]
+        if self.real_days is None:
             return growth
-        # The leading terms of a Brownian bridge, so that the trend is a random walk by the day.
-        angles = np.pi * np.array(WAVES)[:, None]
-        within = values["trend_within"] @ (
-            2**0.5 * np.sin(angles * np.arange(WEEK) / WEEK) / angles
+        before_first = (1 - self.real_days) % WEEK
+        return jax.lax.dynamic_slice_in_dim(
+            jnp.pad(growth, ((0, WEEK), (0, 0))), before_first, days
         )
-        return growth + jnp.pad(within.ravel(), (0, days - self.fitted_days + 1))[-days:, None]
+
+    def is_real(self) -> Array | None:
+        """(day, 1), in a padded model."""
+        if self.real_days is None:
+            return None
+        return np.arange(self.fitted_days)[:, None] < self.real_days
 
     def sudden_terms(self, values: Mapping[str, Any]) -> tuple[Array, Array]:
         """Each (day, 1): what sudden changes add to the growth rate, and to log transmission."""

@@ -87,7 +87,7 @@ def nutpie(data: be.Data, warmup: int, draws: int) -> Found:
 
     model = be.numpyro_model(data)
     start = vector_of(model, prior_medians(model), growth=0.02)
-    gradient = compiled(jax.value_and_grad(lambda x: log_density(model, x)), hot=True)
+    gradient = compiled(jax.value_and_grad(lambda x: log_density(model, x)), optimised=True)
     gradient(start)
 
     def density(x: Any) -> tuple[float, Any]:

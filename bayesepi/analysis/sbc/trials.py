@@ -19,7 +19,7 @@ from bayesepi.model.build import build_model
 from bayesepi.model.joint import EpidemicModel
 from bayesepi.model.predictive import new_counts
 from bayesepi.model.prior_draws import prior_draws
-from bayesepi.model.quantities import over_draws, quantities
+from bayesepi.model.quantities import quantities_of
 from bayesepi.model.study.schema import Study
 from bayesepi.setting_names import naming_flags
 
@@ -68,7 +68,7 @@ class Experiment:
     def simulate(self, rng: np.random.Generator) -> tuple[dict[str, Floats], Data | None]:
         """Parameters from the prior and their counts; None for counts that no fit would accept."""
         model = build_model(self.simulated, self.design)
-        result = over_draws(quantities, model, prior_draws(model, rng, 1))
+        result = quantities_of(model, prior_draws(model, rng, 1))
         streams = {}
         for reports, (counts,) in zip(model.streams, new_counts(model, result, rng), strict=True):
             if not (counts <= self.design.population)[reports.reported].all():
@@ -140,7 +140,7 @@ def _ranks(posterior: Posterior, truth: dict[str, Floats], rng: Any) -> dict[str
 
 def _ranked_quantities(model: EpidemicModel, draws: dict[str, Floats]) -> dict[str, Floats]:
     """The parameters, and the log-likelihood, without which a fit that ignored the data passes."""
-    result = over_draws(quantities, model, draws)
+    result = quantities_of(model, draws)
     names = [name for name in ("beta", "R0", *draws) if name in result.values.keys() - model.fixed]
     total = sum(
         by_report[:, reports.reported].sum(axis=1)

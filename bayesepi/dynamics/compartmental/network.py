@@ -138,6 +138,9 @@ class Network:
         """Pᵀx: how many of these residents spend the day in each region (the last axis)."""
         if self.shares is None:
             return residents
+        if jnp.shape(scale)[-1:] in ((), (1,)):
+            # For a population that never changes, the product is then taken once for a whole run.
+            return residents + scale * self.shares[1].times(residents)
         return residents + self.shares[1].times(residents * scale)
 
     def experienced(self, by_place: Array, scale: ArrayLike) -> Array:

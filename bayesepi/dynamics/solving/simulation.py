@@ -115,16 +115,19 @@ def solve(
     renewal: Renewal | None = None,
     imported: Mapping[str, Array] | None = None,
     rerouting: Rerouting | None = None,
+    population: Array | None = None,
 ) -> Trajectory:
     """`simulate` without the cost of its checks, for plain arrays that are within bounds.
 
-    `Morning` and `Day` explain `renewal` and `imported`, which here has a row for each day.
+    `Morning` and `Day` explain `renewal` and `imported`, which here has a row for each day. Pass
+    the living `population` if no parameter changes it, to spare its derivatives.
     """
     state, series = initial_state(model, initial), daily_series(daily, days)
     constants = {name: jnp.asarray(value, dtype=float) for name, value in parameters.items()}
     active, other = rerouting or (None, None)
     calendar = Day(start + jnp.arange(days, dtype=float), series, imported or {}, active)
-    world = World(model, solver, constants, living_population(model, state), network, other)
+    living = living_population(model, state) if population is None else population
+    world = World(model, solver, constants, jnp.asarray(living, dtype=float), network, other)
     return _solve(world, Morning(state, renewal), calendar)
 
 

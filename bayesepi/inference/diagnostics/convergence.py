@@ -12,7 +12,7 @@ from scipy import special
 
 from bayesepi.io.core.data import Floats
 
-_COLUMNS_AT_ONCE = 256
+_COLUMNS_AT_ONCE = 64
 
 
 class Convergence(NamedTuple):
@@ -24,16 +24,17 @@ class Convergence(NamedTuple):
 
 def convergence(draws: Floats) -> Convergence:
     """For draws of shape (chain, draw, quantity)."""
-    parts = [_convergence(part) for part in _in_parts(draws)]
+    parts = [_convergence(part) for part in in_parts(draws)]
     return Convergence(*np.concatenate(parts, axis=1))
 
 
 def tail_ess(draws: Floats) -> Floats:
     """The smaller of the effective sample sizes of the 5% and 95% quantiles, for each quantity."""
-    return np.concatenate([_tail_ess(part) for part in _in_parts(draws)])
+    return np.concatenate([_tail_ess(part) for part in in_parts(draws)])
 
 
-def _in_parts(draws: Floats) -> list[Floats]:
+def in_parts(draws: Floats) -> list[Floats]:
+    """A few quantities at a time, which stay in the processor's cache."""
     return np.split(draws, range(_COLUMNS_AT_ONCE, draws.shape[-1], _COLUMNS_AT_ONCE), axis=-1)
 
 

@@ -17,7 +17,7 @@ from jax.sharding import Mesh, PartitionSpec
 
 from bayesepi.errors import InputError
 from bayesepi.inference.core.runtime import Runtime
-from bayesepi.inference.mcmc.kernels import ChainState, Kernel, Move
+from bayesepi.inference.mcmc.kernels import ChainState, Kernel, Move, Tuning
 from bayesepi.inference.reparam.coordinates import Layout
 from bayesepi.inference.reparam.transport import Transport, density_and_gradient
 from bayesepi.model.compiling import compiled
@@ -39,6 +39,11 @@ class Block(NamedTuple):
         return self.positions.shape[1]
 
 
+def joined(blocks: list[Block]) -> Block:
+    rows = jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *(b[1:] for b in blocks))
+    return Block(blocks[-1].state, *rows)
+
+
 class _Shared(NamedTuple):
     """What all the chains of a block have in common."""
 
@@ -47,7 +52,7 @@ class _Shared(NamedTuple):
     seed: Any
     first: Any
     count: Any
-    step_size: Any
+    tuning: Tuning
 
 
 @dataclass(frozen=True)
@@ -62,9 +67,10 @@ class Chains:
     def with_transport(self, transport: Transport) -> Self:
         return replace(self, transport=jax.device_put(transport))
 
-    def advance(self, state: ChainState, first: int, count: int, step_size: float) -> Block:
+    def advance(self, state: ChainState, first: int, count: int, tuning: Tuning) -> Block:
         """Make the moves numbered from `first`; `count` is at most LONGEST_BLOCK."""
-        shared = _Shared(self.model, self.transport, self.seed, first, count, float(step_size))
+        tuning = Tuning(*map(float, tuning))
+        shared = _Shared(self.model, self.transport, self.seed, first, count, tuning)
         chains = np.arange(len(state.density))
         if self.layout == "threads":
             blocks = self.runtime.map(
@@ -77,14 +83,14 @@ class Chains:
         return Block(block.state, *jax.tree.map(lambda rows: rows[:, :count], block[1:]))
 
     def advance_one(self, shared: _Shared, chain: Any, state: ChainState) -> Block:
-        return _advance_compiled(self.kernel, shared, chain, state)
+        return compiled(_advance, optimised=True, static=1)(self.kernel, shared, chain, state)
 
     def compile(self) -> None:
         """Compile ahead, by making no moves, while another thread does something useful."""
         if self.layout == "threads":
             size = Layout(self.model.sites).size
             state = ChainState(np.zeros(size), np.zeros(size), np.float64(0), np.zeros(size))
-            shared = _Shared(self.model, self.transport, self.seed, 0, 0, 0.0)
+            shared = _Shared(self.model, self.transport, self.seed, 0, 0, Tuning(0.0, 0.0))
             self.advance_one(shared, np.int64(0), state)
 
 
@@ -108,7 +114,7 @@ def _advance(kernel: Kernel, shared: _Shared, chain: Array, state: ChainState) -
 
     def move(index: Array, block: Block) -> Block:
         key = jax.random.fold_in(chain_key, shared.first + index)
-        state, record = kernel(density, key, block.state, shared.step_size)
+        state, record = kernel(density, key, block.state, shared.tuning)
         rows = (state.position, state.gradient, record)
         return Block(state, *jax.tree.map(lambda all, row: all.at[index].set(row), block[1:], rows))
 
@@ -117,9 +123,6 @@ def _advance(kernel: Kernel, shared: _Shared, chain: Array, state: ChainState) -
         *(jnp.zeros(LONGEST_BLOCK, kind) for kind in (float, float, float, int, bool, bool))
     )
     return jax.lax.fori_loop(0, shared.count, move, Block(state, vectors, vectors, records))
-
-
-_advance_compiled = compiled(_advance, hot=True, static_argnums=0)
 
 
 @functools.cache
@@ -134,7 +137,7 @@ def _together(kernel: Kernel, devices: tuple[Any, ...]) -> Callable[..., Block]:
             out_specs=by_chain,
             check_vma=False,
         )
-    return compiled(advance, hot=True)
+    return compiled(advance, optimised=True)
 
 
 def _row(state: ChainState, chain: int) -> ChainState:

@@ -13,7 +13,7 @@ from bayesepi.model.build import coordinates
 from bayesepi.model.joint import EpidemicModel
 from bayesepi.model.predictive import counts_around, new_counts
 from bayesepi.model.prior_draws import prior_draws
-from bayesepi.model.quantities import Quantities, headline, in_batches, over_draws, quantities
+from bayesepi.model.quantities import Quantities, headline, quantities_in_batches, quantities_of
 from bayesepi.model.study.schema import Study
 
 # Results by day and region keep evenly spaced draws only, so that a country's run stays small.
@@ -36,17 +36,17 @@ def posterior_results(study: Study, data: Data, posterior: Posterior) -> xr.Data
         0, len(kept), -(-chains * len(kept) // min(_MOST_TRAJECTORIES, affordable // 2))
     )
 
-    flat = {name: v.reshape(-1, *v.shape[2:]) for name, v in sample.values.items()}
-    every, some = _quantities(model, flat, np.tile(np.isin(np.arange(draws), kept), chains))
+    flat = {name: v[:, kept].reshape(-1, *v.shape[2:]) for name, v in sample.values.items()}
+    some = _compact_quantities(model, flat)
     predicted = counts_around(model, some, np.random.default_rng([study.seed, 2]))
-    every, some, predicted = jax.tree.map(
-        lambda rows: rows.reshape(chains, -1, *rows.shape[1:]), (every, some, predicted)
+    some, predicted = jax.tree.map(
+        lambda rows: rows.reshape(chains, -1, *rows.shape[1:]), (some, predicted)
     )
     few = jax.tree.map(lambda rows: rows[:, drawn], some)
     stats = sample.moves._asdict() | {"step_size": np.full((chains, draws), sample.step_size)}
     return xr.DataTree.from_dict(
         {
-            "posterior": labels.parameters(every),
+            "posterior": labels.parameters(dict(sorted((sample.values | sample.derived).items()))),
             "sample_stats": labels.dataset({name: (_BY_DRAW, v) for name, v in stats.items()}),
             "posterior_predictive": labels.by_stream(predicted, kept),
             "log_likelihood": labels.reported_only(labels.by_stream(some.log_likelihood, kept)),
@@ -60,7 +60,7 @@ def prior_groups(study: Study, data: Data, model: EpidemicModel) -> dict[str, xr
     """The groups that need no fit: the prior, what it predicts, and the data."""
     labels, rng = _Labels(study, data, model), np.random.default_rng([study.seed, 3])
     count = min(_MOST_PRIOR_DRAWS, labels.affordable_draws // 2)
-    result = over_draws(quantities, model, prior_draws(model, rng, count))
+    result = quantities_of(model, prior_draws(model, rng, count))
     values, predicted = jax.tree.map(
         lambda rows: rows[None], (headline(result), new_counts(model, result, rng))
     )
@@ -111,18 +111,12 @@ def _listed(array: xr.DataArray, reported: Any, prefix: str) -> xr.DataArray:
     return picked.rename({dim: prefix + dim for dim in dims})
 
 
-def _quantities(
-    model: EpidemicModel, draws: Mapping[str, Floats], kept: Any
-) -> tuple[dict[str, Floats], Quantities]:
-    """The headline values of every draw, and everything about the `kept` ones."""
-    every, some, first = [], [], 0
-    for batch in in_batches(quantities, model, draws):
-        rows = kept[first : first + len(batch.infections)]
-        first += len(rows)
-        every.append(headline(batch))
-        small = jax.tree.map(lambda leaf, rows=rows: leaf[rows].astype(np.float32), batch)
-        some.append(small)
-    return jax.tree.map(lambda *parts: np.concatenate(parts), *zip(every, some, strict=True))
+def _compact_quantities(model: EpidemicModel, draws: Mapping[str, Floats]) -> Quantities:
+    batches = [
+        jax.tree.map(lambda leaf: leaf.astype(np.float32), batch)
+        for batch in quantities_in_batches(model, draws)
+    ]
+    return jax.tree.map(lambda *parts: np.concatenate(parts), *batches)
 
 
 class _Labels:

@@ -1,11 +1,13 @@
 """One move of one chain, in the transported coordinates, where the mass matrix is the identity."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from blackjax.mcmc import hmc, nuts
+from blackjax.mcmc import hmc, metrics, nuts
+from blackjax.mcmc.integrators import IntegratorState
 from jax import Array
 
 from bayesepi.inference.core.methods import DEEPEST_TREE
@@ -15,6 +17,10 @@ Density = Callable[[Array], tuple[Array, Array]]
 _DIVERGENCE = 1000.0
 # In a standard normal, a fixed step can resonate with the orbit and hide its U-turn.
 _STEP_JITTER = 0.15
+SHORT_TURN = 1.8
+"""A trajectory that ends here moves about a quarter of a normal orbit, to an independent draw."""
+LONG_TURN = 2.6
+"""Nearly a U-turn. It suits slow directions, but only mirrors the rest, so their tails lag."""
 
 LANGEVIN_STEPS = 8
 _FRICTION = 0.4
@@ -30,6 +36,14 @@ class ChainState(NamedTuple):
     gradient: Any
 
 
+class Tuning(NamedTuple):
+    """What warm-up settles."""
+
+    step_size: Any
+    turn: Any
+    """For NUTS: the angle by which the momentum may turn before a trajectory ends."""
+
+
 class Move(NamedTuple):
     """What a move records, under ArviZ's names."""
 
@@ -42,24 +56,23 @@ class Move(NamedTuple):
 
 
 def nuts_move(
-    density: Density, key: Array, state: ChainState, step_size: Array
+    density: Density, key: Array, state: ChainState, tuning: Tuning
 ) -> tuple[ChainState, Move]:
     """The No-U-Turn sampler (Hoffman and Gelman 2014), as BlackJAX implements it."""
+    unit = metrics.default_metric(jnp.ones_like(state.position))
 
-    # Handing over the gradient spares BlackJAX from tracing and differentiating the model again.
-    @jax.custom_vjp
-    def log_density(position: Array) -> Array:
-        return density(position)[0]
-
-    log_density.defvjp(density, lambda gradient, weight: (weight * gradient,))
+    def has_turned(first: Array, last: Array, total: Array, *_: Any) -> Array:
+        cosine = first @ last / jnp.sqrt((first @ first) * (last @ last))
+        return unit.check_turning(first, last, total) | (cosine < jnp.cos(tuning.turn))
 
     jitter_key, key = jax.random.split(key)
-    new, info = nuts.build_kernel(divergence_threshold=int(_DIVERGENCE))(
+    kernel = nuts.build_kernel(lambda *_: partial(_split_step, density), int(_DIVERGENCE))
+    new, info = kernel(
         key,
         hmc.HMCState(state.position, state.density, state.gradient),
-        log_density,
-        step_size * (1 + _STEP_JITTER * jax.random.uniform(jitter_key, minval=-1)),
-        jnp.ones_like(state.position),
+        density,
+        tuning.step_size * (1 + _STEP_JITTER * jax.random.uniform(jitter_key, minval=-1)),
+        unit._replace(check_turning=has_turned),
         DEEPEST_TREE,
     )
     ends = info.trajectory_leftmost_state.logdensity + info.trajectory_rightmost_state.logdensity
@@ -73,8 +86,23 @@ def nuts_move(
     )
 
 
+def _split_step(density: Density, state: IntegratorState, step_size: Array) -> IntegratorState:
+    """Follow a standard normal's orbit exactly, with a kick on either side for the rest.
+
+    The leapfrog's own error on that orbit would shorten the step as the dimensions grow (Shahbaba
+    et al. 2014).
+    """
+    momentum = state.momentum + step_size / 2 * (state.logdensity_grad + state.position)
+    cosine, sine = jnp.cos(step_size), jnp.sin(step_size)
+    position = cosine * state.position + sine * momentum
+    momentum = cosine * momentum - sine * state.position
+    value, gradient = density(position)
+    momentum += step_size / 2 * (gradient + position)
+    return IntegratorState(position, momentum, value, gradient)
+
+
 def langevin_move(
-    density: Density, key: Array, state: ChainState, step_size: Array
+    density: Density, key: Array, state: ChainState, tuning: Tuning
 ) -> tuple[ChainState, Move]:
     """A few steps of Langevin dynamics without a Metropolis test.
 
@@ -82,6 +110,7 @@ def langevin_move(
     stable step, in any dimension. Its bias comes only from what the transport left non-normal.
     A move that blows up is taken back and counted as a divergence.
     """
+    step_size = tuning.step_size
     kept = jnp.exp(-_FRICTION * step_size)
 
     def step(state: ChainState, noise: Array) -> tuple[ChainState, Array]:
@@ -116,7 +145,7 @@ def langevin_move(
     )
 
 
-Kernel = Callable[[Density, Array, ChainState, Array], tuple[ChainState, Move]]
+Kernel = Callable[[Density, Array, ChainState, Tuning], tuple[ChainState, Move]]
 
 
 KERNELS: dict[str, Kernel] = {"nuts": nuts_move, "approximate": langevin_move}

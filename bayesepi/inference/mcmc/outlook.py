@@ -9,7 +9,7 @@ from bayesepi.inference.core import timing
 from bayesepi.inference.core.methods import Method
 from bayesepi.inference.core.timing import LONG_WAIT, rough_duration
 from bayesepi.inference.diagnostics.convergence import convergence
-from bayesepi.inference.mcmc.kernels import LANGEVIN_STEPS
+from bayesepi.inference.mcmc.kernels import LANGEVIN_STEPS, SHORT_TURN
 from bayesepi.inference.reparam.mode_search import Probe
 from bayesepi.io.core.data import Floats
 
@@ -39,8 +39,7 @@ def gradient_seconds(probe: Probe, vector: Floats) -> float:
 
 def usual_gradients(method: Method, size: int, draws: int | None, chains_in_turn: int) -> float:
     """How many gradients follow one another in a fit that meets no trouble."""
-    # In a standard normal, a trajectory turns back after half an orbit.
-    each_move = math.pi / method.first_step(size) if method.exact else LANGEVIN_STEPS
+    each_move = SHORT_TURN / method.first_step(size) if method.exact else LANGEVIN_STEPS
     moves = sum(method.warmup) + (draws or method.draws)
     return _SEARCH_GRADIENTS + chains_in_turn * moves * each_move
 

@@ -1,6 +1,5 @@
 """From a study and its data to draws from the posterior."""
 
-import itertools
 import time
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,14 +15,10 @@ from bayesepi.inference.core.progress import Progress
 from bayesepi.inference.core.runtime import Runtime, usable_cores
 from bayesepi.inference.core.timing import Deadline, Stage
 from bayesepi.inference.mcmc.chains import Chains, choose_layout
+from bayesepi.inference.mcmc.draws import Sample
 from bayesepi.inference.mcmc.kernels import KERNELS
 from bayesepi.inference.mcmc.outlook import duration_notice, gradient_seconds, usual_gradients
-from bayesepi.inference.mcmc.sampling import (
-    OffCentreError,
-    Sample,
-    Sampler,
-    first_state,
-)
+from bayesepi.inference.mcmc.sampling import OffCentreError, Sampler, first_state
 from bayesepi.inference.reparam.fit_transport import fit_transport, recentre
 from bayesepi.inference.reparam.initial_values import NoStartError, explain_no_start, find_start
 from bayesepi.inference.reparam.mode_search import Probe
@@ -31,6 +26,7 @@ from bayesepi.inference.reparam.transport import Transport, values_at
 from bayesepi.io.core.data import Data, Floats
 from bayesepi.model.build import build_model
 from bayesepi.model.joint import EpidemicModel
+from bayesepi.model.padding import padded
 from bayesepi.model.quantities import over_draws, step_error
 from bayesepi.model.step_size import finer
 from bayesepi.model.study.schema import Study
@@ -58,8 +54,8 @@ def draw_posterior(
 ) -> Posterior:
     progress, deadline = progress or Progress(), Deadline(study.time_limit)
     checkpoint = replace(checkpoint or Checkpoint(), deadline=deadline)
-    model = build_model(study, data)
-    if not model.sites:
+    given = build_model(study, data)
+    if not given.sites:
         raise InputError("Every parameter is fixed, so there is nothing to infer. Use `simulate`.")
     method = METHODS[study.method]
     count = study.chains or method.chains
@@ -87,7 +83,7 @@ def draw_posterior(
             # A step that is too long for the rates makes every solve blow up.
             if shorter := finer(study, model, np.inf):
                 return explore(shorter)
-            raise explain_no_start(model, data) from None
+            raise explain_no_start(given, data) from None
         if progress.display and not search_seconds:
             announce(probe, start)
         progress.stage("Finding the shape of the posterior")
@@ -100,12 +96,15 @@ def draw_posterior(
             return explore(shorter)
         return model.solver.steps_per_day, transport
 
+    model = padded(given)
     steps, transport = checkpoint.step(
         "transport", partial(explore, model), like=(0, Transport.identity(model))
     )
-    model = replace(model, solver=replace(model.solver, steps_per_day=int(steps)))
+    solver = replace(model.solver, steps_per_day=int(steps))
+    given, model = replace(given, solver=solver), replace(model, solver=solver)
     probe, rng = Probe(model, runtime), np.random.default_rng([study.seed, 1])
     sampler = Sampler(
+        given,
         method,
         chains_for(model, transport),
         checkpoint,
@@ -115,8 +114,7 @@ def draw_posterior(
         search_seconds,
     )
     started = time.perf_counter()
-    for refits in itertools.count():
-        sampler.refits = refits
+    while True:
         state = first_state(probe, sampler.chains.transport, count, rng)
         try:
             sample = sampler.sample(state)
@@ -126,7 +124,7 @@ def draw_posterior(
             again = partial(
                 recentre, probe, transport, off.vector, np.random.default_rng([study.seed, 6])
             )
-            transport = checkpoint.step(f"transport-{refits}", again, like=transport)
+            transport = checkpoint.step(f"transport-{sampler.refits}", again, like=transport)
             sampler.chains = chains_for(model, transport)
     seconds = time.perf_counter() - started
-    return Posterior(model, sample, layout, seconds, tuple(sampler.discarded), deadline.cut)
+    return Posterior(given, sample, layout, seconds, tuple(sampler.discarded), deadline.cut)

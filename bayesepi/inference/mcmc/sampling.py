@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import jax
 import numpy as np
@@ -12,18 +12,17 @@ from bayesepi.inference.core.checkpoint import Checkpoint
 from bayesepi.inference.core.methods import MOST_RESTARTS, Attempt, Method
 from bayesepi.inference.core.progress import Progress
 from bayesepi.inference.core.timing import LONG_WAIT, Deadline, Pace, Stage
-from bayesepi.inference.diagnostics.approximation import Bias, measure_bias
-from bayesepi.inference.diagnostics.convergence import convergence, tail_ess
-from bayesepi.inference.mcmc.chains import LONGEST_BLOCK, Block, Chains
-from bayesepi.inference.mcmc.kernels import ChainState, Move
+from bayesepi.inference.mcmc.chains import LONGEST_BLOCK, Block, Chains, joined
+from bayesepi.inference.mcmc.draws import Draws, Sample
+from bayesepi.inference.mcmc.kernels import LONG_TURN, SHORT_TURN, ChainState, Move, Tuning
 from bayesepi.inference.mcmc.outlook import convergence_notice
 from bayesepi.inference.reparam.coordinates import Layout
 from bayesepi.inference.reparam.fit_transport import far_from_centre
 from bayesepi.inference.reparam.mode_search import Probe
 from bayesepi.inference.reparam.stretch import Stretch, learn_stretch
-from bayesepi.inference.reparam.transport import Transport, values_at
+from bayesepi.inference.reparam.transport import Transport
 from bayesepi.io.core.data import Floats
-from bayesepi.model.quantities import headline, in_batches, over_draws, quantities
+from bayesepi.model.joint import EpidemicModel
 
 # Even past the time limit, as R-hat and the results need a few.
 FEWEST_DRAWS = 10
@@ -31,21 +30,13 @@ _MOST_REFITS = 2
 _SHORTER_STEP = 0.5
 _FREQUENT_DIVERGENCES, _CAUTIOUS_STEP = 0.01, 0.8
 _WINDOWS_TO_LEARN_FROM = 3
-# The sampler looks many times, so it asks for a little more than the verdict does.
-_MARGIN = 0.9
+# Of the divergences that the verdict allows, as more may come with the last draws.
+_TOLERATED_SHARE = 0.9
 _LARGE_MODEL = 2000
+# Where successive draws are more alike than this, longer trajectories are worth their cost.
+_SLOW_AUTOCORRELATION, _DRAWS_TO_JUDGE = 0.65, 50
 
 _BLOCK = Block(ChainState(0, 0, 0, 0), 0, 0, Move(0, 0, 0, 0, 0, 0))
-
-
-class Sample(NamedTuple):
-    """Arrays are (chain, draw, ...)."""
-
-    values: dict[str, Floats]
-    moves: Move
-    step_size: float
-    bias: tuple[Bias, ...]
-    """Empty for an exact method."""
 
 
 class OffCentreError(Exception):
@@ -57,6 +48,8 @@ class OffCentreError(Exception):
 
 @dataclass
 class Sampler:
+    model: EpidemicModel
+    """As the user gave it. That of the `chains` may be padded."""
     method: Method
     chains: Chains
     checkpoint: Checkpoint
@@ -78,10 +71,10 @@ class Sampler:
         state, step_size = self._warm_up(state)
         for restart in range(MOST_RESTARTS + 1):
             may_restart = restart < MOST_RESTARTS
-            blocks, sample = self._sample(state, step_size, may_restart)
-            if sample is not None:
-                return sample
-            state, step_size = blocks[-1].state, step_size * _SHORTER_STEP
+            draws = Draws(self.model, self.method, self.chains, step_size)
+            if self._fill(draws, state, may_restart):
+                return draws.sample()
+            state, step_size = draws.blocks[-1].state, step_size * _SHORTER_STEP
         raise AssertionError("the last attempt always ends with a sample")
 
     @property
@@ -98,7 +91,7 @@ class Sampler:
         step_size, to_come = method.first_step(state.position.shape[1]), sum(method.warmup)
         seen = []
         for window, count in enumerate(method.warmup):
-            block = self._advance("warm-up", state, count, step_size)
+            block = self._advance("warm-up", state, count, Tuning(step_size, LONG_TURN))
             if block.length < count:
                 return block.state, float(step_size)
             to_come -= count
@@ -129,62 +122,54 @@ class Sampler:
         position, gradient = _restretched(*plain, learnt.inverse())
         return state._replace(position=position, gradient=gradient)
 
-    def _sample(
-        self, state: ChainState, step_size: float, may_restart: bool
-    ) -> tuple[list[Block], Sample | None]:
+    def _fill(self, draws: Draws, state: ChainState, may_restart: bool) -> bool:
+        """Add to the draws until they will do; False if they are to be discarded."""
         method, (chains, size) = self.method, state.position.shape
         # Short blocks let a slow fit be interrupted without losing much.
         length = LONGEST_BLOCK if size < _LARGE_MODEL else LONGEST_BLOCK // 5
-        wanted, made, divergences = self._planned, 0, 0
+        wanted, tuning = self._planned, Tuning(draws.step_size, SHORT_TURN)
         most, next_look = self.draws or method.most_draws, method.draws // 2
         hierarchical = Layout(self.chains.model.sites).scaled_by().any()
-        tolerated = _MARGIN * method.most_divergences * hierarchical
-        blocks: list[Block] = []
+        tolerated = _TOLERATED_SHARE * method.most_divergences * hierarchical
         while True:
-            self.progress.stage(f"Sampling {chains} chains of {wanted} draws", wanted, made)
-            while made < wanted:
+            self.progress.stage(f"Sampling {chains} chains of {wanted} draws", wanted, draws.length)
+            while (made := draws.length) < wanted:
                 count = min(length, wanted - made)
-                block = self._advance("sampling", state, count, step_size, FEWEST_DRAWS - made)
-                blocks.append(block)
+                block = self._advance("sampling", state, count, tuning, FEWEST_DRAWS - made)
+                draws.add(block)
                 if block.length < count:
-                    return blocks, self._collect(blocks, step_size)
+                    return True
                 state, made = block.state, made + count
                 self.progress.advance(count, self._time_for(wanted - made))
-                divergences += block.moves.diverging.sum()
-                diverged = divergences > tolerated * chains * wanted
-                if may_restart and diverged and self._has_time_to_repeat(blocks):
-                    self._discard("diverged", blocks, step_size)
-                    self._check_centre(blocks)
-                    return blocks, None
+                diverged = draws.moves.diverging.sum() > tolerated * chains * wanted
+                if may_restart and diverged and self._has_time_to_repeat(draws.blocks):
+                    self._discard("diverged", draws)
+                    self._check_centre(draws.blocks)
+                    return False
+                if made in (_DRAWS_TO_JUDGE, next_look) and _move_slowly(draws.blocks):
+                    tuning = tuning._replace(turn=LONG_TURN)
                 if made >= next_look:
                     next_look *= 2
-                    if may_restart and self._gives_up_as_biased(blocks, step_size):
-                        return blocks, None
-                    self._warn_if_hopeless(blocks, step_size, made, most)
-            if may_restart and self._gives_up_as_biased(blocks, step_size):
-                return blocks, None
-            sample = self._collect(blocks, step_size)
-            if wanted >= most or self._is_enough(sample):
-                return blocks, sample
+                    if may_restart and self._gives_up_as_biased(draws):
+                        return False
+                    self._warn_if_hopeless(draws, most)
+            if may_restart and self._gives_up_as_biased(draws):
+                return False
+            if wanted >= most or draws.are_enough():
+                return True
             try:
-                self._check_centre(blocks)
+                self._check_centre(draws.blocks)
             except OffCentreError:
-                self._discard("off centre", blocks, step_size)
+                self._discard("off centre", draws)
                 raise
             wanted = min(most, wanted + length * -(-wanted // (4 * length)))
 
-    def _gives_up_as_biased(self, blocks: list[Block], step_size: float) -> bool:
+    def _gives_up_as_biased(self, draws: Draws) -> bool:
         """More draws would not help, as the bias comes from the step."""
-        biased = not self.draws and any(bias.clear for bias in self._bias(blocks))
-        if gives_up := biased and self._has_time_to_repeat(blocks):
-            self._discard("biased", blocks, step_size)
+        biased = not self.draws and any(bias.clear for bias in draws.bias)
+        if gives_up := biased and self._has_time_to_repeat(draws.blocks):
+            self._discard("biased", draws)
         return gives_up
-
-    def _bias(self, blocks: list[Block]) -> tuple[Bias, ...]:
-        if self.method.exact:
-            return ()
-        positions, gradients, _ = _joined(blocks)[1:]
-        return measure_bias(positions, gradients, Layout(self.chains.model.sites))
 
     def _time_for(self, moves: int) -> float:
         return min(self.pace.time_for(moves), self.deadline.left)
@@ -198,22 +183,17 @@ class Sampler:
         moves = min(sum(block.length for block in blocks), self._planned)
         return not self.deadline.stops("restart", needing=after + self.pace.time_for(moves))
 
-    def _warn_if_hopeless(
-        self, blocks: list[Block], step_size: float, made: int, most: int
-    ) -> None:
-        if self.progress.display and not self.warned and self._time_for(most - made) > LONG_WAIT:
-            notice = convergence_notice(self.method, self._collect(blocks, step_size).values, most)
+    def _warn_if_hopeless(self, draws: Draws, most: int) -> None:
+        long_wait = self._time_for(most - draws.length) > LONG_WAIT
+        if self.progress.display and not self.warned and long_wait:
+            notice = convergence_notice(self.method, draws.values, most)
             self.progress.tell(notice)
             self.warned = notice is not None
 
-    def _discard(
-        self,
-        reason: Literal["diverged", "biased", "off centre"],
-        blocks: list[Block],
-        step_size: float,
-    ) -> None:
-        diverging = np.concatenate([block.moves.diverging for block in blocks], axis=1)
-        self.discarded.append(Attempt(reason, diverging.size, int(diverging.sum()), step_size))
+    def _discard(self, reason: Literal["diverged", "biased", "off centre"], draws: Draws) -> None:
+        diverging = draws.moves.diverging
+        attempt = Attempt(reason, diverging.size, int(diverging.sum()), draws.step_size)
+        self.discarded.append(attempt)
 
     def _check_centre(self, blocks: list[Block], *, strict: bool = False) -> None:
         if self.refits < _MOST_REFITS:
@@ -222,19 +202,20 @@ class Sampler:
             vector = far_from_centre(transport, positions, strict=strict)
             preparing = self.search_seconds + self.pace.time_for(sum(self.method.warmup))
             if vector is not None and self._has_time_to_repeat(blocks, after=preparing):
+                self.refits += 1
                 raise OffCentreError(vector)
 
     def _advance(
-        self, stage: Stage, state: ChainState, count: int, step_size: float, least: int = 0
+        self, stage: Stage, state: ChainState, count: int, tuning: Tuning, least: int = 0
     ) -> Block:
         """The next `count` moves. The time limit may leave fewer, down to `least`."""
-        compute = partial(self._move, stage, state, count, step_size, least)
+        compute = partial(self._move, stage, state, count, tuning, least)
         block = self.checkpoint.step(f"moves-{self.moves_made}", compute, like=_BLOCK)
         self.moves_made += block.length
         return block
 
     def _move(
-        self, stage: Stage, state: ChainState, count: int, step_size: float, least: int
+        self, stage: Stage, state: ChainState, count: int, tuning: Tuning, least: int
     ) -> Block:
         """Compiled code cannot be stopped, so near the limit a block is made in ever smaller parts.
 
@@ -245,46 +226,16 @@ class Sampler:
         while made < count and (made < least or not self.deadline.stops(stage)):
             moves = self.pace.steps_within(self.deadline.left / 2, most=count - made)
             started = timing.now()
-            parts.append(self.chains.advance(state, self.moves_made + made, moves, step_size))
+            parts.append(self.chains.advance(state, self.moves_made + made, moves, tuning))
             self.pace.record(moves, timing.now() - started)
             state, made = parts[-1].state, made + moves
-        return _joined(parts or [self.chains.advance(state, self.moves_made, 0, step_size)])
-
-    def _collect(self, blocks: list[Block], step_size: float) -> Sample:
-        positions, _, moves = _joined(blocks)[1:]
-        values = over_draws(values_at, self.chains.model, _flat(positions), self.chains.transport)
-        by_chain = {n: v.reshape(*positions.shape[:2], *v.shape[1:]) for n, v in values.items()}
-        return Sample(by_chain, moves, step_size, self._bias(blocks))
-
-    def _is_enough(self, sample: Sample) -> bool:
-        chains = len(sample.moves.lp)
-        values = {name: v.reshape(-1, *v.shape[2:]) for name, v in sample.values.items()}
-        unbiased = all(bias.excess <= 1 for bias in sample.bias)
-        if not (unbiased and self._have_mixed(_columns(values, chains))):
-            return False
-        # Rt can mix more slowly than any parameter. It costs a solve for each draw, so comes last.
-        batches = [headline(batch) for batch in in_batches(quantities, self.chains.model, values)]
-        derived = {
-            name: np.concatenate([batch[name] for batch in batches])
-            for name in batches[0].keys() - values.keys()
-        }
-        columns = _columns(derived, chains)
-        varying = columns[..., ~np.isnan(convergence(columns).r_hat)]
-        return not varying.size or self._have_mixed(varying)
-
-    def _have_mixed(self, draws: Floats) -> bool:
-        r_hat, ess = convergence(draws)
-        return bool(
-            r_hat.max() - 1 <= _MARGIN * (self.method.highest_r_hat - 1)
-            and _MARGIN * ess.min() >= self.method.least_ess
-            and _MARGIN * tail_ess(draws).min() >= self.method.least_ess
-        )
+        return joined(parts or [self.chains.advance(state, self.moves_made, 0, tuning)])
 
 
-def _columns(by_name: dict[str, Floats], chains: int) -> Floats:
-    """(chain, draw, quantity), from arrays with a row for each draw of each chain."""
-    table = np.hstack([rows.reshape(len(rows), -1) for rows in by_name.values()])
-    return table.reshape(chains, -1, table.shape[1])
+def _move_slowly(blocks: list[Block]) -> bool:
+    positions = np.concatenate([block.positions for block in blocks], axis=1)
+    jumps = (np.diff(positions, axis=1) ** 2).mean(axis=(0, 1))
+    return bool((jumps < 2 * (1 - _SLOW_AUTOCORRELATION) * positions.var(axis=(0, 1))).any())
 
 
 def _flat(by_chain: Floats) -> Floats:
@@ -293,11 +244,6 @@ def _flat(by_chain: Floats) -> Floats:
 
 def _restretched(positions: Floats, gradients: Floats, stretch: Stretch) -> tuple[Floats, Floats]:
     return stretch.times(positions), stretch.inverse().times(gradients)
-
-
-def _joined(blocks: list[Block]) -> Block:
-    rows = jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *(b[1:] for b in blocks))
-    return Block(blocks[-1].state, *rows)
 
 
 def first_state(

@@ -169,11 +169,11 @@ def _unconstrained_parts(model: EpidemicModel, vector: Array) -> tuple[dict[str,
     layout = Layout(model.sites)
     parts = layout.split(vector)
     log_jacobian = jnp.zeros(())
+    hyper = model.fixed | _constrain(model, layout.hyper, parts)
+    steady = model.generations({"beta": 1.0} | hyper)
+    timing = model.timing(hyper, steady)
     if name := _sampled_as_growth(model):
-        rates = {**model.fixed, **_constrain(model, layout.hyper, parts)}
-        rates["beta"] = 1.0
-        per_unit = model.generations(rates).reproduction_number if name == "beta" else 1.0
-        timing = model.timing(rates)
+        per_unit = steady.reproduction_number if name == "beta" else 1.0
         parts[name], slope = jax.jvp(
             lambda growth: jnp.log(timing.reproduction_at(growth) / per_unit),
             (parts[name],),
@@ -183,25 +183,30 @@ def _unconstrained_parts(model: EpidemicModel, vector: Array) -> tuple[dict[str,
         if "kappa" in parts:
             parts["kappa"] += jnp.log(timing.generation_time / _USUAL_GENERATION_DAYS)
     if layout.persistence is not None:
-        persistence = _constrain(model, layout.hyper, parts)["persistence"]
+        persistence = hyper["persistence"]
         knots, regions = parts["regional_steps"].shape
         parts["regional_steps"] = steps_matrix(persistence, knots) @ parts["regional_steps"]
         log_jacobian += regions / 2 * jnp.log1p(-(persistence**2))
     if counts_in_logs(model):
-        values = model.complete(_constrain(model, model.sites, parts))
-        if (weekly := model.weekly_rates(values)) is not None:
+        values = hyper | _constrain(model, (*layout.core, *layout.regional), parts, hyper)
+        values = values if "R0" in values else model.complete(values)
+        if (weekly := model.weekly_rates(values, timing)) is not None:
             # A shear, whose Jacobian is one.
-            parts["initial_cases"] -= jnp.log(model.timing(values).opening_reproduction(weekly[0]))
+            parts["initial_cases"] -= jnp.log(timing.opening_reproduction(weekly[0]))
     return parts, log_jacobian
 
 
 def _constrain(
-    model: EpidemicModel, sites: tuple[Site, ...], parts: Mapping[str, Array]
+    model: EpidemicModel,
+    sites: tuple[Site, ...],
+    parts: Mapping[str, Array],
+    scales: Mapping[str, Array] | None = None,
 ) -> dict[str, Array]:
     values: dict[str, Array] = {}
     with _NUMPYRO, numpyro.validation_enabled(False):
         for site in sites:
-            values[site.name] = biject_to(model.prior(site, values).support)(parts[site.name])
+            prior = model.prior(site, {**(scales or {}), **values})
+            values[site.name] = biject_to(prior.support)(parts[site.name])
     return values
 
 

@@ -8,7 +8,7 @@ from bayesepi.inference.reparam.mode_search import Probe, descend
 from bayesepi.io.core.data import Data, Floats
 from bayesepi.model.joint import EpidemicModel
 from bayesepi.model.prior_draws import prior_medians
-from bayesepi.model.quantities import over_draws, quantities
+from bayesepi.model.quantities import quantities_of
 
 _CANDIDATES = 48
 _DESCENTS = 4
@@ -53,7 +53,7 @@ def find_start(model: EpidemicModel, probe: Probe, rng: np.random.Generator) -> 
 def explain_no_start(model: EpidemicModel, data: Data) -> InputError:
     """Name the parameter or the datum at which the model fails, at the priors' medians."""
     medians = {name: value[None] for name, value in prior_medians(model).items()}
-    result = over_draws(quantities, model, medians)
+    result = quantities_of(model, medians)
     opening = "The fit found no valid starting point."
     for name in ("R0", "beta", "generation_time"):
         if name in result.values and not np.isfinite(result.values[name]).all():

@@ -22,12 +22,11 @@ from bayesepi.inference.reparam.transport import (
 from bayesepi.io.core.data import Floats
 from bayesepi.model.compiling import compiled
 from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.quantities import over_draws, quantities
+from bayesepi.model.quantities import over_draws, quantities_of
 
 Energy = Callable[[Floats], tuple[float, Floats]]
 
 _DIFFERENCE = 1e-3
-_evaluate = compiled(density_and_gradient, hot=False)
 
 
 class Probe:
@@ -39,12 +38,13 @@ class Probe:
         self._priors = model.priors
         self.identity = Transport.identity(model)
         self._model, self._identity = jax.device_put((model, self.identity))
-        # Traced here, once, rather than by each of the threads that first need it.
-        density_and_gradient.trace(self._model, self._identity, np.zeros(self.layout.size))
+        self._evaluate = compiled(density_and_gradient, optimised=not model.is_small)
+        # Traced before the sampler is, as the search needs it sooner.
+        self._evaluate.trace(self._model, self._identity, np.zeros(self.layout.size))
 
     def energy(self, position: Floats, transport: Transport | None = None) -> tuple[float, Floats]:
         """With its gradient. Without a transport, `position` is the model's own vector."""
-        density, gradient = _evaluate(self._model, transport or self._identity, position)
+        density, gradient = self._evaluate(self._model, transport or self._identity, position)
         energy, slope = -float(density), -np.asarray(gradient)
         if np.isfinite(energy) and np.isfinite(slope).all():
             return energy, slope
@@ -77,7 +77,7 @@ class Probe:
         """
         vector = np.concatenate([hyper, latent])
         values = over_draws(values_at, self._model, vector[None], self._identity)
-        expected = over_draws(quantities, self._model, values).expected
+        expected = quantities_of(self._model, values).expected
         streams = zip(self._model.streams, expected, strict=True)
         ideal = copy.copy(self)
         ideal._model = replace(

@@ -4,24 +4,32 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy import stats
 
 import bayesepi.dynamics  # noqa: F401 - for float64
 from bayesepi.inference.diagnostics.approximation import approximation_check, measure_bias
-from bayesepi.inference.mcmc.kernels import ChainState, langevin_move, nuts_move
+from bayesepi.inference.mcmc.kernels import (
+    LONG_TURN,
+    SHORT_TURN,
+    ChainState,
+    Tuning,
+    langevin_move,
+    nuts_move,
+)
 from bayesepi.inference.reparam.coordinates import Layout
 from bayesepi.model.parameters import Site
 
 SIZE = 20
 
 
-def run(kernel, log_density, step_size, moves=2000):
+def run(kernel, log_density, step_size, moves=2000, turn=LONG_TURN, size=SIZE):
     density = jax.value_and_grad(log_density)
 
     def move(state, key):
-        state, record = kernel(density, key, state, step_size)
+        state, record = kernel(density, key, state, Tuning(step_size, turn))
         return state, (state, record)
 
-    start = ChainState(jnp.zeros(SIZE), jnp.ones(SIZE), *density(jnp.zeros(SIZE)))
+    start = ChainState(jnp.zeros(size), jnp.ones(size), *density(jnp.zeros(size)))
     return jax.lax.scan(move, start, jax.random.split(jax.random.key(0), moves))[1]
 
 
@@ -29,6 +37,25 @@ def verdict_on(states):
     positions, gradients = np.asarray(states.position)[None], np.asarray(states.gradient)[None]
     layout = Layout((Site("x", ("i",), (SIZE,)),))
     return approximation_check(measure_bias(positions, gradients, layout))
+
+
+@pytest.mark.parametrize("turn", [SHORT_TURN, LONG_TURN])
+def test_nuts_samples_a_skewed_distribution_that_is_far_from_a_standard_normal(turn):
+    shapes = np.linspace(0.7, 6, SIZE)
+    states, _ = run(nuts_move, lambda x: (shapes * x - jnp.exp(x)).sum(), 0.35, 12_000, turn)
+    levels = stats.loggamma(shapes).cdf(np.asarray(states.position[100:]))
+    for level in (0.025, 0.5, 0.975):
+        error = 4 * np.sqrt(level * (1 - level) / (levels.size / 4))
+        assert (levels < level).mean() == pytest.approx(level, abs=error)
+
+
+def test_nuts_crosses_a_normal_of_many_dimensions_in_a_few_steps():
+    states, records = run(nuts_move, lambda x: -0.5 * x @ x, 0.7, 200, SHORT_TURN, size=2000)
+    draws = np.asarray(states.position[20:])
+    assert records.acceptance_rate.min() > 0.999 and records.n_steps[20:].mean() < 4
+    assert draws.var() == pytest.approx(1, abs=0.02)
+    for series in (draws, draws**2):
+        assert abs(np.corrcoef(series[1:].ravel(), series[:-1].ravel())[0, 1]) < 0.35
 
 
 def test_langevin_moves_are_exact_for_a_normal_even_with_a_long_step():

@@ -13,7 +13,7 @@ from bayesepi.errors import InputError
 from bayesepi.inference.core.runtime import runtime
 from bayesepi.inference.diagnostics.approximation import Bias
 from bayesepi.inference.fitting import fit_study
-from bayesepi.inference.mcmc import sampling
+from bayesepi.inference.mcmc import draws, sampling
 from bayesepi.inference.mcmc.chains import choose_layout
 from bayesepi.inference.mcmc.posterior import draw_posterior
 from bayesepi.inference.reparam.fit_transport import fit_transport, recentre
@@ -49,8 +49,8 @@ def test_a_seed_gives_the_same_draws_and_another_gives_others(constant_run):
     assert not np.isin(first[0], first[1]).any()
 
 
-def test_a_refit_on_new_data_and_priors_compiles_nothing(constant_run, caplog):
-    counts = small_data(seed=9).main_stream.values[:, 0].copy()
+def test_a_refit_on_shorter_data_and_new_priors_compiles_nothing(constant_run, caplog):
+    counts = small_data(seed=9).main_stream.values[:-3, 0].copy()
     counts[5, 1], counts[20, 0] = np.nan, -3
     study = Study(transmission="constant", priors={"gamma": "LogNormal(-2, 0.1)"}, draws=80, seed=3)
     jax.config.update("jax_log_compiles", True)
@@ -173,16 +173,16 @@ def test_a_transport_that_misses_the_posterior_is_fitted_again(constant_run, mon
 
 
 def test_sampling_goes_on_while_rt_has_not_mixed(constant_run, monkeypatch):
-    headline, seen = sampling.headline, []
+    headline, seen = draws.headline, []
 
     def drifting(batch):
         seen.append(len(batch.infections))
         return headline(batch) | {"Rt": batch.values["R0"] + len(seen) * (sum(seen) <= 2000)}
 
-    monkeypatch.setattr(sampling, "headline", drifting)
+    monkeypatch.setattr(draws, "headline", drifting)
     with runtime("cpu") as machine:
         sample = draw_posterior(Study(transmission="constant"), small_data(), machine).sample
-    assert sample.moves.lp.shape[1] > 500 and sum(seen) > sample.moves.lp.size
+    assert sample.moves.lp.shape[1] > 500 and sum(seen) == sample.moves.lp.size
 
 
 def test_attempts_that_diverged_are_recorded_and_mentioned(constant_run, monkeypatch):
@@ -195,9 +195,9 @@ def test_attempts_that_diverged_are_recorded_and_mentioned(constant_run, monkeyp
 
 
 def test_a_biased_approximation_starts_again_with_a_shorter_step(weekly_run, monkeypatch):
-    measure, biased = sampling.measure_bias, [(Bias("kappa", "variance", 0.6, 0.1),)]
+    measure, biased = draws.measure_bias, [(Bias("kappa", "variance", 0.6, 0.1),)]
     monkeypatch.setattr(
-        sampling, "measure_bias", lambda *draws: biased.pop() if biased else measure(*draws)
+        draws, "measure_bias", lambda *given: biased.pop() if biased else measure(*given)
     )
     run = fit_study(weekly_run.study, small_data())
     [first] = (attempt for attempt in run.record["discarded"] if attempt["reason"] == "biased")

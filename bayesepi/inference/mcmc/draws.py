@@ -1,0 +1,130 @@
+"""The draws of one attempt at sampling, and whether they are enough."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from bayesepi.inference.core.methods import Method
+from bayesepi.inference.diagnostics.approximation import Bias, measure_bias
+from bayesepi.inference.diagnostics.convergence import convergence, in_parts, tail_ess
+from bayesepi.inference.mcmc.chains import Block, Chains, joined
+from bayesepi.inference.mcmc.kernels import Move
+from bayesepi.inference.reparam.coordinates import Layout
+from bayesepi.inference.reparam.transport import values_at
+from bayesepi.io.core.data import Floats
+from bayesepi.model.joint import EpidemicModel
+from bayesepi.model.padding import values_for
+from bayesepi.model.quantities import headline, over_draws, quantities_in_batches
+
+# The sampler looks many times, so it asks for a little more than the verdict does.
+_MARGIN = 0.9
+
+
+class Sample(NamedTuple):
+    """Arrays are (chain, draw, ...)."""
+
+    values: dict[str, Floats]
+    """The unknowns."""
+    derived: dict[str, Floats]
+    """The rest of the `headline`."""
+    moves: Move
+    step_size: float
+    bias: tuple[Bias, ...]
+    """Empty for an exact method."""
+
+
+@dataclass
+class Draws:
+    """What follows from a draw is worked out when it is first asked for, and only once."""
+
+    model: EpidemicModel
+    """As the user gave it. That of the `chains` may be padded."""
+    method: Method
+    chains: Chains
+    step_size: float
+    blocks: list[Block] = field(default_factory=list)
+    _values: list[dict[str, Floats]] = field(default_factory=list)
+    _derived: list[dict[str, Floats]] = field(default_factory=list)
+    _bias: tuple[Bias, ...] | None = None
+
+    def add(self, block: Block) -> None:
+        if block.length:
+            self.blocks.append(block)
+            self._bias = None
+
+    @property
+    def length(self) -> int:
+        """Of each chain."""
+        return sum(block.length for block in self.blocks)
+
+    @property
+    def moves(self) -> Move:
+        return _along_draws([block.moves for block in self.blocks])
+
+    @property
+    def values(self) -> dict[str, Floats]:
+        return _along_draws(self._values_by_block())
+
+    @property
+    def derived(self) -> dict[str, Floats]:
+        new = self._values_by_block()[len(self._derived) :]
+        self._derived += self.chains.runtime.map(self._derive, new)
+        return _along_draws(self._derived)
+
+    @property
+    def bias(self) -> tuple[Bias, ...]:
+        if self._bias is None and not self.method.exact:
+            whole, layout = joined(self.blocks), Layout(self.chains.model.sites)
+            self._bias = measure_bias(whole.positions, whole.gradients, layout)
+        return self._bias or ()
+
+    def sample(self) -> Sample:
+        return Sample(self.values, self.derived, self.moves, self.step_size, self.bias)
+
+    def are_enough(self) -> bool:
+        # Rt can mix more slowly than any parameter. It costs a solve for each draw, so comes last.
+        return (
+            all(bias.excess <= 1 for bias in self.bias)
+            and self._have_mixed(self.values, may_be_constant=False)
+            and self._have_mixed(self.derived, may_be_constant=True)
+        )
+
+    def _values_by_block(self) -> list[dict[str, Floats]]:
+        self._values += self.chains.runtime.map(self._values_of, self.blocks[len(self._values) :])
+        return self._values
+
+    def _values_of(self, block: Block) -> dict[str, Floats]:
+        positions = block.positions.reshape(-1, block.positions.shape[-1])
+        values = over_draws(values_at, self.chains.model, positions, self.chains.transport)
+        return _by_chain(values_for(self.model, values), len(block.positions))
+
+    def _derive(self, values: dict[str, Floats]) -> dict[str, Floats]:
+        chains = len(next(iter(values.values())))
+        flat = {name: v.reshape(-1, *v.shape[2:]) for name, v in values.items()}
+        batches = [headline(batch) for batch in quantities_in_batches(self.model, flat)]
+        names = [name for name in batches[0] if name not in values | self.model.fixed]
+        return _by_chain({n: np.concatenate([b[n] for b in batches]) for n in names}, chains)
+
+    def _have_mixed(self, by_name: dict[str, Floats], *, may_be_constant: bool) -> bool:
+        def has_mixed(draws: Floats) -> bool:
+            r_hat, ess = convergence(draws)
+            judged = ~np.isnan(r_hat) | (not may_be_constant)
+            return bool(
+                (r_hat[judged] - 1 <= _MARGIN * (self.method.highest_r_hat - 1)).all()
+                and (_MARGIN * ess[judged] >= self.method.least_ess).all()
+                and (_MARGIN * tail_ess(draws)[judged] >= self.method.least_ess).all()
+            )
+
+        # The scalars are the likeliest to fail, which spares looking at the rest.
+        tables = sorted((v.reshape(*v.shape[:2], -1) for v in by_name.values()), key=np.size)
+        return all(map(has_mixed, in_parts(np.concatenate(tables, axis=-1))))
+
+
+def _by_chain(flat: dict[str, Floats], chains: int) -> dict[str, Floats]:
+    return {name: rows.reshape(chains, -1, *rows.shape[1:]) for name, rows in flat.items()}
+
+
+def _along_draws(parts: list[Any]) -> Any:
+    return jax.tree.map(lambda *rows: np.concatenate(rows, axis=1), *parts)
