@@ -16,7 +16,7 @@ from bayesepi.model.observation.reports import Reports
 from bayesepi.model.transmission import BY_WEEK, WEEK, weeks_in
 
 # One region grows by up to this many weeks. Days cost more with more regions, which grow by fewer.
-_SPARE_WEEKS = 16
+_SPARE_WEEKS = 14
 
 
 def padded(model: EpidemicModel) -> EpidemicModel:
