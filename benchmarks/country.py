@@ -1,7 +1,8 @@
-"""All 400 German districts over 90 days, by the approximate method.
+"""All 400 German districts over 90 days.
 
-    python -m benchmarks.country [--real] [--out DIR] [--device gpu]
+    python -m benchmarks.country [--real] [--method nuts] [--out DIR] [--against DIR] [--device gpu]
 
+--against compares kappa and every district's Rt on every day with those of a saved run.
 The cases are simulated with NumPy over the real commuter network, in whole people, from a known
 kappa and a wandering trend. With --real they are the reported ones of autumn 2020.
 """
@@ -48,29 +49,50 @@ def simulated(real: be.Data, seed: int) -> be.Data:
     return replace(real, streams={"cases": cases}, lead_in=before.mean(0), notes=(), simulated=True)
 
 
+def compare(fit: be.Fit, reference: be.Fit) -> None:
+    for group, name in (("posterior", "kappa"), ("trajectories", "Rt")):
+        ours, theirs = (each.run.results[group][name] for each in (fit, reference))
+        mean, sd = (getattr(ours, moment)(("chain", "draw")) for moment in ("mean", "std"))
+        unit = theirs.std(("chain", "draw"))
+        shift, ratio = abs(mean - theirs.mean(("chain", "draw"))) / unit, sd / unit
+        close = (shift < 0.3) & (abs(ratio - 1) < 0.3)
+        print(
+            f"{name}: median shift {shift.median():.2f} sd, median ratio of sds "
+            f"{ratio.median():.2f}; {close.mean():.1%} are within 0.3 sd and 30%"
+        )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--real", action="store_true")
     parser.add_argument("--out", type=Path, help="also save the run and its report here")
+    parser.add_argument("--boundaries", type=Path, help="outlines, for the report")
+    parser.add_argument("--against", type=Path)
+    parser.add_argument("--method", default="approximate")
+    parser.add_argument("--time-limit", type=float, help="in minutes")
+    parser.add_argument("--no-commuting-test", dest="commuting_test", action="store_false")
     parser.add_argument("--device", default="cpu")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
 
     started = time.perf_counter()
-    data = german_districts(None, "2020-09-01", 90)
+    data = german_districts(None, "2020-09-01", 90, boundaries=options.boundaries)
     if not options.real:
         data = simulated(data, options.seed)
         print(f"Simulated cases, with kappa = {KAPPA} and gamma = {GAMMA}")
-    fit = be.fit(data, method="approximate", device=options.device, seed=options.seed)
+    names = ("method", "time_limit", "commuting_test", "device", "seed")
+    fit = be.fit(data, **{name: getattr(options, name) for name in names})
     print(fit.summary().loc[["kappa", "gamma", "R0"]].round(3), fit.verdict, sep="\n")
 
     def report(stage: str) -> None:
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-        print(
-            f"{stage} after {time.perf_counter() - started:.0f} s, peak {peak:.2f} GB", flush=True
-        )
+        times = f"{time.perf_counter() - started:.0f} s ({time.process_time():.0f} s of CPU)"
+        print(f"{stage} after {times}, peak {peak:.2f} GB", flush=True)
 
     report("Fitted")
+    print(f"{fit.run.record['seconds']:.0f} s of that were for the posterior")
+    if options.against:
+        compare(fit, be.load(options.against))
     if options.out:
         fit.save(options.out, replace=True)
         report("Saved")

@@ -1,17 +1,20 @@
 """Stochastic fits to real outbreaks by district: one-week forecasts, and the time for one fit.
 
     python -m benchmarks.outbreaks DATA forecasts|timing measles|ebola
+    python -m benchmarks.outbreaks DATA season|agreement
 
 DATA is the folder of real data, whose READMEs define the weeks and the peers' scores. Every origin
 sees the same number of weeks, so that the model is compiled once. For a timing, give the process
-an empty JAX_COMPILATION_CACHE_DIR.
+an empty JAX_COMPILATION_CACHE_DIR. `season` times 150 districts, and `agreement` fits a wave of
+thousands of cases under both dynamics.
 """
 
 import argparse
 import time
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 import bayesepi as be
@@ -56,20 +59,59 @@ def forecasts(outbreak: Outbreak, disease: str) -> None:
 def timing(outbreak: Outbreak, disease: str) -> None:
     """Of the default fit to all weeks up to the last origin."""
     data = outbreak.data.window(end=outbreak.origins.partition(":")[2])
+    timed_fit(data, disease=disease)
+
+
+def season(folder: Path) -> None:
+    """No rare disease is at hand for so many districts, so one COVID-19 case in 200 is kept."""
+    files = {"population": "districts", "mobility": "commuters"}
+    paths = {key: folder / f"germany/{name}.csv" for key, name in files.items()}
+    daily = pd.read_csv(folder / "germany/cases.csv", index_col="date", parse_dates=True)
+    weekly = daily.loc["2020-08-03":"2021-02-28"].resample("W").sum().clip(lower=0)
+    weekly[:] = np.random.default_rng(0).binomial(weekly, 1 / 200)
+    southern = [region for region in weekly if "07" < region < "10"][-150:]
+    data = be.read_data(weekly.reset_index(), week_label="last", regions=southern, **paths)
+    timed_fit(data, disease="covid19", method="approximate")
+
+
+def agreement(folder: Path) -> None:
+    files = {"cases": "cases", "population": "districts", "mobility": "commuters"}
+    paths = {key: folder / f"germany/{name}.csv" for key, name in files.items()}
+    data = be.read_data(**paths, regions="state=SL", start="2021-10-15", end="2021-12-15")
+    chance, curve = (
+        be.fit(data, disease="covid19", dynamics=dynamics, method="approximate", progress=False)
+        for dynamics in ("stochastic", "deterministic")
+    )
+    ours, theirs = chance.summary(), curve.summary()
+    days = [row for row in theirs.index if row.startswith("Rt[")]
+    difference = (ours["mean"] - theirs["mean"]).abs()
+    table = {"difference": difference, "in sds": difference / theirs["sd"]}
+    table["ratio of sds"] = ours["sd"] / theirs["sd"]
+    print(
+        chance.verdict, curve.verdict, pd.DataFrame(table).loc[days].describe().round(3), sep="\n"
+    )
+    print(pd.DataFrame({"stochastic": ours.loc["kappa"], "deterministic": theirs.loc["kappa"]}))
+
+
+def timed_fit(data: be.Data, **options: Any) -> None:
     started, cpu = time.perf_counter(), time.process_time()
-    print(be.fit(data, disease=disease, dynamics="stochastic", progress=False))
+    print(be.fit(data, dynamics="stochastic", progress=False, **options))
     print(f"{time.perf_counter() - started:.0f} s, and {time.process_time() - cpu:.0f} s of CPU")
 
 
 def main() -> None:
     jobs = {job.__name__: job for job in (forecasts, timing)}
+    alone = {job.__name__: job for job in (season, agreement)}
     outbreaks = {read.__name__: read for read in (measles, ebola)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("job", choices=jobs)
-    parser.add_argument("disease", choices=outbreaks)
+    parser.add_argument("job", choices=[*jobs, *alone])
+    parser.add_argument("disease", choices=outbreaks, nargs="?", default="measles")
     given = parser.parse_args()
-    jobs[given.job](outbreaks[given.disease](given.data), given.disease)
+    if given.job in alone:
+        alone[given.job](given.data)
+    else:
+        jobs[given.job](outbreaks[given.disease](given.data), given.disease)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The data and studies on which speed is measured."""
 
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -8,7 +9,7 @@ import bayesepi as be
 from bayesepi.io.public_data.fetch import data_folder
 
 
-def german_districts(regions: str | None, start: str, days: int) -> be.Data:
+def german_districts(regions: str | None, start: str, days: int, **more: Any) -> be.Data:
     folder = data_folder(None) / "germany"
     return be.read_data(
         folder / "cases.csv",
@@ -17,6 +18,7 @@ def german_districts(regions: str | None, start: str, days: int) -> be.Data:
         regions=regions,
         start=start,
         end=(pd.Timestamp(start) + pd.Timedelta(days=days - 1)).date(),
+        **more,
     )
 
 
