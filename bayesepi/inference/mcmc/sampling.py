@@ -69,12 +69,16 @@ class Sampler:
     def sample(self, state: ChainState) -> Sample:
         """Warm up and sample. Divergences or bias start it afresh with a shorter step."""
         state, step_size = self._warm_up(state)
+        most = self.method.most_draws
         for restart in range(MOST_RESTARTS + 1):
             may_restart = restart < MOST_RESTARTS
             draws = Draws(self.model, self.method, self.chains, step_size)
-            if self._fill(draws, state, may_restart):
+            if self._fill(draws, state, self.draws or most, may_restart):
                 return draws.sample()
             state, step_size = draws.blocks[-1].state, step_size * _SHORTER_STEP
+            if not self.method.exact:
+                # NUTS makes up for a shorter step with more of them, but these moves get shorter.
+                most = round(most / _SHORTER_STEP)
         raise AssertionError("the last attempt always ends with a sample")
 
     @property
@@ -122,13 +126,13 @@ class Sampler:
         position, gradient = _restretched(*plain, learnt.inverse())
         return state._replace(position=position, gradient=gradient)
 
-    def _fill(self, draws: Draws, state: ChainState, may_restart: bool) -> bool:
+    def _fill(self, draws: Draws, state: ChainState, most: int, may_restart: bool) -> bool:
         """Add to the draws until they will do; False if they are to be discarded."""
         method, (chains, size) = self.method, state.position.shape
         # Short blocks let a slow fit be interrupted without losing much.
         length = LONGEST_BLOCK if size < _LARGE_MODEL else LONGEST_BLOCK // 5
         wanted, tuning = self._planned, Tuning(draws.step_size, SHORT_TURN)
-        most, next_look = self.draws or method.most_draws, method.draws // 2
+        next_look = method.draws // 2
         hierarchical = Layout(self.chains.model.sites).scaled_by().any()
         tolerated = _TOLERATED_SHARE * method.most_divergences * hierarchical
         while True:
