@@ -64,12 +64,13 @@ def _path(functions: list[Any], arguments: str) -> Path | None:
     if not (own and folder and Path(folder).is_dir()) or " at 0x" in arguments:
         return None
     options = sorted(item for item in settings.items() if "cache" not in item[0])
-    key = hashlib.sha256(f"{_source_digest()} {options} {names} {arguments}".encode())
+    key = hashlib.sha256(f"{source_digest()} {options} {names} {arguments}".encode())
     return Path(folder, f"trace_{functions[0].__name__}-{key.hexdigest()}-cache")
 
 
 @functools.cache
-def _source_digest() -> str:
+def source_digest() -> str:
+    """Of the package's code, and the versions of the libraries that it traces."""
     found = hashlib.sha256(str(list(map(importlib.metadata.version, _TRACED_LIBRARIES))).encode())
     for path in sorted(_PACKAGE.rglob("*.py")):
         found.update(path.read_bytes())

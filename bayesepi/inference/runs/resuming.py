@@ -16,6 +16,7 @@ from bayesepi.inference.runs.folder import STUDY
 from bayesepi.inference.runs.storage import check_storable
 from bayesepi.io.core.data import Data
 from bayesepi.io.core.writing import PRIVATE, unwritable
+from bayesepi.model.kept_traces import source_digest
 from bayesepi.model.study.schema import Study
 from bayesepi.model.study.toml import study_toml
 
@@ -27,7 +28,8 @@ def open_checkpoint(
 ) -> Checkpoint:
     """Where this fit keeps its steps. With nothing to resume, it starts from the beginning."""
     check_storable(data)
-    parts = fingerprint(study, data)
+    # Saved moves are in the sampler's coordinates, which any change to the code may alter.
+    parts = fingerprint(study, data) | {"version of bayesepi": source_digest()}
     folder, waiting = _side_folder(out) / digest(parts)[:16], _interrupted(out)
     if resume and waiting and folder not in waiting:
         raise InputError(
