@@ -31,7 +31,8 @@ _LONGEST_MOVE = 1.0
 _SMALL_MOVE = 0.2
 
 # Expected counts are linear in the initial cases, and their prior is normal in the logarithm.
-_INITIAL_CASES_BEND = 0.75
+# Where they are uncertain it is the prior that shapes them, so they are bent only so much per sd.
+_INITIAL_CASES_BEND, _BEND_AN_SD = 0.75, 0.35
 _AVERAGED_PAIRS = 4
 _DIFFERENCE = 1e-3
 _LEAST_STIFFNESS = 1.0
@@ -46,7 +47,6 @@ def fit_transport(
         centre=start[:count],
         spread=_FIRST_SD * np.eye(count),
         mode=start[count:],
-        bend=_INITIAL_CASES_BEND * probe.logs_of_counts(),
     )
     noise = _paired_noise(layout, rng)
     # A scale's effect has a closed form, which holds further than a measured one.
@@ -93,7 +93,6 @@ def recentre(
         anchor=hyper,
         mode=latent,
         spread=transport.spread,
-        bend=transport.bend,
         whitening=transport.whitening,
     )
     there = _approximate_latent(probe, there, rng, first=False, from_mode=False)
@@ -146,7 +145,11 @@ def _approximate_latent(
             break
     if rank := len(probe.identity.whitening.correction.excess):
         whitening = correct_blocks(curvature, whitening, rank, rng)
-    return transport._replace(mode=mode, whitening=whitening)
+    bend = np.minimum(_INITIAL_CASES_BEND, _BEND_AN_SD / whitening.core_sds())
+    logs = probe.logs_of_counts()
+    counts = logs * np.exp(mode[: len(logs)] * logs)
+    shares = counts / counts.sum() if counts.any() else counts
+    return transport._replace(mode=mode, whitening=whitening, bend=bend * logs, shares=shares)
 
 
 def _place_hyperparameters(

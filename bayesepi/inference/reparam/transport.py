@@ -69,6 +69,10 @@ class Whitening(NamedTuple):
     def parts(self, latent: Any) -> tuple[Any, Any]:
         return latent[..., : len(self.core)], latent[..., len(self.core) :]
 
+    def core_sds(self) -> Any:
+        """Roughly, as it leaves out the `correction`."""
+        return np.linalg.norm(np.hstack([self.core, self.core @ self.following]), axis=1)
+
     def uncorrected(self) -> Self:
         return self._replace(correction=Stretch.none(0, self.following.shape[1]))
 
@@ -127,6 +131,8 @@ class Transport(NamedTuple):
     mode: Any
     bend: Any
     """For each value of the core: 0 to move it as it is, and up to 1 to soften it likewise."""
+    shares: Any
+    """For each value of the core that is the logarithm of a count, its share of their total."""
     whitening: Whitening
     response: Response
     learnt: Stretch
@@ -148,6 +154,7 @@ class Transport(NamedTuple):
             anchor=np.zeros(count),
             mode=np.zeros(layout.latent_size),
             bend=np.zeros(layout.core_size),
+            shares=np.zeros(layout.core_size),
             whitening=Whitening.identity(layout),
             response=Response.none(layout),
             learnt=Stretch.none(min(_LEARNT_RANK, layout.size), layout.size),
@@ -157,24 +164,29 @@ class Transport(NamedTuple):
         """How far each hyperparameter is from the anchor, on the scale on which it acts.
 
         Kappa's effect is linear in kappa, and vanishes along the endless tail of its logit. So does
-        that of the overdispersion, along the tail of its logarithm.
+        that of the overdispersion, along the tail of its logarithm. Far above the anchor, both act
+        as logarithms do.
         """
-        xp = _namespace(hyper)
-        share, anchored = (0.5 + 0.5 * xp.tanh(logit / 2) for logit in (hyper, self.anchor))
-        within = (share - anchored) / (anchored * (1 - anchored) + 1e-9)
-        way = hyper - self.anchor
+        xp, way, within = _namespace(hyper), hyper - self.anchor, self._within(hyper)
+        within = xp.where(self.vanishing, xp.arcsinh(within), within)
         below = xp.where(self.vanishing, xp.expm1(xp.minimum(way, 0)) + xp.maximum(way, 0), way)
         return xp.where(self.bounded, within, below)
 
     def distance_slope(self, hyper: Any) -> Any:
         within = (np.cosh(self.anchor / 2) / np.cosh(hyper / 2)) ** 2
+        within /= np.hypot(1, self.vanishing * self._within(hyper))
         below = np.exp(self.vanishing * np.minimum(hyper - self.anchor, 0))
         return np.where(self.bounded, within, below)
+
+    def _within(self, logits: Any) -> Any:
+        xp = _namespace(logits)
+        share, anchored = (0.5 + 0.5 * xp.tanh(logit / 2) for logit in (logits, self.anchor))
+        return (share - anchored) / (anchored * (1 - anchored) + 1e-9)
 
     def around_mode(self, white: Any) -> Any:
         """The latent values at the anchor, for NumPy rows of whitened noise."""
         core, regional = self.whitening.parts(self.whitening.times(white))
-        return self.mode + np.hstack([_softened(core, self.bend)[0], regional])
+        return self.mode + np.hstack([self._curved(core)[0], regional])
 
     def forward(self, position: Any) -> tuple[Any, Any]:
         """The model's vector, and the log Jacobian up to a constant."""
@@ -201,9 +213,20 @@ class Transport(NamedTuple):
         core += whitening.following @ regional / whitening.parts(precision)[0]
 
         core, regional = whitening.parts(whitening.coloured(core, regional))
-        core, core_jacobian = _softened(core, self.bend)
+        core, core_jacobian = self._curved(core)
         vector = xp.concatenate([hyper, self.mode + xp.concatenate([core, regional])])
         return vector, hyper_jacobian + core_jacobian + (log_sd - xp.log(precision) / 2).sum()
+
+    def _curved(self, way: Any) -> tuple[Any, Any]:
+        """The core's way from the mode, and its Jacobian.
+
+        The data fix the counts' total better than each, so a shear makes its logarithm linear.
+        """
+        xp = _namespace(way)
+        way, log_jacobian = _softened(way, self.bend)
+        logs = xp.where(self.shares > 0, way, 0)
+        total = xp.log1p(xp.expm1(logs) @ self.shares)
+        return way - (self.shares > 0) * (total - logs @ self.shares)[..., None], log_jacobian
 
 
 def _softened(way: Any, bend: Any) -> tuple[Any, Any]:

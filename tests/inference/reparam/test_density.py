@@ -26,12 +26,16 @@ def bent_transport(model, rng):
     whitening, response = jax.tree.map(
         lambda leaf: leaf + 0.05 * rng.random(leaf.shape), (identity.whitening, identity.response)
     )
+    counts = Layout(model.sites).join({"initial_cases": rng.random(4)})[count:][
+        : len(identity.bend)
+    ]
     return identity._replace(
         centre=start[:count],
         anchor=start[:count] + 0.2,
         softened=np.arange(count) % 2 == 1,
         mode=start[count:],
         whitening=whitening._replace(core=whitening.core / 50, blocks=whitening.blocks / 50),
+        shares=counts / counts.sum(),
         bend=rng.random(len(identity.bend)),
         response=response._replace(turn=np.tril(response.turn, -1)),
         learnt=Stretch(
