@@ -1,6 +1,6 @@
 """Stochastic fits to real outbreaks by district: one-week forecasts, and the time for one fit.
 
-    python -m benchmarks.outbreaks DATA forecasts|timing measles|ebola
+    python -m benchmarks.outbreaks DATA forecasts|timing measles|ebola [--method nuts]
     python -m benchmarks.outbreaks DATA season|agreement
 
 DATA is the folder of real data, whose READMEs define the weeks and the peers' scores. Every origin
@@ -18,6 +18,8 @@ import numpy as np
 import pandas as pd
 
 import bayesepi as be
+
+KEPT = 1 / 200
 
 
 class Outbreak(NamedTuple):
@@ -41,7 +43,7 @@ def ebola(folder: Path) -> Outbreak:
     return Outbreak(data, "2014-08-30:2015-02-21", 15, "baseline: log score 3.123, RPS 6.55")
 
 
-def forecasts(outbreak: Outbreak, disease: str) -> None:
+def forecasts(outbreak: Outbreak, disease: str, method: str) -> None:
     result = be.backtest(
         outbreak.data,
         origins=outbreak.origins,
@@ -49,6 +51,7 @@ def forecasts(outbreak: Outbreak, disease: str) -> None:
         window=7 * outbreak.weeks_seen,
         disease=disease,
         dynamics="stochastic",
+        method=method,
     )
     print(result)
     scores = result.scores.query("region != 'overall'")
@@ -56,10 +59,10 @@ def forecasts(outbreak: Outbreak, disease: str) -> None:
     print(f"{len(scores)} cells: log score {log_score:.3f}, RPS {rps:.3f}. {outbreak.peer}")
 
 
-def timing(outbreak: Outbreak, disease: str) -> None:
-    """Of the default fit to all weeks up to the last origin."""
+def timing(outbreak: Outbreak, disease: str, method: str) -> None:
+    """Of a fit to all weeks up to the last origin."""
     data = outbreak.data.window(end=outbreak.origins.partition(":")[2])
-    timed_fit(data, disease=disease)
+    timed_fit(data, disease=disease, method=method)
 
 
 def season(folder: Path) -> None:
@@ -68,10 +71,10 @@ def season(folder: Path) -> None:
     paths = {key: folder / f"germany/{name}.csv" for key, name in files.items()}
     daily = pd.read_csv(folder / "germany/cases.csv", index_col="date", parse_dates=True)
     weekly = daily.loc["2020-08-03":"2021-02-28"].resample("W").sum().clip(lower=0)
-    weekly[:] = np.random.default_rng(0).binomial(weekly, 1 / 200)
+    weekly[:] = np.random.default_rng(0).binomial(weekly, KEPT)
     southern = [region for region in weekly if "07" < region < "10"][-150:]
     data = be.read_data(weekly.reset_index(), week_label="last", regions=southern, **paths)
-    timed_fit(data, disease="covid19", method="approximate")
+    timed_fit(data, disease="covid19", method="approximate", fixed={"ascertainment": KEPT})
 
 
 def agreement(folder: Path) -> None:
@@ -107,11 +110,12 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("job", choices=[*jobs, *alone])
     parser.add_argument("disease", choices=outbreaks, nargs="?", default="measles")
+    parser.add_argument("--method", default="approximate")
     given = parser.parse_args()
     if given.job in alone:
         alone[given.job](given.data)
     else:
-        jobs[given.job](outbreaks[given.disease](given.data), given.disease)
+        jobs[given.job](outbreaks[given.disease](given.data), given.disease, given.method)
 
 
 if __name__ == "__main__":
