@@ -4,7 +4,6 @@ JAX finds compiled code by the traced program, so each new process would still h
 differentiate the model. That takes longer than a small fit's sampling.
 """
 
-import functools
 import hashlib
 import importlib.metadata
 import pickle
@@ -24,6 +23,17 @@ _PACKAGE = Path(__file__).parents[1]
 _TRACED_LIBRARIES = ("jax", "jaxlib", "numpy", "numpyro", "blackjax", "diffrax")
 # Threads that trace the same function at once would each do all of the work.
 _TRACING = threading.RLock()
+
+
+def _source_digest() -> str:
+    found = hashlib.sha256(str(list(map(importlib.metadata.version, _TRACED_LIBRARIES))).encode())
+    for path in sorted(_PACKAGE.rglob("*.py")):
+        found.update(path.read_bytes())
+    return found.hexdigest()
+
+
+SOURCE_DIGEST = _source_digest()
+"""Taken on import, as an upgrade may change the files under a process that is still running."""
 
 
 def call_kept(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -64,17 +74,8 @@ def _path(functions: list[Any], arguments: str) -> Path | None:
     if not (own and folder and Path(folder).is_dir()) or " at 0x" in arguments:
         return None
     options = sorted(item for item in settings.items() if "cache" not in item[0])
-    key = hashlib.sha256(f"{source_digest()} {options} {names} {arguments}".encode())
+    key = hashlib.sha256(f"{SOURCE_DIGEST} {options} {names} {arguments}".encode())
     return Path(folder, f"trace_{functions[0].__name__}-{key.hexdigest()}-cache")
-
-
-@functools.cache
-def source_digest() -> str:
-    """Of the package's code, and the versions of the libraries that it traces."""
-    found = hashlib.sha256(str(list(map(importlib.metadata.version, _TRACED_LIBRARIES))).encode())
-    for path in sorted(_PACKAGE.rglob("*.py")):
-        found.update(path.read_bytes())
-    return found.hexdigest()
 
 
 def _read(path: Path) -> tuple[jax.export.Exported, Any] | None:

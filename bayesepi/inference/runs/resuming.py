@@ -16,7 +16,7 @@ from bayesepi.inference.runs.folder import STUDY
 from bayesepi.inference.runs.storage import check_storable
 from bayesepi.io.core.data import Data
 from bayesepi.io.core.writing import PRIVATE, unwritable
-from bayesepi.model.kept_traces import source_digest
+from bayesepi.model.kept_traces import SOURCE_DIGEST
 from bayesepi.model.study.schema import Study
 from bayesepi.model.study.toml import study_toml
 
@@ -29,7 +29,7 @@ def open_checkpoint(
     """Where this fit keeps its steps. With nothing to resume, it starts from the beginning."""
     check_storable(data)
     # Saved moves are in the sampler's coordinates, which any change to the code may alter.
-    parts = fingerprint(study, data) | {"version of bayesepi": source_digest()}
+    parts = fingerprint(study, data) | {"version of bayesepi": SOURCE_DIGEST}
     folder, waiting = _side_folder(out) / digest(parts)[:16], _interrupted(out)
     if resume and waiting and folder not in waiting:
         raise InputError(
