@@ -92,8 +92,8 @@ def _where(material: Material) -> Answer:
     else:
         answer = "No region is clearly growing."
     sentences = []
-    if len(growing):
-        fastest = list(growing["name"].head(3 if total > 3 else 1))
+    # A region without cases has the most people left to infect, but nothing there is growing yet.
+    if fastest := list(growing.loc[growing["incidence"] > 0, "name"].head(3 if total > 3 else 1)):
         sentences.append(f"Growth looks fastest in {wording.joined(fastest)}.")
     if total not in (len(growing), shrinking):
         counts = {"probably shrinking": shrinking, "unclear": unclear}
