@@ -7,12 +7,14 @@ method the few parameters that remain. docs/guides/commuting.md has the equation
 """
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, special
 
 from bayesepi.analysis.comparison.commuting.periods import Periods
+from bayesepi.inference.core.runtime import usable_cores
 from bayesepi.io.core.data import Floats
 from bayesepi.model.transmission import LEVEL_DAYS
 
@@ -42,6 +44,7 @@ _FIRST_VARIANCE, _SHARED_VARIANCE = 4.0, 1.0
 _STRAY_CASES = 0.02
 """Of each region and period, from anywhere. So no pattern is refuted by a single case."""
 _NUDGE, _CLOSE_ENOUGH, _MOST_STEPS = 1e-4, 0.05, 40
+_SHARE_OF_THE_GAP = 0.03
 _SITE_STEPS, _SQUARINGS = 6, 4
 _BATCH_CELLS = 200_000
 
@@ -76,11 +79,16 @@ def exchange(table: Any, residents: Floats, coupling: str) -> Floats:
 
 
 def evidence(
-    periods: Periods, variants: Sequence[Floats], background: Floats, start: Floats | None = None
+    periods: Periods,
+    variants: Sequence[Floats],
+    background: Floats,
+    start: Floats | None = None,
+    leader: float = -np.inf,
 ) -> Evidence:
     """Of a pattern that is any one of these results of `exchange`, on top of some `background`.
 
     The parameters are fitted to the first variant. The others are weighed at the same values.
+    Far behind the log evidence of the `leader`, the last digits decide nothing and are not sought.
     """
     size = len(_MEDIANS)
     nudges = np.vstack([np.zeros(size), _NUDGE * np.eye(size)])
@@ -98,7 +106,8 @@ def evidence(
         information = np.eye(size) + _fisher_information(scores)
         step = np.linalg.solve(information, slope)
         found = height - np.linalg.slogdet(information)[1] / 2
-        if (to_gain := slope @ step / 2) < _CLOSE_ENOUGH:
+        to_gain = slope @ step / 2
+        if to_gain < max(_CLOSE_ENOUGH, _SHARE_OF_THE_GAP * (leader - found)):
             found += to_gain
             break
         step /= max(1.0, np.abs(step).max())
@@ -119,12 +128,16 @@ def _fisher_information(nudged: _Scores) -> Floats:
 def _scores(
     periods: Periods, patterns: Sequence[Floats], background: Floats, points: Floats
 ) -> _Scores:
-    """Small networks are filtered at all points at once, and large ones at one after another."""
+    """Small networks are filtered at all points at once, and large ones at a point on each core."""
     batch = max(_BATCH_CELLS // background.size, 1)
-    parts = [
-        _filter(periods, np.array(patterns[at : at + batch]), background, points[at : at + batch])
-        for at in range(0, len(points), batch)
-    ]
+
+    def part(first: int) -> _Scores:
+        rows = slice(first, first + batch)
+        with np.errstate(all="ignore"):
+            return _filter(periods, np.array(patterns[rows]), background, points[rows])
+
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        parts = list(pool.map(part, range(0, len(points), batch)))
     return _Scores(*map(np.concatenate, zip(*parts, strict=True)))
 
 

@@ -116,12 +116,14 @@ def log_bayes_factors(
     try:
         with threadpool_limits(1, user_api="blas"), np.errstate(all="ignore"):
             table, start = evidence(periods, exchanges(TABLE), background)
-            none = evidence(periods, [0 * background], 0 * background, start).log_evidence
-            return {NONE: 0.0, TABLE: table - none} | {
-                name: evidence(periods, exchanges(name), background, start).log_evidence - none
-                for name in patterns
-                if name != TABLE
-            }
+            none = evidence(periods, [0 * background], 0 * background, start, table).log_evidence
+            factors = {NONE: 0.0, TABLE: table - none}
+            for name in (name for name in patterns if name != TABLE):
+                rival = evidence(periods, exchanges(name), background, start, leader=table)
+                factors[name] = rival.log_evidence - none
+                if name not in _CALLED:  # The shuffles come last, and fit much like each other.
+                    start = rival.point
+            return factors
     except np.linalg.LinAlgError:
         return unknown
 
