@@ -26,7 +26,7 @@ from bayesepi.model.transmission import SUDDEN_SD
 # Of a model's own parameters these are inferred; the rest keep their declared values.
 _INFERRED_RATES = ("gamma", "sigma")
 _GENERATION_SD_DOUBT = 0.2
-# Under stochastic dynamics, for all regions together:
+# Under stochastic dynamics, in reported cases for all regions together:
 _INTRODUCTIONS_A_DAY, _UNSEEN_CASES = 1 / 30, 1 / 30
 # A factor on the first week's count, for the days before the file.
 _UNDER_WAY, _UNDER_WAY_SD = 0.15, 1.5
@@ -93,7 +93,9 @@ def chance_parameters(study: Study, main: Reports) -> Iterator[Parameter]:
 
 def _importation_prior(study: Study, data: Data) -> Prior | None:
     if study.dynamics == "stochastic":
-        centre = _INTRODUCTIONS_A_DAY * IMPORTATION_PER / data.population.sum()
+        share = study.fixed.get("ascertainment")
+        seen = share if isinstance(share, float) and share > 0 else 1.0
+        centre = _INTRODUCTIONS_A_DAY / seen * IMPORTATION_PER / data.population.sum()
         return Prior.of("LogNormal", math.log(centre), 2.0)
     return Prior.of("HalfNormal", 1.0) if study.importation else None
 
