@@ -29,6 +29,7 @@ _FIRST_SD = 0.2
 _WIDEST_SD = 1.5
 _LONGEST_MOVE = 1.0
 _SMALL_MOVE = 0.2
+_RISES = (0.0, 2.0, 4.0, 6.0, 8.0)
 
 # Expected counts are linear in the initial cases, and their prior is normal in the logarithm.
 # Where they are uncertain it is the prior that shapes them, so they are bent only so much per sd.
@@ -62,12 +63,31 @@ def fit_transport(
             probe, transport, rng, first=not index, from_mode=travelling
         )
         transport, latent_move = _follow_hyperparameters(probe, transport, noise, rng)
+        if index < _MOST_ROUNDS - 1 and (higher := _beyond_a_plateau(probe, transport)):
+            transport, travelling = higher, True
+            continue
         moved = np.abs(transport.centre - transport.anchor)
         tolerated = np.maximum(settled * np.linalg.norm(transport.spread, axis=1), _SMALL_MOVE)
         if not travelling and (moved < tolerated).all() and latent_move < latent_settled:
             break
         travelling = bool((moved > 0.99 * _LONGEST_MOVE).any())
     return transport._replace(softened=transport.vanishing)
+
+
+def _beyond_a_plateau(probe: Probe, transport: Transport) -> Transport | None:
+    """The transport anchored higher up, if a hyperparameter that seems not to matter does there.
+
+    A rate such as the importation has no effect while it is small, so no slope leads away.
+    """
+    flat = np.linalg.norm(transport.spread, axis=1) > 0.99 * _WIDEST_SD
+    if not flat.any():
+        return None
+    ways = np.kron(np.eye(len(flat), probe.layout.size)[flat], np.vstack(_RISES))
+    energies, _ = probe.energies(np.append(transport.anchor, transport.mode) + ways)
+    if not energies.min() < energies[0] - 1:
+        return None
+    higher = transport.anchor + ways[energies.argmin(), : len(flat)]
+    return transport._replace(centre=higher, anchor=higher)
 
 
 def far_from_centre(transport: Transport, positions: Floats, *, strict: bool) -> Floats | None:

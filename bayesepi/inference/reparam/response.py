@@ -20,24 +20,27 @@ _SLOPE_PATTERNS = 16
 def measure_response(
     probe: Probe, transport: Transport, noise: Floats, rng: np.random.Generator
 ) -> Response:
-    response = Response.none(probe.layout)
+    layout = probe.layout
+    origin = origin_of(transport.whitening, transport.mode, layout)
+    response = Response.none(layout)._replace(origin=origin)
     variances = _variances(probe, transport.whitening, transport.anchor)
-    scales = probe.scales(transport.anchor)
-    for index, scaled in enumerate(probe.layout.scaled_by()):
-        if scaled.any():
-            # The likelihood can curve the wrong way, but the prior's share cannot exceed the whole.
-            response.prior_share[index] = scaled * np.minimum(variances / scales[index] ** 2, 1)
-        elif index == probe.layout.persistence:
+    # The likelihood can curve the wrong way, but the prior's share cannot exceed the whole.
+    shares = np.minimum(variances / probe.scales(transport.anchor)[:, None] ** 2, 1)
+    response.prior_share[:] = layout.scaled_by() * shares
+    for index in np.flatnonzero(~layout.scaled_by().any(axis=1)):
+        if index == layout.persistence:
             slope, bend, response.turn[:] = _prior_shape(probe, transport, index)
             response.prior_slope[index], response.prior_bend[index] = slope, bend
             response.turned_by[index] = 1
-        else:
-            (
-                response.linear_shift[index],
-                response.quadratic_shift[index],
-                response.precision_slope[index],
-            ) = _secants(probe, transport, index, noise, rng)
-    return response._replace(origin=origin_of(transport.whitening, transport.mode, probe.layout))
+            continue
+        distances, ways, response.precision_slope[index] = _secants(
+            probe, transport, index, noise, rng
+        )
+        # Sharper counts pull the effects away from zero. That has a closed form, and the rest not.
+        sharpening, measured = response.sharpening(np.outer(distances, np.eye(len(shares))[index]))
+        rest = ways - origin * (sharpening / measured - 1)
+        response.linear_shift[index], response.quadratic_shift[index] = _parabola(distances, rest)
+    return response
 
 
 def _variances(probe: Probe, whitening: Whitening, hyper: Floats) -> Floats:
@@ -76,7 +79,7 @@ def origin_of(whitening: Whitening, mode: Floats, layout: Layout) -> Floats:
 def _secants(
     probe: Probe, transport: Transport, index: int, noise: Floats, rng: np.random.Generator
 ) -> tuple[Floats, Floats, Floats]:
-    """A parabola through the latent centres on either side, and the slope of the log precisions."""
+    """Distances to either side, the ways to the latent centres there, and log precisions' slope."""
     whitening: Whitening = transport.whitening
     step = np.zeros_like(transport.anchor)
     step[index] = np.clip(_SECANT * np.linalg.norm(transport.spread[index]), *_SECANT_LIMITS)
@@ -102,6 +105,5 @@ def _secants(
         for hyper, way in zip(sides, ways, strict=True)
     )
     distances = np.array([transport.distance(hyper)[index] for hyper in sides])
-    linear, quadratic = _parabola(distances, whitening.corrected(np.array(ways)))
     log_ratio = np.log(np.maximum(above, 0.1) / np.maximum(below, 0.1))
-    return linear, quadratic, log_ratio / max(np.ptp(distances), 1e-9)
+    return distances, whitening.corrected(np.array(ways)), log_ratio / max(np.ptp(distances), 1e-9)
