@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 import bayesepi as be
+from benchmarks.workloads import district_files
 
 KEPT = 1 / 200
 
@@ -30,9 +31,7 @@ class Outbreak(NamedTuple):
 
 
 def measles(folder: Path) -> Outbreak:
-    files = {"cases": "cases", "population": "districts", "mobility": "commuters"}
-    paths = {key: folder / f"measles/{name}.csv" for key, name in files.items()}
-    data = be.read_data(**paths, week_label="first")
+    data = be.read_data(**district_files(folder / "measles"), week_label="first")
     return Outbreak(data, "2002-03-31:2002-06-23", 52, "hhh4: log score 1.102, RPS 0.748")
 
 
@@ -67,9 +66,8 @@ def timing(outbreak: Outbreak, disease: str, method: str) -> None:
 
 def season(folder: Path) -> None:
     """No rare disease is at hand for so many districts, so one COVID-19 case in 200 is kept."""
-    files = {"population": "districts", "mobility": "commuters"}
-    paths = {key: folder / f"germany/{name}.csv" for key, name in files.items()}
-    daily = pd.read_csv(folder / "germany/cases.csv", index_col="date", parse_dates=True)
+    paths = district_files(folder / "germany")
+    daily = pd.read_csv(paths.pop("cases"), index_col="date", parse_dates=True)
     weekly = daily.loc["2020-08-03":"2021-02-28"].resample("W").sum().clip(lower=0)
     weekly[:] = np.random.default_rng(0).binomial(weekly, KEPT)
     southern = [region for region in weekly if "07" < region < "10"][-150:]
@@ -78,8 +76,7 @@ def season(folder: Path) -> None:
 
 
 def agreement(folder: Path) -> None:
-    files = {"cases": "cases", "population": "districts", "mobility": "commuters"}
-    paths = {key: folder / f"germany/{name}.csv" for key, name in files.items()}
+    paths = district_files(folder / "germany")
     data = be.read_data(**paths, regions="state=SL", start="2021-10-15", end="2021-12-15")
     chance, curve = (
         be.fit(data, disease="covid19", dynamics=dynamics, method="approximate", progress=False)

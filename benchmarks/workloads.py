@@ -9,12 +9,15 @@ import bayesepi as be
 from bayesepi.io.public_data.fetch import data_folder
 
 
+def district_files(folder: Path) -> dict[str, Any]:
+    """The arguments of `read_data` for one of the data's folders."""
+    files = {"cases": "cases", "population": "districts", "mobility": "commuters"}
+    return {key: folder / f"{name}.csv" for key, name in files.items()}
+
+
 def german_districts(regions: str | None, start: str, days: int, **more: Any) -> be.Data:
-    folder = data_folder(None) / "germany"
     return be.read_data(
-        folder / "cases.csv",
-        population=folder / "districts.csv",
-        mobility=folder / "commuters.csv",
+        **district_files(data_folder(None) / "germany"),
         regions=regions,
         start=start,
         end=(pd.Timestamp(start) + pd.Timedelta(days=days - 1)).date(),

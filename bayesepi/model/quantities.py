@@ -1,6 +1,6 @@
 """What a set of parameter values implies: Rt, growth, expected counts and their likelihood."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -129,7 +129,7 @@ def _slope(model: EpidemicModel, by_day: Array) -> Array:
 
 def quantities_of(model: EpidemicModel, draws: Values) -> Quantities:
     """`quantities` for each draw along the first axis, by code that serves other lengths too."""
-    return _concatenated(quantities_in_batches(model, draws))
+    return concatenated(quantities_in_batches(model, draws))
 
 
 def quantities_in_batches(model: EpidemicModel, draws: Values) -> Iterator[Quantities]:
@@ -160,7 +160,7 @@ def over_draws(
     Define `function` at module level: its compiled code is kept, and serves any number of draws.
     That code is optimised only if it is to run `often`.
     """
-    return _concatenated(in_batches(function, model, draws, *shared, often=often))
+    return concatenated(in_batches(function, model, draws, *shared, often=often))
 
 
 def in_batches(
@@ -183,8 +183,9 @@ def _map(function: Callable[..., Any], model: EpidemicModel, batch: Any, shared:
     return jax.vmap(lambda draw: function(model, draw, *shared))(batch)
 
 
-def _concatenated(batches: Iterator[Any]) -> Any:
-    return jax.tree.map(lambda *pieces: np.concatenate(pieces), *batches)
+def concatenated(batches: Iterable[Any], axis: int = 0) -> Any:
+    """Like trees of arrays, joined leaf by leaf."""
+    return jax.tree.map(lambda *pieces: np.concatenate(pieces, axis=axis), *batches)
 
 
 def _expected(model: EpidemicModel, sampled: Values) -> tuple[Array, ...]:

@@ -22,6 +22,7 @@ from bayesepi.inference.reparam.coordinates import Layout
 from bayesepi.inference.reparam.transport import Transport, density_and_gradient
 from bayesepi.model.compiling import compiled
 from bayesepi.model.joint import EpidemicModel
+from bayesepi.model.quantities import concatenated
 
 LONGEST_BLOCK = 50
 
@@ -40,8 +41,7 @@ class Block(NamedTuple):
 
 
 def joined(blocks: list[Block]) -> Block:
-    rows = jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *(b[1:] for b in blocks))
-    return Block(blocks[-1].state, *rows)
+    return Block(blocks[-1].state, *concatenated([block[1:] for block in blocks], axis=1))
 
 
 class _Shared(NamedTuple):

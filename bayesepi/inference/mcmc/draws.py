@@ -1,9 +1,8 @@
 """The draws of one attempt at sampling, and whether they are enough."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from bayesepi.inference.core.methods import Method
@@ -16,7 +15,7 @@ from bayesepi.inference.reparam.transport import values_at
 from bayesepi.io.core.data import Floats
 from bayesepi.model.joint import EpidemicModel
 from bayesepi.model.padding import values_for
-from bayesepi.model.quantities import headline, over_draws, quantities_in_batches
+from bayesepi.model.quantities import concatenated, headline, over_draws, quantities_in_batches
 
 # The sampler looks many times, so it asks for a little more than the verdict does.
 _MARGIN = 0.9
@@ -61,17 +60,17 @@ class Draws:
 
     @property
     def moves(self) -> Move:
-        return _along_draws([block.moves for block in self.blocks])
+        return concatenated([block.moves for block in self.blocks], axis=1)
 
     @property
     def values(self) -> dict[str, Floats]:
-        return _along_draws(self._values_by_block())
+        return concatenated(self._values_by_block(), axis=1)
 
     @property
     def derived(self) -> dict[str, Floats]:
         new = self._values_by_block()[len(self._derived) :]
         self._derived += self.chains.runtime.map(self._derive, new)
-        return _along_draws(self._derived)
+        return concatenated(self._derived, axis=1)
 
     @property
     def bias(self) -> tuple[Bias, ...]:
@@ -103,9 +102,12 @@ class Draws:
     def _derive(self, values: dict[str, Floats]) -> dict[str, Floats]:
         chains = len(next(iter(values.values())))
         flat = {name: v.reshape(-1, *v.shape[2:]) for name, v in values.items()}
-        batches = [headline(batch) for batch in quantities_in_batches(self.model, flat)]
-        names = [name for name in batches[0] if name not in values | self.model.fixed]
-        return _by_chain({n: np.concatenate([b[n] for b in batches]) for n in names}, chains)
+        given = values | self.model.fixed
+        derived = concatenated(
+            {name: rows for name, rows in headline(batch).items() if name not in given}
+            for batch in quantities_in_batches(self.model, flat)
+        )
+        return _by_chain(derived, chains)
 
     def _have_mixed(self, by_name: dict[str, Floats], *, may_be_constant: bool) -> bool:
         def has_mixed(draws: Floats) -> bool:
@@ -124,7 +126,3 @@ class Draws:
 
 def _by_chain(flat: dict[str, Floats], chains: int) -> dict[str, Floats]:
     return {name: rows.reshape(chains, -1, *rows.shape[1:]) for name, rows in flat.items()}
-
-
-def _along_draws(parts: list[Any]) -> Any:
-    return jax.tree.map(lambda *rows: np.concatenate(rows, axis=1), *parts)

@@ -13,7 +13,13 @@ from bayesepi.model.build import coordinates
 from bayesepi.model.joint import EpidemicModel
 from bayesepi.model.predictive import counts_around, new_counts
 from bayesepi.model.prior_draws import prior_draws
-from bayesepi.model.quantities import Quantities, headline, quantities_in_batches, quantities_of
+from bayesepi.model.quantities import (
+    Quantities,
+    concatenated,
+    headline,
+    quantities_in_batches,
+    quantities_of,
+)
 from bayesepi.model.study.schema import Study
 
 # Results by day and region keep evenly spaced draws only, so that a country's run stays small.
@@ -37,7 +43,10 @@ def posterior_results(study: Study, data: Data, posterior: Posterior) -> xr.Data
     )
 
     flat = {name: v[:, kept].reshape(-1, *v.shape[2:]) for name, v in sample.values.items()}
-    some = _compact_quantities(model, flat)
+    some = concatenated(
+        jax.tree.map(lambda leaf: leaf.astype(np.float32), batch)
+        for batch in quantities_in_batches(model, flat)
+    )
     predicted = counts_around(model, some, np.random.default_rng([study.seed, 2]))
     some, predicted = jax.tree.map(
         lambda rows: rows.reshape(chains, -1, *rows.shape[1:]), (some, predicted)
@@ -109,14 +118,6 @@ def _listed(array: xr.DataArray, reported: Any, prefix: str) -> xr.DataArray:
     indices = (xr.DataArray(index, dims=f"{prefix}report") for index in cells)
     picked = array.isel(dict(zip(dims, indices, strict=True)))
     return picked.rename({dim: prefix + dim for dim in dims})
-
-
-def _compact_quantities(model: EpidemicModel, draws: Mapping[str, Floats]) -> Quantities:
-    batches = [
-        jax.tree.map(lambda leaf: leaf.astype(np.float32), batch)
-        for batch in quantities_in_batches(model, draws)
-    ]
-    return jax.tree.map(lambda *parts: np.concatenate(parts), *batches)
 
 
 class _Labels:
