@@ -70,6 +70,13 @@ def test_superspreading_gives_negative_binomial_offspring():
     np.testing.assert_allclose(by_week(result.log_likelihood[0])[1:], exact, rtol=1e-5)
 
 
+@pytest.mark.parametrize("share", [1, 0.005])
+def test_the_prior_expects_one_reported_introduction_a_month(share):
+    study = Study(dynamics="stochastic", fixed={"ascertainment": share})
+    rate = build_model(study, weekly(COUNTS)).priors["importation"].quantile(0.5)
+    assert 30 * rate * PEOPLE / 1e5 * share == pytest.approx(1)
+
+
 def test_unreported_infections_go_on_infecting():
     _, result = evaluate(ascertainment=0.4)
     infections, expected = 3.0, []

@@ -53,6 +53,15 @@ def test_commuting_is_found_where_it_is_and_nowhere_else(form, seed):
         assert commuting_test(Study(), form(epidemic(rival, seed)), 1).finding == "not supported"
 
 
+def test_searches_that_end_early_change_a_lead_by_little(monkeypatch):
+    data = epidemic(FLOWS, 0)
+    quick = commuting_test(Study(), data).table["log_bayes_factor"]
+    monkeypatch.setattr(filtering, "_SHARE_OF_THE_GAP", 1e-9)
+    full = commuting_test(Study(), data).table["log_bayes_factor"]
+    assert (quick != full).any()
+    np.testing.assert_allclose(quick[TABLE] - quick, full[TABLE] - full, rtol=0.05, atol=0.1)
+
+
 def test_neither_the_seed_nor_the_order_of_regions_nor_ages_matter():
     data = small_data()
     expected = commuting_test(Study(), data).table

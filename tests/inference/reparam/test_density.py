@@ -31,6 +31,7 @@ def bent_transport(model, rng):
     ]
     return identity._replace(
         centre=start[:count],
+        spread=np.diag(np.linspace(0.1, 1, count)),
         anchor=start[:count] + 0.2,
         softened=np.arange(count) % 2 == 1,
         mode=start[count:],
