@@ -12,7 +12,7 @@ from bayesepi.io.core.data import Floats
 
 _SECANT = 1.5  # In posterior standard deviations.
 # A poor round makes the spread too small, and a secant as short would measure only noise.
-_SECANT_LIMITS = 0.15, 1.0
+_SECANT_LIMITS = 0.45, 1.0
 _SECANT_STEPS = 5
 _SLOPE_PATTERNS = 16
 

@@ -17,7 +17,6 @@ from bayesepi.inference.reparam.coordinates import Layout, constrain, log_densit
 from bayesepi.inference.reparam.stretch import Stretch
 from bayesepi.model.joint import EpidemicModel
 
-_LINEAR_BELOW_SD = 0.6
 _LEARNT_RANK = 48
 # Measured slopes of log precisions hold only so far, and are noise where the prior is all there is.
 _TRUSTED, _LEAST_SHARE = 3.0, 0.15
@@ -130,8 +129,10 @@ class Transport(NamedTuple):
     """A square root of their covariance."""
     softened: Any
     """Which of them may well be near zero. Their logarithm has a long tail below and a wall
-    above, so above the centre they move linearly instead. A narrow one does so below it too, since
-    another may take its place: regional growth can explain what the overdispersion does."""
+    above, so above the centre they move linearly instead."""
+    room: Any
+    """How far they do so below it too. Regional growth can explain what the overdispersion does,
+    which then reaches much further towards zero than its sd suggests."""
     bounded: Any
     """Which of them lie in an interval."""
     vanishing: Any
@@ -159,6 +160,7 @@ class Transport(NamedTuple):
             centre=np.zeros(count),
             spread=np.eye(count),
             softened=np.zeros(count, dtype=bool),
+            room=np.zeros(count),
             bounded=np.array(bounded, dtype=bool),
             vanishing=np.array(vanishing, dtype=bool),
             anchor=np.zeros(count),
@@ -201,9 +203,8 @@ class Transport(NamedTuple):
     def forward(self, position: Any) -> tuple[Any, Any]:
         """The model's vector, and the log Jacobian up to a constant."""
         xp, position = _namespace(position), self.learnt.times(position)
-        room = xp.maximum(_LINEAR_BELOW_SD / xp.linalg.norm(self.spread, axis=1) - 1, 0)
         way = self.spread @ position[: len(self.centre)]
-        way, hyper_jacobian = _softened(way, self.softened, room)
+        way, hyper_jacobian = _softened(way, self.softened, self.room)
         hyper = self.centre + way
         whitening, response, distance = self.whitening, self.response, self.distance(hyper)
         core, regional = whitening.parts(whitening.corrected(position[len(hyper) :]))
