@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from bayesepi.analysis.comparison.commuting.evidence import evidence, exchange
+from bayesepi.analysis.comparison.commuting.evidence import Evidence, evidence, exchange
 from bayesepi.analysis.comparison.commuting.patterns import (
     NEIGHBOURS,
     NONE,
     POPULATION,
+    SHUFFLED,
     SHUFFLES,
     TABLE,
     Table,
@@ -113,16 +114,21 @@ def log_bayes_factors(
     if len(periods.counts) < _LEAST_PERIODS or not periods.counts.any():
         return unknown
     [background] = exchanges(POPULATION)
+
+    def weigh(name: str, start: Floats, leader: float) -> Evidence:
+        return evidence(periods, exchanges(name), background, start, leader)
+
     try:
         with threadpool_limits(1, user_api="blas"), np.errstate(all="ignore"):
             table, start = evidence(periods, exchanges(TABLE), background)
             none = evidence(periods, [0 * background], 0 * background, start, table).log_evidence
-            factors = {NONE: 0.0, TABLE: table - none}
+            factors, shuffled_start = {NONE: 0.0, TABLE: table - none}, start
             for name in (name for name in patterns if name != TABLE):
-                rival = evidence(periods, exchanges(name), background, start, leader=table)
-                factors[name] = rival.log_evidence - none
-                if name not in _CALLED:  # The shuffles come last, and fit much like each other.
-                    start = rival.point
+                if name.startswith(SHUFFLED):  # They all fit much alike.
+                    rival, shuffled_start = weigh(name, shuffled_start, table)
+                else:
+                    rival, _ = weigh(name, start, table)
+                factors[name] = rival - none
             return factors
     except np.linalg.LinAlgError:
         return unknown

@@ -10,7 +10,7 @@ from bayesepi.errors import InputError
 from bayesepi.io.core.data import Data, Floats
 
 NONE, TABLE, POPULATION, NEIGHBOURS = "none", "commuter table", "population", "neighbours"
-SHUFFLES = 3
+SHUFFLED, SHUFFLES = "shuffled", 3
 _LEAST_REGIONS, _MOST_SHUFFLES = 3, 99
 _TRIES_FOR_EACH = 20  # To find a shuffle that is new.
 _GUESSES, _GUESS_SD = 12, 0.5
@@ -48,7 +48,7 @@ def mixing_patterns(data: Data, shuffles: int) -> dict[str, list[Table]]:
             for touching in maps
             for pull in (1.0, residents)
         ],
-    } | {f"shuffled {number}": [table] for number, table in enumerate(shuffled, 1)}
+    } | {f"{SHUFFLED} {number}": [table] for number, table in enumerate(shuffled, 1)}
     back = np.argsort(order)
     return {name: [table[back][:, back] for table in tables] for name, tables in patterns.items()}
 
