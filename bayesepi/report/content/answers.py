@@ -68,6 +68,12 @@ def _growing(material: Material) -> Answer:
         f"The chance of growth is {wording.probability(chance)}. The reproduction number (Rt), or "
         f"infections per infection, is {now['Rt_q50']:.2f} (95% credible interval {rt}). {speed}"
     ]
+    by_rt, by_trend = (
+        (now["Rt_q2.5"] > 1, now["Rt_q97.5"] < 1),
+        (chance >= SURE, chance <= 1 - SURE),
+    )
+    if by_rt != by_trend and not material.constant:
+        reasons[0] += " That chance is for the lasting trend, while Rt has passing swings too."
     reasons += [check.message for check in run.verdict.concerns("few-cases")]
     if material.constant:
         reasons.append(

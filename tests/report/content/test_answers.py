@@ -50,6 +50,13 @@ def test_the_wording_follows_the_chance_of_growth(constant_run, share_growing, e
     assert answer(run, "growing").answer == expected
 
 
+@pytest.mark.parametrize(("rt", "explained"), [(1.2, False), (0.9, True)])
+def test_an_rt_that_seems_to_contradict_the_trend_is_explained(weekly_run, rt, explained):
+    changes = {"growth_rate_overall": abs, "Rt_overall": lambda old: 0 * old + rt}
+    run = with_draws(weekly_run, "trajectories", **changes)
+    assert ("passing swings" in answer(run, "growing").reasons[0]) == explained
+
+
 def test_where_names_only_the_regions_that_grow(constant_run):
     run = with_draws(constant_run, "trajectories", growth_rate=lambda r: r * [-1, 1, -1, -1])
     where = answer(run, "Where")
