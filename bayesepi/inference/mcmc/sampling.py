@@ -27,7 +27,7 @@ from bayesepi.model.joint import EpidemicModel
 # Even past the time limit, as R-hat and the results need a few.
 FEWEST_DRAWS = 10
 _MOST_REFITS = 2
-_SHORTER_STEP, _LITTLE_SHORTER_STEP = 0.5, 2 / 3
+_SHORTER_STEP = 0.5
 _FREQUENT_DIVERGENCES, _CAUTIOUS_STEP = 0.01, 0.8
 _WINDOWS_TO_LEARN_FROM = 3
 # Of the divergences that the verdict allows, as more may come with the last draws.
@@ -75,12 +75,8 @@ class Sampler:
             draws = Draws(self.model, self.method, self.chains, step_size)
             if self._fill(draws, state, self.draws or most, may_restart):
                 return draws.sample()
-            state, gently = draws.blocks[-1].state, self.method.exact and not restart
-            step_size *= _LITTLE_SHORTER_STEP if gently else _SHORTER_STEP
-            if self.method.exact:
-                # These draws have seen more of the slow and the stiff directions than warm-up has.
-                state = self._learn_stretch([self._unstretched(b) for b in draws.blocks], state)
-            else:
+            state, step_size = draws.blocks[-1].state, step_size * _SHORTER_STEP
+            if not self.method.exact:
                 # NUTS makes up for a shorter step with more of them, but these moves get shorter.
                 most = round(most / _SHORTER_STEP)
         raise AssertionError("the last attempt always ends with a sample")
@@ -110,7 +106,7 @@ class Sampler:
             if block.moves.diverging.mean() > _FREQUENT_DIVERGENCES:
                 factor = min(factor, _CAUTIOUS_STEP)
             state, step_size = block.state, min(method.longest_step, step_size * factor)
-            seen.append(self._unstretched(block))
+            seen.append(_restretched(_flat(block.positions), _flat(block.gradients), self._learnt))
             if window == len(method.warmup) - 3:
                 # Little is lost by starting again now, so a small gain is worth it, once.
                 self._check_centre([block], strict=not self.refits and method.exact)
@@ -119,9 +115,6 @@ class Sampler:
                 state = self._learn_stretch(seen[1:][-_WINDOWS_TO_LEARN_FROM:], state)
         self._check_centre([block])
         return state, float(step_size)
-
-    def _unstretched(self, block: Block) -> tuple[Floats, Floats]:
-        return _restretched(_flat(block.positions), _flat(block.gradients), self._learnt)
 
     def _learn_stretch(self, seen: list[tuple[Floats, Floats]], state: ChainState) -> ChainState:
         """From unstretched positions and gradients. Returns the state in the new coordinates."""
@@ -173,8 +166,6 @@ class Sampler:
             except OffCentreError:
                 self._discard("off centre", draws)
                 raise
-            if wanted > self._planned:  # Something is slow that successive draws did not show.
-                tuning = tuning._replace(turn=LONG_TURN)
             wanted = min(most, wanted + length * -(-wanted // (4 * length)))
 
     def _gives_up_as_biased(self, draws: Draws) -> bool:

@@ -27,7 +27,6 @@ _FAR = 2.5
 # On the hyperparameters' logarithmic scale:
 _FIRST_SD = 0.2
 _WIDEST_SD = 1.5
-_ROOM_BELOW_SD = 0.6
 _LONGEST_MOVE = 1.0
 _SMALL_MOVE = 0.2
 _RISES = (0.0, 2.0, 4.0, 6.0, 8.0)
@@ -72,9 +71,7 @@ def fit_transport(
         if not travelling and (moved < tolerated).all() and latent_move < latent_settled:
             break
         travelling = bool((moved > 0.99 * _LONGEST_MOVE).any())
-    room = np.maximum(_ROOM_BELOW_SD / np.linalg.norm(transport.spread, axis=1) - 1, 0)
-    room *= ~transport.bounded & ~layout.scaled_by().any(axis=1)
-    return transport._replace(softened=transport.vanishing, room=room)
+    return transport._replace(softened=transport.vanishing)
 
 
 def _beyond_a_plateau(probe: Probe, transport: Transport) -> Transport | None:
@@ -120,7 +117,7 @@ def recentre(
     )
     there = _approximate_latent(probe, there, rng, first=False, from_mode=False)
     there, _ = _follow_hyperparameters(probe, there, _paired_noise(probe.layout, rng), rng)
-    return there._replace(centre=hyper, softened=transport.softened, room=transport.room)
+    return there._replace(centre=hyper, softened=transport.softened)
 
 
 def _paired_noise(layout: Layout, rng: np.random.Generator) -> Floats:

@@ -12,7 +12,7 @@ from bayesepi.io.core.data import Floats
 
 _SECANT = 1.5  # In posterior standard deviations.
 # A poor round makes the spread too small, and a secant as short would measure only noise.
-_SECANT_LIMITS = 0.45, 1.0
+_SECANT_LIMITS = 0.15, 1.0
 _SECANT_STEPS = 5
 _SLOPE_PATTERNS = 16
 
@@ -20,27 +20,24 @@ _SLOPE_PATTERNS = 16
 def measure_response(
     probe: Probe, transport: Transport, noise: Floats, rng: np.random.Generator
 ) -> Response:
-    layout = probe.layout
-    origin = origin_of(transport.whitening, transport.mode, layout)
-    response = Response.none(layout)._replace(origin=origin)
+    response = Response.none(probe.layout)
     variances = _variances(probe, transport.whitening, transport.anchor)
-    # The likelihood can curve the wrong way, but the prior's share cannot exceed the whole.
-    shares = np.minimum(variances / probe.scales(transport.anchor)[:, None] ** 2, 1)
-    response.prior_share[:] = layout.scaled_by() * shares
-    for index in np.flatnonzero(~layout.scaled_by().any(axis=1)):
-        if index == layout.persistence:
+    scales = probe.scales(transport.anchor)
+    for index, scaled in enumerate(probe.layout.scaled_by()):
+        if scaled.any():
+            # The likelihood can curve the wrong way, but the prior's share cannot exceed the whole.
+            response.prior_share[index] = scaled * np.minimum(variances / scales[index] ** 2, 1)
+        elif index == probe.layout.persistence:
             slope, bend, response.turn[:] = _prior_shape(probe, transport, index)
             response.prior_slope[index], response.prior_bend[index] = slope, bend
             response.turned_by[index] = 1
-            continue
-        distances, ways, response.precision_slope[index] = _secants(
-            probe, transport, index, noise, rng
-        )
-        # Sharper counts pull the effects away from zero. That has a closed form, and the rest not.
-        sharpening, measured = response.sharpening(np.outer(distances, np.eye(len(shares))[index]))
-        rest = ways - origin * (sharpening / measured - 1)
-        response.linear_shift[index], response.quadratic_shift[index] = _parabola(distances, rest)
-    return response
+        else:
+            (
+                response.linear_shift[index],
+                response.quadratic_shift[index],
+                response.precision_slope[index],
+            ) = _secants(probe, transport, index, noise, rng)
+    return response._replace(origin=origin_of(transport.whitening, transport.mode, probe.layout))
 
 
 def _variances(probe: Probe, whitening: Whitening, hyper: Floats) -> Floats:
@@ -79,7 +76,7 @@ def origin_of(whitening: Whitening, mode: Floats, layout: Layout) -> Floats:
 def _secants(
     probe: Probe, transport: Transport, index: int, noise: Floats, rng: np.random.Generator
 ) -> tuple[Floats, Floats, Floats]:
-    """Distances to either side, the ways to the latent centres there, and log precisions' slope."""
+    """A parabola through the latent centres on either side, and the slope of the log precisions."""
     whitening: Whitening = transport.whitening
     step = np.zeros_like(transport.anchor)
     step[index] = np.clip(_SECANT * np.linalg.norm(transport.spread[index]), *_SECANT_LIMITS)
@@ -105,5 +102,6 @@ def _secants(
         for hyper, way in zip(sides, ways, strict=True)
     )
     distances = np.array([transport.distance(hyper)[index] for hyper in sides])
+    linear, quadratic = _parabola(distances, whitening.corrected(np.array(ways)))
     log_ratio = np.log(np.maximum(above, 0.1) / np.maximum(below, 0.1))
-    return distances, whitening.corrected(np.array(ways)), log_ratio / max(np.ptp(distances), 1e-9)
+    return linear, quadratic, log_ratio / max(np.ptp(distances), 1e-9)

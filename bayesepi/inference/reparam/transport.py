@@ -17,9 +17,8 @@ from bayesepi.inference.reparam.coordinates import Layout, constrain, log_densit
 from bayesepi.inference.reparam.stretch import Stretch
 from bayesepi.model.joint import EpidemicModel
 
+_SOFTENING = 2 * np.log(2)
 _LEARNT_RANK = 48
-# Measured slopes of log precisions hold only so far, and are noise where the prior is all there is.
-_TRUSTED, _LEAST_SHARE = 3.0, 0.15
 
 
 def _namespace(array: Any) -> Any:
@@ -114,13 +113,6 @@ class Response(NamedTuple):
         turn = np.zeros((regions, block, block))
         return cls._make([np.zeros(size), *np.zeros((6, count, size)), turn, np.zeros(count)])
 
-    def sharpening(self, distance: Any) -> tuple[Any, Any]:
-        """The factor on the likelihood's precision, and on the whole while the prior's stays."""
-        xp, share = _namespace(distance), 1 - self.prior_share.sum(axis=0)
-        change = distance @ self.precision_slope / xp.maximum(share, _LEAST_SHARE)
-        factor = xp.exp(_TRUSTED * xp.tanh(change / _TRUSTED))
-        return factor, 1 + share * (factor - 1)
-
 
 class Transport(NamedTuple):
     centre: Any
@@ -130,9 +122,6 @@ class Transport(NamedTuple):
     softened: Any
     """Which of them may well be near zero. Their logarithm has a long tail below and a wall
     above, so above the centre they move linearly instead."""
-    room: Any
-    """How far they do so below it too. Regional growth can explain what the overdispersion does,
-    which then reaches much further towards zero than its sd suggests."""
     bounded: Any
     """Which of them lie in an interval."""
     vanishing: Any
@@ -160,7 +149,6 @@ class Transport(NamedTuple):
             centre=np.zeros(count),
             spread=np.eye(count),
             softened=np.zeros(count, dtype=bool),
-            room=np.zeros(count),
             bounded=np.array(bounded, dtype=bool),
             vanishing=np.array(vanishing, dtype=bool),
             anchor=np.zeros(count),
@@ -203,30 +191,31 @@ class Transport(NamedTuple):
     def forward(self, position: Any) -> tuple[Any, Any]:
         """The model's vector, and the log Jacobian up to a constant."""
         xp, position = _namespace(position), self.learnt.times(position)
-        way = self.spread @ position[: len(self.centre)]
-        way, hyper_jacobian = _softened(way, self.softened, self.room)
+        way, hyper_jacobian = _softened(self.spread @ position[: len(self.centre)], self.softened)
         hyper = self.centre + way
         whitening, response, distance = self.whitening, self.response, self.distance(hyper)
-        core, regional = whitening.parts(whitening.corrected(position[len(hyper) :]))
+        # Measured slopes are trusted only so far.
+        log_sd = -xp.tanh(distance @ response.precision_slope / 2)
+        core, regional = whitening.parts(
+            whitening.corrected(xp.exp(log_sd) * position[len(hyper) :])
+        )
         regional += distance @ response.turned_by * by_block(response.turn, regional)
         noise = xp.concatenate([core, regional])
+        shift = distance @ response.linear_shift + distance**2 @ response.quadratic_shift
 
-        # Precisions add up, so the prior's and the likelihood's can change together without harm.
-        sharpening, measured = response.sharpening(distance)
         # As a scale goes to zero its effects go to exactly that scale times noise: no funnel.
         tightening = xp.expm1(xp.clip(-2 * (hyper - self.anchor), -20, 40))
         reshaping = distance @ response.prior_slope + distance**2 @ response.prior_bend
-        precision = measured + tightening @ response.prior_share
+        precision = 1 + tightening @ response.prior_share
         precision += (1 + tightening) @ response.prior_share * reshaping
-        shift = distance @ response.linear_shift + distance**2 @ response.quadratic_shift
-        shrunk = (response.origin * sharpening + shift * measured) / precision - response.origin
+        shrunk = (response.origin + shift) / precision - response.origin
         core, regional = whitening.parts(shrunk + noise / xp.sqrt(precision))
-        core += whitening.following @ regional * whitening.parts(sharpening / precision)[0]
+        core += whitening.following @ regional / whitening.parts(precision)[0]
 
         core, regional = whitening.parts(whitening.coloured(core, regional))
         core, core_jacobian = self._curved(core)
         vector = xp.concatenate([hyper, self.mode + xp.concatenate([core, regional])])
-        return vector, hyper_jacobian + core_jacobian - xp.log(precision).sum() / 2
+        return vector, hyper_jacobian + core_jacobian + (log_sd - xp.log(precision) / 2).sum()
 
     def _curved(self, way: Any) -> tuple[Any, Any]:
         """The core's way from the mode, and its Jacobian.
@@ -240,15 +229,11 @@ class Transport(NamedTuple):
         return way - (self.shares > 0) * (total - logs @ self.shares)[..., None], log_jacobian
 
 
-def _softened(way: Any, bend: Any, room: Any = 0.0) -> tuple[Any, Any]:
-    """A way along logarithms that, where `bend` is 1, turns linear above zero; and its Jacobian.
-
-    With `room` it is linear for a stretch below zero too.
-    """
+def _softened(way: Any, bend: Any) -> tuple[Any, Any]:
+    """A way along logarithms that, where `bend` is 1, turns linear above zero; and its Jacobian."""
     xp = _namespace(way)
-    level = xp.logaddexp(0, room)
-    bent = room + level * (1 + xp.exp(-room)) * bend * way
-    soft = xp.log(xp.logaddexp(0, bent) / level)
+    bent = _SOFTENING * bend * way
+    soft = xp.log(xp.logaddexp(0, bent) / np.log(2))
     log_slope = -xp.logaddexp(0, -bent) - soft
     return xp.where(bend > 0, soft / xp.where(bend > 0, bend, 1), way), log_slope.sum()
 

@@ -33,7 +33,6 @@ def bent_transport(model, rng):
         centre=start[:count],
         anchor=start[:count] + 0.2,
         softened=np.arange(count) % 2 == 1,
-        room=np.linspace(0, 3, count),
         mode=start[count:],
         whitening=whitening._replace(core=whitening.core / 50, blocks=whitening.blocks / 50),
         shares=counts / counts.sum(),

@@ -1,38 +1,16 @@
-"""The map beside a posterior that is known in closed form, and the search for its centre."""
+"""The search for the centre of the posterior."""
 
 import numpy as np
 import pytest
 
 from bayesepi.inference.core.runtime import runtime
-from bayesepi.inference.reparam.coordinates import Layout, vector_of
+from bayesepi.inference.reparam.coordinates import vector_of
 from bayesepi.inference.reparam.fit_transport import _beyond_a_plateau
 from bayesepi.inference.reparam.mode_search import Probe
-from bayesepi.inference.reparam.transport import Transport
 from bayesepi.model.build import build_model
 from bayesepi.model.prior_draws import prior_medians
 from bayesepi.model.study.schema import Study
-from tests.epidemics import POPULATION, as_data, small_data
-
-
-def test_an_effect_follows_its_scale_and_the_noise_of_its_data_at_once():
-    """A normal effect with prior precision 0.8, seen as 5 with precision 0.2, has the mode 1."""
-    model = build_model(Study(), small_data())
-    layout, identity = Layout(model.sites), Transport.identity(model)
-    names = [site.name for site in layout.hyper]
-    scale, noise = names.index("regional_sd"), names.index("overdispersion")
-    identity.response.origin[-1] = identity.mode[-1] = 1.0
-    identity.response.prior_share[scale, -1] = 0.8
-    identity.response.precision_slope[noise, -1] = -2 * 0.2
-    transport = identity._replace(vanishing=0 * identity.vanishing)
-
-    position = np.zeros(layout.size)
-    position[[scale, noise]] = np.log([3.0, 0.75])
-    prior, data = 0.8 / 3.0**2, 0.2 / 0.75**2
-    mean = transport.forward(position)[0][-1]
-    position[-1] = 1.0
-    sd = transport.forward(position)[0][-1] - mean
-    assert mean == pytest.approx(5 * data / (prior + data), rel=0.01)
-    assert sd == pytest.approx((prior + data) ** -0.5, rel=0.01)
+from tests.epidemics import POPULATION, as_data
 
 
 @pytest.mark.parametrize("rate", [0.0, 1.0])
