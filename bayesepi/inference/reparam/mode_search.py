@@ -35,6 +35,7 @@ class Probe:
     def __init__(self, model: EpidemicModel, runtime: Runtime) -> None:
         self.layout = Layout(model.sites)
         self.runtime = runtime
+        self.stochastic = model.stochastic is not None
         self._priors = model.priors
         self.identity = Transport.identity(model)
         self._model, self._identity = jax.device_put((model, self.identity))
@@ -66,7 +67,7 @@ class Probe:
 
     def fisher(self, hyper: Floats, latent: Floats) -> Curvature:
         # Under stochastic dynamics each count steers the next, so other counts are another model.
-        probe = self if self._model.stochastic else self._without_residuals(hyper, latent)
+        probe = self if self.stochastic else self._without_residuals(hyper, latent)
         return partial(probe._curvature_times, hyper, latent)
 
     def _without_residuals(self, hyper: Floats, latent: Floats) -> Self:

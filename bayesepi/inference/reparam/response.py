@@ -12,7 +12,8 @@ from bayesepi.io.core.data import Floats
 
 _SECANT = 1.5  # In posterior standard deviations.
 # A poor round makes the spread too small, and a secant as short would measure only noise.
-_SECANT_LIMITS = 0.15, 1.0
+# Stochastic fits were measured to gain by a longer one, and deterministic ones were not.
+_SHORTEST_SECANT, _SHORTEST_STOCHASTIC_SECANT, _LONGEST_SECANT = 0.15, 0.45, 1.0
 _SECANT_STEPS = 5
 _SLOPE_PATTERNS = 16
 
@@ -79,7 +80,9 @@ def _secants(
     """A parabola through the latent centres on either side, and the slope of the log precisions."""
     whitening: Whitening = transport.whitening
     step = np.zeros_like(transport.anchor)
-    step[index] = np.clip(_SECANT * np.linalg.norm(transport.spread[index]), *_SECANT_LIMITS)
+    shortest = _SHORTEST_STOCHASTIC_SECANT if probe.stochastic else _SHORTEST_SECANT
+    sd = np.linalg.norm(transport.spread[index])
+    step[index] = np.clip(_SECANT * sd, shortest, _LONGEST_SECANT)
     sides = [transport.anchor - step, transport.anchor + step]
     around, here = transport.around_mode(noise), np.zeros_like(transport.mode)
 
