@@ -21,7 +21,7 @@ from bayesepi.io.core.data import Floats
 from bayesepi.model.course import Course
 from bayesepi.model.joint import EpidemicModel
 from bayesepi.model.observation.reports import LEAST_EXPECTED, Values
-from bayesepi.model.quantities import in_batches, spread
+from bayesepi.model.quantities import concatenated, in_batches, spread
 from bayesepi.model.season import has_season
 from bayesepi.model.stochastic import Outbreak, Stochastic
 from bayesepi.model.transmission import LEVEL_DAYS, WEEK
@@ -157,7 +157,7 @@ class Projection:
             (jax.tree.map(lambda leaf: leaf[:, self.first :].copy(), paths), present)
             for paths, present in in_batches(follower, self.model, (self.sampled, future), *shared)
         ]
-        return jax.tree.map(lambda *pieces: np.concatenate(pieces), *parts)
+        return concatenated(parts)
 
     def future(
         self, follower: Follower, *shared: Any, damping: float, rng: np.random.Generator
