@@ -12,7 +12,7 @@ from bayesepi.io.core.data import Floats
 
 _SECANT = 1.5  # In posterior standard deviations.
 # A poor round makes the spread too small, and a secant as short would measure only noise.
-# Stochastic fits were measured to gain by a longer one, and deterministic ones were not.
+# A longer one spared a large stochastic fit restarts. For deterministic fits no gain is known.
 _SHORTEST_SECANT, _SHORTEST_STOCHASTIC_SECANT, _LONGEST_SECANT = 0.15, 0.45, 1.0
 _SECANT_STEPS = 5
 _SLOPE_PATTERNS = 16
