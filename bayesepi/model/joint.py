@@ -80,9 +80,11 @@ class EpidemicModel:
                     numpyro.deterministic(reports.name, self.main_counts(trajectory))
                     continue
                 scatter, reported, counts = self.stochastic.at_ends((scatter, reported, counts))
-            numpyro.sample(
-                reports.name, Counts(scatter).mask(reported), obs=counts if observed else None
-            )
+            if observed and reports.tally is not None:
+                numpyro.factor(reports.name, scatter.log_total(counts, reported, reports.tally))
+            else:
+                given = counts if observed else None
+                numpyro.sample(reports.name, Counts(scatter).mask(reported), obs=given)
 
     def sample_parameters(self) -> dict[str, Any]:
         """The prior alone, as a NumPyro model."""

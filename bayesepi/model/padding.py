@@ -12,6 +12,7 @@ import jax
 import numpy as np
 
 from bayesepi.model.joint import EpidemicModel
+from bayesepi.model.observation.likelihoods import Tally
 from bayesepi.model.observation.reports import Reports
 from bayesepi.model.transmission import BY_WEEK, WEEK, weeks_in
 
@@ -66,8 +67,10 @@ def _longer(array: Any, added: int, axis: int = 0, **how: Any) -> Any:
 
 def _longer_reports(reports: Reports, added: int) -> Reports:
     plain = jax.tree.map(lambda by_day: _longer(by_day, added), replace(reports, truncation=None))
+    spans = _longer(reports.spans, added, constant_values=1)
     return replace(
         plain,
-        spans=_longer(reports.spans, added, constant_values=1),
+        spans=spans,
+        tally=Tally.of(plain.counts, spans, plain.reported),
         truncation=jax.tree.map(lambda by_day: _longer(by_day, added, -2), reports.truncation),
     )

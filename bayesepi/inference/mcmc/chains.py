@@ -18,6 +18,7 @@ from jax.sharding import Mesh, PartitionSpec
 from bayesepi.errors import InputError
 from bayesepi.inference.core.runtime import Runtime
 from bayesepi.inference.mcmc.kernels import ChainState, Kernel, Move, Tuning
+from bayesepi.inference.reparam.arrays import on_device
 from bayesepi.inference.reparam.coordinates import Layout
 from bayesepi.inference.reparam.transport import Transport, density_and_gradient
 from bayesepi.model.compiling import compiled
@@ -65,7 +66,7 @@ class Chains:
     seed: int
 
     def with_transport(self, transport: Transport) -> Self:
-        return replace(self, transport=jax.device_put(transport))
+        return replace(self, transport=on_device(transport))
 
     def advance(self, state: ChainState, first: int, count: int, tuning: Tuning) -> Block:
         """Make the moves numbered from `first`; `count` is at most LONGEST_BLOCK."""

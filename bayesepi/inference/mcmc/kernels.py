@@ -17,6 +17,8 @@ Density = Callable[[Array], tuple[Array, Array]]
 _DIVERGENCE = 1000.0
 # In a standard normal, a fixed step can resonate with the orbit and hide its U-turn.
 _STEP_JITTER = 0.15
+# A step that changes the energy by this much is made in so many parts.
+_ROUGH_STEP, _PARTS = 2.0, 4
 SHORT_TURN = 1.8
 """A trajectory that ends here moves about a quarter of a normal orbit, to an independent draw."""
 LONG_TURN = 2.6
@@ -66,7 +68,7 @@ def nuts_move(
         return unit.check_turning(first, last, total) | (cosine < jnp.cos(tuning.turn))
 
     jitter_key, key = jax.random.split(key)
-    kernel = nuts.build_kernel(lambda *_: partial(_split_step, density), int(_DIVERGENCE))
+    kernel = nuts.build_kernel(lambda *_: partial(_guarded_step, density), int(_DIVERGENCE))
     new, info = kernel(
         key,
         hmc.HMCState(state.position, state.density, state.gradient),
@@ -84,6 +86,35 @@ def nuts_move(
         info.is_divergent,
         ~jnp.isfinite(ends),
     )
+
+
+def _guarded_step(density: Density, start: IntegratorState, step_size: Array) -> IntegratorState:
+    """A step that is made again in parts where it is too long, as in WALNUTS (Bou-Rabee 2025).
+
+    A few sharply curved places then need not shorten the step everywhere. The way back must fail
+    too, or the step could not be undone. If it does not, the momentum is reversed instead.
+    """
+    # One loop serves the attempt, the parts and the way back, so the density is compiled once.
+    sizes = step_size * jnp.array([1, *[1 / _PARTS] * _PARTS, -1])
+    reversed_start = start._replace(momentum=-start.momentum)
+
+    def advance(carry: tuple[Any, Any, IntegratorState]) -> tuple[Any, Any, IntegratorState]:
+        _, index, state = carry
+        reached = _split_step(density, state, sizes[index])
+        smooth = jnp.abs(_energy(reached) - _energy(state)) < _ROUGH_STEP
+        first, last = index == 0, index == len(sizes) - 1
+        moved = _where(smooth | ~(first | last), _where(last, reversed_start, reached), state)
+        return last | first & smooth, index + 1, moved
+
+    return jax.lax.while_loop(lambda carry: ~carry[0], advance, (False, 0, start))[2]
+
+
+def _energy(state: IntegratorState) -> Array:
+    return state.momentum @ state.momentum / 2 - state.logdensity
+
+
+def _where(condition: Array, this: Any, other: Any) -> Any:
+    return jax.tree.map(partial(jnp.where, condition), this, other)
 
 
 def _split_step(density: Density, state: IntegratorState, step_size: Array) -> IntegratorState:
@@ -130,9 +161,7 @@ def langevin_move(
     energy, before = (s.momentum @ s.momentum / 2 - s.density for s in (new, state))
     size = len(state.position)
     diverging = failed | (energy - before > 20 + 8 * jnp.sqrt(size))
-    new = jax.tree.map(
-        lambda old, moved: jnp.where(diverging, old, moved), state._replace(momentum=noises[0]), new
-    )
+    new = _where(diverging, state._replace(momentum=noises[0]), new)
     # The chance that a Metropolis test would pass, for each hundred dimensions, tunes the step.
     error = jnp.abs(errors).mean() / jnp.sqrt(jnp.maximum(size / 100, 1))
     return new, Move(

@@ -19,7 +19,8 @@ from bayesepi.inference.mcmc.draws import Sample
 from bayesepi.inference.mcmc.kernels import KERNELS
 from bayesepi.inference.mcmc.outlook import duration_notice, gradient_seconds, usual_gradients
 from bayesepi.inference.mcmc.sampling import OffCentreError, Sampler, first_state
-from bayesepi.inference.reparam.fit_transport import fit_transport, recentre
+from bayesepi.inference.reparam.arrays import on_device
+from bayesepi.inference.reparam.fit_transport import fit_transport, refit
 from bayesepi.inference.reparam.initial_values import NoStartError, explain_no_start, find_start
 from bayesepi.inference.reparam.mode_search import Probe
 from bayesepi.inference.reparam.transport import Transport, values_at
@@ -63,7 +64,7 @@ def draw_posterior(
     search_seconds = 0.0
 
     def chains_for(model: EpidemicModel, transport: Transport) -> Chains:
-        model, transport = jax.device_put((model, transport))
+        model, transport = jax.device_put(model), on_device(transport)
         return Chains(KERNELS[study.method], layout, runtime, model, transport, study.seed)
 
     def announce(probe: Probe, start: Floats) -> None:
@@ -122,7 +123,7 @@ def draw_posterior(
         except OffCentreError as off:
             progress.stage("Finding the shape of the posterior again")
             again = partial(
-                recentre, probe, transport, off.vector, np.random.default_rng([study.seed, 6])
+                refit, probe, transport, off.extent, np.random.default_rng([study.seed, 6])
             )
             transport = checkpoint.step(f"transport-{sampler.refits}", again, like=transport)
             sampler.chains = chains_for(model, transport)

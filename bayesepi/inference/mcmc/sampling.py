@@ -17,7 +17,7 @@ from bayesepi.inference.mcmc.draws import Draws, Sample
 from bayesepi.inference.mcmc.kernels import LONG_TURN, SHORT_TURN, ChainState, Move, Tuning
 from bayesepi.inference.mcmc.outlook import convergence_notice
 from bayesepi.inference.reparam.coordinates import Layout
-from bayesepi.inference.reparam.fit_transport import far_from_centre
+from bayesepi.inference.reparam.extent import Extent, uncovered_extent
 from bayesepi.inference.reparam.mode_search import Probe
 from bayesepi.inference.reparam.stretch import Stretch, learn_stretch
 from bayesepi.inference.reparam.transport import Transport
@@ -42,8 +42,8 @@ _BLOCK = Block(ChainState(0, 0, 0, 0), 0, 0, Move(0, 0, 0, 0, 0, 0))
 class OffCentreError(Exception):
     """The chains have settled where the transport does not suit them."""
 
-    def __init__(self, vector: Floats) -> None:
-        self.vector = vector
+    def __init__(self, extent: Extent) -> None:
+        self.extent = extent
 
 
 @dataclass
@@ -203,11 +203,11 @@ class Sampler:
         if self.refits < _MOST_REFITS:
             positions = np.vstack([_flat(block.positions) for block in blocks])
             transport = jax.device_get(self.chains.transport)
-            vector = far_from_centre(transport, positions, strict=strict)
+            extent = uncovered_extent(transport, positions, strict=strict)
             preparing = self.search_seconds + self.pace.time_for(sum(self.method.warmup))
-            if vector is not None and self._has_time_to_repeat(blocks, after=preparing):
+            if extent is not None and self._has_time_to_repeat(blocks, after=preparing):
                 self.refits += 1
-                raise OffCentreError(vector)
+                raise OffCentreError(extent)
 
     def _advance(
         self, stage: Stage, state: ChainState, count: int, tuning: Tuning, least: int = 0

@@ -61,6 +61,11 @@ class Layout:
         return names.index("persistence") if stepping and "persistence" in names else None
 
     @property
+    def seeds(self) -> NDArray[np.intp]:
+        """The places of the initial cases among the latent values."""
+        return np.flatnonzero(self.join({"initial_cases": 1.0})[len(self.hyper) :])
+
+    @property
     def core_size(self) -> int:
         return sum(_free_size(site) for site in self.core)
 

@@ -11,9 +11,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import hadamard
 
+from bayesepi.inference.reparam.arrays import by_block
 from bayesepi.inference.reparam.coordinates import Layout
 from bayesepi.inference.reparam.stretch import Stretch
-from bayesepi.inference.reparam.transport import Whitening, by_block
+from bayesepi.inference.reparam.whitening import Whitening
 from bayesepi.io.core.data import Floats
 
 Curvature = Callable[[Whitening, Floats], Floats]

@@ -6,12 +6,13 @@ that approximation, is highest. This integrates the latent values out, as TMB an
 joint mode would put kappa and the scales far too low.
 """
 
-import jax
 import numpy as np
 
 from bayesepi.inference.core.timing import Deadline
+from bayesepi.inference.reparam.arrays import on_device
 from bayesepi.inference.reparam.coordinates import Layout
 from bayesepi.inference.reparam.curvature import correct_blocks, whiten
+from bayesepi.inference.reparam.extent import SMALL_MOVE, Extent
 from bayesepi.inference.reparam.mode_search import Probe, descend
 from bayesepi.inference.reparam.response import measure_response, origin_of
 from bayesepi.inference.reparam.transport import Transport
@@ -22,18 +23,12 @@ _MOST_SEARCHES = 12
 # In posterior standard deviations:
 _SETTLED = 1.0
 _LATENT_SETTLED = 3.0
-_OFF_CENTRE = 1.2
-_FAR = 2.5
 # On the hyperparameters' logarithmic scale:
 _FIRST_SD = 0.2
 _WIDEST_SD = 1.5
 _LONGEST_MOVE = 1.0
-_SMALL_MOVE = 0.2
 _RISES = (0.0, 2.0, 4.0, 6.0, 8.0)
 
-# Expected counts are linear in the initial cases, and their prior is normal in the logarithm.
-# Where they are uncertain it is the prior that shapes them, so they are bent only so much per sd.
-_INITIAL_CASES_BEND, _BEND_AN_SD = 0.75, 0.35
 _AVERAGED_PAIRS = 4
 _DIFFERENCE = 1e-3
 _LEAST_STIFFNESS = 1.0
@@ -67,7 +62,7 @@ def fit_transport(
             transport, travelling = higher, True
             continue
         moved = np.abs(transport.centre - transport.anchor)
-        tolerated = np.maximum(settled * np.linalg.norm(transport.spread, axis=1), _SMALL_MOVE)
+        tolerated = np.maximum(settled * np.linalg.norm(transport.spread, axis=1), SMALL_MOVE)
         if not travelling and (moved < tolerated).all() and latent_move < latent_settled:
             break
         travelling = bool((moved > 0.99 * _LONGEST_MOVE).any())
@@ -90,34 +85,21 @@ def _beyond_a_plateau(probe: Probe, transport: Transport) -> Transport | None:
     return transport._replace(centre=higher, anchor=higher)
 
 
-def far_from_centre(transport: Transport, positions: Floats, *, strict: bool) -> Floats | None:
-    """The model's vector amid these rows of draws, if the transport should be centred there.
-
-    The search can stall on a long slope, and puts kappa too low where cases are few.
-    """
-    count = len(transport.centre)
-    hyper = transport.learnt.times(positions)[:, :count]
-    limit = _OFF_CENTRE if strict else _FAR * np.maximum(hyper.std(axis=0), 1)
-    far = np.abs(hyper.mean(axis=0)) > limit
-    vector = transport.forward(positions.mean(axis=0))[0]
-    return vector if (np.abs(vector[:count] - transport.centre)[far] > _SMALL_MOVE).any() else None
-
-
-def recentre(
-    probe: Probe, transport: Transport, vector: Floats, rng: np.random.Generator
+def refit(
+    probe: Probe, transport: Transport, extent: Extent, rng: np.random.Generator
 ) -> Transport:
-    """One more round, at a vector that the chains have found."""
-    hyper, latent = np.split(vector, [len(transport.centre)])
+    """One more round, for the extent that the chains have found."""
+    hyper, latent = np.split(extent.middle, [len(transport.centre)])
     there = probe.identity._replace(
         centre=hyper,
         anchor=hyper,
         mode=latent,
-        spread=transport.spread,
+        spread=extent.widened(transport.spread),
         whitening=transport.whitening,
     )
     there = _approximate_latent(probe, there, rng, first=False, from_mode=False)
-    there, _ = _follow_hyperparameters(probe, there, _paired_noise(probe.layout, rng), rng)
-    return there._replace(centre=hyper, softened=transport.softened)
+    there, _ = _follow_hyperparameters(probe, there, _paired_noise(probe.layout, rng), rng, 0.0)
+    return there._replace(spread=extent.widened(there.spread), softened=transport.softened)
 
 
 def _paired_noise(layout: Layout, rng: np.random.Generator) -> Floats:
@@ -126,7 +108,11 @@ def _paired_noise(layout: Layout, rng: np.random.Generator) -> Floats:
 
 
 def _follow_hyperparameters(
-    probe: Probe, transport: Transport, noise: Floats, rng: np.random.Generator
+    probe: Probe,
+    transport: Transport,
+    noise: Floats,
+    rng: np.random.Generator,
+    furthest: float = _LONGEST_MOVE,
 ) -> tuple[Transport, float]:
     if not len(transport.anchor):
         return transport, 0.0
@@ -139,7 +125,7 @@ def _follow_hyperparameters(
         noise = noise * 0.7
     if probe.layout.latent_size:
         transport = transport._replace(response=measure_response(probe, transport, noise[::2], rng))
-    return _place_hyperparameters(probe, transport, noise)
+    return _place_hyperparameters(probe, transport, noise, furthest)
 
 
 def _approximate_latent(
@@ -165,15 +151,12 @@ def _approximate_latent(
             break
     if rank := len(probe.identity.whitening.correction.excess):
         whitening = correct_blocks(curvature, whitening, rank, rng)
-    bend = np.minimum(_INITIAL_CASES_BEND, _BEND_AN_SD / whitening.core_sds())
-    logs = probe.logs_of_counts()
-    counts = logs * np.exp(mode[: len(logs)] * logs)
-    shares = counts / counts.sum() if counts.any() else counts
-    return transport._replace(mode=mode, whitening=whitening, bend=bend * logs, shares=shares)
+    spill = transport.spill.fitted(probe.origins(hyper, mode), probe.regions, whitening)
+    return transport._replace(mode=mode, whitening=whitening, spill=spill)
 
 
 def _place_hyperparameters(
-    probe: Probe, transport: Transport, noise: Floats
+    probe: Probe, transport: Transport, noise: Floats, furthest: float
 ) -> tuple[Transport, float]:
     """Centre and scale the hyperparameters by the energy, averaged over the latent `noise`.
 
@@ -182,14 +165,14 @@ def _place_hyperparameters(
     """
     count, size = len(transport.anchor), probe.layout.size
     sds = np.linalg.norm(transport.spread, axis=1)
-    on_device = jax.device_put(transport._replace(spread=np.diag(sds)))
+    unmixed = on_device(transport._replace(spread=np.diag(sds)))
     noise = np.pad(noise, ((0, 0), (count, 0)))
 
     def mean_energy(position: Floats) -> tuple[float, Floats]:
-        energies, slopes = probe.energies(position + noise, on_device)
+        energies, slopes = probe.energies(position + noise, unmixed)
         return energies.mean(), slopes.mean(axis=0)
 
-    reach = np.append(_LONGEST_MOVE / sds, np.full(size - count, np.inf))
+    reach = np.append(furthest / sds, np.full(size - count, np.inf))
     best, _ = descend(mean_energy, np.zeros(size), steps=20, tolerance=0.1, reach=reach)
     slope = mean_energy(best)[1]
 

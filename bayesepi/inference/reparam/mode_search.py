@@ -11,22 +11,24 @@ import numpy as np
 from scipy.optimize import minimize
 
 from bayesepi.inference.core.runtime import Runtime
+from bayesepi.inference.reparam.arrays import on_device
 from bayesepi.inference.reparam.coordinates import Layout, counts_in_logs
 from bayesepi.inference.reparam.curvature import Curvature
 from bayesepi.inference.reparam.transport import (
     Transport,
-    Whitening,
     density_and_gradient,
     values_at,
 )
+from bayesepi.inference.reparam.whitening import Whitening
 from bayesepi.io.core.data import Floats
 from bayesepi.model.compiling import compiled
 from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.quantities import over_draws, quantities_of
+from bayesepi.model.quantities import over_draws, quantities_in_batches, quantities_of
 
 Energy = Callable[[Floats], tuple[float, Floats]]
 
 _DIFFERENCE = 1e-3
+_MORE_SEEDS = 0.01
 
 
 class Probe:
@@ -36,9 +38,10 @@ class Probe:
         self.layout = Layout(model.sites)
         self.runtime = runtime
         self.stochastic = model.stochastic is not None
+        self.regions = model.population.shape[-1]
         self._priors = model.priors
         self.identity = Transport.identity(model)
-        self._model, self._identity = jax.device_put((model, self.identity))
+        self._model, self._identity = jax.device_put(model), on_device(self.identity)
         self._evaluate = compiled(density_and_gradient, optimised=not model.is_small)
         # Traced before the sampler is, as the search needs it sooner.
         self._evaluate.trace(self._model, self._identity, np.zeros(self.layout.size))
@@ -109,10 +112,21 @@ class Probe:
         kept = 0.0 if index is None else self._priors["persistence"].constrained(hyper[index])
         return self.layout.prior_root(float(kept))
 
-    def logs_of_counts(self) -> Floats:
-        """1 for each value of the core that is the logarithm of a count, and 0 for the rest."""
-        marks = self.layout.join({"initial_cases": float(counts_in_logs(self._model))})
-        return marks[len(self.layout.hyper) :][: self.layout.core_size]
+    def origins(self, hyper: Floats, latent: Floats) -> Floats:
+        """(seed, seed): of each group's first infection, the chance that it stems from each."""
+        seeds = len(hyper) + self.layout.seeds
+        if not counts_in_logs(self._model):
+            return np.zeros((len(seeds), len(seeds)))
+        vectors = np.tile(np.append(hyper, latent), (len(seeds) + 1, 1))
+        vectors[1 + np.arange(len(seeds)), seeds] += np.log1p(_MORE_SEEDS)
+        values = over_draws(values_at, self._model, vectors, self._identity)
+        infections = np.concatenate(
+            [batch.infections for batch in quantities_in_batches(self._model, values)]
+        ).reshape(len(vectors), -1, len(seeds))
+        days = (infections[0, :-1].cumsum(axis=0) < 1).sum(axis=0)
+        first = infections[:, days, np.arange(len(seeds))] + 1e-12
+        shares = np.nan_to_num(first[1:] / first[0] - 1).T.clip(0) / _MORE_SEEDS
+        return shares / np.maximum(shares.sum(axis=1, keepdims=True), 1)
 
     def _curvature_times(
         self, hyper: Floats, latent: Floats, whitening: Whitening, white: Floats

@@ -4,10 +4,12 @@ from functools import partial
 
 import numpy as np
 
+from bayesepi.inference.reparam.arrays import by_block
 from bayesepi.inference.reparam.coordinates import Layout
 from bayesepi.inference.reparam.curvature import signs
 from bayesepi.inference.reparam.mode_search import Probe, descend
-from bayesepi.inference.reparam.transport import Response, Transport, Whitening, by_block
+from bayesepi.inference.reparam.transport import Response, Transport
+from bayesepi.inference.reparam.whitening import Whitening
 from bayesepi.io.core.data import Floats
 
 _SECANT = 1.5  # In posterior standard deviations.

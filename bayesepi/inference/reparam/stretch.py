@@ -4,6 +4,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from bayesepi.inference.reparam.arrays import product, transposed_product
 from bayesepi.io.core.data import Floats
 
 _DRAWS_A_DIRECTION = 4
@@ -27,7 +28,7 @@ class Stretch(NamedTuple):
         return cls(np.zeros((rank, size)), np.zeros(rank))
 
     def times(self, x: Any) -> Any:
-        return x + ((self.directions @ x.T).T * self.excess) @ self.directions
+        return x + product(transposed_product(x, self.directions) * self.excess, self.directions)
 
     def inverse(self) -> Self:
         return self._replace(excess=1 / (1 + self.excess) - 1)
@@ -50,8 +51,8 @@ def learn_stretch(positions: Floats, gradients: Floats, leading: int, rank: int)
         within = rows @ basis.T
         return (within.T @ within + _PRIOR_DRAWS * np.eye(len(basis))) / (count + _PRIOR_DRAWS)
 
-    root = _power(covariance(positions), 0.5)
-    between = root @ _power(root @ covariance(gradients) @ root, -_GRADIENT_WEIGHT) @ root
+    root = power(covariance(positions), 0.5)
+    between = root @ power(root @ covariance(gradients) @ root, -_GRADIENT_WEIGHT) @ root
     variances, axes = np.linalg.eigh(between)
     stretch = Stretch.none(rank, size)
     stretch.directions[: len(basis)] = axes.T @ basis
@@ -59,6 +60,6 @@ def learn_stretch(positions: Floats, gradients: Floats, leading: int, rank: int)
     return stretch
 
 
-def _power(matrix: Floats, exponent: float) -> Floats:
+def power(matrix: Floats, exponent: float) -> Floats:
     values, vectors = np.linalg.eigh(matrix)
     return (vectors * np.maximum(values, 1e-12) ** exponent) @ vectors.T

@@ -9,78 +9,18 @@ time but never changes the posterior.
 from typing import Any, NamedTuple, Self
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from bayesepi.inference.reparam.arrays import by_block, namespace, transposed_product
 from bayesepi.inference.reparam.coordinates import Layout, constrain, log_density
+from bayesepi.inference.reparam.spill import Spill
 from bayesepi.inference.reparam.stretch import Stretch
+from bayesepi.inference.reparam.whitening import Whitening
 from bayesepi.model.joint import EpidemicModel
 
 _SOFTENING = 2 * np.log(2)
 _LEARNT_RANK = 48
-
-
-def _namespace(array: Any) -> Any:
-    return jnp if isinstance(array, Array) else np
-
-
-class Whitening(NamedTuple):
-    """A matrix R with R Rᵀ near the latent covariance.
-
-    The regional effects are drawn first, and the core given them. Methods take NumPy or JAX
-    arrays, with the latent values along the last axis.
-    """
-
-    core: Any
-    following: Any
-    """(core, regional): how the whitened core follows the whitened regional effects."""
-    blocks: Any
-    """(region, size, size), with orthogonal columns."""
-    correction: Stretch
-    """Of the regional effects, in the directions in which the blocks alone are wrong."""
-
-    @classmethod
-    def identity(cls, layout: Layout) -> Self:
-        (regions, block), core = layout.blocks, layout.core_size
-        size = regions * block
-        rank = min(size, 32 + size // 25, 256)
-        blocks = np.tile(np.eye(block), (regions, 1, 1))
-        return cls(np.eye(core), np.zeros((core, size)), blocks, Stretch.none(rank, size))
-
-    def times(self, white: Any) -> Any:
-        core, regional = self.parts(self.corrected(white))
-        return self.coloured(core + regional @ self.following.T, regional)
-
-    def transposed_times(self, gradient: Any) -> Any:
-        core, regional = self.parts(gradient)
-        core = core @ self.core
-        regional = by_block(self.blocks.swapaxes(1, 2), regional) + core @ self.following
-        return self.corrected(_namespace(core).concatenate([core, regional], axis=-1))
-
-    def corrected(self, white: Any) -> Any:
-        core, regional = self.parts(white)
-        return _namespace(white).concatenate([core, self.correction.times(regional)], axis=-1)
-
-    def coloured(self, core: Any, regional: Any) -> Any:
-        parts = [core @ self.core.T, by_block(self.blocks, regional)]
-        return _namespace(core).concatenate(parts, axis=-1)
-
-    def parts(self, latent: Any) -> tuple[Any, Any]:
-        return latent[..., : len(self.core)], latent[..., len(self.core) :]
-
-    def core_sds(self) -> Any:
-        """Roughly, as it leaves out the `correction`."""
-        return np.linalg.norm(np.hstack([self.core, self.core @ self.following]), axis=1)
-
-    def uncorrected(self) -> Self:
-        return self._replace(correction=Stretch.none(0, self.following.shape[1]))
-
-
-def by_block(blocks: Any, regional: Any) -> Any:
-    """A block-diagonal matrix times each vector."""
-    rows = regional.reshape(*regional.shape[:-1], *blocks.shape[:2], 1)
-    return (blocks @ rows).reshape(regional.shape)
 
 
 class Response(NamedTuple):
@@ -127,14 +67,11 @@ class Transport(NamedTuple):
     vanishing: Any
     """Which of them have a prior that begins at zero, and does not vanish there."""
     anchor: Any
-    """Their values when `mode`, `whitening` and `response` were measured."""
+    """Their values when the parts from `mode` to `spill` were measured."""
     mode: Any
-    bend: Any
-    """For each value of the core: 0 to move it as it is, and up to 1 to soften it likewise."""
-    shares: Any
-    """For each value of the core that is the logarithm of a count, its share of their total."""
     whitening: Whitening
     response: Response
+    spill: Spill
     learnt: Stretch
     """Of the sampler's coordinates, by what warm-up shows the rest of the map to have missed."""
 
@@ -153,10 +90,9 @@ class Transport(NamedTuple):
             vanishing=np.array(vanishing, dtype=bool),
             anchor=np.zeros(count),
             mode=np.zeros(layout.latent_size),
-            bend=np.zeros(layout.core_size),
-            shares=np.zeros(layout.core_size),
             whitening=Whitening.identity(layout),
             response=Response.none(layout),
+            spill=Spill.none(layout),
             learnt=Stretch.none(min(_LEARNT_RANK, layout.size), layout.size),
         )
 
@@ -167,7 +103,7 @@ class Transport(NamedTuple):
         that of the overdispersion, along the tail of its logarithm. Far above the anchor, both act
         as logarithms do.
         """
-        xp, way, within = _namespace(hyper), hyper - self.anchor, self._within(hyper)
+        xp, way, within = namespace(hyper), hyper - self.anchor, self._within(hyper)
         within = xp.where(self.vanishing, xp.arcsinh(within), within)
         below = xp.where(self.vanishing, xp.expm1(xp.minimum(way, 0)) + xp.maximum(way, 0), way)
         return xp.where(self.bounded, within, below)
@@ -179,18 +115,17 @@ class Transport(NamedTuple):
         return np.where(self.bounded, within, below)
 
     def _within(self, logits: Any) -> Any:
-        xp = _namespace(logits)
+        xp = namespace(logits)
         share, anchored = (0.5 + 0.5 * xp.tanh(logit / 2) for logit in (logits, self.anchor))
         return (share - anchored) / (anchored * (1 - anchored) + 1e-9)
 
     def around_mode(self, white: Any) -> Any:
         """The latent values at the anchor, for NumPy rows of whitened noise."""
-        core, regional = self.whitening.parts(self.whitening.times(white))
-        return self.mode + np.hstack([self._curved(core)[0], regional])
+        return self.mode + self._sheared(self.whitening.times(white), self.anchor, 1.0)
 
     def forward(self, position: Any) -> tuple[Any, Any]:
         """The model's vector, and the log Jacobian up to a constant."""
-        xp, position = _namespace(position), self.learnt.times(position)
+        xp, position = namespace(position), self.learnt.times(position)
         way, hyper_jacobian = _softened(self.spread @ position[: len(self.centre)], self.softened)
         hyper = self.centre + way
         whitening, response, distance = self.whitening, self.response, self.distance(hyper)
@@ -210,32 +145,22 @@ class Transport(NamedTuple):
         precision += (1 + tightening) @ response.prior_share * reshaping
         shrunk = (response.origin + shift) / precision - response.origin
         core, regional = whitening.parts(shrunk + noise / xp.sqrt(precision))
-        core += whitening.following @ regional / whitening.parts(precision)[0]
+        core += transposed_product(regional, whitening.following) / whitening.parts(precision)[0]
 
-        core, regional = whitening.parts(whitening.coloured(core, regional))
-        core, core_jacobian = self._curved(core)
-        vector = xp.concatenate([hyper, self.mode + xp.concatenate([core, regional])])
-        return vector, hyper_jacobian + core_jacobian + (log_sd - xp.log(precision) / 2).sum()
+        way = self._sheared(whitening.coloured(core, regional), hyper, precision)
+        vector = xp.concatenate([hyper, self.mode + way])
+        return vector, hyper_jacobian + (log_sd - xp.log(precision) / 2).sum()
 
-    def _curved(self, way: Any) -> tuple[Any, Any]:
-        """The core's way from the mode, and its Jacobian.
-
-        The data fix the counts' total better than each, so a shear makes its logarithm linear.
-        """
-        xp = _namespace(way)
-        way, log_jacobian = _softened(way, self.bend)
-        logs = xp.where(self.shares > 0, way, 0)
-        total = xp.log1p(xp.expm1(logs) @ self.shares)
-        return way - (self.shares > 0) * (total - logs @ self.shares)[..., None], log_jacobian
+    def _sheared(self, way: Any, hyper: Any, precision: Any) -> Any:
+        shear = self.spill.shear(way, hyper, self.anchor) / precision
+        return way + self.spill.others * self.whitening.coloured(*self.whitening.parts(shear))
 
 
-def _softened(way: Any, bend: Any) -> tuple[Any, Any]:
-    """A way along logarithms that, where `bend` is 1, turns linear above zero; and its Jacobian."""
-    xp = _namespace(way)
-    bent = _SOFTENING * bend * way
+def _softened(way: Any, softened: Any) -> tuple[Any, Any]:
+    """A way along logarithms that, where `softened`, turns linear above zero; and its Jacobian."""
+    xp, bent = namespace(way), _SOFTENING * softened * way
     soft = xp.log(xp.logaddexp(0, bent) / np.log(2))
-    log_slope = -xp.logaddexp(0, -bent) - soft
-    return xp.where(bend > 0, soft / xp.where(bend > 0, bend, 1), way), log_slope.sum()
+    return xp.where(softened, soft, way), (-xp.logaddexp(0, -bent) - soft).sum()
 
 
 def values_at(model: EpidemicModel, position: Array, transport: Transport) -> dict[str, Array]:

@@ -10,8 +10,8 @@ To add one, write a subclass of `Scatter`, list it in `LIKELIHOODS`, and add its
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -29,6 +29,7 @@ _OUTLIER_SIZE = 0.2
 _LEAST_VARIANCE = 1e-8
 _LARGEST_RATE = 1e15
 _SHIFT = 6
+_SHORTEST_TALLY = 256
 
 
 class Noise(NamedTuple):
@@ -40,6 +41,23 @@ class Noise(NamedTuple):
     high: float = math.inf
     stand_in: str | None = None
     """Another name under which the user may set the same thing."""
+
+
+class Tally(NamedTuple):
+    """The distinct reports, and how often each occurs."""
+
+    counts: Any
+    spans: Any
+    times: Any
+
+    @classmethod
+    def of(cls, counts: Any, spans: Any, reported: Any) -> Self:
+        """It has one of a few lengths, so that compiled code serves other counts too."""
+        distinct, times = np.unique((counts + 1j * spans)[reported], return_counts=True)
+        length = min(max(1 << len(times).bit_length(), _SHORTEST_TALLY), counts.size)
+        spare = (0, length - len(times))
+        distinct = np.pad(distinct, spare, constant_values=1j)
+        return cls(distinct.real, distinct.imag, np.pad(times, spare).astype(float))
 
 
 @dataclass(frozen=True)
@@ -71,6 +89,14 @@ class Scatter(ABC):
     @abstractmethod
     def jax_rate(self, keys: Array, shape: tuple[int, ...]) -> Any:
         """The same in JAX, from two random keys."""
+
+    def log_total(self, counts: Array, reported: Array, tally: Tally) -> Array:
+        """The log probability of all reports, with what the mean leaves alone from their tally."""
+        factorials = tally.times @ _log_factorial(tally.counts)
+        return self._total_kernel(counts, reported, tally) - factorials
+
+    def _total_kernel(self, counts: Array, reported: Array, tally: Tally) -> Array:
+        return jnp.where(reported, self.log_kernel(counts), 0.0).sum()
 
     def numpy_size(self, rng: np.random.Generator) -> Any:
         """A draw of each report's size, given which it is negative binomial."""
@@ -120,6 +146,11 @@ class NegativeBinomial(Scatter):
     def log_kernel(self, counts: Array) -> Array:
         return _negative_binomial_kernel(counts, self.mean, self.size)
 
+    def _total_kernel(self, counts: Array, reported: Array, tally: Tally) -> Array:
+        size = replace(self, spans=tally.spans).size
+        by_mean = jnp.where(reported, _terms_with_mean(counts, self.mean, self.size), 0.0)
+        return by_mean.sum() + tally.times @ _log_gamma_ratio(tally.counts + size, size)
+
     def numpy_rate(self, rng: np.random.Generator) -> Any:
         size = np.broadcast_to(self.numpy_size(rng), np.shape(self.mean))
         return np.asarray(self.mean) * rng.gamma(size) / size
@@ -150,6 +181,8 @@ class Robust(NegativeBinomial):
         outlying = _negative_binomial_kernel(counts, self.mean, _OUTLIER_SIZE)
         return jnp.logaddexp(jnp.log1p(-share) + usual, jnp.log(share) + outlying)
 
+    _total_kernel = Scatter._total_kernel  # A mixture has no terms apart from the mean.
+
     def numpy_size(self, rng: np.random.Generator) -> Any:
         outlying = rng.random(np.shape(self.mean)) < self.noise["outlier_share"]
         return np.where(outlying, _OUTLIER_SIZE, self.size)
@@ -177,7 +210,7 @@ class Counts(dist.Distribution):
         super().__init__(jnp.shape(scatter.mean), validate_args=False)
 
     def log_prob(self, value: Any, intermediates: Any = None) -> Array:
-        return self.scatter.log_kernel(value) - _log_gamma_ratio(value + 1.0, 1.0)
+        return self.scatter.log_kernel(value) - _log_factorial(value)
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
         shape, keys = sample_shape + self.batch_shape, jax.random.split(key, 3)
@@ -185,11 +218,15 @@ class Counts(dist.Distribution):
 
 
 def _negative_binomial_kernel(counts: Array, mean: Array, size: Any) -> Array:
-    return (
-        _log_gamma_ratio(counts + size, size)
-        + counts * jnp.log(mean / (mean + size))
-        - size * jnp.log1p(mean / size)
-    )
+    return _log_gamma_ratio(counts + size, size) + _terms_with_mean(counts, mean, size)
+
+
+def _terms_with_mean(counts: Array, mean: Array, size: Any) -> Array:
+    return counts * jnp.log(mean / (mean + size)) - size * jnp.log1p(mean / size)
+
+
+def _log_factorial(counts: Any) -> Array:
+    return _log_gamma_ratio(counts + 1.0, 1.0)
 
 
 def _log_gamma_ratio(a: Any, b: Any) -> Array:

@@ -17,7 +17,7 @@ from bayesepi.errors import InputError, unknown
 from bayesepi.io.core.data import Data, Floats, Stream
 from bayesepi.io.core.measures import MEASURES, Measure, MeasureName
 from bayesepi.model.editions import Edition
-from bayesepi.model.observation.likelihoods import LIKELIHOODS, Scatter
+from bayesepi.model.observation.likelihoods import LIKELIHOODS, Scatter, Tally
 from bayesepi.model.observation.negative_counts import without_negatives
 from bayesepi.model.observation.truncation.of_stream import truncation_on
 from bayesepi.model.observation.truncation.shares import FACTORS, Truncation
@@ -59,6 +59,8 @@ class Reports:
     completeness: Any
     truncation: Truncation | None
     """How incomplete the reports are, by their releases. A given completeness takes its place."""
+    tally: Tally | None = None
+    """In a padded model, where it spares the sampler most of the likelihood's logarithms."""
 
     @classmethod
     def of(
@@ -163,8 +165,11 @@ class Reports:
             total = day[0] + jnp.where(day[1], so_far, 0.0)
             return total, total
 
+        def over_spans(daily: Array) -> Array:
+            return jax.lax.scan(add_day, jnp.zeros_like(daily[0]), (daily, self.continues))[1]
+
         arrived = daily_mean * self.completeness[:, None, None]
-        _, mean = jax.lax.scan(add_day, jnp.zeros_like(arrived[0]), (arrived, self.continues))
+        mean = jax.lax.cond(self.continues.any(), over_spans, lambda daily: daily, arrived)
         if (share := self.truncated_share(values)) is not None:
             mean *= share
         # A negative expectation is a failed solve: NaN makes the sampler reject it.

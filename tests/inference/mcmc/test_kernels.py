@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import bayesepi.dynamics  # noqa: F401 - for float64
+from bayesepi.inference.core.methods import METHODS
 from bayesepi.inference.diagnostics.approximation import approximation_check, measure_bias
 from bayesepi.inference.mcmc.kernels import (
     LONG_TURN,
@@ -77,3 +78,24 @@ def test_a_failed_solve_is_rejected_and_counted(kernel):
     states, records = run(kernel, lambda x: jnp.where(x[0] > 1, jnp.nan, -0.5 * (x**2).sum()), 0.3)
     assert np.isfinite(states.position).all() and states.position[:, 0].max() <= 1
     assert 100 < records.failed_solve.sum() == records.diverging.sum() < 1500
+
+
+def funnel(sd):
+    """Neal's: the first value is normal, and is the logarithm of the others' sd."""
+    return lambda x: -0.5 * ((x[0] / sd) ** 2 + (x[1:] ** 2).sum() * jnp.exp(-2 * x[0])) - 2 * x[0]
+
+
+def test_nuts_enters_a_neck_that_is_far_narrower_than_its_step():
+    states, records = run(nuts_move, funnel(0.6), 0.8, 200_000, size=3)
+    levels = stats.norm(0, 0.6).cdf(np.asarray(states.position[:, 0]))
+    # Below the level 0.06, a whole step is unstable.
+    for level in (0.01, 0.05, 0.5, 0.95):
+        assert (levels < level).mean() == pytest.approx(
+            level, abs=0.025 * (level * (1 - level)) ** 0.5
+        )
+    assert records.diverging.mean() < 0.001
+
+
+def test_a_neck_too_narrow_for_the_parts_of_a_step_still_shows_in_divergences():
+    _, records = run(nuts_move, funnel(2.0), 0.8, 20_000, size=3)
+    assert records.diverging.mean() > METHODS["nuts"].most_divergences

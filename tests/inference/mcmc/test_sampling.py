@@ -16,7 +16,7 @@ from bayesepi.inference.fitting import fit_study
 from bayesepi.inference.mcmc import draws, sampling
 from bayesepi.inference.mcmc.chains import choose_layout
 from bayesepi.inference.mcmc.posterior import draw_posterior
-from bayesepi.inference.reparam.fit_transport import fit_transport, recentre
+from bayesepi.inference.reparam.fit_transport import fit_transport, refit
 from bayesepi.model.study.schema import Study
 from tests.epidemics import POPULATION, as_data, small_data
 
@@ -160,11 +160,11 @@ def test_a_transport_that_misses_the_posterior_is_fitted_again(constant_run, mon
         return fitted[0]._replace(centre=fitted[0].centre + np.array([0, 0, 1.5]))
 
     def again(*arguments):
-        fitted.append(recentre(*arguments))
+        fitted.append(refit(*arguments))
         return fitted[-1]
 
     monkeypatch.setattr("bayesepi.inference.mcmc.posterior.fit_transport", off_centre)
-    monkeypatch.setattr("bayesepi.inference.mcmc.posterior.recentre", again)
+    monkeypatch.setattr("bayesepi.inference.mcmc.posterior.refit", again)
     run = fit_study(Study(transmission="constant"), small_data())
     assert len(fitted) == 2
     assert run.verdict.passed

@@ -26,17 +26,15 @@ def bent_transport(model, rng):
     whitening, response = jax.tree.map(
         lambda leaf: leaf + 0.05 * rng.random(leaf.shape), (identity.whitening, identity.response)
     )
-    counts = Layout(model.sites).join({"initial_cases": rng.random(4)})[count:][
-        : len(identity.bend)
-    ]
+    local, foreign = 0.1 * rng.random((2, *identity.spill.local.shape))
+    offsets = rng.normal(0, 100, identity.spill.offsets.shape)
     return identity._replace(
         centre=start[:count],
         anchor=start[:count] + 0.2,
         softened=np.arange(count) % 2 == 1,
         mode=start[count:],
         whitening=whitening._replace(core=whitening.core / 50, blocks=whitening.blocks / 50),
-        shares=counts / counts.sum(),
-        bend=rng.random(len(identity.bend)),
+        spill=identity.spill._replace(local=local, foreign=foreign, offsets=offsets),
         response=response._replace(turn=np.tril(response.turn, -1)),
         learnt=Stretch(
             np.eye(*identity.learnt.directions.shape), rng.random(len(identity.learnt.excess)) - 0.5

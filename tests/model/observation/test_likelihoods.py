@@ -13,6 +13,7 @@ from bayesepi.model.observation.likelihoods import (
     NegativeBinomial,
     Poisson,
     Robust,
+    Tally,
 )
 from bayesepi.model.study.settings import Likelihood
 
@@ -54,6 +55,24 @@ def test_a_weekly_count_is_distributed_as_the_sum_of_its_days():
     np.testing.assert_allclose(
         np.exp(log_prob(overdispersed(28.0, 7.0, 0.6), counts)), week, atol=1e-8
     )
+
+
+@pytest.mark.parametrize("family", LIKELIHOODS)
+@pytest.mark.parametrize("largest", [3, 10_000])
+def test_the_tally_gives_the_total_of_the_reported_counts(family, largest):
+    rng, shape = np.random.default_rng(0), (60, 1, 9)
+    counts, mean = rng.integers(largest, size=shape) * 1.0, rng.uniform(0.1, largest, shape)
+    spans, reported = rng.choice([1.0, 7.0], shape), rng.random(shape) < 0.8
+    usual = negative_binomial(mean, spans / (0.3**2 + 1e-8)).logpmf(counts)
+    outlying = negative_binomial(mean, 0.2).logpmf(counts)
+    expected = {
+        "poisson": stats.poisson(mean).logpmf(counts),
+        "negative-binomial": usual,
+        "robust": np.logaddexp(np.log(0.9) + usual, np.log(0.1) + outlying),
+    }[family]
+    scatter = LIKELIHOODS[family](mean, spans, {"overdispersion": 0.3, "outlier_share": 0.1})
+    total = scatter.log_total(counts, reported, Tally.of(counts, spans, reported))
+    assert total == pytest.approx(expected[reported].sum(), rel=1e-9)
 
 
 def test_the_gradient_in_the_overdispersion_matches_the_digamma_formula():

@@ -1,0 +1,52 @@
+"""Where the chains have found the posterior, and whether the transport covers that."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesepi.inference.reparam.stretch import power
+from bayesepi.inference.reparam.transport import Transport
+from bayesepi.io.core.data import Floats
+
+SMALL_MOVE = 0.2
+"""On the hyperparameters' logarithmic scale."""
+# In the transport's standard deviations:
+_OFF_CENTRE, _FAR, _REACH = 1.2, 2.5, 4.5
+_TAIL = 0.01
+
+
+class Extent(NamedTuple):
+    middle: Floats
+    """The model's vector, halfway between the hyperparameters' tails."""
+    covariance: Floats
+    """Of the hyperparameters."""
+
+    def widened(self, spread: Floats) -> Floats:
+        """This root of a covariance, but in no direction narrower than the draws."""
+        inverse = np.linalg.inv(spread)
+        variances, axes = np.linalg.eigh(inverse @ self.covariance @ inverse.T)
+        root = spread @ axes * np.maximum(variances, 1) ** 0.5
+        return power(root @ root.T, 0.5)
+
+
+def uncovered_extent(transport: Transport, positions: Floats, *, strict: bool) -> Extent | None:
+    """That of these rows of draws, if the transport should be fitted to it.
+
+    The search can stall on a long slope, and puts kappa too low where cases are few. Nor does it
+    see a second mode, as where the scatter of weekly counts may be noise or changes in growth.
+    """
+    count, plain = len(transport.centre), transport.learnt.times(positions)
+    hyper = plain[:, :count]
+    limit = _OFF_CENTRE if strict else _FAR * np.maximum(hyper.std(axis=0), 1)
+    ways = hyper @ transport.spread.T
+    off_centre = (np.abs(hyper.mean(axis=0)) > limit) & (np.abs(ways.mean(axis=0)) > SMALL_MOVE)
+    tails = np.quantile(ways, [_TAIL, 1 - _TAIL], axis=0)
+    beyond = np.abs(tails).max(axis=0) > _REACH * np.linalg.norm(transport.spread, axis=1)
+    # Of those that can approach zero, a scale's effect has a closed form, and kappa's levels off.
+    beyond &= transport.vanishing & ~transport.response.prior_share.any(axis=1) & ~transport.bounded
+    if not (off_centre | beyond).any():
+        return None
+    middle = plain.mean(axis=0)
+    middle[:count] = np.linalg.solve(transport.spread, tails.mean(axis=0))
+    vector = transport.forward(transport.learnt.inverse().times(middle))[0]
+    return Extent(vector, np.atleast_2d(np.cov(ways.T)))

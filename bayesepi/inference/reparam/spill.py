@@ -1,0 +1,69 @@
+"""The part of the transport that straightens the ridge of the initial cases.
+
+In a first wave, a region's first reports stem from the initial cases of many regions. Its level is
+the logarithm of their sum, and its early growth makes up for that level. So the other latent values
+follow the initial cases along a curve. A shear adds what a straight line would miss.
+"""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from bayesepi.inference.reparam.arrays import namespace, product, transposed_product
+from bayesepi.inference.reparam.coordinates import Layout
+from bayesepi.inference.reparam.whitening import Whitening
+from bayesepi.io.core.data import Floats
+
+_MIXING = ("kappa", "travel")
+# Where regions have mixed thoroughly, their levels no longer tell their initial cases apart.
+_RIDGE = 1e-3
+
+
+class Spill(NamedTuple):
+    seeds: Any
+    """The places of the initial cases among the latent values."""
+    others: Any
+    """1 for every other latent value. Only those move, so the Jacobian is one."""
+    local: Any
+    foreign: Any
+    """(seed, seed): the `Probe.origins` in the same region, and in others."""
+    offsets: Any
+    """(seed, latent): what makes up for a rise in each level, before it is `coloured`."""
+    mixed_by: Any
+    """(hyperparameter,): 1 for that which scales the mixing."""
+
+    @classmethod
+    def none(cls, layout: Layout) -> Self:
+        seeds, size = layout.seeds, layout.latent_size
+        return cls(
+            seeds,
+            1.0 - np.isin(np.arange(size), seeds),
+            *np.zeros((2, len(seeds), len(seeds))),
+            np.zeros((len(seeds), size)),
+            np.array([site.name in _MIXING for site in layout.hyper], dtype=float),
+        )
+
+    def fitted(self, origins: Floats, regions: int, whitening: Whitening) -> Self:
+        """The offsets are the regression of the latent values on the levels."""
+        seeds = whitening.transposed_times(
+            np.eye(len(whitening.core), len(self.others))[self.seeds]
+        )
+        by_seed = np.linalg.solve(seeds @ seeds.T, seeds)
+        overlaps = origins @ origins.T + _RIDGE * np.eye(len(origins))
+        offsets = np.hstack(whitening.uncoloured(np.linalg.solve(overlaps, origins) @ by_seed))
+        region = np.arange(len(origins)) % regions
+        local = origins * (region[:, None] == region)
+        return self._replace(local=local, foreign=origins - local, offsets=offsets)
+
+    def shear(self, way: Any, hyper: Any, anchor: Any) -> Any:
+        """For a latent way from the mode, or rows of them."""
+        xp, logs = namespace(way), way[..., self.seeds]
+        # The mixing has an upper limit, so its hyperparameter is a logit.
+        mixing = xp.exp(self.mixed_by @ (xp.logaddexp(0, -anchor) - xp.logaddexp(0, -hyper)))
+
+        def mixed(values: Any, factor: Any) -> Any:
+            local, foreign = (transposed_product(values, m) for m in (self.local, self.foreign))
+            return local + factor * foreign
+
+        rise = mixed(xp.expm1(logs), mixing) / (1 + (mixing - 1) * self.foreign.sum(axis=1))
+        return product(xp.log1p(rise) - mixed(logs, 1.0), self.offsets)
