@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +12,6 @@ from bayesepi.model.kept_traces import call_kept
 _OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_parallel_codegen_split_count": 1,
-    "xla_cpu_experimental_ynn_fusion_type": "",
 }
 
 
@@ -60,9 +58,9 @@ def _platform() -> str:
 @functools.cache
 def _known_options() -> dict[str, Any]:
     """Options come and go with XLA's releases, and an unknown one is an error."""
-    program, known = jax.jit(lambda: ()).lower(), {}
-    for name, value in _OPTIONS.items():
-        with suppress(jax.errors.JaxRuntimeError):
-            program.compile({name: value})
-            known[name] = value
-    return known
+    program = jax.jit(lambda: ()).lower()
+    try:
+        program.compile(_OPTIONS)
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return _OPTIONS
