@@ -32,7 +32,6 @@ _FREQUENT_DIVERGENCES, _CAUTIOUS_STEP = 0.01, 0.8
 _WINDOWS_TO_LEARN_FROM = 3
 # Of the divergences that the verdict allows, as more may come with the last draws.
 _TOLERATED_SHARE = 0.9
-_LARGE_MODEL = 2000
 # Where successive draws are more alike than this, longer trajectories are worth their cost.
 _SLOW_AUTOCORRELATION, _DRAWS_TO_JUDGE = 0.65, 50
 
@@ -128,12 +127,12 @@ class Sampler:
 
     def _fill(self, draws: Draws, state: ChainState, most: int, may_restart: bool) -> bool:
         """Add to the draws until they will do; False if they are to be discarded."""
-        method, (chains, size) = self.method, state.position.shape
+        method, chains, layout = self.method, len(state.density), Layout(self.chains.model.sites)
         # Short blocks let a slow fit be interrupted without losing much.
-        length = LONGEST_BLOCK if size < _LARGE_MODEL else LONGEST_BLOCK // 5
+        length = LONGEST_BLOCK // 5 if layout.is_large else LONGEST_BLOCK
         wanted, tuning = self._planned, Tuning(draws.step_size, SHORT_TURN)
         next_look = method.draws // 2
-        hierarchical = Layout(self.chains.model.sites).scaled_by().any()
+        hierarchical = layout.scaled_by().any()
         tolerated = _TOLERATED_SHARE * method.most_divergences * hierarchical
         while True:
             self.progress.stage(f"Sampling {chains} chains of {wanted} draws", wanted, draws.length)

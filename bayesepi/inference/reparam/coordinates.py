@@ -31,6 +31,7 @@ from bayesepi.model.transmission import steps_matrix
 # The data pin these down jointly with the initial state, so they belong with the latent values.
 _LATENT_SCALARS = ("R0", "beta")
 _USUAL_GENERATION_DAYS = 5.0
+_LARGE = 2000
 # NumPyro keeps its handlers in global state, so only one thread may trace a model at a time.
 _NUMPYRO = threading.RLock()
 
@@ -93,6 +94,10 @@ class Layout:
     @property
     def size(self) -> int:
         return len(self.hyper) + self.latent_size
+
+    @property
+    def is_large(self) -> bool:
+        return self.size >= _LARGE
 
     def split(self, vector: Any) -> dict[str, Any]:
         """Each site's part of the vector, in the site's shape."""

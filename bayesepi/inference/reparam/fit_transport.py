@@ -19,7 +19,7 @@ from bayesepi.inference.reparam.transport import Transport
 from bayesepi.io.core.data import Floats
 
 _MOST_ROUNDS = 8
-_MOST_SEARCHES = 12
+_MOST_SEARCHES, _SEARCH_STEPS = 12, 40
 # In posterior standard deviations:
 _SETTLED = 1.0
 _LATENT_SETTLED = 3.0
@@ -66,6 +66,9 @@ def fit_transport(
         if not travelling and (moved < tolerated).all() and latent_move < latent_settled:
             break
         travelling = bool((moved > 0.99 * _LONGEST_MOVE).any())
+        # In a large model the chains find the rest of the way in far fewer gradients than a round.
+        if layout.is_large and index and not travelling:
+            break
     return transport._replace(softened=transport.vanishing)
 
 
@@ -140,10 +143,12 @@ def _approximate_latent(
         # Some axes are very steep, and differences along them must be small.
         small = whitening._replace(core=0.1 * whitening.core, blocks=0.1 * whitening.blocks)
         whitening = whiten(probe.fisher(hyper, mode), small, probe.layout, root, rng)
+    # Whitening again takes a gradient for each axis of the core, so a large one searches on.
+    steps = max(_SEARCH_STEPS, probe.layout.core_size // 2)
     for _ in range(_MOST_SEARCHES):
         arrived = True
         if from_mode:
-            way, arrived = probe.latent_mode(hyper, mode, whitening, steps=40)
+            way, arrived = probe.latent_mode(hyper, mode, whitening, steps=steps)
             mode = mode + whitening.times(way)
         curvature = probe.fisher(hyper, mode)
         whitening = whiten(curvature, whitening, probe.layout, root, rng)
