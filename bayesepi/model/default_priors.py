@@ -31,6 +31,7 @@ _INTRODUCTIONS_A_DAY, _UNSEEN_CASES = 1 / 30, 1 / 30
 # A factor on the first week's count, for the days before the file.
 _UNDER_WAY, _UNDER_WAY_SD = 0.15, 1.5
 _INITIAL_CASES_SD, _SHARED_INITIAL_SD = 0.5, 1.0
+_FEW_REGIONS = 16
 # What the typical region must offer before it gets day-of-week effects of its own.
 _REGIONAL_WEEKDAY_COUNT, _REGIONAL_WEEKDAY_DAYS = 30, 28
 
@@ -79,7 +80,7 @@ def dynamics_parameters(
         elif study.transmission.kind == "weekly" and edition.trend_in_infections:
             # Growth puts the early counts of all regions off by the same factor. Taken as
             # independent errors, they would add up to false evidence on the generation time.
-            prior = replace(prior, shared_sd=_SHARED_INITIAL_SD)
+            prior = replace(prior, shared_sd=_shared_initial_sd(study, data))
         yield Parameter("initial_cases", prior, ("age", "region") if by_age else ("region",))
 
 
@@ -218,14 +219,27 @@ def _initial_cases_prior(study: Study, data: Data) -> tuple[Floats, Floats]:
         share = 1.0 if data.lead_in is not None else _UNDER_WAY
         return np.log(share * counts + _UNSEEN_CASES / counts.size), np.ones_like(counts)
     loose = np.stack([np.log(counts + 0.5), np.ones_like(counts)])
-    delayed = stream_options(study, data)[next(iter(data.streams))].delay is not None
-    if study.transmission.kind == "constant" or data.lead_in is None or delayed:
+    if data.lead_in is None or not _rests_on_lead_in(study, data):
         return loose[0], loose[1]
     # Weekly transmission can explain any start, so the week before must tell how regions compare.
     variance = _INITIAL_CASES_SD**2 + 1 / (LEAD_IN_DAYS * counts + 1)
     close = np.stack([np.log(counts + 1 / LEAD_IN_DAYS) - variance / 2, np.sqrt(variance)])
     centre, sd = np.where(np.isnan(data.lead_in), loose, close)
     return centre, sd
+
+
+def _rests_on_lead_in(study: Study, data: Data) -> bool:
+    delayed = stream_options(study, data)[next(iter(data.streams))].delay is not None
+    return study.transmission.kind != "constant" and not delayed
+
+
+def _shared_initial_sd(study: Study, data: Data) -> float:
+    """Narrower for many regions, whose slight misfits would otherwise add up and overrule it."""
+    if data.lead_in is None or not _rests_on_lead_in(study, data):
+        return _SHARED_INITIAL_SD
+    known = data.lead_in[data.lead_in >= 0]
+    typical = LEAD_IN_DAYS * known.sum() / max(known.size, 1)
+    return min(_SHARED_INITIAL_SD, math.sqrt(_FEW_REGIONS / max(known.size, 1) + 1 / (typical + 1)))
 
 
 def _first_counts(data: Data) -> Floats:
