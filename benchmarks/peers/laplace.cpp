@@ -8,7 +8,7 @@ template <class Type> Type reproduction_at(Type growth, Type gamma) {
 
 template <class Type> Type objective_function<Type>::operator()() {
   DATA_VECTOR(cases); DATA_IVECTOR(weekday); DATA_VECTOR(population);
-  DATA_VECTOR(initial_centre); DATA_VECTOR(initial_sd);
+  DATA_VECTOR(initial_centre); DATA_VECTOR(initial_sd); DATA_SCALAR(shared_sd);
   DATA_MATRIX(shares); DATA_MATRIX(to_days); DATA_SCALAR(largest_kappa);
   PARAMETER_VECTOR(hyper); PARAMETER(baseline); PARAMETER_VECTOR(log_first);
   PARAMETER_VECTOR(trend_steps); PARAMETER_MATRIX(white); PARAMETER_VECTOR(weekday_free);
@@ -42,7 +42,8 @@ template <class Type> Type objective_function<Type>::operator()() {
 
   Type R0 = reproduction_at(baseline, gamma);
   Vector off = (log_initial - initial_centre) / initial_sd;
-  Type pull = (off / initial_sd).sum(), precision = 1 + (one / (initial_sd * initial_sd)).sum();
+  Type pull = (off / initial_sd).sum();
+  Type precision = 1 / (shared_sd * shared_sd) + (one / (initial_sd * initial_sd)).sum();
   Type density = (pull * pull / precision - (off * off).sum()) / 2
     + dnorm(log(R0), Type(0.2), Type(0.7), true) - log(gamma * (R0 + 0.005 / R0))
     + dnorm(hyper(0), log(Type(0.2)), Type(0.25), true)

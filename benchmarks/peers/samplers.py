@@ -33,7 +33,8 @@ def plain(data: be.Data) -> dict[str, Any]:
     away = data.commuters.toarray() / population[:, None]
     knots = np.arange(days - 1, -7, -7)[::-1]
     daily = np.array([np.interp(np.arange(days), knots, row) for row in np.eye(len(knots))])
-    centre, sd = be.numpyro_model(data).priors["initial_cases"].arguments
+    initial = be.numpyro_model(data).priors["initial_cases"]
+    centre, sd = initial.arguments
     return {
         "days": days,
         "regions": len(population),
@@ -43,6 +44,7 @@ def plain(data: be.Data) -> dict[str, Any]:
         "population": population,
         "initial_centre": centre,
         "initial_sd": sd,
+        "shared_sd": initial.shared_sd,
         "shares": away - np.diag(away.sum(axis=1)),
         "to_days": daily + 4 * np.diff(daily, prepend=daily[:, :1]),
         "largest_kappa": 1 / away.sum(axis=1).max(),

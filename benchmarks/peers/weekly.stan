@@ -25,6 +25,7 @@ data {
   vector[regions] population;
   vector[regions] initial_centre;
   vector[regions] initial_sd;
+  real shared_sd;
   matrix[regions, regions] shares;
   matrix[knots, days] to_days;  // from the knots to each day's growth, with its change in level
   real largest_kappa;
@@ -33,7 +34,7 @@ transformed data {
   matrix[regions, regions] back = shares';
   vector[regions] arrivals = back * population;
   matrix[regions, regions] initial_root = cholesky_decompose(
-    add_diag(rep_matrix(1, regions, regions), square(initial_sd)));
+    add_diag(rep_matrix(square(shared_sd), regions, regions), square(initial_sd)));
 }
 parameters {
   // As in bayesepi, the growth rate and the first day's count are sampled.

@@ -15,6 +15,7 @@ _LARGEST_STEP_ERROR = 0.01
 # A parameter is mostly prior if the data have not halved its variance, nor moved it by an sd.
 _MOSTLY_PRIOR_WIDTH, _MOSTLY_PRIOR_SHIFT = 0.5**0.5, 1.0
 _CONFLICTING_SHIFT = 3.0
+_MOST_INITIAL_EXCESS = 6.0
 
 _CONSEQUENCES = {
     "gamma": "Counts fix the growth rate, not the infectious period, so beta and R0 rest on it.",
@@ -39,6 +40,22 @@ def step_error_check(error: float, model: EpidemicModel) -> Check:
         f"The solver is too coarse: {found}, which biases the rates. Raise steps_per_day above "
         f"{model.solver.steps_per_day}, or use --solver tsit5.",
     )
+
+
+def initial_cases_checks(model: EpidemicModel, posterior: xr.Dataset) -> Iterator[Check]:
+    """Many people who hardly infect anyone give the same first counts as a few who do."""
+    prior = model.priors.get("initial_cases")
+    # Only the weekly default rests on the early counts, and with a delay those tell little.
+    if not prior or not prior.shared_sd or model.stochastic or model.streams[0].longest_delay:
+        return
+    totals = posterior["initial_cases"].to_numpy().reshape(-1, model.population.size).sum(axis=1)
+    if (excess := np.median(totals) / prior.quantile(0.5).sum()) > _MOST_INITIAL_EXCESS:
+        message = (
+            f"The fit begins with {excess:.0f} times as many infectious people as the early counts "
+            "suggest. Unless cases were falling steeply then, Rt is too low in the first weeks, "
+            "and forecasts are too wide. Give the week before --start too, or begin on another day."
+        )
+        yield Check("Initial cases", "warn", message)
 
 
 def prior_influence(model: EpidemicModel, posterior: xr.Dataset) -> pd.DataFrame:

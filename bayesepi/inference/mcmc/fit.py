@@ -10,7 +10,12 @@ from bayesepi.inference.core.progress import Progress
 from bayesepi.inference.core.runtime import runtime
 from bayesepi.inference.diagnostics.approximation import approximation_check
 from bayesepi.inference.diagnostics.assumptions import assumption_checks
-from bayesepi.inference.diagnostics.checks import prior_checks, prior_influence, step_error_check
+from bayesepi.inference.diagnostics.checks import (
+    initial_cases_checks,
+    prior_checks,
+    prior_influence,
+    step_error_check,
+)
 from bayesepi.inference.diagnostics.count_checks import count_checks
 from bayesepi.inference.diagnostics.fit_checks import posterior_fit_checks
 from bayesepi.inference.diagnostics.sampler_checks import (
@@ -71,7 +76,9 @@ def input_checks(run: Run) -> Iterator[Check]:
     # Without cases, the priors move only because any growth would have produced some.
     if not on_counts.lacks_cases:
         yield from assumption_checks(run)
-        influence = prior_influence(run.model, run.results["posterior"].to_dataset())
+        posterior = run.results["posterior"].to_dataset()
+        yield from initial_cases_checks(run.model, posterior)
+        influence = prior_influence(run.model, posterior)
         yield from prior_checks(influence, weekly=run.study.transmission.kind == "weekly")
 
 

@@ -14,7 +14,7 @@ from scipy import signal
 import bayesepi.inference
 from bayesepi.inference.core.methods import Attempt
 from bayesepi.inference.diagnostics.approximation import approximation_check, measure_bias
-from bayesepi.inference.diagnostics.checks import step_error_check
+from bayesepi.inference.diagnostics.checks import initial_cases_checks, step_error_check
 from bayesepi.inference.diagnostics.count_checks import count_checks
 from bayesepi.inference.diagnostics.fit_checks import gross_misfits
 from bayesepi.inference.diagnostics.sampler_checks import (
@@ -32,6 +32,7 @@ from bayesepi.inference.point.problem import pose
 from bayesepi.inference.point.search import Found
 from bayesepi.inference.reparam.coordinates import Layout
 from bayesepi.io.core.notes import Note
+from bayesepi.model.build import build_model
 from bayesepi.model.parameters import Site
 from bayesepi.model.prior_draws import prior_medians
 from bayesepi.model.quantities import step_error
@@ -51,6 +52,12 @@ ASSUMED = {"mostly-prior", "generation-time"}
 def cut_short(run):
     arrived = np.append(np.ones(38), [0.9, 0.75, 0.5, 0.3])[:, None]
     return replace(run, data=as_data((run.data.main_stream.values[:, 0] * arrived).round()))
+
+
+def begun_with(factor):
+    model = build_model(Study(), small_data())
+    draws = factor * prior_medians(model)["initial_cases"] * np.ones((2, 5, 1))
+    return initial_cases_checks(model, xr.Dataset({"initial_cases": ((*BY_DRAW, "region"), draws)}))
 
 
 def rng(seed=0):
@@ -224,6 +231,7 @@ FAULTS = [
     ("late-reports", "warn", "fall away.*--as-of-column", lambda run: input_checks(cut_short(run))),
     ("mostly-prior", "warn", "^gamma", lambda run: with_gamma(run, lambda gamma: gamma)),
     ("prior-conflict", "warn", "a trend", lambda run: with_gamma(run, lambda gamma: 4 * gamma)),
+    ("initial-cases", "warn", "10 times as many", lambda _: begun_with(10)),
     ("search", "fail", "before it reached", lambda _: searched(converged=False)),
     ("identification", "warn", "cannot tell", lambda _: searched(confounded=[(0, 1)])),
     ("bounds", "warn", "R0 .* upper bound", lambda _: searched(place=1.0)),
@@ -269,6 +277,7 @@ def troubles(checks):
 
 def test_sound_fits_raise_no_concern(constant_run, weekly_run):
     assert not troubles(chains())
+    assert not troubles(begun_with(3))
     assert not troubles(input_checks(distorted(constant_run)))
     assert not troubles(input_checks(distorted(constant_run, noise=0.7, fitted_noise=0.7)))
     assert not troubles(constant_run.verdict.checks)
