@@ -84,3 +84,14 @@ def test_more_cases_than_people_names_the_datum():
     counts[3, 2] = 1e6
     with pytest.raises(InputError, match="District 03 has 1000000 cases on 2021-03-04"):
         unknowns(as_data(counts))
+
+
+@pytest.mark.parametrize(
+    ("regions", "before", "expected"),
+    [(4, 50.0, 1.0), (400, 50.0, 0.207), (400, 0.0, 1.0), (400, np.nan, 1.0), (400, None, 1.0)],
+)
+def test_the_week_before_holds_many_regions_together_if_it_had_cases(regions, before, expected):
+    data = as_data(np.full((21, regions), 50.0), population=np.full(regions, 1e5), commuters=None)
+    data = replace(data, lead_in=None if before is None else np.full((1, regions), before))
+    prior = build_model(Study(), data).priors["initial_cases"]
+    assert prior.shared_sd == pytest.approx(expected, abs=1e-3)

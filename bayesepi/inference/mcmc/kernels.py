@@ -89,7 +89,7 @@ def nuts_move(
 
 
 def _guarded_step(density: Density, start: IntegratorState, step_size: Array) -> IntegratorState:
-    """A step that is made again in parts where it is too long, as in WALNUTS (Bou-Rabee 2025).
+    """A step that is made again in parts where it is too long, as in WALNUTS (Bou-Rabee et al.).
 
     A few sharply curved places then need not shorten the step everywhere. The way back must fail
     too, or the step could not be undone. If it does not, the momentum is reversed instead.
