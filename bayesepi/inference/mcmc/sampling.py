@@ -168,10 +168,11 @@ class Sampler:
             wanted = min(most, wanted + length * -(-wanted // (4 * length)))
 
     def _gives_up_as_biased(self, draws: Draws) -> bool:
-        """More draws would not help, as the bias comes from the step."""
+        """More draws would not help, as the bias comes from the step or the transport."""
         biased = not self.draws and any(bias.clear for bias in draws.bias)
         if gives_up := biased and self._has_time_to_repeat(draws.blocks):
             self._discard("biased", draws)
+            self._check_centre(draws.blocks)
         return gives_up
 
     def _time_for(self, moves: int) -> float:

@@ -11,7 +11,7 @@ from bayesepi.io.core.data import Floats
 SMALL_MOVE = 0.2
 """On the hyperparameters' logarithmic scale."""
 # In the transport's standard deviations:
-_OFF_CENTRE, _FAR, _REACH = 1.2, 2.5, 4.5
+_OFF_CENTRE, _FAR, _REACH = 1.2, 3.0, 4.5
 _TAIL = 0.01
 
 
@@ -37,16 +37,23 @@ def uncovered_extent(transport: Transport, positions: Floats, *, strict: bool) -
     """
     count, plain = len(transport.centre), transport.learnt.times(positions)
     hyper = plain[:, :count]
-    limit = _OFF_CENTRE if strict else _FAR * np.maximum(hyper.std(axis=0), 1)
     ways = hyper @ transport.spread.T
-    off_centre = (np.abs(hyper.mean(axis=0)) > limit) & (np.abs(ways.mean(axis=0)) > SMALL_MOVE)
+    # The root mean square counts both a shift and a spread that the transport did not expect.
+    missed = (_root_mean_square(hyper) > _FAR) & (_root_mean_square(ways) > SMALL_MOVE / 2)
+    if strict:
+        moved = np.abs(ways.mean(axis=0)) > SMALL_MOVE
+        missed |= moved & (np.abs(hyper.mean(axis=0)) > _OFF_CENTRE)
     tails = np.quantile(ways, [_TAIL, 1 - _TAIL], axis=0)
     beyond = np.abs(tails).max(axis=0) > _REACH * np.linalg.norm(transport.spread, axis=1)
     # Of those that can approach zero, a scale's effect has a closed form, and kappa's levels off.
     beyond &= transport.vanishing & ~transport.response.prior_share.any(axis=1) & ~transport.bounded
-    if not (off_centre | beyond).any():
+    if not (missed | beyond).any():
         return None
     middle = plain.mean(axis=0)
     middle[:count] = np.linalg.solve(transport.spread, tails.mean(axis=0))
     vector = transport.forward(transport.learnt.inverse().times(middle))[0]
     return Extent(vector, np.atleast_2d(np.cov(ways.T)))
+
+
+def _root_mean_square(rows: Floats) -> Floats:
+    return np.sqrt((rows**2).mean(axis=0))

@@ -31,6 +31,11 @@ def test_draws_that_have_settled_elsewhere_give_the_new_centre(name):
     assert extent.middle[NAMES.index(name)] == pytest.approx(0.8, abs=0.03)
 
 
+def test_draws_far_wider_than_expected_give_the_new_spread():
+    extent = uncovered_extent(TRANSPORT, 4 * draws("gamma", 0, 0), strict=False)
+    np.testing.assert_allclose(extent.widened(TRANSPORT.spread), 0.4 * np.eye(3), atol=0.03)
+
+
 def test_a_small_second_mode_of_the_overdispersion_puts_the_centre_between_the_two():
     extent = uncovered_extent(TRANSPORT, draws("overdispersion", -8, 0.05), strict=False)
     assert -0.5 < extent.middle[NAMES.index("overdispersion")] < -0.25
