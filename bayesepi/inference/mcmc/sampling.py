@@ -17,7 +17,7 @@ from bayesepi.inference.mcmc.draws import Draws, Sample
 from bayesepi.inference.mcmc.kernels import LONG_TURN, SHORT_TURN, ChainState, Move, Tuning
 from bayesepi.inference.mcmc.outlook import convergence_notice
 from bayesepi.inference.reparam.coordinates import Layout
-from bayesepi.inference.reparam.extent import Extent, uncovered_extent
+from bayesepi.inference.reparam.extent import Extent, covers
 from bayesepi.inference.reparam.mode_search import Probe
 from bayesepi.inference.reparam.stretch import Stretch, learn_stretch
 from bayesepi.inference.reparam.transport import Transport
@@ -172,7 +172,8 @@ class Sampler:
         biased = not self.draws and any(bias.clear for bias in draws.bias)
         if gives_up := biased and self._has_time_to_repeat(draws.blocks):
             self._discard("biased", draws)
-            self._check_centre(draws.blocks)
+            # For a large model, a better transport costs less than twice the steps.
+            self._check_centre(draws.blocks, suspect=Layout(self.chains.model.sites).is_large)
         return gives_up
 
     def _time_for(self, moves: int) -> float:
@@ -199,15 +200,17 @@ class Sampler:
         attempt = Attempt(reason, diverging.size, int(diverging.sum()), draws.step_size)
         self.discarded.append(attempt)
 
-    def _check_centre(self, blocks: list[Block], *, strict: bool = False) -> None:
+    def _check_centre(
+        self, blocks: list[Block], *, strict: bool = False, suspect: bool = False
+    ) -> None:
         if self.refits < _MOST_REFITS:
             positions = np.vstack([_flat(block.positions) for block in blocks])
             transport = jax.device_get(self.chains.transport)
-            extent = uncovered_extent(transport, positions, strict=strict)
+            unsuited = suspect or not covers(transport, positions, strict=strict)
             preparing = self.search_seconds + self.pace.time_for(sum(self.method.warmup))
-            if extent is not None and self._has_time_to_repeat(blocks, after=preparing):
+            if unsuited and self._has_time_to_repeat(blocks, after=preparing):
                 self.refits += 1
-                raise OffCentreError(extent)
+                raise OffCentreError(Extent.of(transport, positions))
 
     def _advance(
         self, stage: Stage, state: ChainState, count: int, tuning: Tuning, least: int = 0

@@ -1,6 +1,6 @@
 """Where the chains have found the posterior, and whether the transport covers that."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -21,6 +21,14 @@ class Extent(NamedTuple):
     covariance: Floats
     """Of the hyperparameters."""
 
+    @classmethod
+    def of(cls, transport: Transport, positions: Floats) -> Self:
+        count, plain = len(transport.centre), transport.learnt.times(positions)
+        ways, middle = plain[:, :count] @ transport.spread.T, plain.mean(axis=0)
+        middle[:count] = np.linalg.solve(transport.spread, _tails(ways).mean(axis=0))
+        vector = transport.forward(transport.learnt.inverse().times(middle))[0]
+        return cls(vector, np.atleast_2d(np.cov(ways.T)))
+
     def widened(self, spread: Floats) -> Floats:
         """This root of a covariance, but in no direction narrower than the draws."""
         inverse = np.linalg.inv(spread)
@@ -29,30 +37,27 @@ class Extent(NamedTuple):
         return power(root @ root.T, 0.5)
 
 
-def uncovered_extent(transport: Transport, positions: Floats, *, strict: bool) -> Extent | None:
-    """That of these rows of draws, if the transport should be fitted to it.
+def covers(transport: Transport, positions: Floats, *, strict: bool) -> bool:
+    """Whether it suits these rows of draws.
 
     The search can stall on a long slope, and puts kappa too low where cases are few. Nor does it
     see a second mode, as where the scatter of weekly counts may be noise or changes in growth.
     """
-    count, plain = len(transport.centre), transport.learnt.times(positions)
-    hyper = plain[:, :count]
+    hyper = transport.learnt.times(positions)[:, : len(transport.centre)]
     ways = hyper @ transport.spread.T
     # The root mean square counts both a shift and a spread that the transport did not expect.
     missed = (_root_mean_square(hyper) > _FAR) & (_root_mean_square(ways) > SMALL_MOVE / 2)
     if strict:
         moved = np.abs(ways.mean(axis=0)) > SMALL_MOVE
         missed |= moved & (np.abs(hyper.mean(axis=0)) > _OFF_CENTRE)
-    tails = np.quantile(ways, [_TAIL, 1 - _TAIL], axis=0)
-    beyond = np.abs(tails).max(axis=0) > _REACH * np.linalg.norm(transport.spread, axis=1)
+    beyond = np.abs(_tails(ways)).max(axis=0) > _REACH * np.linalg.norm(transport.spread, axis=1)
     # Of those that can approach zero, a scale's effect has a closed form, and kappa's levels off.
     beyond &= transport.vanishing & ~transport.response.prior_share.any(axis=1) & ~transport.bounded
-    if not (missed | beyond).any():
-        return None
-    middle = plain.mean(axis=0)
-    middle[:count] = np.linalg.solve(transport.spread, tails.mean(axis=0))
-    vector = transport.forward(transport.learnt.inverse().times(middle))[0]
-    return Extent(vector, np.atleast_2d(np.cov(ways.T)))
+    return not (missed | beyond).any()
+
+
+def _tails(rows: Floats) -> Floats:
+    return np.quantile(rows, [_TAIL, 1 - _TAIL], axis=0)
 
 
 def _root_mean_square(rows: Floats) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bayesepi.inference.reparam.coordinates import Layout
-from bayesepi.inference.reparam.extent import Extent, uncovered_extent
+from bayesepi.inference.reparam.extent import Extent, covers
 from bayesepi.inference.reparam.transport import Transport
 from bayesepi.model.build import build_model
 from bayesepi.model.study.schema import Study
@@ -21,25 +21,30 @@ def draws(name, shift, share):
     return positions
 
 
+def missed_extent(positions):
+    assert not covers(TRANSPORT, positions, strict=False)
+    return Extent.of(TRANSPORT, positions)
+
+
 def test_standard_normal_draws_are_covered():
-    assert uncovered_extent(TRANSPORT, draws("gamma", 0, 0), strict=True) is None
+    assert covers(TRANSPORT, draws("gamma", 0, 0), strict=True)
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_draws_that_have_settled_elsewhere_give_the_new_centre(name):
-    extent = uncovered_extent(TRANSPORT, draws(name, 8, 1), strict=False)
+    extent = missed_extent(draws(name, 8, 1))
     assert extent.middle[NAMES.index(name)] == pytest.approx(0.8, abs=0.03)
 
 
 def test_draws_far_wider_than_expected_give_the_new_spread():
-    extent = uncovered_extent(TRANSPORT, 4 * draws("gamma", 0, 0), strict=False)
+    extent = missed_extent(4 * draws("gamma", 0, 0))
     np.testing.assert_allclose(extent.widened(TRANSPORT.spread), 0.4 * np.eye(3), atol=0.03)
 
 
 def test_a_small_second_mode_of_the_overdispersion_puts_the_centre_between_the_two():
-    extent = uncovered_extent(TRANSPORT, draws("overdispersion", -8, 0.05), strict=False)
+    extent = missed_extent(draws("overdispersion", -8, 0.05))
     assert -0.5 < extent.middle[NAMES.index("overdispersion")] < -0.25
-    assert uncovered_extent(TRANSPORT, draws("kappa", -8, 0.05), strict=False) is None
+    assert covers(TRANSPORT, draws("kappa", -8, 0.05), strict=False)
 
 
 def test_a_spread_is_widened_and_never_narrowed():
