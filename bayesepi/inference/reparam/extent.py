@@ -50,7 +50,8 @@ def covers(transport: Transport, positions: Floats, *, strict: bool) -> bool:
     if strict:
         moved = np.abs(ways.mean(axis=0)) > SMALL_MOVE
         missed |= moved & (np.abs(hyper.mean(axis=0)) > _OFF_CENTRE)
-    beyond = np.abs(_tails(ways)).max(axis=0) > _REACH * np.linalg.norm(transport.spread, axis=1)
+    reached = transport._replace(anchor=transport.centre).distance(transport.centre + _tails(ways))
+    beyond = np.abs(reached).max(axis=0) > _REACH * np.linalg.norm(transport.spread, axis=1)
     # Of those that can approach zero, a scale's effect has a closed form, and kappa's levels off.
     beyond &= transport.vanishing & ~transport.response.prior_share.any(axis=1) & ~transport.bounded
     return not (missed | beyond).any()
