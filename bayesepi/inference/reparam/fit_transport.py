@@ -92,7 +92,7 @@ def refit(
     probe: Probe, transport: Transport, extent: Extent, rng: np.random.Generator
 ) -> Transport:
     """One more round, for the extent that the chains have found."""
-    hyper, latent = np.split(extent.middle, [len(transport.centre)])
+    hyper, latent = np.split(extent.centre, [len(transport.centre)])
     there = probe.identity._replace(
         centre=hyper,
         anchor=hyper,

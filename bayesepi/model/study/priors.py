@@ -82,7 +82,7 @@ class Prior:
             for argument in self.arguments
         )
         limits = " cut to [{:.4g}, {:.4g}]".format(*self._limits) if self.mass < 1 else ""
-        shared = f" × a shared LogNormal(0, {self.shared_sd:g})" if self.shared_sd else ""
+        shared = f" × a shared LogNormal(0, {self.shared_sd:.3g})" if self.shared_sd else ""
         return f"{self.family}({shown}){limits}{shared}"
 
     def quantile(self, probability: Any) -> Any:

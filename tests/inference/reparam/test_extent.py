@@ -33,21 +33,24 @@ def test_standard_normal_draws_are_covered():
 @pytest.mark.parametrize("name", NAMES)
 def test_draws_that_have_settled_elsewhere_give_the_new_centre(name):
     extent = missed_extent(draws(name, 8, 1))
-    assert extent.middle[NAMES.index(name)] == pytest.approx(0.8, abs=0.03)
+    assert extent.centre[NAMES.index(name)] == pytest.approx(0.8, abs=0.03)
 
 
-def test_draws_far_wider_than_expected_give_the_new_spread():
-    extent = missed_extent(4 * draws("gamma", 0, 0))
-    np.testing.assert_allclose(extent.widened(TRANSPORT.spread), 0.4 * np.eye(3), atol=0.03)
+def test_a_small_second_mode_of_the_overdispersion_widens_its_spread_alone():
+    positions = draws("overdispersion", -8, 0.1)
+    spread = missed_extent(positions).widened(TRANSPORT.spread)
+    np.testing.assert_allclose(np.diag(spread), 0.1 * positions[:, :3].std(axis=0), rtol=0.05)
 
 
-def test_a_small_second_mode_of_the_overdispersion_puts_the_centre_between_the_two():
-    extent = missed_extent(draws("overdispersion", -8, 0.05))
-    assert -0.5 < extent.middle[NAMES.index("overdispersion")] < -0.25
-    assert covers(TRANSPORT, draws("kappa", -8, 0.05), strict=False)
+def test_a_long_tail_of_kappa_widens_nothing():
+    positions = draws("kappa", -8, 0.1)
+    assert covers(TRANSPORT, positions, strict=False)
+    spread = Extent.of(TRANSPORT, positions).widened(TRANSPORT.spread)
+    np.testing.assert_allclose(spread, TRANSPORT.spread, atol=0.01)
 
 
-def test_a_spread_is_widened_and_never_narrowed():
+@pytest.mark.parametrize(("length", "expected"), [(3.0, 3.0), (0.1, 2.0)])
+def test_a_spread_is_widened_and_never_narrowed(length, expected):
     turn = np.array([[0.6, -0.8], [0.8, 0.6]])
-    extent = Extent(np.zeros(2), turn @ np.diag([9.0, 0.01]) @ turn.T)
-    np.testing.assert_allclose(extent.widened(2 * np.eye(2)), turn @ np.diag([3.0, 2.0]) @ turn.T)
+    spread = Extent(np.zeros(2), length * turn[:, 0]).widened(2 * np.eye(2))
+    np.testing.assert_allclose(spread, turn @ np.diag([expected, 2.0]) @ turn.T, atol=1e-12)
