@@ -123,7 +123,7 @@ def _follow_hyperparameters(
     lowest, _ = probe.energy(np.append(transport.anchor, transport.mode))
     for _ in range(8):
         energies, _ = probe.energies_given(transport.anchor, transport.around_mode(noise))
-        if energies.max() - lowest < 2 * probe.layout.size + 20:
+        if energies.max() < lowest + 2 * probe.layout.size + 20:
             break
         noise = noise * 0.7
     if probe.layout.latent_size:

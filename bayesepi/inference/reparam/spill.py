@@ -38,7 +38,8 @@ class Spill(NamedTuple):
         return cls(
             seeds,
             1.0 - np.isin(np.arange(size), seeds),
-            *np.zeros((2, len(seeds), len(seeds))),
+            np.zeros((len(seeds), len(seeds))),
+            np.zeros((len(seeds), len(seeds))),
             np.zeros((len(seeds), size)),
             np.array([site.name in _MIXING for site in layout.hyper], dtype=float),
         )
