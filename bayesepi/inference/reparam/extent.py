@@ -26,7 +26,7 @@ class Extent(NamedTuple):
     def of(cls, transport: Transport, positions: Floats) -> Self:
         ways = _hyper(transport, positions) @ transport.spread.T
         ways -= ways.mean(axis=0)
-        excess = _extrapolated(transport) * ways.std(axis=0) / _sds(transport)
+        excess = _extrapolated(transport) * ways.std(axis=0) / transport.sds
         leading = ways[:, excess.argmax()]
         ridge = leading @ ways / (len(ways) * leading.std()) if excess.any() else 0 * excess
         return cls(transport.forward(positions.mean(axis=0))[0], ridge)
@@ -51,16 +51,12 @@ def covers(transport: Transport, positions: Floats, *, strict: bool) -> bool:
 
     tails = np.quantile(hyper @ transport.spread.T, [_TAIL, 1 - _TAIL], axis=0)
     reached = np.abs(transport._replace(anchor=centre).distance(centre + tails)).max(axis=0)
-    beyond = (reached > _REACH * _sds(transport)) & transport.vanishing & _extrapolated(transport)
+    beyond = (reached > _REACH * transport.sds) & transport.vanishing & _extrapolated(transport)
     return not (off_centre | beyond).any()
 
 
 def _hyper(transport: Transport, positions: Floats) -> Floats:
     return transport.learnt.times(positions)[:, : len(transport.centre)]
-
-
-def _sds(transport: Transport) -> Floats:
-    return np.linalg.norm(transport.spread, axis=1)
 
 
 def _extrapolated(transport: Transport) -> NDArray[np.bool_]:

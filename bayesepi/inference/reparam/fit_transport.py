@@ -62,7 +62,7 @@ def fit_transport(
             transport, travelling = higher, True
             continue
         moved = np.abs(transport.centre - transport.anchor)
-        tolerated = np.maximum(settled * np.linalg.norm(transport.spread, axis=1), SMALL_MOVE)
+        tolerated = np.maximum(settled * transport.sds, SMALL_MOVE)
         if not travelling and (moved < tolerated).all() and latent_move < latent_settled:
             break
         travelling = bool((moved > 0.99 * _LONGEST_MOVE).any())
@@ -77,7 +77,7 @@ def _beyond_a_plateau(probe: Probe, transport: Transport) -> Transport | None:
 
     A rate such as the importation has no effect while it is small, so no slope leads away.
     """
-    flat = np.linalg.norm(transport.spread, axis=1) > 0.99 * _WIDEST_SD
+    flat = transport.sds > 0.99 * _WIDEST_SD
     if not flat.any():
         return None
     ways = np.kron(np.eye(len(flat), probe.layout.size)[flat], np.vstack(_RISES))
@@ -169,7 +169,7 @@ def _place_hyperparameters(
     than the mode does, and by more the wider they spread. Also returns how far it moved.
     """
     count, size = len(transport.anchor), probe.layout.size
-    sds = np.linalg.norm(transport.spread, axis=1)
+    sds = transport.sds
     unmixed = on_device(transport._replace(spread=np.diag(sds)))
     noise = np.pad(noise, ((0, 0), (count, 0)))
 

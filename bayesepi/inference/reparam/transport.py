@@ -96,6 +96,11 @@ class Transport(NamedTuple):
             learnt=Stretch.none(min(_LEARNT_RANK, layout.size), layout.size),
         )
 
+    @property
+    def sds(self) -> Any:
+        """Of the hyperparameters."""
+        return np.linalg.norm(self.spread, axis=1)
+
     def distance(self, hyper: Any) -> Any:
         """How far each hyperparameter is from the anchor, on the scale on which it acts.
 
