@@ -3,12 +3,13 @@
     python benchmarks/gradient.py DATA
 
 It uses only what the release has too: put another version's source on PYTHONPATH to time that.
-The limit is the time of RK4's products with the commuting matrix alone, in NumPy.
+The limit is the time of one pair of products with the commuting matrix a day, in NumPy.
 """
 
 import sys
 import timeit
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +19,21 @@ from threadpoolctl import threadpool_limits
 import bayesepi as be
 
 DAYS = 90
-# Out to work and back, at four stages, forwards and backwards.
-PAIRS_OF_PRODUCTS = 4 * 2 * DAYS
+# Out to work and back, forwards and backwards.
+PAIRS_OF_PRODUCTS = 2 * DAYS
 
 
 def milliseconds(call: Callable[[], Any]) -> float:
     call()
     return 1e3 * float(np.median(timeit.repeat(call, number=1, repeat=40)))
+
+
+def as_fitted(model: Any) -> Any:
+    """With commuting worked out once a day, in the versions whose fits do that."""
+    from bayesepi.dynamics.compartmental import network
+
+    hold = getattr(network, "with_held_commuting", None)
+    return replace(model, network=hold(model.network)) if hold else model
 
 
 def main() -> None:
@@ -40,7 +49,7 @@ def main() -> None:
         start="2020-09-01",
         end="2020-11-29",
     )
-    model = jax.device_put(be.numpyro_model(data))
+    model = jax.device_put(as_fitted(be.numpyro_model(data)))
     found = initialize_model(jax.random.key(0), model, init_strategy=init_to_median)
     point = found.param_info.z
     gradient = jax.jit(jax.value_and_grad(lambda z, model: potential_energy(model, (), {}, z)))

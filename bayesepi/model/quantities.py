@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from bayesepi.dynamics.compartmental.network import with_held_commuting
 from bayesepi.dynamics.solving.simulation import Trajectory
 from bayesepi.model.compiling import compiled
 from bayesepi.model.course import Course
@@ -143,7 +144,9 @@ def quantities_in_batches(model: EpidemicModel, draws: Values) -> Iterator[Quant
 def step_error(model: EpidemicModel, sampled: Values) -> float:
     """The largest relative change in an expected count, over draws, under a much finer solve."""
     model = padded(model)
-    finer, sampled = replace(model, solver=model.solver.refined()), values_for(model, sampled)
+    exact = with_held_commuting(model.network, held=False)
+    finer = replace(model, solver=model.solver.refined(), network=exact)
+    sampled = values_for(model, sampled)
     coarse, fine = quantities_of(model, sampled), over_draws(_expected, finer, sampled, often=False)
     errors = [
         (np.abs(rough - exact) / np.maximum(exact, _SMALL_COUNT))[:, reports.reported]

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from bayesepi.dynamics.compartmental.network import holds_commuting, with_held_commuting
 from bayesepi.dynamics.solving.solvers import ADAPTIVE, Solver
 from bayesepi.model.joint import EpidemicModel
 from bayesepi.model.quantities import step_error
@@ -39,7 +40,21 @@ class StepRule(NamedTuple):
 def finer(study: Study, model: EpidemicModel, error: float) -> EpidemicModel | None:
     """The model with a shorter step, if it needs one and the user has left that open."""
     solver = _rule(study).shorter(model.solver, error)
+    if solver is not None and holds_commuting(model.network):
+        return with_steps(model, model.solver.steps_per_day)
     return None if solver is None else replace(model, solver=solver)
+
+
+def coarsest(study: Study, model: EpidemicModel) -> EpidemicModel:
+    """Where a fit begins: with commuting held for the day, if `finer` may undo that."""
+    open_to_choice = model.solver.name == "rk4" and study.solver.steps_per_day is None
+    stepwise = model.generation_time is None and model.stochastic is None
+    return with_steps(model, model.solver.steps_per_day, held=open_to_choice and stepwise)
+
+
+def with_steps(model: EpidemicModel, steps_per_day: int, *, held: bool = False) -> EpidemicModel:
+    solver = replace(model.solver, steps_per_day=steps_per_day)
+    return replace(model, solver=solver, network=with_held_commuting(model.network, held=held))
 
 
 def settled(

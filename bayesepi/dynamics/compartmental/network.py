@@ -25,6 +25,7 @@ _GATHER_COST = 16
 # Up to here a plain sum is as fast as a matrix product, and under vmap it keeps the loop fused.
 _FEW_REGIONS = 8
 _MANY_REGIONS = 64
+_HELD_REGIONS = 150
 
 
 @jax.tree_util.register_dataclass
@@ -75,6 +76,7 @@ class Network:
     """The order of the regions in all inputs and results, if pandas labels gave one."""
     ages: Labels | None = field(default=None, metadata={"static": True})
     """Likewise for the age groups."""
+    _held: bool = field(default=False, metadata={"static": True})
 
     @classmethod
     def of(
@@ -171,6 +173,19 @@ def with_fast_products(network: Network) -> Network:
         for matrix in network.shares
     )
     return replace(network, shares=(there, back))
+
+
+def with_held_commuting(network: Network, *, held: bool = True) -> Network:
+    """The same, with what commuting adds to the force of infection worked out once a day.
+
+    That spares three of RK4's four products with the matrix, where they are most of its work.
+    """
+    suits = network.coupling in ("commute", "visitors") and np.size(network.outflow) > _HELD_REGIONS
+    return replace(network, _held=held and suits)
+
+
+def holds_commuting(network: Network) -> bool:
+    return network._held
 
 
 def commuter_shares(commuters: Any, population: ArrayLike | None) -> sparse.csr_array:

@@ -10,7 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel, Infection
-from bayesepi.dynamics.compartmental.network import Network
+from bayesepi.dynamics.compartmental.network import Network, holds_commuting
 from bayesepi.dynamics.compartmental.rates import (
     Parameters,
     State,
@@ -21,6 +21,7 @@ from bayesepi.dynamics.compartmental.rates import (
     living_population,
 )
 from bayesepi.dynamics.compartmental.renewal import Renewal
+from bayesepi.dynamics.solving.held_commuting import Commuted, HeldDay
 from bayesepi.dynamics.solving.solvers import Solver
 
 Forces = Mapping[Infection, Array]
@@ -32,6 +33,8 @@ class Morning(NamedTuple):
     state: State
     renewal: Renewal | None
     """None where the infected compartments themselves set the generation time."""
+    commuted: Commuted | None = None
+    """Yesterday's, where commuting is worked out once a day."""
 
 
 class Day(NamedTuple):
@@ -59,6 +62,12 @@ class World:
     network: Network
     other_network: Network | None = None
 
+    def begun(self, morning: Morning, day: Day) -> Morning:
+        """The first morning, ready to hold commuting for the day if the network asks for that."""
+        if morning.renewal is not None or not holds_commuting(self.network):
+            return morning
+        return morning._replace(commuted=self._held(day).opening(morning.state))
+
     def one_day(
         self, morning: Morning, day: Day, forces: Forces | None = None
     ) -> tuple[Morning, tuple[Array, ...]]:
@@ -71,11 +80,14 @@ class World:
         state, renewal = _with_half(model, morning.state, day.imported), morning.renewal
         if renewal is not None:
             forces = self.forces(renewal, state, renewal.potential, day)
+        commuted = morning.commuted and self._held(day).commuted(state, morning.commuted)
 
         # Integrating the people moved, rather than the state, gives each flow's daily total, and
         # conserves the population whatever the solver's error.
         def rates(t: ArrayLike, moved: tuple[Array, ...]) -> tuple[Array, ...]:
             now = apply_flows(model, state, moved)
+            if commuted is not None:
+                return self._held(day).rates(commuted, t, now)
             constant = self.population if model.closed else None
             return flow_rates(
                 model, now, parameters, t=t, network=network, population=constant, forces=forces
@@ -86,7 +98,7 @@ class World:
         if renewal is not None:
             renewal = renewal.after(sum(day.imported.values(), infections_among(model, moved)))
         after = _with_half(model, apply_flows(model, state, moved), day.imported)
-        return Morning(after, renewal), moved
+        return Morning(after, renewal, commuted), moved
 
     def forces(self, renewal: Renewal, state: State, potential: Array, day: Day) -> Forces:
         """The day's forces of infection, where `potential` stands in for the infected."""
@@ -96,6 +108,9 @@ class World:
         return forces_of_infection(
             model, infecting, parameters, t=day.t + 0.5, network=network, population=everyone
         )
+
+    def _held(self, day: Day) -> HeldDay:
+        return HeldDay(self.model, *self._on(day), self.population, day.t)
 
     def _on(self, day: Day) -> tuple[Parameters, Network]:
         given, network = {**self.constants, **day.inputs}, self.network

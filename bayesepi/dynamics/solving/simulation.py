@@ -187,5 +187,7 @@ def _solve(world: World, first: Morning, days: Day) -> Trajectory:
         after, moved = world.one_day(morning, day)
         return after, (after.state, moved)
 
+    if len(days.t):
+        first = world.begun(first, jax.tree.map(lambda by_day: by_day[0], days))
     _, (states, moved) = jax.lax.scan(step, first, days)
     return collect(world.model, first.state, states, moved)
