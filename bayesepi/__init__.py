@@ -11,7 +11,7 @@ the package, reading files and asking for `--help` load no JAX.
 import importlib
 from typing import TYPE_CHECKING
 
-from bayesepi import xla_flags
+from bayesepi import garbage, xla_flags
 
 if TYPE_CHECKING:
     from bayesepi.analysis.theory.equilibria import bifurcation as bifurcation
@@ -102,7 +102,8 @@ if not TYPE_CHECKING:
             return importlib.import_module("importlib.metadata").version(__name__)
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+        with garbage.collected_rarely():
+            return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]

@@ -12,6 +12,7 @@ from cyclopts import App, CycloptsError
 from bayesepi.cli import commands
 from bayesepi.cli.shared.status import Status
 from bayesepi.errors import InputError
+from bayesepi.garbage import collected_rarely
 from bayesepi.setting_names import naming_flags
 
 
@@ -29,6 +30,7 @@ def build_app() -> App:
 
 
 @naming_flags()
+@collected_rarely()
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -1,5 +1,6 @@
 """The one way in to every method of fitting."""
 
+from bayesepi.garbage import collected_rarely
 from bayesepi.inference.core.checkpoint import Checkpoint
 from bayesepi.inference.core.methods import POINT_METHODS
 from bayesepi.inference.core.progress import Progress
@@ -12,6 +13,7 @@ from bayesepi.model.screening import with_sudden_changes
 from bayesepi.model.study.schema import Study
 
 
+@collected_rarely()
 def fit_study(
     study: Study, data: Data, progress: Progress | None = None, checkpoint: Checkpoint | None = None
 ) -> Run:

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,10 @@ from bayesepi.model.kept_traces import call_kept
 _OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_parallel_codegen_split_count": 1,
+    # Its library's sums are slower than its own, but products of matrices need the library.
+    "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
+    # These take a quarter of the time for a sampler's nested loops, and gain nothing.
+    "xla_disable_hlo_passes": "while-loop-invariant-code-motion,simplify-while-loops",
 }
 
 
@@ -51,7 +56,7 @@ def _jitted(wanted: _Compiled, platform: str) -> Any:
 
 
 def _platform() -> str:
-    device = jax.config.values["jax_default_device"]
+    device = jax.default_device.value
     return getattr(device, "platform", device) or jax.default_backend()
 
 
@@ -59,8 +64,9 @@ def _platform() -> str:
 def _known_options() -> dict[str, Any]:
     """Options come and go with XLA's releases, and an unknown one is an error."""
     program = jax.jit(lambda: ()).lower()
-    try:
-        program.compile(_OPTIONS)
-    except jax.errors.JaxRuntimeError:
-        return {}
-    return _OPTIONS
+    known = {}
+    for name, value in _OPTIONS.items():
+        with suppress(jax.errors.JaxRuntimeError):
+            program.compile({name: value})
+            known[name] = value
+    return known

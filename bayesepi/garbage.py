@@ -1,0 +1,24 @@
+"""Keeps Python's garbage collector from searching the libraries' objects again and again.
+
+They are nearly a million and all stay, so each full search finds nothing in a fifth of a second.
+"""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_RARELY = 200_000  # New objects between searches, for Python's 700 or 2,000.
+
+
+@contextmanager
+def collected_rarely() -> Iterator[None]:
+    """For importing and for tracing, which make many objects that last."""
+    usual = gc.get_threshold()
+    if not 0 < usual[0] < _RARELY:  # Someone else has seen to it, and will put it back.
+        yield
+        return
+    gc.set_threshold(_RARELY, *usual[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
