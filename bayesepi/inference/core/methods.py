@@ -30,7 +30,7 @@ class Method:
 
     def first_step(self, size: int) -> float:
         """The step with which warm-up begins, in so many dimensions."""
-        return min(self.longest_step, size**-0.25)
+        return min(self.longest_step, size**-0.25 * (1 if self.exact else 1.5))
 
 
 METHODS = {
@@ -50,8 +50,8 @@ METHODS = {
         chains=2,
         draws=200,
         most_draws=800,
-        warmup=(4, 4, 6, 8, 8),
-        acceptance=0.85,
+        warmup=(3, 3, 6, 10, 14, 16, 10),
+        acceptance=0.9,
         longest_step=0.7,
         highest_r_hat=1.1,
         least_ess=50,

@@ -4,15 +4,18 @@ ArviZ computes the same one element at a time, which for a hierarchical model ta
 the approximate fit itself. These use NumPyro's vectorised estimators on split, ranked draws.
 """
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 from numpyro.diagnostics import effective_sample_size, gelman_rubin
 from scipy import special
 
+from bayesepi.inference.core.runtime import usable_cores
 from bayesepi.io.core.data import Floats
 
-_COLUMNS_AT_ONCE = 64
+_COLUMNS_AT_ONCE = 32
 
 
 class Convergence(NamedTuple):
@@ -24,18 +27,22 @@ class Convergence(NamedTuple):
 
 def convergence(draws: Floats) -> Convergence:
     """For draws of shape (chain, draw, quantity)."""
-    parts = [_convergence(part) for part in in_parts(draws)]
-    return Convergence(*np.concatenate(parts, axis=1))
+    return Convergence(*_by_part(_convergence, draws))
 
 
 def tail_ess(draws: Floats) -> Floats:
     """The smaller of the effective sample sizes of the 5% and 95% quantiles, for each quantity."""
-    return np.concatenate([_tail_ess(part) for part in in_parts(draws)])
+    return _by_part(_tail_ess, draws)
 
 
-def in_parts(draws: Floats) -> list[Floats]:
-    """A few quantities at a time, which stay in the processor's cache."""
-    return np.split(draws, range(_COLUMNS_AT_ONCE, draws.shape[-1], _COLUMNS_AT_ONCE), axis=-1)
+def in_parts(draws: Floats, columns: int) -> list[Floats]:
+    return np.split(draws, range(columns, draws.shape[-1], columns), axis=-1)
+
+
+def _by_part(function: Callable[[Floats], Floats], draws: Floats) -> Floats:
+    """A few quantities at a time, which stay in the processor's cache, and on all cores."""
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        return np.concatenate(list(pool.map(function, in_parts(draws, _COLUMNS_AT_ONCE))), axis=-1)
 
 
 def _split(draws: Floats) -> Floats:

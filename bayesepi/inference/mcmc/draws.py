@@ -10,8 +10,8 @@ from bayesepi.inference.diagnostics.approximation import Bias, measure_bias
 from bayesepi.inference.diagnostics.convergence import convergence, in_parts, tail_ess
 from bayesepi.inference.mcmc.chains import Block, Chains, joined
 from bayesepi.inference.mcmc.kernels import Move
-from bayesepi.inference.reparam.coordinates import Layout
-from bayesepi.inference.reparam.transport import values_at
+from bayesepi.inference.reparam.coordinates import Layout, constrain
+from bayesepi.inference.reparam.mode_search import vectors_at
 from bayesepi.io.core.data import Floats
 from bayesepi.model.joint import EpidemicModel
 from bayesepi.model.padding import values_for
@@ -19,6 +19,7 @@ from bayesepi.model.quantities import concatenated, headline, over_draws, quanti
 
 # The sampler looks many times, so it asks for a little more than the verdict does.
 _MARGIN = 0.9
+_COLUMNS_A_LOOK = 128
 
 
 class Sample(NamedTuple):
@@ -91,12 +92,13 @@ class Draws:
         )
 
     def _values_by_block(self) -> list[dict[str, Floats]]:
-        self._values += self.chains.runtime.map(self._values_of, self.blocks[len(self._values) :])
+        self._values += map(self._values_of, self.blocks[len(self._values) :])
         return self._values
 
     def _values_of(self, block: Block) -> dict[str, Floats]:
         positions = block.positions.reshape(-1, block.positions.shape[-1])
-        values = over_draws(values_at, self.chains.model, positions, self.chains.transport)
+        vectors = vectors_at(self.chains.runtime, self.chains.transport, positions)
+        values = over_draws(constrain, self.chains.model, vectors)
         return _by_chain(values_for(self.model, values), len(block.positions))
 
     def _derive(self, values: dict[str, Floats]) -> dict[str, Floats]:
@@ -121,7 +123,7 @@ class Draws:
 
         # The scalars are the likeliest to fail, which spares looking at the rest.
         tables = sorted((v.reshape(*v.shape[:2], -1) for v in by_name.values()), key=np.size)
-        return all(map(has_mixed, in_parts(np.concatenate(tables, axis=-1))))
+        return all(map(has_mixed, in_parts(np.concatenate(tables, axis=-1), _COLUMNS_A_LOOK)))
 
 
 def _by_chain(flat: dict[str, Floats], chains: int) -> dict[str, Floats]:

@@ -7,6 +7,7 @@ from functools import partial
 import jax
 import numpy as np
 
+from bayesepi.dynamics.compartmental.network import holds_commuting
 from bayesepi.errors import InputError
 from bayesepi.inference.core import timing
 from bayesepi.inference.core.checkpoint import Checkpoint
@@ -20,17 +21,21 @@ from bayesepi.inference.mcmc.kernels import KERNELS
 from bayesepi.inference.mcmc.outlook import duration_notice, gradient_seconds, usual_gradients
 from bayesepi.inference.mcmc.sampling import OffCentreError, Sampler, first_state
 from bayesepi.inference.reparam.arrays import on_device
+from bayesepi.inference.reparam.coordinates import constrain
 from bayesepi.inference.reparam.fit_transport import fit_transport, refit
 from bayesepi.inference.reparam.initial_values import NoStartError, explain_no_start, find_start
 from bayesepi.inference.reparam.mode_search import Probe
-from bayesepi.inference.reparam.transport import Transport, values_at
+from bayesepi.inference.reparam.transport import Transport
 from bayesepi.io.core.data import Data, Floats
 from bayesepi.model.build import build_model
 from bayesepi.model.joint import EpidemicModel
 from bayesepi.model.padding import padded
 from bayesepi.model.quantities import over_draws, step_error
-from bayesepi.model.step_size import finer
+from bayesepi.model.step_size import coarsest, finer, with_steps
 from bayesepi.model.study.schema import Study
+
+# A solver's error below which a finer one leaves the shape of the posterior as it was.
+_SAME_SHAPE = 0.03
 
 
 @dataclass(frozen=True)
@@ -55,7 +60,7 @@ def draw_posterior(
 ) -> Posterior:
     progress, deadline = progress or Progress(), Deadline(study.time_limit)
     checkpoint = replace(checkpoint or Checkpoint(), deadline=deadline)
-    given = build_model(study, data)
+    given = coarsest(study, build_model(study, data))
     if not given.sites:
         raise InputError("Every parameter is fixed, so there is nothing to infer. Use `simulate`.")
     method = METHODS[study.method]
@@ -73,7 +78,7 @@ def draw_posterior(
         seconds = gradients * gradient_seconds(probe, start)
         progress.tell(duration_notice(method, seconds, deadline.left))
 
-    def explore(model: EpidemicModel) -> tuple[int, Transport]:
+    def explore(model: EpidemicModel) -> tuple[int, bool, Transport]:
         nonlocal search_seconds
         progress.stage("Compiling")
         probe, rng = Probe(model, runtime), np.random.default_rng([study.seed, 0])
@@ -91,18 +96,22 @@ def draw_posterior(
         began = timing.now()
         transport = fit_transport(probe, start, rng, deadline)
         search_seconds = timing.now() - began
-        centre = over_draws(values_at, model, np.zeros((1, probe.layout.size)), transport)
-        shorter = finer(study, model, step_error(model, centre))
-        if shorter and not deadline.stops("search"):
-            return explore(shorter)
-        return model.solver.steps_per_day, transport
+        centre = over_draws(
+            constrain, model, transport.forward(np.zeros(probe.layout.size))[0][None]
+        )
+        while shorter := finer(study, model, error := step_error(model, centre)):
+            if deadline.stops("search"):
+                break
+            if error > _SAME_SHAPE:
+                return explore(shorter)
+            model = shorter
+        return model.solver.steps_per_day, holds_commuting(model.network), transport
 
     model = padded(given)
-    steps, transport = checkpoint.step(
-        "transport", partial(explore, model), like=(0, Transport.identity(model))
+    steps, held, transport = checkpoint.step(
+        "transport", partial(explore, model), like=(0, False, Transport.identity(model))
     )
-    solver = replace(model.solver, steps_per_day=int(steps))
-    given, model = replace(given, solver=solver), replace(model, solver=solver)
+    given, model = (with_steps(each, int(steps), held=bool(held)) for each in (given, model))
     probe, rng = Probe(model, runtime), np.random.default_rng([study.seed, 1])
     sampler = Sampler(
         given,

@@ -27,8 +27,10 @@ from bayesepi.model.joint import EpidemicModel
 # Even past the time limit, as R-hat and the results need a few.
 FEWEST_DRAWS = 10
 _MOST_REFITS = 2
-_SHORTER_STEP = 0.5
+_SHORTER_STEP, _WANTED_EXCESS = 0.5, 0.6
 _FREQUENT_DIVERGENCES, _CAUTIOUS_STEP = 0.01, 0.8
+# Of the step. Past its stable limit rejections soar, so the last windows must not overshoot.
+_EARLY_GROWTH, _LATER_GROWTH = 1.5, 1.2
 _WINDOWS_TO_LEARN_FROM = 3
 # Of the divergences that the verdict allows, as more may come with the last draws.
 _TOLERATED_SHARE = 0.9
@@ -74,11 +76,19 @@ class Sampler:
             draws = Draws(self.model, self.method, self.chains, step_size)
             if self._fill(draws, state, self.draws or most, may_restart):
                 return draws.sample()
-            state, step_size = draws.blocks[-1].state, step_size * _SHORTER_STEP
+            factor = self._shorter_after(draws)
+            state, step_size = draws.blocks[-1].state, step_size * factor
             if not self.method.exact:
                 # NUTS makes up for a shorter step with more of them, but these moves get shorter.
-                most = round(most / _SHORTER_STEP)
+                most = round(most / factor)
         raise AssertionError("the last attempt always ends with a sample")
+
+    def _shorter_after(self, draws: Draws) -> float:
+        """The factor on the step. Bias falls with its square."""
+        if self.discarded[-1].reason != "biased":
+            return _SHORTER_STEP
+        excess = max(bias.excess for bias in draws.bias if bias.clear)
+        return max((_WANTED_EXCESS / excess) ** 0.5, _SHORTER_STEP)
 
     @property
     def _planned(self) -> int:
@@ -101,7 +111,8 @@ class Sampler:
             self.progress.advance(count, self._time_for(to_come + self._planned))
             # The chance of a rejection grows with the square of the step.
             rejection = max(1 - block.moves.acceptance_rate.mean(), 1e-3)
-            factor = np.clip(((1 - method.acceptance) / rejection) ** 0.4, 0.3, 1.5)
+            most = _EARLY_GROWTH if window < 3 else _LATER_GROWTH
+            factor = np.clip(((1 - method.acceptance) / rejection) ** 0.4, 0.3, most)
             if block.moves.diverging.mean() > _FREQUENT_DIVERGENCES:
                 factor = min(factor, _CAUTIOUS_STEP)
             state, step_size = block.state, min(method.longest_step, step_size * factor)
@@ -259,9 +270,9 @@ def first_state(
     """Independent draws from the approximation, pulled in if they land somewhere absurd."""
     size = probe.layout.size
     positions = rng.standard_normal((chains, size))
-    lowest, _ = probe.energy(np.zeros(size), transport)
+    [lowest], _ = probe.energies_through(transport, np.zeros((1, size)))
     for _ in range(50):
-        energies, slopes = probe.energies(positions, transport)
+        energies, slopes = probe.energies_through(transport, positions)
         absurd = ~(energies - lowest < size + 20)
         if not absurd.any():
             break

@@ -19,7 +19,7 @@ def on_device(tree: Tree) -> Tree:
     """With large matrices in float32, as reading them from memory bounds their `product`."""
 
     def compact(leaf: Any) -> Any:
-        return leaf.astype(np.float32) if leaf.size > _LARGE_MATRIX else leaf
+        return leaf.astype(np.float32) if leaf.ndim == 2 and leaf.size > _LARGE_MATRIX else leaf
 
     return jax.device_put(jax.tree.map(compact, tree))
 
@@ -36,5 +36,15 @@ def transposed_product(rows: Any, matrix: Any) -> Any:
 
 def by_block(blocks: Any, regional: Any) -> Any:
     """A block-diagonal matrix times each vector."""
+    if len(blocks) == 1:
+        return transposed_product(regional, blocks[0])
     rows = regional.reshape(*regional.shape[:-1], *blocks.shape[:2], 1)
     return (blocks @ rows).reshape(regional.shape)
+
+
+def transposed_by_block(blocks: Any, regional: Any) -> Any:
+    """The same for its transpose, in a form for which XLA does not copy it."""
+    if len(blocks) == 1:
+        return product(regional, blocks[0])
+    rows = regional.reshape(*regional.shape[:-1], len(blocks), 1, blocks.shape[1])
+    return (rows @ blocks).reshape(regional.shape)

@@ -32,6 +32,7 @@ from bayesepi.model.transmission import steps_matrix
 _LATENT_SCALARS = ("R0", "beta")
 _USUAL_GENERATION_DAYS = 5.0
 _LARGE = 2000
+_ONE_BLOCK = 360
 # NumPyro keeps its handlers in global state, so only one thread may trace a model at a time.
 _NUMPYRO = threading.RLock()
 
@@ -76,16 +77,30 @@ class Layout:
         return sum(_free_size(site) for site in self.core if isinstance(site.scale, str))
 
     @property
-    def block_parts(self) -> list[slice]:
-        """Where each regional site lies within a block."""
-        ends = np.cumsum([0, *(math.prod(site.shape[:-1]) for site in self.regional)])
-        return [slice(int(first), int(stop)) for first, stop in itertools.pairwise(ends)]
+    def blocks(self) -> tuple[int, int]:
+        """The number of blocks of regional effects, and the size of each.
+
+        Each region has its own, unless one for all is affordable. That also holds what ties the
+        regions together: their commuters, and that only their differences count.
+        """
+        regions, size = self._by_region
+        return (1, regions * size) if 0 < regions * size <= _ONE_BLOCK else (regions, size)
 
     @property
-    def blocks(self) -> tuple[int, int]:
-        """The number of regional blocks, and the size of each."""
+    def block_parts(self) -> list[NDArray[np.intp]]:
+        """Where each regional site lies within a block."""
+        places = np.arange(self.blocks[1]).reshape(-1, self._by_region[1])
+        return [places[:, part].ravel() for part in self._region_parts]
+
+    @property
+    def _by_region(self) -> tuple[int, int]:
         regions = self.regional[0].shape[-1] if self.regional else 0
         return regions, sum(math.prod(site.shape[:-1]) for site in self.regional)
+
+    @property
+    def _region_parts(self) -> list[slice]:
+        ends = np.cumsum([0, *(math.prod(site.shape[:-1]) for site in self.regional)])
+        return [slice(int(first), int(stop)) for first, stop in itertools.pairwise(ends)]
 
     @property
     def latent_size(self) -> int:
@@ -106,8 +121,8 @@ class Layout:
             part = vector[first : first + _free_size(site)]
             parts[site.name] = part if site.zero_sum else part.reshape(site.shape)
             first += len(part)
-        rows = vector[first:].reshape(self.blocks).T
-        for site, within in zip(self.regional, self.block_parts, strict=True):
+        rows = vector[first:].reshape(self._by_region).T
+        for site, within in zip(self.regional, self._region_parts, strict=True):
             parts[site.name] = rows[within].reshape(site.shape)
         return parts
 
@@ -120,11 +135,18 @@ class Layout:
 
     def prior_root(self, persistence: float) -> Floats:
         """Turns a regional block into values that are independent under the prior."""
-        root = np.eye(self.blocks[1])
-        for site, part in zip(self.regional, self.block_parts, strict=True):
+        root = np.eye(self._by_region[1])
+        for site, part in zip(self.regional, self._region_parts, strict=True):
             if site.name == "regional_steps":
                 root[part, part] = steps_matrix(persistence, site.shape[0])
-        return root
+        regions = self.blocks[1] // max(len(root), 1)
+        return np.kron(np.eye(regions), root).astype(float)
+
+    @property
+    def scales(self) -> NDArray[np.bool_]:
+        """Which hyperparameters are the prior scale of something."""
+        scales = {site.scale for site in self.sites}
+        return np.array([site.name in scales for site in self.hyper], dtype=bool)
 
     def scaled_by(self) -> NDArray[np.bool_]:
         """(hyperparameter, latent value): whether the one is the prior scale of the other."""
@@ -140,6 +162,10 @@ def log_density(model: EpidemicModel, vector: Array) -> Array:
     parts, log_jacobian = _unconstrained_parts(model, vector)
     with _NUMPYRO, numpyro.validation_enabled(False):
         return log_jacobian - potential_energy(model, (), {}, parts)
+
+
+# Traced once, for the search and for every sampler.
+log_density_and_gradient = jax.jit(jax.value_and_grad(log_density, argnums=1))
 
 
 def constrain(model: EpidemicModel, vector: Array) -> dict[str, Array]:

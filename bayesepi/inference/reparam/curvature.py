@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import hadamard
 
-from bayesepi.inference.reparam.arrays import by_block
+from bayesepi.inference.reparam.arrays import transposed_by_block
 from bayesepi.inference.reparam.coordinates import Layout
 from bayesepi.inference.reparam.stretch import Stretch
 from bayesepi.inference.reparam.whitening import Whitening
@@ -95,12 +95,12 @@ def _whiten_blocks(
     products = _regional_products(curvature, previous, probes.reshape(-1, regions * block))
     measured = np.einsum("pr,pirj->rij", pattern, products.reshape(probes.shape)) / len(pattern)
     change = np.zeros_like(measured)
-    for part in layout.block_parts:
-        values, vectors = _eigen(measured[:, part, part])
+    for places in layout.block_parts:
+        part = (..., places[:, None], places)
+        values, vectors = _eigen(measured[part])
         root = vectors / np.sqrt(values)[:, None, :]
-        independent = prior_root[part, part] @ previous.blocks[:, part, part] @ root
-        change[:, part, part] = root @ _axes(independent)
-    following = by_block(change.swapaxes(1, 2), previous.following)
+        change[part] = root @ _axes(prior_root[part] @ previous.blocks[part] @ root)
+    following = transposed_by_block(change, previous.following)
     return previous._replace(blocks=previous.blocks @ change, following=following)
 
 

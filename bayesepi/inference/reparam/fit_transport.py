@@ -16,6 +16,7 @@ from bayesepi.inference.reparam.extent import SMALL_MOVE, Extent
 from bayesepi.inference.reparam.mode_search import Probe, descend
 from bayesepi.inference.reparam.response import measure_response, origin_of
 from bayesepi.inference.reparam.transport import Transport
+from bayesepi.inference.reparam.walls import Walls
 from bayesepi.io.core.data import Floats
 
 _MOST_ROUNDS = 8
@@ -29,7 +30,8 @@ _WIDEST_SD = 1.5
 _LONGEST_MOVE = 1.0
 _RISES = (0.0, 2.0, 4.0, 6.0, 8.0)
 
-_AVERAGED_PAIRS = 4
+# Of noise to average over. Its error adds up over the latent values, and stiffens the posterior.
+_PAIRS, _PAIRS_IF_LARGE = 8, 16
 _DIFFERENCE = 1e-3
 _LEAST_STIFFNESS = 1.0
 
@@ -46,7 +48,7 @@ def fit_transport(
     )
     noise = _paired_noise(layout, rng)
     # A scale's effect has a closed form, which holds further than a measured one.
-    settled = _SETTLED * (1 + layout.scaled_by().any(axis=1))
+    settled = _SETTLED * (1 + layout.scales)
     latent_settled = max(_LATENT_SETTLED, layout.latent_size**0.5 / 10)
     travelling = True
     for index in range(_MOST_ROUNDS if count else 1):
@@ -67,9 +69,20 @@ def fit_transport(
             break
         travelling = bool((moved > 0.99 * _LONGEST_MOVE).any())
         # In a large model the chains find the rest of the way in far fewer gradients than a round.
-        if layout.is_large and index and not travelling:
+        if layout.is_large and not travelling:
             break
-    return transport._replace(softened=transport.vanishing)
+    return _with_walls(probe, transport)
+
+
+def _with_walls(probe: Probe, transport: Transport) -> Transport:
+    walls = Walls.around(
+        transport.centre,
+        transport.sds,
+        used=probe.reach_limits,
+        bounded=transport.bounded,
+        scales=probe.layout.scales,
+    )
+    return transport._replace(walls=walls)
 
 
 def _beyond_a_plateau(probe: Probe, transport: Transport) -> Transport | None:
@@ -102,11 +115,12 @@ def refit(
     )
     there = _approximate_latent(probe, there, rng, first=False, from_mode=False)
     there, _ = _follow_hyperparameters(probe, there, _paired_noise(probe.layout, rng), rng, 0.0)
-    return there._replace(spread=extent.widened(there.spread), softened=transport.softened)
+    return _with_walls(probe, there._replace(spread=extent.widened(there.spread)))
 
 
 def _paired_noise(layout: Layout, rng: np.random.Generator) -> Floats:
-    noise = rng.standard_normal((_AVERAGED_PAIRS, layout.latent_size))
+    pairs = _PAIRS_IF_LARGE if layout.is_large else _PAIRS
+    noise = rng.standard_normal((pairs, layout.latent_size))
     return np.vstack([noise, -noise])
 
 
@@ -145,17 +159,18 @@ def _approximate_latent(
         whitening = whiten(probe.fisher(hyper, mode), small, probe.layout, root, rng)
     # Whitening again takes a gradient for each axis of the core, so a large one searches on.
     steps = max(_SEARCH_STEPS, probe.layout.core_size // 2)
-    for _ in range(_MOST_SEARCHES):
+    for search in range(_MOST_SEARCHES):
         arrived = True
         if from_mode:
             way, arrived = probe.latent_mode(hyper, mode, whitening, steps=steps)
+            if search and arrived and way @ way < 1:
+                break  # The last whitening was made as good as here.
             mode = mode + whitening.times(way)
-        curvature = probe.fisher(hyper, mode)
-        whitening = whiten(curvature, whitening, probe.layout, root, rng)
+        whitening = whiten(probe.fisher(hyper, mode), whitening, probe.layout, root, rng)
         if arrived:
             break
     if rank := len(probe.identity.whitening.correction.excess):
-        whitening = correct_blocks(curvature, whitening, rank, rng)
+        whitening = correct_blocks(probe.fisher(hyper, mode), whitening, rank, rng)
     spill = transport.spill.fitted(probe.origins(hyper, mode), probe.regions, whitening)
     return transport._replace(mode=mode, whitening=whitening, spill=spill)
 
@@ -169,12 +184,12 @@ def _place_hyperparameters(
     than the mode does, and by more the wider they spread. Also returns how far it moved.
     """
     count, size = len(transport.anchor), probe.layout.size
-    sds = transport.sds
+    sds, whitening, response = transport.sds, transport.whitening, transport.response
     unmixed = on_device(transport._replace(spread=np.diag(sds)))
-    noise = np.pad(noise, ((0, 0), (count, 0)))
+    noise = np.pad(response.turned(noise), ((0, 0), (count, 0)))
 
     def mean_energy(position: Floats) -> tuple[float, Floats]:
-        energies, slopes = probe.energies(position + noise, unmixed)
+        energies, slopes = probe.energies_through(unmixed, position + noise)
         return energies.mean(), slopes.mean(axis=0)
 
     reach = np.append(furthest / sds, np.full(size - count, np.inf))
@@ -195,10 +210,10 @@ def _place_hyperparameters(
     ways = vectors.T @ ways
     follow = drag @ ways.T / np.maximum(values, _LEAST_STIFFNESS) @ ways
     centre = transport.anchor + sds * best[:count]
-    followed = follow / transport.distance_slope(centre)[:, None]
+    followed = response.turned(follow, back=True) / transport.distance_slope(centre)[:, None]
     values, vectors = np.linalg.eigh(hessian - follow @ drag.T)
-    whitening, response = transport.whitening, transport.response
-    mode = transport.mode + whitening.times(best[count:] + transport.distance(centre) @ followed)
+    moved = response.turned(best[count:], back=True)
+    mode = transport.mode + whitening.times(moved + transport.distance(centre) @ followed)
     placed = transport._replace(
         centre=centre,
         spread=(vectors * np.maximum(np.abs(values), _WIDEST_SD**-2) ** -0.5) @ vectors.T,

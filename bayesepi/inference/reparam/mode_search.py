@@ -8,20 +8,22 @@ from typing import Self
 
 import jax
 import numpy as np
+from jax import Array
+from numpy.typing import NDArray
 from scipy.optimize import minimize
 
+from bayesepi.inference.core.by_row import ByRow
 from bayesepi.inference.core.runtime import Runtime
-from bayesepi.inference.reparam.arrays import on_device
-from bayesepi.inference.reparam.coordinates import Layout, counts_in_logs
-from bayesepi.inference.reparam.curvature import Curvature
-from bayesepi.inference.reparam.transport import (
-    Transport,
-    density_and_gradient,
-    values_at,
+from bayesepi.inference.reparam.coordinates import (
+    Layout,
+    constrain,
+    counts_in_logs,
+    log_density_and_gradient,
 )
+from bayesepi.inference.reparam.curvature import Curvature
+from bayesepi.inference.reparam.transport import Transport
 from bayesepi.inference.reparam.whitening import Whitening
 from bayesepi.io.core.data import Floats
-from bayesepi.model.compiling import compiled
 from bayesepi.model.joint import EpidemicModel
 from bayesepi.model.quantities import over_draws, quantities_in_batches, quantities_of
 
@@ -29,6 +31,7 @@ Energy = Callable[[Floats], tuple[float, Floats]]
 
 _DIFFERENCE = 1e-3
 _MORE_SEEDS = 0.01
+_FEW_UNKNOWNS = 1000
 
 
 class Probe:
@@ -41,27 +44,27 @@ class Probe:
         self.regions = model.population.shape[-1]
         self._priors = model.priors
         self.identity = Transport.identity(model)
-        self._model, self._identity = jax.device_put(model), on_device(self.identity)
-        self._evaluate = compiled(density_and_gradient, optimised=not model.is_small)
+        self._model = jax.device_put(model)
+        self._densities = ByRow(_density, runtime, optimised=not model.is_small)
         # Traced before the sampler is, as the search needs it sooner.
-        self._evaluate.trace(self._model, self._identity, np.zeros(self.layout.size))
+        self._densities.trace(self._model, np.zeros((1, self.layout.size)))
 
-    def energy(self, position: Floats, transport: Transport | None = None) -> tuple[float, Floats]:
-        """With its gradient. Without a transport, `position` is the model's own vector."""
-        density, gradient = self._evaluate(self._model, transport or self._identity, position)
-        energy, slope = -float(density), -np.asarray(gradient)
-        if np.isfinite(energy) and np.isfinite(slope).all():
-            return energy, slope
-        return np.inf, np.zeros_like(slope)
+    def energy(self, vector: Floats) -> tuple[float, Floats]:
+        """With its gradient."""
+        energies, slopes = self.energies(vector[None])
+        return float(energies[0]), slopes[0]
 
-    def energies(
-        self, positions: Floats, transport: Transport | None = None
-    ) -> tuple[Floats, Floats]:
-        """The same for each row, on all cores."""
-        shares = np.array_split(positions, min(len(positions), 8))
-        results = self.runtime.map(lambda rows: [self.energy(r, transport) for r in rows], shares)
-        energies, slopes = zip(*(result for share in results for result in share), strict=True)
-        return np.array(energies), np.array(slopes)
+    def energies(self, vectors: Floats) -> tuple[Floats, Floats]:
+        """The same for each row."""
+        densities, gradients = self._densities(self._model, vectors)
+        return _finite(-densities, -gradients)
+
+    def energies_through(self, transport: Transport, positions: Floats) -> tuple[Floats, Floats]:
+        """The same for the sampler's positions."""
+        through = _transporting(self.runtime, self.layout.size)
+        vectors, log_jacobians, _ = through(transport, positions, 0 * positions)
+        energies, slopes = self.energies(vectors)
+        return _finite(energies - log_jacobians, through(transport, positions, slopes)[2])
 
     def energies_given(self, hyper: Floats, latents: Floats) -> tuple[Floats, Floats]:
         """For each row of latent values, with the slopes in those alone."""
@@ -80,7 +83,7 @@ class Probe:
         single point, and may be flat or negative where the posterior as a whole is not.
         """
         vector = np.concatenate([hyper, latent])
-        values = over_draws(values_at, self._model, vector[None], self._identity)
+        values = over_draws(constrain, self._model, vector[None])
         expected = quantities_of(self._model, values).expected
         streams = zip(self._model.streams, expected, strict=True)
         ideal = copy.copy(self)
@@ -89,13 +92,19 @@ class Probe:
         )
         return ideal
 
+    @property
+    def reach_limits(self) -> NDArray[np.bool_]:
+        """Which hyperparameters have a prior that does not vanish at its lower limit."""
+        priors = [self._priors.get(site.name) for site in self.layout.hyper]
+        return np.array([bool(p and p.low is not None and p.density(p.low)) for p in priors], bool)
+
     def scales(self, hyper: Floats) -> Floats:
         """The hyperparameters' own values, for those that are scales; 1 for the rest."""
         return np.array(
             [
-                self._priors[site.name].constrained(value) if scaled.any() else 1.0
-                for site, value, scaled in zip(
-                    self.layout.hyper, hyper, self.layout.scaled_by(), strict=True
+                self._priors[site.name].constrained(value) if is_scale else 1.0
+                for site, value, is_scale in zip(
+                    self.layout.hyper, hyper, self.layout.scales, strict=True
                 )
             ]
         )
@@ -119,7 +128,7 @@ class Probe:
             return np.zeros((len(seeds), len(seeds)))
         vectors = np.tile(np.append(hyper, latent), (len(seeds) + 1, 1))
         vectors[1 + np.arange(len(seeds)), seeds] += np.log1p(_MORE_SEEDS)
-        values = over_draws(values_at, self._model, vectors, self._identity)
+        values = over_draws(constrain, self._model, vectors)
         infections = np.concatenate(
             [batch.infections for batch in quantities_in_batches(self._model, values)]
         ).reshape(len(vectors), -1, len(seeds))
@@ -150,6 +159,30 @@ class Probe:
             return value, whitening.transposed_times(slope[len(hyper) :])
 
         return descend(energy, np.zeros_like(start), steps=steps)
+
+
+def vectors_at(runtime: Runtime, transport: Transport, positions: Floats) -> Floats:
+    """The model's vector at each of the sampler's positions."""
+    return _transporting(runtime, positions.shape[1])(transport, positions, 0 * positions)[0]
+
+
+def _transporting(runtime: Runtime, size: int) -> ByRow:
+    return ByRow(_through, runtime, optimised=size > _FEW_UNKNOWNS)
+
+
+def _through(transport: Transport, position: Array, slope: Array) -> tuple[Array, Array, Array]:
+    """The vector, its log Jacobian, and what the energy's slope there is to the sampler."""
+    found, pull_back = jax.vjp(transport.forward, position)
+    return *found, pull_back((slope, -np.ones(())))[0]
+
+
+def _density(model: EpidemicModel, vector: Array) -> tuple[Array, Array]:
+    return log_density_and_gradient(model, vector)
+
+
+def _finite(energies: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+    solved = np.isfinite(energies) & np.isfinite(slopes).all(axis=1)
+    return np.where(solved, energies, np.inf), np.where(solved[:, None], slopes, 0.0)
 
 
 def descend(

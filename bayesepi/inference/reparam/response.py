@@ -1,6 +1,7 @@
 """Measuring how the latent values' centre and spread follow each hyperparameter."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from bayesepi.inference.reparam.coordinates import Layout
 from bayesepi.inference.reparam.curvature import signs
 from bayesepi.inference.reparam.mode_search import Probe, descend
 from bayesepi.inference.reparam.transport import Response, Transport
+from bayesepi.inference.reparam.turn import Turn, parabola
 from bayesepi.inference.reparam.whitening import Whitening
 from bayesepi.io.core.data import Floats
 
@@ -18,29 +20,25 @@ _SECANT = 1.5  # In posterior standard deviations.
 _SHORTEST_SECANT, _SHORTEST_STOCHASTIC_SECANT, _LONGEST_SECANT = 0.15, 0.45, 1.0
 _SECANT_STEPS = 5
 _SLOPE_PATTERNS = 16
+# Poisson noise always remains, so the counts' weight stays finite.
+_NOISE_SHARES = 1 - np.geomspace(1, 0.02, 40)
 
 
 def measure_response(
     probe: Probe, transport: Transport, noise: Floats, rng: np.random.Generator
 ) -> Response:
-    response = Response.none(probe.layout)
+    layout = probe.layout
+    response = Response.none(layout)._replace(
+        origin=origin_of(transport.whitening, transport.mode, layout), turn=_turn(probe, transport)
+    )
     variances = _variances(probe, transport.whitening, transport.anchor)
-    scales = probe.scales(transport.anchor)
-    for index, scaled in enumerate(probe.layout.scaled_by()):
-        if scaled.any():
-            # The likelihood can curve the wrong way, but the prior's share cannot exceed the whole.
-            response.prior_share[index] = scaled * np.minimum(variances / scales[index] ** 2, 1)
-        elif index == probe.layout.persistence:
-            slope, bend, response.turn[:] = _prior_shape(probe, transport, index)
-            response.prior_slope[index], response.prior_bend[index] = slope, bend
-            response.turned_by[index] = 1
-        else:
-            (
-                response.linear_shift[index],
-                response.quadratic_shift[index],
-                response.precision_slope[index],
-            ) = _secants(probe, transport, index, noise, rng)
-    return response._replace(origin=origin_of(transport.whitening, transport.mode, probe.layout))
+    shares = variances / probe.scales(transport.anchor)[:, None] ** 2
+    # The likelihood can curve the wrong way, but the prior's share cannot exceed the whole.
+    response.prior_share[:] = layout.scaled_by() * np.minimum(shares, 1)
+    for index in np.flatnonzero(~layout.scales).tolist():
+        if index != layout.persistence:
+            _follow(response, index, _secant(probe, transport, index, noise, rng), layout)
+    return response
 
 
 def _variances(probe: Probe, whitening: Whitening, hyper: Floats) -> Floats:
@@ -49,23 +47,15 @@ def _variances(probe: Probe, whitening: Whitening, hyper: Floats) -> Floats:
     return np.append(core, ((probe.prior_root(hyper) @ whitening.blocks) ** 2).sum(axis=1))
 
 
-def _prior_shape(probe: Probe, transport: Transport, index: int) -> tuple[Floats, Floats, Floats]:
-    """The prior's precision is a parabola in the persistence: along each axis, and between them."""
-    step, blocks = np.eye(len(transport.anchor))[index], transport.whitening.blocks
-    sides = [transport.anchor - step, transport.anchor + step]
-    here, *there = (_variances(probe, transport.whitening, h) for h in (transport.anchor, *sides))
-    distances = np.array([transport.distance(hyper)[index] for hyper in sides])
-    slope, bend = _parabola(distances, (np.array(there) - here) / np.where(here > 0, here, 1))
-
-    roots = np.array([probe.prior_root(hyper) @ blocks for hyper in (transport.anchor, *sides)])
-    here, *there = (roots.swapaxes(-1, -2) @ roots).reshape(3, -1)
-    between = _parabola(distances, np.array(there) - here)[0].reshape(blocks.shape)
-    return slope, bend, -np.tril(between, -1) / probe.step_scale(transport.anchor) ** 2
-
-
-def _parabola(distances: Floats, changes: Floats) -> Floats:
-    """The linear and quadratic coefficients of a parabola through zero and two more points."""
-    return np.linalg.lstsq(np.stack([distances, distances**2], axis=1), changes)[0]
+def _turn(probe: Probe, transport: Transport) -> Turn | None:
+    if (turn := Turn.none(probe.layout)) is None:
+        return None
+    places = transport.anchor + np.outer([0, -1, 1], turn.persistence)
+    names = [site.name for site in probe.layout.regional]
+    steps = probe.layout.block_parts[names.index("regional_steps")]
+    roots = np.array([probe.prior_root(at)[steps] @ transport.whitening.blocks for at in places])
+    precisions = roots.swapaxes(-1, -2) @ roots / probe.step_scale(transport.anchor) ** 2
+    return turn.fitted(precisions, transport.distance(places[1:]) @ turn.persistence)
 
 
 def origin_of(whitening: Whitening, mode: Floats, layout: Layout) -> Floats:
@@ -76,16 +66,24 @@ def origin_of(whitening: Whitening, mode: Floats, layout: Layout) -> Floats:
     return np.append(origin, by_block(np.linalg.inv(whitening.blocks), regional))
 
 
-def _secants(
+class _Secant(NamedTuple):
+    """What was found below and above the anchor, along a first axis."""
+
+    steps: Floats
+    distances: Floats
+    centres: Floats
+    precisions: Floats
+
+
+def _secant(
     probe: Probe, transport: Transport, index: int, noise: Floats, rng: np.random.Generator
-) -> tuple[Floats, Floats, Floats]:
-    """A parabola through the latent centres on either side, and the slope of the log precisions."""
+) -> _Secant:
     whitening: Whitening = transport.whitening
-    step = np.zeros_like(transport.anchor)
     shortest = _SHORTEST_STOCHASTIC_SECANT if probe.stochastic else _SHORTEST_SECANT
-    sd = np.linalg.norm(transport.spread[index])
-    step[index] = np.clip(_SECANT * sd, shortest, _LONGEST_SECANT)
-    sides = [transport.anchor - step, transport.anchor + step]
+    steps = np.zeros((2, len(transport.anchor)))
+    length = np.clip(_SECANT * transport.sds[index], shortest, _LONGEST_SECANT)
+    steps[:, index] = -length, length
+    sides = transport.anchor + steps
     around, here = transport.around_mode(noise), np.zeros_like(transport.mode)
 
     def mean_energy(hyper: Floats, level: Floats, white: Floats) -> tuple[float, Floats]:
@@ -100,13 +98,37 @@ def _secants(
         for hyper in sides
     ]
     pattern = signs(rng, _SLOPE_PATTERNS, len(transport.mode))
-    below, above = (
-        (
-            pattern * probe.fisher(hyper, transport.mode + whitening.times(way))(whitening, pattern)
-        ).mean(axis=0)
+    precisions = [
+        pattern * probe.fisher(hyper, transport.mode + whitening.times(way))(whitening, pattern)
         for hyper, way in zip(sides, ways, strict=True)
+    ]
+    return _Secant(
+        steps,
+        transport.distance(sides)[:, index],
+        whitening.corrected(np.array(ways)),
+        np.maximum(np.mean(precisions, axis=1), 0.1),
     )
-    distances = np.array([transport.distance(hyper)[index] for hyper in sides])
-    linear, quadratic = _parabola(distances, whitening.corrected(np.array(ways)))
-    log_ratio = np.log(np.maximum(above, 0.1) / np.maximum(below, 0.1))
-    return linear, quadratic, log_ratio / max(np.ptp(distances), 1e-9)
+
+
+def _follow(response: Response, index: int, secant: _Secant, layout: Layout) -> None:
+    """Fill in this hyperparameter's rows: a parabola through the centres, and so on."""
+    log_ratio = np.log(secant.precisions[1] / secant.precisions[0])
+    if layout.hyper[index].name.endswith("overdispersion"):
+        response.noise_share[index] = _noise_share(response, index, secant.steps, log_ratio)
+    _, trust, precision = response.weights(secant.steps)
+    shifts = (secant.centres + response.origin) * precision / trust - response.origin
+    response.linear_shift[index], response.quadratic_shift[index] = parabola(
+        secant.distances, shifts
+    )
+    unexplained = log_ratio - np.log(precision[1] / precision[0])
+    response.precision_slope[index] = unexplained / max(np.ptp(secant.distances), 1e-9)
+
+
+def _noise_share(response: Response, index: int, steps: Floats, log_ratio: Floats) -> Floats:
+    """The shares that best explain this change in precision between the steps."""
+    misses = []
+    for share in _NOISE_SHARES:
+        response.noise_share[index] = share
+        below, above = response.weights(steps)[2]
+        misses.append(np.abs(np.log(above / below) - log_ratio))
+    return _NOISE_SHARES[np.argmin(misses, axis=0)]

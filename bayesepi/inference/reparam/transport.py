@@ -13,45 +13,58 @@ import numpy as np
 from jax import Array
 
 from bayesepi.inference.reparam.arrays import by_block, namespace, transposed_product
-from bayesepi.inference.reparam.coordinates import Layout, constrain, log_density
+from bayesepi.inference.reparam.coordinates import Layout, log_density_and_gradient
 from bayesepi.inference.reparam.spill import Spill
 from bayesepi.inference.reparam.stretch import Stretch
+from bayesepi.inference.reparam.turn import Turn
+from bayesepi.inference.reparam.walls import Walls
 from bayesepi.inference.reparam.whitening import Whitening
 from bayesepi.model.joint import EpidemicModel
 
-_SOFTENING = 2 * np.log(2)
 _LEARNT_RANK = 48
 
 
 class Response(NamedTuple):
     """How the whitened latent values follow the hyperparameters.
 
-    A scale and the persistence act through the normal prior that they set, which has a closed
-    form. The others act through the likelihood, and their effect is measured on either side of the
-    anchor. From `prior_share` to `precision_slope` they are (hyperparameter, latent).
+    A scale and the persistence act through the normal prior that they set, and an overdispersion
+    through the weight of the counts. Both have a closed form. What those leave, and the effect of
+    the other hyperparameters, is measured on either side of the anchor. From `prior_share` to
+    `precision_slope` they are (hyperparameter, latent).
     """
 
     origin: Any
     """The mode's distance from zero, towards which a smaller scale shrinks it."""
     prior_share: Any
     """The share of the precision that comes from the prior with this scale."""
-    prior_slope: Any
-    prior_bend: Any
-    """The relative change in that prior's precision with the persistence, and with its square."""
+    noise_share: Any
+    """The share of the counts' variance that comes from this overdispersion."""
     linear_shift: Any
     quadratic_shift: Any
     precision_slope: Any
-    turn: Any
-    """(region, size, size): how the persistence correlates a block's values. It is strictly
-    triangular, so it leaves the Jacobian alone."""
-    turned_by: Any
-    """(hyperparameter,): 1 for the persistence."""
+    turn: Turn | None
 
     @classmethod
     def none(cls, layout: Layout) -> Self:
-        size, count, (regions, block) = layout.latent_size, len(layout.hyper), layout.blocks
-        turn = np.zeros((regions, block, block))
-        return cls._make([np.zeros(size), *np.zeros((6, count, size)), turn, np.zeros(count)])
+        size, count = layout.latent_size, len(layout.hyper)
+        return cls._make([np.zeros(size), *np.zeros((5, count, size)), Turn.none(layout)])
+
+    def weights(self, way: Any) -> tuple[Any, Any, Any]:
+        """So far from the anchor: how much tighter each scale's prior is, the factor on the weight
+        of the counts, and that on the precision.
+        """
+        xp = namespace(way)
+        tightening = xp.expm1(xp.clip(-2 * way, -20, 40))
+        trust = 1 / (1 + (1 / (1 + tightening) - 1) @ self.noise_share)
+        scaled = self.prior_share.sum(axis=0)
+        return tightening, trust, trust * (1 - scaled) + scaled + tightening @ self.prior_share
+
+    def turned(self, white: Any, *, back: bool = False) -> Any:
+        """NumPy rows of whitened latent values along the sampler's axes, or `back` from those."""
+        if self.turn is None:
+            return white
+        core, regional = np.split(white, [-len(self.turn.share)], axis=-1)
+        return np.hstack([core, self.turn.back(regional) if back else self.turn.onto(regional)])
 
 
 class Transport(NamedTuple):
@@ -59,9 +72,7 @@ class Transport(NamedTuple):
     """The hyperparameters where the sampler's coordinates are zero."""
     spread: Any
     """A square root of their covariance."""
-    softened: Any
-    """Which of them may well be near zero. Their logarithm has a long tail below and a wall
-    above, so above the centre they move linearly instead."""
+    walls: Walls
     bounded: Any
     """Which of them lie in an interval."""
     vanishing: Any
@@ -85,7 +96,7 @@ class Transport(NamedTuple):
         return cls(
             centre=np.zeros(count),
             spread=np.eye(count),
-            softened=np.zeros(count, dtype=bool),
+            walls=Walls.none(count),
             bounded=np.array(bounded, dtype=bool),
             vanishing=np.array(vanishing, dtype=bool),
             anchor=np.zeros(count),
@@ -126,57 +137,51 @@ class Transport(NamedTuple):
 
     def around_mode(self, white: Any) -> Any:
         """The latent values at the anchor, for NumPy rows of whitened noise."""
-        return self.mode + self._sheared(self.whitening.times(white), self.anchor, 1.0)
+        return self.mode + self._coloured(*self.whitening.uncoloured(white), self.anchor, 1.0)
 
     def forward(self, position: Any) -> tuple[Any, Any]:
         """The model's vector, and the log Jacobian up to a constant."""
         xp, position = namespace(position), self.learnt.times(position)
-        way, hyper_jacobian = _softened(self.spread @ position[: len(self.centre)], self.softened)
-        hyper = self.centre + way
+        way, log_jacobian = self.walls.forward(self.spread @ position[: len(self.centre)])
+        hyper, white = self.centre + way, position[len(way) :]
         whitening, response, distance = self.whitening, self.response, self.distance(hyper)
-        # Measured slopes are trusted only so far.
-        log_sd = -xp.tanh(distance @ response.precision_slope / 2)
-        core, regional = whitening.parts(
-            whitening.corrected(xp.exp(log_sd) * position[len(hyper) :])
-        )
-        regional += distance @ response.turned_by * by_block(response.turn, regional)
-        noise = xp.concatenate([core, regional])
-        shift = distance @ response.linear_shift + distance**2 @ response.quadratic_shift
 
         # As a scale goes to zero its effects go to exactly that scale times noise: no funnel.
-        tightening = xp.expm1(xp.clip(-2 * (hyper - self.anchor), -20, 40))
-        reshaping = distance @ response.prior_slope + distance**2 @ response.prior_bend
-        precision = 1 + tightening @ response.prior_share
-        precision += (1 + tightening) @ response.prior_share * reshaping
-        shrunk = (response.origin + shift) / precision - response.origin
-        core, regional = whitening.parts(shrunk + noise / xp.sqrt(precision))
-        core += transposed_product(regional, whitening.following) / whitening.parts(precision)[0]
+        tightening, trust, precision = response.weights(hyper - self.anchor)
+        shift = distance @ response.linear_shift + distance**2 @ response.quadratic_shift
+        sd, counted = 1 / xp.sqrt(precision), trust / precision
+        centre = counted * (response.origin + shift)
+        if (turn := response.turn) is not None:
+            core, regional = whitening.parts(white)
+            turned = turn.precision(distance, tightening, whitening.parts(trust)[1].mean())
+            pulled = (1 / turned - 1) * turn.onto(whitening.parts(centre / sd)[1])
+            white = xp.concatenate([core, turn.back(regional / xp.sqrt(turned) + pulled)])
+            log_jacobian -= xp.log(turned).sum() / 2
+        # Measured slopes are trusted only so far.
+        log_sd = -xp.tanh(distance @ response.precision_slope / 2)
+        noise = sd * whitening.corrected(xp.exp(log_sd) * white)
 
-        way = self._sheared(whitening.coloured(core, regional), hyper, precision)
-        vector = xp.concatenate([hyper, self.mode + way])
-        return vector, hyper_jacobian + (log_sd - xp.log(precision) / 2).sum()
+        core, regional = whitening.parts(centre - response.origin + noise)
+        core += transposed_product(regional, whitening.following) * whitening.parts(counted)[0]
+        vector = xp.concatenate([hyper, self.mode + self._coloured(core, regional, hyper, counted)])
+        return vector, log_jacobian + (log_sd + xp.log(sd)).sum()
 
-    def _sheared(self, way: Any, hyper: Any, precision: Any) -> Any:
-        shear = self.spill.shear(way, hyper, self.anchor) / precision
-        return way + self.spill.others * self.whitening.coloured(*self.whitening.parts(shear))
-
-
-def _softened(way: Any, softened: Any) -> tuple[Any, Any]:
-    """A way along logarithms that, where `softened`, turns linear above zero; and its Jacobian."""
-    xp, bent = namespace(way), _SOFTENING * softened * way
-    soft = xp.log(xp.logaddexp(0, bent) / np.log(2))
-    return xp.where(softened, soft, way), (-xp.logaddexp(0, -bent) - soft).sum()
-
-
-def values_at(model: EpidemicModel, position: Array, transport: Transport) -> dict[str, Array]:
-    """The parameters at a position of the sampler."""
-    return constrain(model, transport.forward(position)[0])
-
-
-def _log_density(model: EpidemicModel, transport: Transport, position: Array) -> Array:
-    vector, log_jacobian = transport.forward(position)
-    return log_density(model, vector) + log_jacobian
+    def _coloured(self, core: Any, regional: Any, hyper: Any, counted: Any) -> Any:
+        """As the whitening has it, and sheared."""
+        whitening, spill = self.whitening, self.spill
+        if len(spill.seeds) < 2:
+            return whitening.coloured(core, regional)
+        way = transposed_product(core, whitening.core)
+        of_core, of_regional = whitening.parts(spill.shear(way, hyper, self.anchor) * counted)
+        way += whitening.parts(spill.others)[0] * transposed_product(of_core, whitening.core)
+        parts = [way, by_block(whitening.blocks, regional + of_regional)]
+        return namespace(way).concatenate(parts, axis=-1)
 
 
-# One compiled function serves the search for the map, and every sampler.
-density_and_gradient = jax.jit(jax.value_and_grad(_log_density, argnums=2))
+def density_and_gradient(
+    model: EpidemicModel, transport: Transport, position: Array
+) -> tuple[Array, Array]:
+    """The log density at a position of the sampler, up to a constant."""
+    (vector, log_jacobian), pull_back = jax.vjp(transport.forward, position)
+    density, gradient = log_density_and_gradient(model, vector)
+    return density + log_jacobian, pull_back((gradient, np.ones(())))[0]

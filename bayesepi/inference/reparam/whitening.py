@@ -4,7 +4,12 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from bayesepi.inference.reparam.arrays import by_block, namespace, transposed_product
+from bayesepi.inference.reparam.arrays import (
+    by_block,
+    namespace,
+    transposed_by_block,
+    transposed_product,
+)
 from bayesepi.inference.reparam.coordinates import Layout
 from bayesepi.inference.reparam.stretch import Stretch
 
@@ -20,7 +25,7 @@ class Whitening(NamedTuple):
     following: Any
     """(core, regional): how the whitened core follows the whitened regional effects."""
     blocks: Any
-    """(region, size, size), with orthogonal columns."""
+    """(block, size, size), with orthogonal columns."""
     correction: Stretch
     """Of the regional effects, in the directions in which the blocks alone are wrong."""
 
@@ -28,7 +33,8 @@ class Whitening(NamedTuple):
     def identity(cls, layout: Layout) -> Self:
         (regions, block), core = layout.blocks, layout.core_size
         size = regions * block
-        rank = min(size, 32 + size // 25, 256)
+        exact = regions == 1 and len(layout.regional) == 1
+        rank = 0 if exact else min(size, 32 + size // 25, 256)
         blocks = np.tile(np.eye(block), (regions, 1, 1))
         return cls(np.eye(core), np.zeros((core, size)), blocks, Stretch.none(rank, size))
 
@@ -42,7 +48,7 @@ class Whitening(NamedTuple):
     def transposed_times(self, gradient: Any) -> Any:
         core, regional = self.parts(gradient)
         core = core @ self.core
-        regional = by_block(self.blocks.swapaxes(1, 2), regional) + core @ self.following
+        regional = transposed_by_block(self.blocks, regional) + core @ self.following
         return self.corrected(namespace(core).concatenate([core, regional], axis=-1))
 
     def corrected(self, white: Any) -> Any:

@@ -9,13 +9,21 @@ import pytest
 from jax.flatten_util import ravel_pytree
 from numpyro.infer.util import log_density as numpyro_log_density
 
-from bayesepi.inference.reparam.coordinates import Layout, vector_of
+from bayesepi.inference.reparam import coordinates, transport
+from bayesepi.inference.reparam.coordinates import Layout, constrain, vector_of
 from bayesepi.inference.reparam.stretch import Stretch
-from bayesepi.inference.reparam.transport import Transport, density_and_gradient, values_at
+from bayesepi.inference.reparam.transport import Transport
+from bayesepi.inference.reparam.walls import Walls
 from bayesepi.model.build import build_model
 from bayesepi.model.prior_draws import prior_medians
 from bayesepi.model.study.schema import Study
 from tests.epidemics import small_data
+
+density_and_gradient = jax.jit(transport.density_and_gradient)
+
+
+def values_at(model, position, transport):
+    return constrain(model, transport.forward(position)[0])
 
 
 def bent_transport(model, rng):
@@ -28,14 +36,21 @@ def bent_transport(model, rng):
     )
     local, foreign = 0.1 * rng.random((2, *identity.spill.local.shape))
     offsets = rng.normal(0, 100, identity.spill.offsets.shape)
+    turn = response.turn._replace(axes=np.linalg.qr(rng.normal(size=response.turn.axes.shape))[0])
     return identity._replace(
         centre=start[:count],
         anchor=start[:count] + 0.2,
-        softened=np.arange(count) % 2 == 1,
+        walls=Walls.around(
+            start[:count],
+            np.full(count, 0.4),
+            used=np.arange(count) > 0,
+            bounded=identity.bounded,
+            scales=Layout(model.sites).scales,
+        ),
         mode=start[count:],
         whitening=whitening._replace(core=whitening.core / 50, blocks=whitening.blocks / 50),
         spill=identity.spill._replace(local=local, foreign=foreign, offsets=offsets),
-        response=response._replace(turn=np.tril(response.turn, -1)),
+        response=response._replace(turn=turn),
         learnt=Stretch(
             np.eye(*identity.learnt.directions.shape), rng.random(len(identity.learnt.excess)) - 0.5
         ),
@@ -47,7 +62,9 @@ def model():
     return build_model(Study(observation={"weekday": "shared"}), small_data())
 
 
-def test_the_transport_changes_the_density_by_its_jacobian_alone(model):
+@pytest.mark.parametrize("one_block", [True, False])
+def test_the_transport_changes_the_density_by_its_jacobian_alone(model, one_block, monkeypatch):
+    monkeypatch.setattr(coordinates, "_ONE_BLOCK", 1000 * one_block)
     rng = np.random.default_rng(0)
     transport = bent_transport(model, rng)
 
