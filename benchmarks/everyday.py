@@ -1,11 +1,11 @@
 """24 default fits of real counts, each in a new process with nothing compiled.
 
-    python -m benchmarks.everyday results.jsonl [--draw 1] [--release FOLDER] [--only TEXT] [--kept]
+    python -m benchmarks.everyday results.jsonl [--draw 2] [--release FOLDER] [--only TEXT] [--kept]
 
 FOLDER holds another version's source, as from `git archive`, which then runs beside this one.
 With --kept, each finds what the fits before it compiled, as on a user's own machine.
 Results are added to the file as they come, and what it already holds is not run again.
-The sampler was tuned on draw 0.
+The sampler was tuned on draws 0 and 1.
 """
 
 import argparse
@@ -62,7 +62,7 @@ def show(rows: list[dict[str, Any]]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("results", type=Path)
-    parser.add_argument("--draw", type=int, default=1)
+    parser.add_argument("--draw", type=int, default=2)
     parser.add_argument("--release", type=Path)
     parser.add_argument("--only", default="", help='a pattern for names like "release BY, first"')
     parser.add_argument("--most-minutes", type=float, default=15)

@@ -76,7 +76,7 @@ class Network:
     """The order of the regions in all inputs and results, if pandas labels gave one."""
     ages: Labels | None = field(default=None, metadata={"static": True})
     """Likewise for the age groups."""
-    _held: bool = field(default=False, metadata={"static": True})
+    _held: bool = field(default=False, repr=False, metadata={"static": True})
 
     @classmethod
     def of(
@@ -180,7 +180,8 @@ def with_held_commuting(network: Network, *, held: bool = True) -> Network:
 
     That spares three of RK4's four products with the matrix, where they are most of its work.
     """
-    suits = network.coupling in ("commute", "visitors") and np.size(network.outflow) > _HELD_REGIONS
+    regions = 0 if network.outflow is None else len(network.outflow)
+    suits = network.coupling in ("commute", "visitors") and regions > _HELD_REGIONS
     return replace(network, _held=held and suits)
 
 

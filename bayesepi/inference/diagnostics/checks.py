@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
+from bayesepi.dynamics.compartmental.network import holds_commuting
 from bayesepi.inference.diagnostics.verdict import Check
 from bayesepi.model.generation_time import MEAN, SD
 from bayesepi.model.joint import EpidemicModel
@@ -32,6 +33,8 @@ _CONFLICTS = {
 
 def step_error_check(error: float, model: EpidemicModel) -> Check:
     found = f"a much finer solve changes expected counts by up to {100 * error:.2g}%"
+    if holds_commuting(model.network):
+        found = f"commuting was worked out once a day, and {found}"
     if error <= _LARGEST_STEP_ERROR:
         return Check("Solver", "pass", f"The solver is accurate: {found}.")
     return Check(

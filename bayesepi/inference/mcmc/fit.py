@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 
+from bayesepi.dynamics.compartmental.network import holds_commuting
 from bayesepi.inference.core.checkpoint import Checkpoint
 from bayesepi.inference.core.fingerprint import versions
 from bayesepi.inference.core.progress import Progress
@@ -47,7 +48,9 @@ def fit_bayesian(
     model, sample = posterior.model, posterior.sample
     summary = summarise(results["posterior"].to_dataset())
 
-    solver = study.solver.model_copy(update={"steps_per_day": model.solver.steps_per_day})
+    # A given step rules out held commuting, and the saved study must repeat the draws.
+    steps = None if holds_commuting(model.network) else model.solver.steps_per_day
+    solver = study.solver.model_copy(update={"steps_per_day": steps})
     resolved = study.model_copy(update={"solver": solver, "chains": len(sample.moves.lp)})
     record = {
         "versions": versions(),

@@ -34,9 +34,6 @@ from bayesepi.model.quantities import over_draws, step_error
 from bayesepi.model.step_size import coarsest, finer, with_steps
 from bayesepi.model.study.schema import Study
 
-# A solver's error below which a finer one leaves the shape of the posterior as it was.
-_SAME_SHAPE = 0.03
-
 
 @dataclass(frozen=True)
 class Posterior:
@@ -99,12 +96,9 @@ def draw_posterior(
         centre = over_draws(
             constrain, model, transport.forward(np.zeros(probe.layout.size))[0][None]
         )
-        while shorter := finer(study, model, error := step_error(model, centre)):
-            if deadline.stops("search"):
-                break
-            if error > _SAME_SHAPE:
-                return explore(shorter)
-            model = shorter
+        shorter = finer(study, model, step_error(model, centre))
+        if shorter and not deadline.stops("search"):
+            return explore(shorter)
         return model.solver.steps_per_day, holds_commuting(model.network), transport
 
     model = padded(given)

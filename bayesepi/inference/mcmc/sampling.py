@@ -143,7 +143,7 @@ class Sampler:
         length = LONGEST_BLOCK // 5 if layout.is_large else LONGEST_BLOCK
         wanted, tuning = self._planned, Tuning(draws.step_size, SHORT_TURN)
         next_look = method.draws // 2
-        hierarchical = layout.scaled_by().any()
+        hierarchical = layout.scales.any()
         tolerated = _TOLERATED_SHARE * method.most_divergences * hierarchical
         while True:
             self.progress.stage(f"Sampling {chains} chains of {wanted} draws", wanted, draws.length)

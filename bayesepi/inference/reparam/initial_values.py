@@ -23,7 +23,7 @@ def find_start(model: EpidemicModel, probe: Probe, rng: np.random.Generator) -> 
 
     A hierarchy has no useful joint mode: its scales would shrink to zero, and take kappa along.
     """
-    hierarchical = probe.layout.scaled_by().any()
+    hierarchical = probe.layout.scales.any()
     medians = prior_medians(model)
     varied = [
         site.name

@@ -50,8 +50,9 @@ class Response(NamedTuple):
         return cls._make([np.zeros(size), *np.zeros((5, count, size)), Turn.none(layout)])
 
     def weights(self, way: Any) -> tuple[Any, Any, Any]:
-        """So far from the anchor: how much tighter each scale's prior is, the factor on the weight
-        of the counts, and that on the precision.
+        """How much tighter each scale's prior is, the counts' weight, and the precision.
+
+        All are relative to the anchor, from which the hyperparameters have come this `way`.
         """
         xp = namespace(way)
         tightening = xp.expm1(xp.clip(-2 * way, -20, 40))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from bayesepi.inference.reparam.arrays import by_block, transposed_by_block
+from bayesepi.inference.reparam.arrays import by_block, namespace, transposed_by_block
 from bayesepi.inference.reparam.coordinates import Layout
 from bayesepi.io.core.data import Floats
 
@@ -52,7 +52,8 @@ class Turn(NamedTuple):
     def precision(self, distance: Any, tightening: Any, trust: Any) -> Any:
         """Along each axis, relative to that with the anchor's persistence."""
         way, prior = distance @ self.persistence, (1 + tightening @ self.scale) * self.share
-        change = way * (self.slope + way * self.bend)
+        # The parabola stays above -1, unless the persistence's prior bends its distance.
+        change = namespace(way).maximum(way * (self.slope + way * self.bend), -0.999)
         return 1 + change * prior / (prior + trust * (1 - self.share))
 
     def onto(self, regional: Any) -> Any:
