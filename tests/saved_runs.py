@@ -1,6 +1,9 @@
 """Saved runs that several test modules share."""
 
+import os
 from pathlib import Path
+
+from filelock import FileLock
 
 from bayesepi.cli.main import main
 
@@ -9,10 +12,13 @@ FORMAT_2 = FORMAT_1.with_name("format-2")
 
 
 def demo_folder(tmp_path_factory):
-    """What `bayesepi demo` writes, made once a session. Copy it before changing it."""
-    folder = tmp_path_factory.getbasetemp() / "shared-demo"
-    if not (folder / "report.html").exists():
-        assert main(["demo", "--out", str(folder)]) == 0
+    """What `bayesepi demo` writes, made once for all workers. Copy it before changing it."""
+    base = tmp_path_factory.getbasetemp()
+    shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    folder = shared / "shared-demo"
+    with FileLock(shared / "shared-demo.lock"):
+        if not (folder / "report.html").exists():
+            assert main(["demo", "--out", str(folder)]) == 0
     return folder
 
 

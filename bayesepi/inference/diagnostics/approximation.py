@@ -34,6 +34,10 @@ class Bias(NamedTuple):
         return abs(self.size) / _TOLERATED[self.moment]
 
     @property
+    def narrow(self) -> bool:
+        return self.moment == "variance" and self.size < 0
+
+    @property
     def clear(self) -> bool:
         """Whether it is too large, and by more than chance."""
         return self.excess > 1 and abs(self.size) > _CLEAR_ERRORS * self.error

@@ -180,7 +180,9 @@ class Sampler:
 
     def _gives_up_as_biased(self, draws: Draws) -> bool:
         """More draws would not help, as the bias comes from the step or the transport."""
-        biased = not self.draws and any(bias.clear for bias in draws.bias)
+        # Chains that have yet to cross the posterior look too narrow, and a shorter step is slower.
+        early = draws.length < 2 * self.method.draws
+        biased = not self.draws and any(b.clear and not (early and b.narrow) for b in draws.bias)
         if gives_up := biased and self._has_time_to_repeat(draws.blocks):
             self._discard("biased", draws)
             # For a large model, a better transport costs less than twice the steps.

@@ -205,6 +205,18 @@ def test_a_biased_approximation_starts_again_with_a_shorter_step(weekly_run, mon
     assert run.verdict.passed
 
 
+def test_draws_that_look_narrow_at_first_are_added_to_and_not_discarded(weekly_run, monkeypatch):
+    def narrow_at_first(positions, *_):
+        return (Bias("kappa", "variance", -0.4 * (positions.shape[1] < 300), 0.05),)
+
+    monkeypatch.setattr(draws, "measure_bias", narrow_at_first)
+    with runtime("cpu") as machine:
+        found = draw_posterior(
+            weekly_run.study.model_copy(update={"seed": 1}), small_data(), machine
+        )
+    assert not found.discarded and found.sample.moves.lp.shape[1] >= 300
+
+
 def test_loo_pit_works_with_a_missing_day(constant_run):
     with warnings.catch_warnings(action="ignore"):
         import arviz as az

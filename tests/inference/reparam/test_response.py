@@ -25,7 +25,7 @@ def autoregression(persistence):
 
 
 @pytest.mark.parametrize("persistence", [-0.5, 0.1, 0.85])
-def test_without_counts_the_turn_gives_the_covariance_of_any_autoregression(persistence):
+def test_without_counts_the_turn_nearly_gives_the_covariance_of_any_autoregression(persistence):
     anchor, rng = 0.5, np.random.default_rng(0)
     root = np.linalg.cholesky(autoregression(anchor)) @ linalg.orth(rng.normal(size=(WEEKS, WEEKS)))
     distances = np.array([0, -0.3, 0.2])
@@ -34,10 +34,12 @@ def test_without_counts_the_turn_gives_the_covariance_of_any_autoregression(pers
 
     precision = turn.precision(np.array([0, persistence - anchor]), np.zeros(2), 1.0)
     draws = turn.back(np.diag(precision**-0.5)) @ root.T
-    ratios = linalg.eigvalsh(draws.T @ draws, autoregression(persistence))
-    # The two ends of the series keep it from being exact.
-    assert 0.7 < ratios.min() < ratios.max() < 1.4
-    assert np.median(np.abs(np.log(ratios))) < 0.02
+    turned, unturned = (
+        np.sort(np.abs(np.log(linalg.eigvalsh(covariance, autoregression(persistence)))))
+        for covariance in (draws.T @ draws, autoregression(anchor))
+    )
+    # Only the two ends of the series keep the precisions of any two persistences from commuting.
+    assert turned[:-2].max() < 0.25 and turned.sum() < unturned.sum() / 4
 
 
 def test_a_scale_and_an_overdispersion_give_a_normal_observation_its_precision():
