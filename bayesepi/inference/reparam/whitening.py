@@ -56,7 +56,7 @@ class Whitening(NamedTuple):
         return namespace(white).concatenate([core, self.correction.times(regional)], axis=-1)
 
     def coloured(self, core: Any, regional: Any) -> Any:
-        parts = [core @ self.core.T, by_block(self.blocks, regional)]
+        parts = [transposed_product(core, self.core), by_block(self.blocks, regional)]
         return namespace(core).concatenate(parts, axis=-1)
 
     def parts(self, latent: Any) -> tuple[Any, Any]:
