@@ -75,7 +75,7 @@ def _turn_on() -> None:
     if os.access(folder, os.W_OK):
         compilation_cache.reset_cache()
         compilation_cache.set_cache_dir(str(folder))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.3)
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
         jax.config.update("jax_compilation_cache_max_size", -1)  # `trim` sees to that.
 
 
