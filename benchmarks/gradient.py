@@ -30,10 +30,11 @@ def milliseconds(call: Callable[[], Any]) -> float:
 
 def as_fitted(model: Any) -> Any:
     """With commuting worked out once a day, in the versions whose fits do that."""
-    from bayesepi.dynamics.compartmental import network
-
-    hold = getattr(network, "with_held_commuting", None)
-    return replace(model, network=hold(model.network)) if hold else model
+    try:
+        from bayesepi.dynamics.compartmental.network import with_held_commuting
+    except ImportError:
+        return model
+    return replace(model, network=with_held_commuting(model.network))
 
 
 def main() -> None:
