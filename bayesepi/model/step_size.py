@@ -11,6 +11,9 @@ from bayesepi.model.joint import EpidemicModel
 from bayesepi.model.quantities import step_error
 from bayesepi.model.study.schema import Study
 
+# Held commuting errs most where one region swings, so several times more in draws than amid them.
+_HELD_MARGIN = 2
+
 
 class StepRule(NamedTuple):
     """The defaults are a fit's, whose error is a share of the expected counts."""
@@ -39,8 +42,9 @@ class StepRule(NamedTuple):
 
 def finer(study: Study, model: EpidemicModel, error: float) -> EpidemicModel | None:
     """The model with a shorter step, if it needs one and the user has left that open."""
-    solver = _rule(study).shorter(model.solver, error)
-    if solver is not None and holds_commuting(model.network):
+    held = holds_commuting(model.network)
+    solver = _rule(study).shorter(model.solver, error * (_HELD_MARGIN if held else 1))
+    if solver is not None and held:
         return with_steps(model, model.solver.steps_per_day)
     return None if solver is None else replace(model, solver=solver)
 

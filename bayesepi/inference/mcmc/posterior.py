@@ -93,10 +93,8 @@ def draw_posterior(
         began = timing.now()
         transport = fit_transport(probe, start, rng, deadline)
         search_seconds = timing.now() - began
-        centre = over_draws(
-            constrain, model, transport.forward(np.zeros(probe.layout.size))[0][None]
-        )
-        shorter = finer(study, model, step_error(model, centre))
+        centre, _ = transport.forward(np.zeros(probe.layout.size))
+        shorter = finer(study, model, step_error(model, over_draws(constrain, model, centre[None])))
         if shorter and not deadline.stops("search"):
             return explore(shorter)
         return model.solver.steps_per_day, holds_commuting(model.network), transport

@@ -177,6 +177,7 @@ def _through(transport: Transport, position: Array, slope: Array) -> tuple[Array
 
 
 def _density(model: EpidemicModel, vector: Array) -> tuple[Array, Array]:
+    """A name of its own, by which its trace is kept on disk."""
     return log_density_and_gradient(model, vector)
 
 

@@ -74,5 +74,6 @@ def test_the_step_check_sees_its_error_and_undoes_it_first(country):
     held = replace(plain, network=with_held_commuting(plain.network))
     draw = {name: v[None] for name, v in (prior_medians(plain) | {"R0": np.array(3.0)}).items()}
     assert step_error(held, draw) > 3 * step_error(plain, draw)
-    better = finer(study, held, 0.01)
+    assert finer(study, held, 0.001) is None and finer(study, plain, 0.002) is None
+    better = finer(study, held, 0.002)
     assert (holds_commuting(better.network), better.solver) == (False, plain.solver)
