@@ -1,6 +1,6 @@
 """Keeps Python's garbage collector from searching the libraries' objects again and again.
 
-They are nearly a million and all stay, so each full search finds nothing in a fifth of a second.
+They are many and all stay, so each full search takes long and finds next to nothing.
 """
 
 import gc
