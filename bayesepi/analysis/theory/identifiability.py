@@ -4,7 +4,7 @@ The Fisher information of negative binomial counts, at guessed values, gives the
 that the data alone would leave. The answer is local: it holds near those values.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import jax
@@ -13,12 +13,15 @@ import numpy as np
 import pandas as pd
 from jax import Array
 from jax.typing import ArrayLike
+from numpy.typing import NDArray
 
+from bayesepi.analysis.theory.differences import central_differences, slope_is_lost
 from bayesepi.analysis.theory.sensitivity import Experiment, solved
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
+from bayesepi.dynamics.compartmental.discontinuities import may_jump
 from bayesepi.dynamics.compartmental.rates import Parameters
 from bayesepi.dynamics.solving.simulation import Trajectory
-from bayesepi.dynamics.solving.solvers import ADAPTIVE
+from bayesepi.dynamics.solving.solvers import ADAPTIVE, Solver
 from bayesepi.errors import InputError, unknown
 
 INCIDENCE = "incidence"
@@ -29,6 +32,7 @@ _CLEAR, _WEAK = 0.25, 1.0
 # A prior this wide on each logarithm says nothing, but keeps the covariance finite.
 _VAGUE, _UNBOUNDED = 1e6, 1e3
 _ENTANGLED = 0.95
+_LEAST_MEAN = 1e-9
 
 
 def identifiability(
@@ -46,7 +50,8 @@ def identifiability(
 ) -> pd.DataFrame:
     """Practical identifiability: which parameters the planned observations could pin down.
 
-    The number infected at the start is always unknown.
+    The number infected at the start is always unknown. If a rate jumps, as with ``step``, the
+    derivatives are central differences of a very fine solve, whichever `solver` is given.
 
     Args:
         model: A name from the catalogue, or a declaration.
@@ -79,19 +84,14 @@ def identifiability(
     trial = Experiment.of(model, parameters, initial, vary, days=days, **options)
     names = [*trial.names, FIRST_CASES, *[REPORTING] * (reported < 1)]
 
-    def expected(factors: Array) -> tuple[Array, Array]:
+    def expected(trial: Experiment, factors: Array) -> Array:
         seed, infected = factors[len(trial.names)], trial.model.infected
         start = trial.initial | {name: seed * trial.initial[name] for name in infected}
         run = trial._replace(initial=start).run(factors)
         counts = jnp.concatenate([_counts(run, name, every).ravel() for name in observe])
-        counts = counts * reported * factors[-1] if reported < 1 else counts
-        return counts, jnp.maximum(counts, 1e-9)
+        return counts * reported * factors[-1] if reported < 1 else counts
 
-    # Forward mode is far cheaper here, but the adaptive solvers do not allow it.
-    solver = trial.options["solver"]
-    jacobian = jax.jacrev if getattr(solver, "name", solver) in ADAPTIVE else jax.jacfwd
-    slopes, means = jax.device_get(jax.jit(jacobian(expected, has_aux=True))(np.ones(len(names))))
-    weighted = solved(slopes) / np.sqrt(means + (noise * means) ** 2)[:, None]
+    weighted = _standardised_slopes(expected, trial, names, noise)
     # Squaring the matrix first would lose the weakest directions to rounding.
     stacked = np.vstack([weighted, np.eye(len(names)) / _VAGUE])
     _, strengths, directions = np.linalg.svd(stacked, full_matrices=False)
@@ -113,6 +113,35 @@ def identifiability(
             "trades_with": np.where(errors < _CLEAR, "", partners),
         }
     )
+
+
+def _standardised_slopes(
+    expected: Callable[[Experiment, Array], Array],
+    trial: Experiment,
+    names: Sequence[str],
+    noise: float,
+) -> NDArray[np.float64]:
+    """Return each expected count's derivatives by the log unknowns, over its standard deviation."""
+
+    def with_means(factors: Array) -> tuple[Array, Array]:
+        counts = expected(trial, factors)
+        return counts, jnp.maximum(counts, _LEAST_MEAN)
+
+    def stabilised(factors: Array, solver: Solver) -> Array:
+        # The derivative of this variance-stabilising transform is one over the standard deviation.
+        root = jnp.sqrt(jnp.maximum(expected(trial.with_solver(solver), factors), _LEAST_MEAN))
+        return 2 * jnp.arcsinh(noise * root) / noise if noise else 2 * root
+
+    if not may_jump(trial.model):
+        # Forward mode is far cheaper here, but the adaptive solvers do not allow it.
+        solver = trial.options["solver"]
+        jacobian = jax.jacrev if getattr(solver, "name", solver) in ADAPTIVE else jax.jacfwd
+        ones = np.ones(len(names))
+        slopes, means = jax.device_get(jax.jit(jacobian(with_means, has_aux=True))(ones))
+        weighted = slopes / np.sqrt(solved(means) + (noise * means) ** 2)[:, None]
+        if not slope_is_lost(trial.model, names, weighted):
+            return solved(weighted)
+    return central_differences(stabilised, names)
 
 
 def _counts(run: Trajectory, name: str, every: int) -> Array:

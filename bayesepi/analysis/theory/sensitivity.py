@@ -16,11 +16,18 @@ from jax.typing import ArrayLike
 from numpy.typing import NDArray
 from scipy import interpolate, stats
 
+from bayesepi.analysis.theory.differences import central_differences, slope_is_lost
+from bayesepi.analysis.theory.peak import located_peak
 from bayesepi.analysis.theory.reproduction import reproduction_number
 from bayesepi.dynamics.compartmental.catalogue import get_model
 from bayesepi.dynamics.compartmental.compartments import SHARED_INPUTS, CompartmentModel
+from bayesepi.dynamics.compartmental.discontinuities import may_jump, names_inside_functions
 from bayesepi.dynamics.compartmental.network import Network
-from bayesepi.dynamics.compartmental.rates import Parameters, complete_parameters, living_population
+from bayesepi.dynamics.compartmental.rates import (
+    Parameters,
+    complete_parameters,
+    living_population,
+)
 from bayesepi.dynamics.solving.simulation import Trajectory, checked_inputs, simulate
 from bayesepi.dynamics.solving.solvers import Solver
 from bayesepi.errors import InputError, unknown
@@ -29,6 +36,7 @@ OUTCOMES = ("R0", "peak", "infections")
 
 _FINE_STEPS = Solver("rk4", steps_per_day=4)
 _BLOCK = 256  # Runs solved at once for Sobol indices, which bounds the memory.
+_R0_CHANGE = 1e-5
 
 
 class Experiment(NamedTuple):
@@ -73,6 +81,9 @@ class Experiment(NamedTuple):
         changed = {name: self.parameters[name] * factors[at] for at, name in enumerate(self.names)}
         return {**self.parameters, **changed}
 
+    def with_solver(self, solver: Solver) -> "Experiment":
+        return self._replace(options=self.options | {"solver": solver})
+
     def run(self, factors: Array) -> Trajectory:
         return simulate(self.model, self.scaled(factors), self.initial, **self.options)
 
@@ -82,14 +93,36 @@ class Experiment(NamedTuple):
         return reproduction_number(self.model, self.scaled(factors), population, network=network)
 
     def reproduction_elasticities(self) -> NDArray[np.float64]:
-        slopes = jax.jacfwd(lambda factors: jnp.log(self.reproduction_number(factors)))
-        return np.asarray(jax.jit(slopes)(np.ones(len(self.names))))
+        def logarithm(factors: Array) -> Array:
+            return jnp.log(self.reproduction_number(factors))
+
+        slopes = np.asarray(jax.jit(jax.jacfwd(logarithm))(np.ones(len(self.names))))
+        if np.isfinite(slopes).all() or not names_inside_functions(self.model):
+            return slopes
+        # The derivative of a steep logistic function overflows where its value does not.
+        moves = _R0_CHANGE * jnp.eye(len(self.names))
+        changes = [logarithm(1 + move) - logarithm(1 - move) for move in moves]
+        return np.array(changes) / (2 * _R0_CHANGE)
 
     def burden(self, factors: Array) -> Array:
         """The most people infected at once, and all new infections."""
         run = self.run(factors)
         infected = jnp.stack([run.states[name] for name in self.model.infected], axis=1)
         return jnp.stack([_peak(infected.reshape(len(infected), -1).sum(1)), run.incidence.sum()])
+
+    def located_burden(self, factors: Array, solver: Solver) -> Array:
+        """Return `burden` by this solver, with the peak located within the day."""
+        run = self.with_solver(solver).run(factors)
+        peak = located_peak(
+            self.model,
+            run.states,
+            self.scaled(factors),
+            solver=solver,
+            network=self.options.get("network"),
+            daily=self.options["daily"],
+            start=self.options.get("start", 0.0),
+        )
+        return jnp.stack([peak, run.incidence.sum()])
 
 
 class OneAtATime(NamedTuple):
@@ -200,7 +233,8 @@ def elasticities(
 ) -> pd.DataFrame:
     """Local sensitivity analysis: the percent change in each outcome per percent of a parameter.
 
-    The derivatives are exact, and not finite differences.
+    The derivatives come from automatic differentiation. If a rate jumps, as with ``step``, they
+    are central differences of a very fine solve, whichever `solver` is given.
 
     Args:
         model: A name from the catalogue, such as "seir", or a `CompartmentModel`.
@@ -215,7 +249,8 @@ def elasticities(
         `infections`.
 
     Raises:
-        InputError: If a name is unknown, or a parameter to vary is zero.
+        InputError: If a name is unknown, a parameter to vary is zero, or an outcome has no
+            derivative.
 
     Examples:
         >>> rates, people = {"beta": 0.5, "gamma": 0.25}, {"S": 990, "I": 10}
@@ -223,9 +258,8 @@ def elasticities(
         [1.0, -1.0]
     """
     trial = Experiment.of(model, parameters, initial, vary, days=days, **options)
-    ones = np.ones(len(trial.names))
-    of_burden = jax.jit(jax.jacrev(lambda factors: jnp.log(trial.burden(factors))))(ones)
-    slopes = np.vstack([trial.reproduction_elasticities(), of_burden]) + 0.0  # No "-0".
+    slopes = np.vstack([trial.reproduction_elasticities(), _burden_elasticities(trial)])
+    slopes += 0.0  # No "-0".
     return pd.DataFrame({"parameter": trial.names, **dict(zip(OUTCOMES, slopes, strict=True))})
 
 
@@ -306,6 +340,21 @@ def solved(values: ArrayLike) -> NDArray[np.float64]:
             "steps a day, or kvaerno5."
         )
     return np.asarray(values)
+
+
+def _burden_elasticities(trial: Experiment) -> NDArray[np.float64]:
+    """Return the elasticities of the peak and of all infections, as (outcome, parameter)."""
+
+    def logarithms(factors: Array) -> tuple[Array, Array]:
+        burden = trial.burden(factors)
+        return jnp.log(burden), burden
+
+    if not may_jump(trial.model):
+        ones = np.ones(len(trial.names))
+        slopes, burden = jax.device_get(jax.jit(jax.jacrev(logarithms, has_aux=True))(ones))
+        if not (burden > 0).all() or not slope_is_lost(trial.model, trial.names, slopes):
+            return slopes
+    return central_differences(lambda *run: jnp.log(trial.located_burden(*run)), trial.names)
 
 
 def _peak(daily: Array) -> Array:

@@ -77,6 +77,11 @@ def parse(text: str) -> Expression:
         raise InputError(f"In the expression {text!r}: {error.message}") from None
 
 
+def of_tree(tree: ast.expr) -> Expression:
+    """Return a part of a parsed expression as an expression of its own."""
+    return Expression(ast.unparse(tree), tree, _checked_names(tree, depth=0))
+
+
 def _checked_names(node: ast.expr, depth: int) -> frozenset[str]:
     if depth > MAX_DEPTH:
         raise InputError(f"it is nested more than {MAX_DEPTH} deep. Simplify it.")

@@ -4,6 +4,7 @@ from scipy import integrate, special
 
 from bayesepi.analysis.theory.identifiability import identifiability
 from bayesepi.analysis.theory.sensitivity import elasticities, one_at_a_time, sobol_indices, sweep
+from bayesepi.dynamics.compartmental.compartments import CompartmentModel, Flow, Infection
 from bayesepi.errors import InputError
 from tests.closed_forms import JAKARTA, MU
 
@@ -92,3 +93,86 @@ def test_standard_errors_match_a_fisher_matrix_from_scipy():
 def test_bad_options_are_named(function, options, message):
     with pytest.raises(InputError, match=message):
         function(*SIR, days=20, **options)
+
+
+OUTBREAK = {"S": 2e5, "I": 100.0}
+
+
+def switching(force, at):
+    flows = [Infection("S", "I", force), Flow("I", "R", "gamma * I")]
+    rates = {"beta": 0.4, "gamma": 0.2, "at": at}
+    return CompartmentModel(
+        name="switching", compartments="SIR", flows=flows, infected=["I"], parameters=rates
+    )
+
+
+def in_two_parts(logs, cut, condition):
+    """S and I on each of 35 days, and I at the switch, where SciPy stops and starts again."""
+    beta, gamma, at, first = np.exp(logs)
+
+    def solve(rate, start, state, **more):
+        def field(_, y):
+            infections = rate * y[0] * y[1] / (2e5 + first)
+            return [-infections, infections - gamma * y[1]]
+
+        exact = {"rtol": 1e-12, "atol": 1e-10, "dense_output": True}
+        return integrate.solve_ivp(field, (start, 35), state, "DOP853", **exact, **more)
+
+    def event(t, y):
+        return condition(t, y[1]) - at
+
+    event.terminal = True
+    before = solve(beta, 0, [2e5, first], events=event)
+    after = solve(beta * (1 - cut), before.t[-1], before.y[:, -1])
+    daily = np.array([(before if day < before.t[-1] else after).sol(day) for day in range(36)])
+    return daily, before.y[1, -1]
+
+
+def by_logs(function, at):
+    logs = np.log([0.4, 0.2, at, 100])
+    return np.array([function(logs + h) - function(logs - h) for h in 1e-5 * np.eye(4)]) / 2e-5
+
+
+SWITCHES = [
+    ("beta * (1 - 0.7 * step(t - at)) * I / N", 15.3, 0.7, lambda t, _: t),
+    ("beta * (1 - 0.3 * step(I - at)) * I / N", 2000, 0.3, lambda _, infected: infected),
+    ("beta * (1 - 0.7 / (1 + exp(1e4 * (at - t)))) * I / N", 15.3, 0.7, lambda t, _: t),
+]
+
+
+@pytest.mark.parametrize(("force", "at", "cut", "condition"), SWITCHES)
+def test_elasticities_follow_the_time_of_a_jump(force, at, cut, condition):
+    def outcomes(logs):
+        daily, at_switch = in_two_parts(logs, cut, condition)
+        return np.log([max(at_switch, daily[:, 1].max()), 2e5 - daily[-1, 0]])
+
+    table = elasticities(switching(force, at), {}, OUTBREAK, days=35)
+    assert table["R0"].tolist() == pytest.approx([1, -1, 0], abs=1e-6)
+    expected = by_logs(outcomes, at)[:3]
+    assert table[["peak", "infections"]].to_numpy() == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("force", "at", "cut", "condition"),
+    [*SWITCHES[:2], ("beta * (0.65 - 0.35 * tanh(1e4 * (t - at))) * I / N", *SWITCHES[0][1:])],
+)
+def test_standard_errors_follow_the_time_of_a_jump(force, at, cut, condition):
+    def incidence(logs):
+        return -np.diff(in_two_parts(logs, cut, condition)[0][:, 0])
+
+    slopes, means = by_logs(incidence, at), incidence(np.log([0.4, 0.2, at, 100]))
+    expected = np.sqrt(np.diag(np.linalg.inv(slopes / (means + (0.2 * means) ** 2) @ slopes.T)))
+    table = identifiability(switching(force, at), {}, OUTBREAK, days=35)
+    assert table["relative_error"][:4].tolist() == pytest.approx(expected, rel=1e-3)
+
+
+def test_a_threshold_that_holds_prevalence_down_sets_the_peak():
+    model = switching("beta * (1 - 0.7 * step(I - at)) * I / N", 2000)
+    table = elasticities(model, {}, OUTBREAK, days=35)
+    assert table["peak"].tolist() == pytest.approx([0, 0, 1], abs=0.01)
+
+
+def test_an_outcome_that_jumps_has_no_elasticity():
+    model = switching("beta * (1 - 0.3 * step(at - 1)) * I / N", 1.0)
+    with pytest.raises(InputError, match="No derivative by at could be found"):
+        elasticities(model, {}, OUTBREAK, days=3)
