@@ -164,6 +164,7 @@ def backtest(
     truth: Data | PathLike | None = None,
     hub: PathLike | None = None,
     target: str | None = None,
+    stream: str | None = None,
     peers: PathLike | None = None,
     out: PathLike | None = None,
     client: "Client | None" = None,
@@ -184,6 +185,8 @@ def backtest(
         truth: Final counts to score on, or their file; by default the newest release of the data.
         hub: A forecast hub's tasks.json, or its folder. It sets the rounds, horizons and quantiles.
         target: The hub's target; by default the only one that is a count some weeks ahead.
+        stream: The stream that answers the target, as for `Fit.submission`. It must be the main
+            one, "cases".
         peers: A CSV file of other models' scores, with the columns reference_date, location,
             horizon, model, wis, covered50 and covered95.
         out: A folder for the tables, which lets a rerun carry on.
@@ -217,6 +220,7 @@ def backtest(
             truth=truth,
             hub=hub,
             target=target,
+            stream=stream,
             peers=peers,
             out=out,
             client=client,

@@ -182,6 +182,7 @@ class Fit(Displayed):
         hub: PathLike,
         *,
         target: str | None = None,
+        stream: str | None = None,
         reference_date: dt.date | str | None = None,
         total: str | None = None,
         samples: int = 0,
@@ -195,6 +196,8 @@ class Fit(Displayed):
             hub: Its tasks.json, or its folder. It sets the columns, horizons, quantiles and
                 locations.
             target: By default, the only one that is a count some days or weeks ahead.
+            stream: The stream that answers the target. It is needed if there are several, unless
+                the name of just one matches the target.
             reference_date: The date of the round; by default the first after the data.
             total: The hub's location for the sum of all regions, where its code does not show that.
             samples: How many sample paths to add; by default only those that the hub requires.
@@ -207,8 +210,8 @@ class Fit(Displayed):
             `save(folder, "TEAM-MODEL")` to write the file.
 
         Raises:
-            InputError: If the hub has no such round or target, the target cannot be forecast, or
-                the hub would reject the file.
+            InputError: If the hub has no such round or target, the target cannot be forecast,
+                several streams could answer it, or the hub would reject the file.
 
         Examples:
             >>> try:
@@ -218,7 +221,12 @@ class Fit(Displayed):
             Cannot read hub
         """
         plan = make_plan(
-            read_hub(hub), self.data, target=target, reference_date=reference_date, total=total
+            read_hub(hub),
+            self.data,
+            target=target,
+            stream=stream,
+            reference_date=reference_date,
+            total=total,
         )
         return submission(self.run, plan, samples=samples, damping=damping, draws=draws, seed=seed)
 

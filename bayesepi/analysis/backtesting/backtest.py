@@ -35,6 +35,7 @@ from bayesepi.io.core.display import Displayed, Formatted, Parts
 from bayesepi.io.core.sources import Sources
 from bayesepi.io.core.tables import write_csv
 from bayesepi.model.study.schema import Study
+from bayesepi.setting_names import Message
 
 WINDOW, HORIZONS = 57, 2
 _MOST_WEEKS, _LONGEST_WINDOW = 12, 3650
@@ -59,6 +60,8 @@ class Backtest(Displayed):
     """
     peers: pd.DataFrame | None = None
     """Other models' scores on the same forecasts, beside this one's as own_wis and so on."""
+    notes: tuple[str, ...] = ()
+    """Which stream answered a hub's target, if it was picked from several."""
 
     @property
     def passed(self) -> bool:
@@ -103,6 +106,7 @@ class Backtest(Displayed):
                 "An earlier version kept no draws of some origins, so they have no log score or "
                 "RPS. Delete their files in origins/ to fit them again."
             )
+        lines += [str(note) for note in self.notes]
         lines.append(f"{len(origins) - len(failed)} of {len(origins)} fits passed their checks.")
         if failed:
             lines.append(f"The scores include those that failed: {', '.join(failed)}.")
@@ -140,6 +144,7 @@ def backtest(
     truth: Truth | None = None,
     hub: str | os.PathLike[str] | None = None,
     target: str | None = None,
+    stream: str | None = None,
     peers: str | os.PathLike[str] | None = None,
     out: str | os.PathLike[str] | None = None,
     client: Cluster = None,
@@ -159,6 +164,8 @@ def backtest(
     source = data or study.data or Sources()
     if hub is None and target is not None:
         raise InputError("--target names a target of a hub. Give --hub too.")
+    if hub is None and stream is not None:
+        raise InputError("--stream names the stream for a hub's target. Give --hub too.")
     if hub is not None:
         if horizons != HORIZONS:
             raise InputError("The hub sets the horizons. Leave out --horizons.")
@@ -177,7 +184,7 @@ def backtest(
     others = None if peers is None else read_peers(Path(peers).expanduser(), history.whole)
     refit_at = partial(history.refit, study, window=window, weeks=horizons, damping=damping)
     if hub is not None:
-        rounds = _rounds(read_hub(hub), target, history, origins, every)
+        rounds = _rounds(read_hub(hub), target, history, origins, every, stream)
         refits = [refit_at(rules.known, rules=rules) for rules in rounds]
         refits = [refit for refit in refits if refit.horizons]
     elif origins is not None:
@@ -215,16 +222,22 @@ def backtest(
         pd.DataFrame([_fit_row(refit, predictions[refit.date]) for refit in refits]),
         totals,
         None if others is None else paired(others, scores),
+        tuple(map(Message, refits[0].rules.notes)) if refits[0].rules else (),
     )
     if folder is not None:
         for name, table in vars(result).items():
-            if table is not None:
+            if isinstance(table, pd.DataFrame):
                 write_csv(table, folder.path / f"{name}.csv")
     return result
 
 
 def _rounds(
-    hub: Hub, target: str | None, history: History, origins: Origins | None, every: int
+    hub: Hub,
+    target: str | None,
+    history: History,
+    origins: Origins | None,
+    every: int,
+    stream: str | None = None,
 ) -> list[Rules]:
     """Those that the data reach: all, the ones listed, or the ones from FIRST to LAST."""
     rounds = open_rounds(hub, target, history.whole)
@@ -237,7 +250,10 @@ def _rounds(
     lacking = "that has fresh counts before it, and some to score after it"
     if absent := [f"{date:%Y-%m-%d}" for date in dates if date not in rounds]:
         raise InputError(f"{hub.path} has no round on {listing(absent)} {lacking}.")
-    rules = {date: rules_of(hub, rounds[date], target, history.whole) for date in dates}
+    rules = {
+        date: rules_of(hub, rounds[date], target, history.whole, history.streams, stream)
+        for date in dates
+    }
     if not (dates := [date for date in dates if history.reaches(rules[date].known)]):
         raise InputError(
             f"{hub.path} has no round {lacking}. Its rounds run from {hub.rounds[0].date:%Y-%m-%d} "

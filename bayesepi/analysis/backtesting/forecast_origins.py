@@ -14,6 +14,7 @@ from bayesepi.analysis.backtesting.baseline import HISTORY_WEEKS, baseline_quant
 from bayesepi.analysis.backtesting.rounds import Rules
 from bayesepi.analysis.forecasting.count_mixture import CountMixture
 from bayesepi.analysis.forecasting.forecast import forecast, mixture_of
+from bayesepi.analysis.forecasting.hub.streams import counts_events
 from bayesepi.analysis.forecasting.reporting_periods import (
     Periods,
     as_day,
@@ -141,6 +142,14 @@ class History:
     @cached_property
     def whole(self) -> Data:
         return self._counts(None)
+
+    @property
+    def streams(self) -> dict[str, bool]:
+        """`counts_events` of all the streams that are fitted, which `whole` may leave out."""
+        if isinstance(self.source, Data):
+            return counts_events(self.source)
+        further = {name: one.kind != "prevalence" for name, one in self.source.streams.items()}
+        return counts_events(self.whole) | further
 
     def reaches(self, origin: pd.Timestamp) -> bool:
         first, last = self._span

@@ -1,13 +1,14 @@
 """The rounds of a hub as origins: which can be forecast, and what each may see."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import pandas as pd
 
 from bayesepi.analysis.forecasting.hub.horizons import horizon_ends
 from bayesepi.analysis.forecasting.hub.plan import asks_for
-from bayesepi.analysis.forecasting.hub.targets import choose_target, stream_for
+from bayesepi.analysis.forecasting.hub.streams import choose_stream
+from bayesepi.analysis.forecasting.hub.targets import choose_target
 from bayesepi.analysis.forecasting.hub.tasks import Hub, Round
 from bayesepi.errors import InputError
 from bayesepi.io.core.data import Data
@@ -25,6 +26,8 @@ class Rules(NamedTuple):
     ends: dict[int, pd.Timestamp]
     """The last day of each horizon from 0 up."""
     levels: tuple[float, ...]
+    notes: tuple[str, ...] = ()
+    """Why this stream answers the target, if it was picked from several."""
 
 
 def open_rounds(hub: Hub, target: str | None, data: Data) -> dict[pd.Timestamp, Round]:
@@ -33,18 +36,30 @@ def open_rounds(hub: Hub, target: str | None, data: Data) -> dict[pd.Timestamp, 
     return {one.date: one for one in rounds if _known(one, data) is not None}
 
 
-def rules_of(hub: Hub, round: Round, target: str | None, data: Data) -> Rules:
+def rules_of(
+    hub: Hub,
+    round: Round,
+    target: str | None,
+    data: Data,
+    streams: Mapping[str, bool],
+    stream: str | None,
+) -> Rules:
+    """Return what the round asks of the main stream. See `choose_stream` for the last arguments."""
     request, _ = choose_target(round, target)
-    name, stream = request.target.name, stream_for(request.target, data)
+    name = request.target.name
+    stream, notes = choose_stream(request.target, streams, stream)
     outputs = [task.outputs["quantile"] for task in request.tasks if "quantile" in task.outputs]
     if request.target.time_unit != "week" or not outputs:
         raise InputError(f"Backtests score quantiles of weekly counts, which {name!r} is not.")
     if stream != next(iter(data.streams)):
-        raise InputError(f"Backtests score the main stream, so give {stream} as the --cases.")
+        raise InputError(
+            f"The stream {stream} answers {name!r}, but backtests score the main stream. Give "
+            f"{stream} as the --cases, or name the main stream with --stream if it is the target's."
+        )
     ends = horizon_ends(hub, round, request, data, stream)
     levels = tuple(sorted(map(float, outputs[0].ids.allowed)))
     ahead = {horizon: end for horizon, end in ends.items() if horizon >= 0}
-    return Rules(round.date, _known(round, data), name, ahead, levels)
+    return Rules(round.date, _known(round, data), name, ahead, levels, tuple(notes))
 
 
 def thinned(dates: Sequence[pd.Timestamp], every: int) -> list[pd.Timestamp]:

@@ -19,6 +19,8 @@ class HubOptions:
     """The hub's tasks.json, or its folder. The submission then follows its rules."""
     target: str | None = None
     """The hub's target; by default the only one that is a count some days or weeks ahead."""
+    stream: str | None = None
+    """The stream that answers the target; needed if there are several and no name matches it."""
     reference_date: str | None = None
     """The hub's round, as YYYY-MM-DD; by default the first after the data."""
     total: str | None = None
@@ -26,7 +28,8 @@ class HubOptions:
 
     def keywords(self) -> dict[str, Any]:
         """Those of `Fit.submission`, other than the hub."""
-        chosen = given(target=self.target, reference_date=self.reference_date, total=self.total)
+        chosen = given(target=self.target, stream=self.stream)
+        chosen |= given(reference_date=self.reference_date, total=self.total)
         if chosen and self.hub is None:
             flag = next(iter(chosen)).replace("_", "-")
             raise InputError(f"--{flag} belongs to a hub. Give its tasks.json with --hub.")

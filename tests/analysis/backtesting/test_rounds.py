@@ -14,7 +14,7 @@ from bayesepi.errors import InputError
 from bayesepi.inference.diagnostics.verdict import Verdict
 from bayesepi.model.study.schema import Study
 from bayesepi.report.figures.backtest import peers_figure
-from tests.hubs import LEVELS, days, write_hub
+from tests.hubs import LEVELS, days, hub_round, task, write_hub
 
 WEEKS = pd.to_datetime(days("2020-12-05", "2021-05-29"))
 FINAL = pd.DataFrame(
@@ -137,3 +137,24 @@ def test_flusights_rounds_are_those_that_it_held(real_data):
         "01-18",
         "02-22",
     ]
+
+
+@pytest.mark.parametrize("read", [False, True])
+def test_a_further_stream_is_not_passed_over(tmp_path, fitted, read):
+    FINAL.to_csv(file := tmp_path / "final.csv", index=False)
+    (people := tmp_path / "people.csv").write_text("location,population\n01,1000000\n02,2000000\n")
+
+    def tested(name, target="wk inc hosp", **options):
+        hub = write_hub(tmp_path, hub_round(task(target)))
+        streams = {name: {"file": file, "kind": "weekly"}}
+        files = {"cases": file, "population": people, "kind": "weekly", "streams": streams}
+        given = {"data": be.read_data(**files)} if read else {"study": Study(data=files)}
+        return be.backtest(**given, hub=hub, origins=["2021-03-13"], progress=False, **options)
+
+    with pytest.raises(InputError, match="admissions answers 'wk inc hosp', but backtests score"):
+        tested("admissions")
+    with pytest.raises(InputError, match="Several streams could answer"):
+        tested("deaths")
+    assert not fitted
+    assert not tested("deaths", stream="cases").notes
+    assert "The stream cases answers 'wk inc case'" in str(tested("deaths", "wk inc case"))

@@ -7,7 +7,8 @@ import pandas as pd
 
 from bayesepi.analysis.forecasting.hub.horizons import horizon_ends
 from bayesepi.analysis.forecasting.hub.locations import locate
-from bayesepi.analysis.forecasting.hub.targets import LOCATION, Request, choose_target, stream_for
+from bayesepi.analysis.forecasting.hub.streams import choose_stream, counts_events
+from bayesepi.analysis.forecasting.hub.targets import LOCATION, Request, choose_target
 from bayesepi.analysis.forecasting.hub.tasks import NO_VALUE, Hub, Round
 from bayesepi.analysis.forecasting.reporting_periods import as_day
 from bayesepi.errors import InputError, listing
@@ -32,6 +33,7 @@ def make_plan(
     data: Data,
     *,
     target: str | None = None,
+    stream: str | None = None,
     reference_date: dt.date | str | None = None,
     total: str | None = None,
 ) -> Plan:
@@ -39,7 +41,7 @@ def make_plan(
     known = max(data.dates[-1] + _DAY, releases.as_of[-1] if releases else data.dates[-1])
     round = _round(hub, known, reference_date, target)
     request, notes = choose_target(round, target)
-    stream = stream_for(request.target, data)
+    stream, of_stream = choose_stream(request.target, counts_events(data), stream)
     ends = horizon_ends(hub, round, request, data, stream)
     ends = {horizon: end for horizon, end in ends.items() if end >= data.dates[0] + 6 * _DAY}
     if not ends:
@@ -63,7 +65,7 @@ def make_plan(
         notes.append("The fit saw counts that came after this round was due. See --as-of.")
     if round.date - known >= _STALE:
         notes.append(f"The data end {(round.date - data.dates[-1]).days} days before this round.")
-    return Plan(round, request, stream, ends, locations, of_places + notes)
+    return Plan(round, request, stream, ends, locations, of_stream + of_places + notes)
 
 
 def asks_for(round: Round, target: str | None) -> bool:

@@ -1,18 +1,16 @@
-"""Which of a round's targets a model of counts can forecast, and from which stream."""
+"""Which of a round's targets a model of counts can forecast."""
 
 import re
 from typing import NamedTuple
 
 from bayesepi.analysis.forecasting.hub.tasks import Choices, Round, Target, Task
 from bayesepi.errors import InputError, listing, unknown
-from bayesepi.io.core.data import Data
 
 STEPS = {"day": 1, "week": 7}
 HORIZON, LOCATION = "horizon|ahead|^step", "location|region|^geo|state|country|county|jurisdiction"
 _OUTPUTS = {"quantile", "sample", "mean", "median", "cdf"}
 _NO_COUNT = re.compile(r"\b(rates?|per\s+\d\w*|prop(ortion)?s?|perc(ent\w*)?|pct|share)\b|%", re.I)
 _EVERYONE = re.compile(r"all([ _]ages)?|overall|total|0+\+|0-1[0-9]{2}", re.I)
-_STEM = 4
 
 
 class Request(NamedTuple):
@@ -55,16 +53,6 @@ def constants(target: Target, task: Task, round: Round) -> dict[str, str | None]
     others = {name: _undivided(own) for name, own in task.ids.items() if name not in varying}
     date = {round.date_column: f"{round.date:%Y-%m-%d}"} if round.date_column else {}
     return others | dict(target.keys) | date
-
-
-def stream_for(target: Target, data: Data) -> str:
-    """The only stream whose name the target mentions, or else the main one."""
-    words = f"{target.name} {target.title}".casefold()
-    named = [name for name in data.streams if name.casefold()[:_STEM] in words]
-    name = named[0] if len(named) == 1 else next(iter(data.streams))
-    if re.search(r"\binc(ident|idence)?\b", words) and not data.streams[name].measure.adds_up:
-        raise InputError(f"{target.name!r} counts new events, but {name} is a prevalence.")
-    return name
 
 
 def _obstacle(target: Target, task: Task, round: Round) -> str | None:

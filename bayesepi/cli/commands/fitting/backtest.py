@@ -21,6 +21,7 @@ def command(
     truth: Path | None = None,
     hub: Path | None = None,
     target: str | None = None,
+    stream: str | None = None,
     peers: Path | None = None,
     scheduler: str | None = None,
     out: Path = Path("backtest"),
@@ -51,6 +52,8 @@ def command(
         A forecast hub's tasks.json, or its folder. It sets the rounds, horizons and quantiles.
     target
         The hub's target; by default the only one that is a count some weeks ahead.
+    stream
+        The stream that answers the target, where there are several. It must be the main one, cases.
     peers
         Other models' scores: reference_date,location,horizon,model,wis,covered50,covered95.
     scheduler
@@ -62,7 +65,7 @@ def command(
     from bayesepi.report.figures.style import save_figure
 
     settings = given(study=options.study(study), window=window, damping=damping)
-    settings |= given(every=every, truth=truth, hub=hub, target=target, peers=peers)
+    settings |= given(every=every, truth=truth, hub=hub, target=target, stream=stream, peers=peers)
     with connect(scheduler) as client:
         result = be.backtest(origins=origins, horizons=horizons, out=out, client=client, **settings)
     save_figure(be.plot(result), out / "backtest.png")

@@ -86,9 +86,52 @@ def test_the_total_has_the_hubs_regions_unless_it_is_named():
     assert locate(DATA, ["DE", "FR"], "DE")[0] == {"DE": [0, 1, 2, 3]}
 
 
-def test_the_stream_is_the_one_that_the_target_names(tmp_path):
-    data = replace(DATA, streams={"cases": DATA.main_stream, "deaths": DATA.main_stream})
-    assert planned(tmp_path, hub_round(task("wk inc death")), data=data).stream == "deaths"
+def with_streams(*names):
+    return replace(DATA, streams=dict.fromkeys(["cases", *names], DATA.main_stream))
+
+
+@pytest.mark.parametrize(
+    ("target", "names", "chosen"),
+    [
+        ("wk inc death", ["deaths"], "deaths"),
+        ("wk inc case", ["deaths"], "cases"),
+        ("wk inc flu hosp", ["admissions"], "admissions"),
+        (
+            "wk inc flu hosp",
+            ["flu", "hospital_deaths", "new_hospitalisations"],
+            "new_hospitalisations",
+        ),
+        ("wk inc flu hosp", ["covid_admissions", "flu_admissions"], "flu_admissions"),
+        ("wk inc ili", ["ili"], "ili"),
+    ],
+)
+def test_the_stream_is_the_one_that_the_target_names(tmp_path, target, names, chosen):
+    plan = planned(tmp_path, hub_round(task(target)), data=with_streams(*names))
+    assert plan.stream == chosen
+    assert plan.notes[0].startswith(f"The stream {chosen} answers {target!r}")
+
+
+@pytest.mark.parametrize(
+    "names",
+    [["deaths"], ["flu"], ["covid_admissions"], ["hospital_deaths"], ["hosp", "admissions"]],
+)
+def test_one_of_several_candidates_must_be_chosen(tmp_path, names):
+    round, data = hub_round(task("wk inc flu hosp")), with_streams(*names)
+    with pytest.raises(InputError, match=f"Several streams.*from: cases, {', '.join(names)}"):
+        planned(tmp_path, round, data=data)
+    for name in data.streams:
+        plan = planned(tmp_path, round, data=data, stream=name)
+        assert (plan.stream, plan.notes) == (name, [])
+
+
+def test_a_prevalence_cannot_answer_an_incidence(tmp_path):
+    beds = replace(DATA.main_stream, kind="prevalence")
+    data = replace(DATA, streams={"cases": DATA.main_stream, "beds": beds})
+    assert planned(tmp_path, data=data).stream == "cases"
+    with pytest.raises(InputError, match="beds is a prevalence"):
+        planned(tmp_path, data=data, stream="beds")
+    with pytest.raises(InputError, match="Unknown stream 'case'"):
+        planned(tmp_path, data=data, stream="case")
 
 
 def test_hindsight_is_pointed_out(tmp_path):
