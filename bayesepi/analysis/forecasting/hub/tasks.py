@@ -20,6 +20,11 @@ from bayesepi.errors import InputError
 NO_VALUE = "NA"
 _ORIGINS = ("reference_date", "origin_date", "forecast_date", "nowcast_date")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_MOST_BYTES = 10_000_000  # FluSight's file has 30,000.
+
+
+class _TooLargeError(Exception):
+    pass
 
 
 class Choices(NamedTuple):
@@ -92,8 +97,14 @@ def read_hub(source: str | os.PathLike[str]) -> Hub:
         path = path / "tasks.json" if path.name == "hub-config" else path / "hub-config/tasks.json"
     remedy = "Give the hub's hub-config/tasks.json with --hub."
     try:
-        whole = json.loads(path.read_bytes())
-        rounds = [one for entry in _resolved(whole["rounds"], whole) for one in _rounds(entry)]
+        whole = _document(path)
+        entries, _ = _resolved(whole["rounds"], whole, {})
+        rounds = [one for entry in entries for one in _rounds(entry)]
+    except _TooLargeError:
+        raise InputError(
+            f"{path} is larger than {_MOST_BYTES // 10**6} MB, counting what each $ref points to. "
+            f"{remedy}"
+        ) from None
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. {remedy}") from None
     except (json.JSONDecodeError, UnicodeDecodeError) as error:
@@ -107,28 +118,52 @@ def read_hub(source: str | os.PathLike[str]) -> Hub:
     return Hub(path, tuple(sorted(rounds, key=lambda one: one.date)))
 
 
-def _resolved(node: Any, whole: Any) -> Any:
-    """With each reference, such as to "#/$defs/locations", replaced by what it points to."""
-    if isinstance(node, list):
-        return [_resolved(item, whole) for item in node]
-    if not isinstance(node, dict):
-        return node
-    if "$ref" in node:
-        return _resolved(reduce(getitem, node["$ref"].removeprefix("#/").split("/"), whole), whole)
-    return {name: _resolved(item, whole) for name, item in node.items()}
+def _document(path: Path) -> Any:
+    with path.open("rb") as file:
+        content = file.read(_MOST_BYTES + 1)
+    if len(content) > _MOST_BYTES:
+        raise _TooLargeError
+    return json.loads(content)
+
+
+def _resolved(node: Any, whole: Any, known: dict[str, tuple[Any, int]]) -> tuple[Any, int]:
+    """Replace each reference, such as to "#/$defs/locations", by what it points to.
+
+    Return the result and about how many bytes it would take as JSON. Each reference is followed
+    once and kept in `known`, so the size is found without expanding the document.
+    """
+    if isinstance(node, dict) and "$ref" in node:
+        if (pointer := node["$ref"]) not in known:
+            target = reduce(getitem, pointer.removeprefix("#/").split("/"), whole)
+            known[pointer] = _resolved(target, whole, known)
+        return known[pointer]
+    if not isinstance(node, list | dict):
+        return node, len(str(node))
+    items = node.items() if isinstance(node, dict) else enumerate(node)
+    parts = {key: _resolved(item, whole, known) for key, item in items}
+    size = 2 + sum(own + 1 for _, own in parts.values())
+    size += sum(map(len, node)) if isinstance(node, dict) else 0
+    if size > _MOST_BYTES:
+        raise _TooLargeError
+    values = {key: value for key, (value, _) in parts.items()}
+    return values if isinstance(node, dict) else list(values.values()), size
 
 
 def _rounds(entry: Any) -> Iterator[Round]:
     tasks, name = [_task(task) for task in entry["model_tasks"]], entry["round_id"]
     by_variable = entry["round_id_from_variable"]
     column = name if by_variable else next((n for n in _ORIGINS if n in tasks[0].ids), None)
-    days = {day for task in tasks for day in task.ids[column].allowed} if column else {name}
+    days: dict[str, list[Task]] = {}
+    for task in tasks:
+        for day in task.ids[column].allowed if column else (name,):
+            days.setdefault(day, []).append(task)
     due = entry.get("submissions_due") or {"relative_to": column, "end": 0}
     for day in filter(_DATE.fullmatch, days):
         date = pd.Timestamp(day)
         last = date + pd.Timedelta(days=due["end"]) if "relative_to" in due else due["end"]
-        own = tuple(task for task in tasks if not column or day in task.ids[column].allowed)
-        yield Round(day if by_variable else name, date, column, pd.Timestamp(last), own)
+        yield Round(
+            day if by_variable else name, date, column, pd.Timestamp(last), tuple(days[day])
+        )
 
 
 def _task(entry: Any) -> Task:

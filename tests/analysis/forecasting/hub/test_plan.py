@@ -175,3 +175,21 @@ def test_a_file_that_is_no_hubs_is_refused(tmp_path, text):
     (tmp_path / "tasks.json").write_text(text)
     with pytest.raises(InputError, match=r"tasks\.json"):
         read_hub(tmp_path / "tasks.json")
+
+
+def test_a_huge_file_is_refused(tmp_path):
+    with (tmp_path / "tasks.json").open("wb") as file:
+        file.truncate(20_000_000)
+    with pytest.raises(InputError, match="larger than 10 MB"):
+        read_hub(tmp_path / "tasks.json")
+
+
+@pytest.mark.parametrize(
+    ("leaf", "levels"), [("01", 30), ([], 60), ("x" * 100_000, 10)], ids=[0, 1, 2]
+)
+def test_references_that_multiply_are_refused(tmp_path, leaf, levels):
+    doubled = {str(n + 1): [{"$ref": f"#/$defs/{n}"}] * 2 for n in range(levels)}
+    places = {"required": None, "optional": {"$ref": f"#/$defs/{levels}"}}
+    write_hub(tmp_path, hub_round(task(location=places)), **{"$defs": {"0": leaf} | doubled})
+    with pytest.raises(InputError, match="larger than 10 MB"):
+        read_hub(tmp_path)
