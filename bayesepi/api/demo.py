@@ -12,7 +12,8 @@ from bayesepi.api.result import Fit, PathLike
 from bayesepi.errors import InputError, unknown
 from bayesepi.inference.core.progress import progress_bars
 from bayesepi.inference.fitting import fit_study
-from bayesepi.inference.runs.folder import check_destination, holds_run
+from bayesepi.inference.runs.folder import check_destination, holds_damaged_run, holds_run
+from bayesepi.inference.runs.resuming import reserved
 from bayesepi.inference.runs.run import Run
 from bayesepi.inference.runs.storage import load_run, save_run
 from bayesepi.io.core.writing import replacing
@@ -50,7 +51,9 @@ def demo(
     if example not in EXAMPLES:
         raise unknown("example", example, EXAMPLES)
     folder = Path(out).expanduser()
-    result = Fit(_run(EXAMPLES[example](), folder, progress))
+    check_destination(folder, replace=True)
+    with reserved(folder):
+        result = Fit(_run(EXAMPLES[example](), folder, progress))
     if report:
         result._add_report(folder)
     return result
@@ -74,7 +77,8 @@ def _run(example: Example, folder: Path, progress: bool) -> Run:
 
 
 def _check_is_free(folder: Path, example: Example) -> None:
-    check_destination(folder, replace=True)
+    if holds_damaged_run(folder):
+        raise InputError(f"{folder} holds a damaged run. Delete it, or choose another --out.")
     if holds_run(folder) and not load_run(folder).record.get("demo"):
         raise InputError(f"{folder} holds a run of your own. Choose another folder with --out.")
     for name in example.files:

@@ -14,9 +14,15 @@ from bayesepi.errors import InputError
 from bayesepi.inference.core.progress import progress_bars
 from bayesepi.inference.fitting import fit_study
 from bayesepi.inference.runs.folder import check_destination
-from bayesepi.inference.runs.resuming import clear_checkpoints, open_checkpoint
+from bayesepi.inference.runs.resuming import (
+    clear_checkpoints,
+    open_checkpoint,
+    reserved,
+    save_finished,
+    with_advice_to_resume,
+)
 from bayesepi.inference.runs.run import Run
-from bayesepi.inference.runs.storage import load_run, save_run
+from bayesepi.inference.runs.storage import load_run
 from bayesepi.io.core.data import Data
 from bayesepi.io.core.sources import Sources
 from bayesepi.io.core.writing import replacing
@@ -285,14 +291,18 @@ def fit_into(
 ) -> Run:
     """Fit with checkpoints, and save the run without its report."""
     check_destination(folder, replace=replace)
-    checkpoint = open_checkpoint(folder, study, data, resume=resume, replace=replace)
-    try:
-        with progress_bars(progress) as bars:
-            run = with_commuting_test(fit_study(study, data, bars, checkpoint))
-        save_run(run, folder, replace=replace)
-    except BaseException:
-        clear_checkpoints(folder, keep_progress=True)
-        raise
-    # A fit that ran out of time can be given more.
-    clear_checkpoints(folder, keep_progress=bool(run.record.get("cut_short")))
+    with reserved(folder):
+        check_destination(folder, replace=replace)  # Another fit may have ended just now.
+        checkpoint = open_checkpoint(folder, study, data, resume=resume, replace=replace)
+        try:
+            with progress_bars(progress) as bars:
+                run = with_commuting_test(fit_study(study, data, bars, checkpoint))
+            save_finished(run, folder, replace=replace)
+        except BaseException as error:
+            clear_checkpoints(folder, keep_progress=True)
+            if isinstance(error, InputError):
+                raise with_advice_to_resume(error, folder) from None
+            raise
+        # A fit that ran out of time can be given more.
+        clear_checkpoints(folder, keep_progress=bool(run.record.get("cut_short")))
     return run

@@ -8,6 +8,7 @@ The rename fails while another save's files are incoming, so saves take turns wi
 
 import json
 import os
+import re
 import shutil
 import tempfile
 import time
@@ -26,6 +27,11 @@ KIND = "bayesepi run"
 _SCRATCH, _INCOMING = f"{PRIVATE}scratch", f"{PRIVATE}incoming"
 _ABANDONED_SECONDS = 24 * 3600
 _TRIES = 10
+_OPENING = re.compile(rb'\s*\{\s*"kind":\s*"%b"' % KIND.encode())
+
+
+class FolderTakenError(InputError):
+    """The folder holds a run or other files, which may not be replaced."""
 
 
 def current(folder: Path, name: str) -> Path:
@@ -41,6 +47,17 @@ def holds_run(folder: Path) -> bool:
         return False
 
 
+def holds_damaged_run(folder: Path) -> bool:
+    """Return whether the folder's manifest is unusable, though it or the rest is a run's."""
+    try:
+        with current(folder, MANIFEST).open("rb") as file:
+            opens_as_run = bool(_OPENING.match(file.read(100)))
+    except OSError:
+        return False
+    has_the_rest = all(current(folder, name).is_file() for name in (POSTERIOR, DATA, STUDY))
+    return (opens_as_run or has_the_rest) and not holds_run(folder)
+
+
 def other_files(folder: Path) -> list[str]:
     """The names of what else has been put in a run's folder."""
     own = (MANIFEST, POSTERIOR, DATA, STUDY, SUMMARY, REPORT)
@@ -53,8 +70,13 @@ def check_destination(folder: Path, *, replace: bool) -> None:
         if holds_run(folder):
             if not replace:
                 raise _taken(folder)
+        elif holds_damaged_run(folder):
+            if not replace:
+                raise FolderTakenError(
+                    f"{folder} holds a damaged run. Choose another folder, or add --replace."
+                )
         elif folder.is_dir() and _contents(folder):
-            raise InputError(
+            raise FolderTakenError(
                 f"{folder} holds files and is not a run, so it is left alone. "
                 "Choose a new or an empty folder."
             )
@@ -90,7 +112,9 @@ def changing(folder: Path, *, replace: bool) -> Iterator[Path]:
 
 
 def _taken(folder: Path) -> InputError:
-    return InputError(f"{folder} already holds a run. Choose another folder, or add --replace.")
+    return FolderTakenError(
+        f"{folder} already holds a run. Choose another folder, or add --replace."
+    )
 
 
 def _take_turn(scratch: Path, folder: Path, *, replace: bool) -> None:

@@ -6,21 +6,65 @@ Each fit has a folder named after its fingerprint, so steps of different fits ca
 import json
 import os
 import shutil
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
 from bayesepi.errors import InputError
 from bayesepi.inference.core.checkpoint import Checkpoint
 from bayesepi.inference.core.fingerprint import digest, fingerprint
-from bayesepi.inference.runs.folder import STUDY
-from bayesepi.inference.runs.storage import check_storable
+from bayesepi.inference.runs.folder import STUDY, FolderTakenError
+from bayesepi.inference.runs.locking import locked
+from bayesepi.inference.runs.run import Run
+from bayesepi.inference.runs.storage import check_storable, save_run
 from bayesepi.io.core.data import Data
 from bayesepi.io.core.writing import PRIVATE, unwritable
 from bayesepi.model.kept_traces import SOURCE_DIGEST
 from bayesepi.model.study.schema import Study
 from bayesepi.model.study.toml import study_toml
 
-_FINGERPRINT = "fingerprint.json"
+_FINGERPRINT, _LOCK = "fingerprint.json", "lock"
+
+
+@contextmanager
+def reserved(out: Path) -> Iterator[None]:
+    """Keep other fits out of this folder for the block. Raise `InputError` if one is running."""
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(locked(_side_folder(out) / _LOCK))
+        except BlockingIOError:
+            raise InputError(
+                f"Another fit is running for {out}. Wait for it to end, or choose another --out."
+            ) from None
+        yield
+
+
+def save_finished(run: Run, out: Path, *, replace: bool) -> None:
+    """Save a fit's run. If `out` was taken meanwhile, save it nearby and raise `InputError`."""
+    try:
+        save_run(run, out, replace=replace)
+    except FolderTakenError:
+        # Where the checkpoints are, as that place can be written.
+        places = (_side_folder(out).with_name(f"{out.resolve().name}-{n}") for n in count(2))
+        other = next(place for place in places if not os.path.lexists(place))
+        save_run(run, other)
+        raise InputError(
+            f"Other files arrived in {out} during this fit, so its run is saved in {other} "
+            f"instead. To write its report: `bayesepi report {other}`"
+        ) from None
+
+
+def with_advice_to_resume(error: InputError, out: Path) -> InputError:
+    """Return the error, reworded if a write failed and the fit has progress to resume."""
+    cause = error.__context__
+    if not (isinstance(cause, OSError) and _interrupted(out)):
+        return error
+    return InputError(
+        f"Cannot save the fit for {out}: {cause.strerror or cause}. Its progress is kept in "
+        f"{_side_folder(out)}. Make room or allow writing there, and repeat the command with "
+        "--resume."
+    )
 
 
 def open_checkpoint(
