@@ -10,6 +10,7 @@ from bayesepi.analysis.comparison.commuting.finding import with_commuting_test
 from bayesepi.api.examples import EXAMPLES, Example
 from bayesepi.api.result import Fit, PathLike
 from bayesepi.errors import InputError, unknown
+from bayesepi.inference.core.compile_cache import keep_compiled_code
 from bayesepi.inference.core.progress import progress_bars
 from bayesepi.inference.fitting import fit_study
 from bayesepi.inference.runs.folder import check_destination, holds_damaged_run, holds_run
@@ -59,6 +60,7 @@ def demo(
     return result
 
 
+@keep_compiled_code()
 def _run(example: Example, folder: Path, progress: bool) -> Run:
     _check_is_free(folder, example)
     # The folder may hold nothing before the run is saved, so the files are read elsewhere.

@@ -11,6 +11,7 @@ from bayesepi.api.result import Fit, PathLike
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
 from bayesepi.dynamics.solving.solvers import Solver
 from bayesepi.errors import InputError
+from bayesepi.inference.core.compile_cache import keep_compiled_code
 from bayesepi.inference.core.progress import progress_bars
 from bayesepi.inference.fitting import fit_study
 from bayesepi.inference.runs.folder import check_destination
@@ -143,7 +144,7 @@ def fit(
         return result
     if resume:
         raise InputError("resume=True needs `out`, the folder that the interrupted fit was for.")
-    with progress_bars(progress) as bars:
+    with keep_compiled_code(), progress_bars(progress) as bars:
         return Fit(fit_study(resolved, data, bars))
 
 
@@ -286,6 +287,7 @@ def checked(study: Study, data: Data | None, file: Path | None) -> tuple[Study, 
     return study, data
 
 
+@keep_compiled_code()
 def fit_into(
     folder: Path, study: Study, data: Data, *, replace: bool, resume: bool, progress: bool
 ) -> Run:

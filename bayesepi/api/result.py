@@ -40,6 +40,7 @@ from bayesepi.analysis.posterior.reproduction import (
     rt_milestones,
 )
 from bayesepi.analysis.priors.sensitivity import PriorSensitivity, prior_sensitivity
+from bayesepi.inference.core.compile_cache import keep_compiled_code
 from bayesepi.inference.core.progress import progress_bars
 from bayesepi.inference.diagnostics.verdict import Verdict
 from bayesepi.inference.mcmc.inference_data import by_report
@@ -143,6 +144,7 @@ class Fit(Displayed):
         """
         return growth_table(self.run)
 
+    @keep_compiled_code()
     def forecast(
         self,
         *,
@@ -177,6 +179,7 @@ class Fit(Displayed):
             self.run, days=days, weeks_end=weeks_end, damping=damping, draws=draws, seed=seed
         )
 
+    @keep_compiled_code()
     def submission(
         self,
         hub: PathLike,
@@ -230,6 +233,7 @@ class Fit(Displayed):
         )
         return submission(self.run, plan, samples=samples, damping=damping, draws=draws, seed=seed)
 
+    @keep_compiled_code()
     def nowcast(
         self, *, days: int = 29, sum: int = 1, draws: int | None = None, seed: int | None = None
     ) -> Nowcast:
@@ -255,6 +259,7 @@ class Fit(Displayed):
         """
         return nowcast(self.run, days=days, sum=sum, draws=draws, seed=seed)
 
+    @keep_compiled_code()
     def outbreak(
         self,
         *,
@@ -285,6 +290,7 @@ class Fit(Displayed):
         """
         return outbreak_outlook(self.run, weeks=weeks, damping=damping, draws=draws, seed=seed)
 
+    @keep_compiled_code()
     def scenario(
         self,
         *,
@@ -338,6 +344,7 @@ class Fit(Displayed):
             seed=seed,
         )
 
+    @keep_compiled_code()
     def commuting(self) -> CommutingTest:
         """Test whether the counts support the commuting matrix, as the report does.
 
@@ -392,6 +399,7 @@ class Fit(Displayed):
         """
         return prior_sensitivity(self.run)
 
+    @keep_compiled_code()
     def reproduction_number(self) -> pd.DataFrame:
         """Estimate the basic reproduction number (R0) of all regions and age groups together.
 
@@ -422,6 +430,7 @@ class Fit(Displayed):
             table["chance_above_1"] = above.mean(axis=1)
         return table
 
+    @keep_compiled_code()
     def compare_mixing(
         self,
         *,
@@ -484,6 +493,7 @@ class Fit(Displayed):
 
         return figures(self.run)
 
+    @keep_compiled_code()
     def report(self, path: PathLike) -> None:
         """Write the report: one HTML file that needs no network.
 
@@ -516,7 +526,8 @@ class Fit(Displayed):
             >>> be.load("demo").save("copy", report=False)
         """
         if report:
-            self.run = with_commuting_test(self.run)
+            with keep_compiled_code():
+                self.run = with_commuting_test(self.run)
         save_run(self.run, folder, replace=replace)
         if report:
             self._add_report(Path(folder))

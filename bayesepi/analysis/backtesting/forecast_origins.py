@@ -31,6 +31,7 @@ from bayesepi.analysis.forecasting.scores import (
 )
 from bayesepi.analysis.posterior.by_region import with_total
 from bayesepi.errors import InputError
+from bayesepi.inference.core.compile_cache import keep_compiled_code
 from bayesepi.inference.diagnostics.verdict import Verdict
 from bayesepi.inference.fitting import fit_study
 from bayesepi.io.core.data import Data, Floats
@@ -111,6 +112,7 @@ class Prediction(NamedTuple):
         return ranked_probability_score(self.draws[0], truth)
 
 
+@keep_compiled_code()
 def predict(refit: Refit) -> Prediction:
     run = fit_study(refit.study, refit.data)
     days = (refit.targets[-1] - refit.data.dates[-1]).days

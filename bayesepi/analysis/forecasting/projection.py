@@ -138,7 +138,6 @@ class Projection:
         if draws is None:
             cells = (model.days - first) * run.data.population.size * len(model.streams)
             draws = int(np.clip(_AFFORDABLE_CELLS // cells, _LEAST_DRAWS, _DRAWS))
-        keep_compiled_code()
         calendar = pd.date_range(run.data.dates[0], periods=model.days)
         years = Years.of(run.study, run.data) if has_season(run.study, run.data) else None
         return cls(model, calendar, first, run.draws(draws), years)
@@ -151,6 +150,7 @@ class Projection:
     def horizon(self) -> int:
         return self.model.days - self.model.variation.fitted_days
 
+    @keep_compiled_code()
     def follow(self, follower: Follower, future: Future, *shared: Any) -> tuple[Paths, Present]:
         """Solve each draw with its own `future`."""
         parts = [
@@ -159,6 +159,7 @@ class Projection:
         ]
         return concatenated(parts)
 
+    @keep_compiled_code()
     def future(
         self, follower: Follower, *shared: Any, damping: float, rng: np.random.Generator
     ) -> Future:

@@ -6,9 +6,12 @@ locks, and refuses to write beside entries from before the bound.
 
 import os
 import re
+import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any, ClassVar
 
 import jax
 import platformdirs
@@ -20,17 +23,33 @@ _LAST_CHECK = ".bayesepi-checked"
 _CLOCK_SLACK_SECONDS = 2
 
 
-def keep_compiled_code() -> None:
-    """Turn on the cache, unless the user has set it up or switched it off, and look after it."""
-    settings = jax.config.values
-    if not settings["jax_enable_compilation_cache"]:
-        return
-    with suppress(OSError):  # The cache only saves time.
-        if settings["jax_compilation_cache_dir"] is None:
-            _turn_on()
-        if folder := jax.config.values["jax_compilation_cache_dir"]:
-            remove_broken(Path(folder))
-    trim_compiled_code()
+class _Users:
+    """The calls that are using the cache, in all threads. JAX's settings are the process's."""
+
+    lock = threading.Lock()
+    count = 0
+    replaced: ClassVar[dict[str, Any]] = {}
+    """The host program's values of the settings that are changed for those calls."""
+
+
+@contextmanager
+def keep_compiled_code() -> Iterator[None]:
+    """Use the cache in a block or a decorated function, and then put JAX's settings back.
+
+    A cache that the user has set up or switched off is left so. Blocks may nest and overlap: the
+    first to begin turns the cache on, and the last to end turns it off.
+    """
+    try:
+        with _Users.lock:
+            _Users.count += 1
+            if _Users.count == 1:
+                _begin()
+        yield
+    finally:
+        with _Users.lock:
+            _Users.count -= 1
+            if not _Users.count:
+                _end()
 
 
 def trim_compiled_code() -> None:
@@ -69,14 +88,47 @@ def _own_folder() -> Path:
     return platformdirs.user_cache_path("bayesepi") / "compiled"
 
 
+def _own_settings() -> dict[str, Any]:
+    return {
+        "jax_compilation_cache_dir": str(_own_folder()),
+        "jax_persistent_cache_min_compile_time_secs": 0.05,
+        "jax_compilation_cache_max_size": -1,  # `trim` sees to that.
+    }
+
+
+def _begin() -> None:
+    settings = jax.config.values
+    if not settings["jax_enable_compilation_cache"]:
+        return
+    with suppress(OSError):  # The cache only saves time.
+        if settings["jax_compilation_cache_dir"] is None:
+            _turn_on()
+        if folder := jax.config.values["jax_compilation_cache_dir"]:
+            remove_broken(Path(folder))
+    trim_compiled_code()
+
+
 def _turn_on() -> None:
     folder = _own_folder()
     folder.mkdir(parents=True, exist_ok=True)
     if os.access(folder, os.W_OK):
-        compilation_cache.reset_cache()
-        compilation_cache.set_cache_dir(str(folder))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
-        jax.config.update("jax_compilation_cache_max_size", -1)  # `trim` sees to that.
+        _Users.replaced.update({name: jax.config.values[name] for name in _own_settings()})
+        _apply(_own_settings())
+
+
+def _end() -> None:
+    try:
+        trim_compiled_code()
+    finally:
+        if _Users.replaced:
+            _apply(_Users.replaced)
+            _Users.replaced.clear()
+
+
+def _apply(settings: dict[str, Any]) -> None:
+    for name, value in settings.items():
+        jax.config.update(name, value)
+    compilation_cache.reset_cache()  # JAX holds on to the folder that it opened first.
 
 
 def _entries(folder: Path) -> dict[Path, os.stat_result]:

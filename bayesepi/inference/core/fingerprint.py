@@ -7,6 +7,7 @@ import platform
 
 import numpy as np
 
+from bayesepi import xla_flags
 from bayesepi.io.core.data import Data
 from bayesepi.io.core.netcdf import to_dataset
 from bayesepi.model.study.schema import Study
@@ -21,7 +22,7 @@ def fingerprint(study: Study, data: Data) -> dict[str, str]:
     return {
         **{key: digest(value) for key, value in settings.items()},
         "data": data_digest(data),
-        "library versions": digest(versions()),
+        "library versions": digest(_installed()),
     }
 
 
@@ -42,5 +43,11 @@ def digest(value: object) -> str:
 
 
 def versions() -> dict[str, str]:
+    """Return what a run records of its software, and whether XLA missed bayesepi's flag."""
+    late = {"XLA": "started before bayesepi was imported"} if xla_flags.came_too_late else {}
+    return _installed() | late
+
+
+def _installed() -> dict[str, str]:
     installed = {name: importlib.metadata.version(name) for name in _RECORDED_PACKAGES}
     return installed | {"python": platform.python_version()}

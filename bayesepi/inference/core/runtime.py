@@ -43,16 +43,16 @@ class Runtime:
 @contextmanager
 def runtime(device: str) -> Iterator[Runtime]:
     devices = find_devices(device)
-    keep_compiled_code()
-    pools = ThreadPoolExecutor(usable_cores()), ThreadPoolExecutor(1)
-    try:
-        # BLAS threads would spin on the cores that the chains need.
-        with jax.default_device(devices[0]), threadpool_limits(1, user_api="blas"):
-            yield Runtime(devices, *pools)
-    finally:
-        for pool in pools:
-            pool.shutdown(cancel_futures=True)
-        trim_compiled_code()
+    with keep_compiled_code():
+        pools = ThreadPoolExecutor(usable_cores()), ThreadPoolExecutor(1)
+        try:
+            # BLAS threads would spin on the cores that the chains need.
+            with jax.default_device(devices[0]), threadpool_limits(1, user_api="blas"):
+                yield Runtime(devices, *pools)
+        finally:
+            for pool in pools:
+                pool.shutdown(cancel_futures=True)
+            trim_compiled_code()
 
 
 def find_devices(kind: str) -> list[Any]:

@@ -11,6 +11,7 @@ import pytest
 from bayesepi.errors import InputError
 from bayesepi.inference.core.compile_cache import remove_broken, trim
 from bayesepi.inference.core.runtime import find_devices
+from tests.saved_runs import FORMAT_1
 
 
 def output_of(script, **variables):
@@ -80,7 +81,8 @@ def compiled():
     with runtime("cpu"):
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
         jax.jit(jax.lax.sin)(1.0)
-    return list(pathlib.Path(jax.config.jax_compilation_cache_dir).glob("*-cache"))
+        folder = pathlib.Path(jax.config.jax_compilation_cache_dir)
+    return list(folder.glob("*-cache"))
 
 (path,) = compiled()
 path.write_bytes(path.read_bytes()[:50])
@@ -89,6 +91,48 @@ os.environ["JAX_COMPILATION_CACHE_MAX_SIZE"] = "50"
 assert not compiled()
 """
     output_of(script, XDG_CACHE_HOME=tmp_path, HOME=tmp_path, JAX_COMPILATION_CACHE_MAX_SIZE=10**6)
+
+
+def test_the_hosts_settings_come_back_and_its_code_stays_out_of_the_cache(tmp_path):
+    script = f"""
+import contextlib, pathlib, jax, bayesepi as be
+from bayesepi.inference.core.compile_cache import keep_compiled_code
+
+def kept(name):
+    return any(pathlib.Path({str(tmp_path)!r}).rglob(name + "*-cache"))
+
+fit = be.load({str(FORMAT_1)!r})
+jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+before = dict(jax.config.values)
+fit.forecast(days=1, draws=2)
+assert dict(jax.config.values) == before and kept("trace_")
+with contextlib.suppress(be.InputError):
+    fit.forecast(days=-1)
+assert dict(jax.config.values) == before
+
+# Two threads' calls need not end in the order in which they began.
+first, second = keep_compiled_code(), keep_compiled_code()
+first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
+assert jax.config.jax_compilation_cache_dir
+second.__exit__(None, None, None)
+jax.jit(jax.lax.cosh)(1.0)
+assert dict(jax.config.values) == before and not kept("jit_cosh")
+"""
+    output_of(script, XDG_CACHE_HOME=tmp_path, HOME=tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("first", "expected"),
+    [("", "None"), ("jax.devices()", "started before bayesepi was imported")],
+)
+def test_a_flag_that_comes_too_late_is_recorded(first, expected):
+    script = f"""
+import jax
+{first}
+from bayesepi.inference.core.fingerprint import versions
+print(versions().get("XLA"))
+"""
+    assert output_of(script, XLA_FLAGS="") == expected
 
 
 def test_the_entries_that_were_used_longest_ago_go_first(tmp_path):
