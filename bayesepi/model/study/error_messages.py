@@ -4,14 +4,16 @@ import bisect
 import re
 import tomllib
 from collections.abc import Iterator
+from difflib import get_close_matches
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel, ValidationError
 
-from bayesepi.errors import InputError, UnknownNameError, suggestion, unknown
+from bayesepi.errors import InputError, UnknownNameError, listing, suggestion, unknown
+from bayesepi.io.core.sources import StreamSource
 from bayesepi.model.study.priors import parse_prior
 from bayesepi.model.study.schema import Study
-from bayesepi.model.study.settings import table_in
+from bayesepi.model.study.settings import Delay, Observation, table_in
 
 Keys = tuple[str | int, ...]
 
@@ -72,7 +74,7 @@ def explain(error: ValidationError, document: dict[str, Any]) -> Fault:
         return Fault(_narrowed(keys, given, detail["ctx"]["error"]), cause + ending)
     if kind == "literal_error":
         choices = re.findall(r"'([^']+)'", detail["ctx"]["expected"])
-        return Fault(keys, str(unknown("choice", str(given), choices)))
+        return Fault(keys, _unknown_choice(keys, str(given), choices))
     if len(keys) == 2 and keys[1] in _keys_of(Study) and keys[0] in ("priors", "fixed", "initial"):
         return Fault(keys, _unknown_key(keys))
     wanted = _EXPECTED.get(kind) or detail["msg"].removeprefix("Input should be ")
@@ -148,6 +150,13 @@ def _texts(value: Any, keys: Keys = ()) -> Iterator[tuple[Keys, str]]:
             yield from _texts(item, (*keys, key))
 
 
+def _unknown_choice(keys: Keys, given: str, choices: list[str]) -> str:
+    # A name that is only near a likelihood's is another distribution, and not a misspelling.
+    if keys[-1:] == ("likelihood",) and not get_close_matches(given.lower(), choices, cutoff=0.8):
+        return f"There is no likelihood {given!r}. Choose from: {listing(choices)}."
+    return str(unknown("choice", given, choices))
+
+
 def _unknown_key(keys: Keys) -> str:
     name, table = str(keys[-1]), Study
     for key in keys[:-1]:
@@ -155,10 +164,32 @@ def _unknown_key(keys: Keys) -> str:
     if len(keys) > 1 and name in _keys_of(Study):
         return f"The key {name!r} belongs at the top, above the first [table]."
     if not suggestion(name, _keys_of(table)) or len(keys) == 1:
-        for heading, annotation in _keys_of(Study).items():
-            if (home := table_in(annotation)) and name in _keys_of(home):
-                return f"The key {name!r} belongs under [{heading}]."
-    return str(unknown("key", name, _keys_of(table)))
+        for heading, home in _other_homes(tuple(map(str, keys[:-1])), table):
+            if name in _keys_of(home):
+                return f"The key {name!r} belongs under [{'.'.join(heading)}]."
+    remark = " A delay is a gamma distribution with that mean and sd." * (table is Delay)
+    return str(unknown("key", name, _keys_of(table))) + remark
+
+
+def _other_homes(
+    heading: tuple[str, ...], table: type[BaseModel]
+) -> Iterator[tuple[tuple[str, ...], type[BaseModel]]]:
+    """Yield the tables that a key under this heading may have been meant for, the nearest first.
+
+    A key of a delay or of a further stream is never sent to a table about something else.
+    """
+    if table is Delay:
+        yield heading[:-1], Observation
+    elif table is Observation:
+        yield (*heading, "delay"), Delay
+    if heading[:1] == ("streams",):
+        yield ("data", *heading[:2]), StreamSource
+    elif heading[:2] == ("data", "streams"):
+        yield heading[1:3], Observation
+    elif table is not Delay:
+        for top, annotation in _keys_of(Study).items():
+            if home := table_in(annotation):
+                yield (top,), home
 
 
 def _keys_of(table: type[BaseModel]) -> dict[str, Any]:

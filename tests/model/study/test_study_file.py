@@ -180,3 +180,24 @@ def test_every_model_of_the_catalogue_can_be_written_out(written, tmp_path):
     for model in CATALOGUE.values():
         study = Study(model=model)
         assert read_study(written(study_toml(study, tmp_path))).model == study.model
+
+
+@pytest.mark.parametrize(
+    ("options", "advice"),
+    [
+        ({"delay": {"probabilities": [1]}}, "Unknown key 'probabilities'. Choose from: mean, sd."),
+        ({"streams": {"icu": {"delay": {"probabilities": [1]}}}}, "A delay is a gamma"),
+        ({"delay": {"weekday": "none"}}, "belongs under [observation]."),
+        ({"observation": {"mean": 6}}, "belongs under [observation.delay]."),
+        ({"streams": {"icu": {"sd": 3}}}, "belongs under [streams.icu.delay]."),
+        ({"streams": {"icu": {"kind": "weekly"}}}, "belongs under [data.streams.icu]."),
+        ({"data": {"streams": {"icu": {"delay": 6}}}}, "belongs under [streams.icu]."),
+        ({"likelihood": "binomial"}, "There is no likelihood 'binomial'. Choose from"),
+        ({"likelihood": "quasi-poisson"}, "There is no likelihood 'quasi-poisson'. Choose from"),
+        ({"likelihood": "Negative binomial"}, "Did you mean 'negative-binomial'?"),
+    ],
+)
+def test_advice_never_points_to_something_else(options, advice):
+    with pytest.raises(InputError) as refused:
+        make_study(**options)
+    assert advice in str(refused.value)
