@@ -9,7 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesepi.errors import InputError, listing
+from bayesepi.io.core.notes import Note
 from bayesepi.io.inputs.regions import Regions
+
+_FORECAST = pd.Timedelta(days=14)
 
 
 def public_holidays(codes: Sequence[str], calendar: pd.DatetimeIndex) -> NDArray[np.bool_]:
@@ -48,6 +51,44 @@ def holiday_codes(given: str, regions: Regions) -> tuple[tuple[str, ...], str]:
         codes = tuple(checked[cell] for cell in own)
     names = [f"{code} ({_country_name(code)})" for code in dict.fromkeys(codes)]
     return codes, f"Public holidays are those of {listing(names)} (--holidays)."
+
+
+def holiday_notes(codes: Sequence[str], dates: pd.DatetimeIndex) -> list[Note]:
+    """Return notes on the holidays that the codes miss, on these dates and for two weeks after.
+
+    A year without a calendar is a warning, and so is a day that most of a country's states keep.
+    """
+    calendar = pd.date_range(dates[0], dates[-1] + _FORECAST)
+    notes = []
+    for code in dict.fromkeys(codes):
+        known = _of(code, [])
+        if calendar[0].year < known.start_year or calendar[-1].year > known.end_year:
+            sentence = (
+                f"The holidays of {code} are known only for {known.start_year} to "
+                f"{known.end_year}, so other years have none. List theirs under "
+                "`observation.holidays`."
+            )
+            notes.append(Note.on("", sentence, warns=True))
+        if "-" not in code and known.subdivisions:
+            notes += _on_regional_holidays(code, known.subdivisions, calendar)
+    return notes
+
+
+def _on_regional_holidays(
+    country: str, states: Sequence[str], calendar: pd.DatetimeIndex
+) -> list[Note]:
+    codes = [f"{country}-{state}" for state in states]
+    kept = public_holidays(codes, calendar) & ~public_holidays([country], calendar)
+    if not kept.any():
+        return []
+    widely = kept.mean(axis=1) > 0.5
+    days = calendar[widely if widely.any() else kept.any(axis=1)].strftime("%Y-%m-%d")
+    sentence = (
+        f"The calendar {country} has only the holidays of the whole country. It lacks "
+        f"{listing(list(days))}, which {'most' if widely.any() else 'some'} of its parts keep. "
+        f"Give --holidays a code such as {codes[kept.sum(axis=0).argmax()]}, or a column of codes."
+    )
+    return [Note.on("", sentence, warns=bool(widely.any()))]
 
 
 def _checked(text: str) -> str:

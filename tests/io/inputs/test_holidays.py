@@ -4,7 +4,7 @@ import pytest
 from dateutil.easter import easter
 
 from bayesepi.errors import InputError
-from bayesepi.io.inputs.holidays import public_holidays
+from bayesepi.io.inputs.holidays import holiday_notes, public_holidays
 from bayesepi.io.inputs.read import read_data
 from tests.files import COUNTS, PEOPLE
 
@@ -42,3 +42,22 @@ def test_each_region_gets_a_code():
 def test_wrong_codes_are_refused(codes, given, message):
     with pytest.raises(InputError, match=message):
         read_data(COUNTS, population=people(*codes), holidays=given)
+
+
+@pytest.mark.parametrize(
+    ("code", "first", "last", "words", "warns"),
+    [
+        ("GB", "2023-04-01", "2023-04-20", "lacks 2023-04-10, which most", True),
+        ("CH", "2023-03-01", "2023-03-31", "lacks 2023-04-07, 2023-04-10, which most", True),
+        ("DE", "2023-01-02", "2023-01-20", "lacks 2023-01-06, which some", False),
+        ("DE", "1985-03-01", "1985-04-30", "known only for 1991 to", True),
+        ("DE-BY", "1990-12-01", "1991-01-31", "known only for 1991 to", True),
+    ],
+)
+def test_holidays_that_a_code_misses_are_named(code, first, last, words, warns):
+    (note,) = holiday_notes([code, code], pd.date_range(first, last))
+    assert words in note and note.warns == warns
+
+
+def test_a_calendar_that_misses_nothing_gets_no_note():
+    assert not holiday_notes(["GB-ENG", "AT", "DK"], pd.date_range("2023-04-01", "2023-04-30"))
