@@ -1,7 +1,7 @@
 """The features of a GeoJSON file (RFC 7946): their labels, and their shapes."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -22,6 +22,8 @@ _CREDITS = ("attribution", "credit", "copyright", "source", "license", "licence"
 _CONVERT = "Export it as GeoJSON, as QGIS, ogr2ogr or mapshaper can."
 _SHAPEFILE, _ZIP, _GEOPACKAGE = b"\x00\x00\x27\x0a", b"PK\x03\x04", b"SQLite format 3"
 _LARGEST = 1e9
+_AREAS, _POINTS = ("Polygon", "MultiPolygon"), ("Point", "MultiPoint")
+_LINES, _COLLECTION = ("LineString", "MultiLineString"), "GeometryCollection"
 
 
 class Feature(NamedTuple):
@@ -39,16 +41,19 @@ class Collection:
     credit: str
 
     def shape(self, index: int) -> Any:
-        """The feature's valid area, or its point; None if it has no geometry."""
-        labels, geometry = self.features[index]
+        """Return the feature's valid area, or else the mean of its points, or else None."""
+        geometry = self.features[index].geometry
         try:
             return None if geometry is None else _shape(geometry)
         except _MalformedError as fault:
-            called = "".join(f" ({label!r})" for label in list(labels.values())[:1])
             raise InputError(
-                f"{self.origin}, feature {index + 1}{called}: {fault}. Repair it, or export the "
-                "file again."
+                f"{self.origin}, {self.title(index)}: {fault}. Repair it, or export the file again."
             ) from None
+
+    def title(self, index: int) -> str:
+        """Return what messages call the feature: its number and its first label."""
+        first = list(self.features[index].labels.values())[:1]
+        return f"feature {index + 1}" + "".join(f" ({label!r})" for label in first)
 
 
 class _MalformedError(Exception):
@@ -112,24 +117,47 @@ def _text(value: Any) -> str:
 def _shape(geometry: Any) -> Any:
     if not isinstance(geometry, Mapping):
         raise _MalformedError("Its geometry is no GeoJSON object")
-    kind, coordinates = geometry.get("type"), geometry.get("coordinates")
-    if kind == "Point":
-        return shapely.Point(_positions([coordinates])[0])
-    if kind == "GeometryCollection":
-        members = _listed(geometry.get("geometries"))
-        kinds = ("Polygon", "MultiPolygon")
-        areas = [_shape(m) for m in members if isinstance(m, Mapping) and m.get("type") in kinds]
-    elif kind in ("Polygon", "MultiPolygon"):
-        polygons = [coordinates] if kind == "Polygon" else _listed(coordinates)
-        areas = [_polygon(rings) for rings in polygons if _listed(rings)]
-    else:
-        raise _MalformedError(f"Its geometry is of type {kind!r}, and not a polygon or a point")
-    area = shapely.union_all(areas)
-    return area if area.area > 0 else None
+    if (kind := geometry.get("type")) not in (*_AREAS, *_POINTS, *_LINES, _COLLECTION):
+        raise _MalformedError(f"Its geometry is of type {kind!r}, which GeoJSON does not have")
+    try:
+        members = list(_members(geometry))
+    except RecursionError:
+        raise _MalformedError("Its collections are nested too deeply") from None
+    area = shapely.union_all([_polygon(rings) for rings in _parts(members, *_AREAS)])
+    if area.area > 0:
+        return area
+    points = _parts(members, *_POINTS)
+    return shapely.Point(_positions(points).mean(axis=0)) if points else None
+
+
+def _members(geometry: Any) -> Iterator[Mapping[str, Any]]:
+    """Yield the geometry, or all that a collection holds at any depth."""
+    if isinstance(geometry, Mapping) and geometry.get("type") == _COLLECTION:
+        for member in _listed(geometry.get("geometries")):
+            yield from _members(member)
+    elif isinstance(geometry, Mapping):
+        yield geometry
+
+
+def _parts(members: list[Mapping[str, Any]], single: str, multiple: str) -> list[Any]:
+    """Return the coordinates of each part of these two types, other than the empty ones."""
+    parts = []
+    for member in members:
+        if member.get("type") == single:
+            parts.append(member.get("coordinates"))
+        elif member.get("type") == multiple:
+            parts += _listed(member.get("coordinates"))
+    return [part for part in parts if not _is_empty(part)]
+
+
+def _is_empty(coordinates: Any) -> bool:
+    return isinstance(coordinates, list | tuple) and all(
+        isinstance(item, list | tuple) and not item for item in coordinates
+    )
 
 
 def _polygon(rings: Any) -> Any:
-    shell, *holes = map(_positions, rings)
+    shell, *holes = map(_positions, _listed(rings))
     if min(map(len, (shell, *holes))) < 3:
         raise _MalformedError("One of its rings has fewer than three points")
     # Published outlines often cross themselves a little.

@@ -1,6 +1,7 @@
 """The regions' outlines from GeoJSON, and their coordinates from the population file."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import shapely
 from bayesepi.errors import InputError, listing
 from bayesepi.io.cells.cell_error import CellError
 from bayesepi.io.cells.numbers import parse_numbers
-from bayesepi.io.cells.region_names import Directory, key
+from bayesepi.io.cells.region_names import Directory, Labels, key
 from bayesepi.io.core import vocabulary
 from bayesepi.io.core.geography import Geography
 from bayesepi.io.core.notes import Note
@@ -29,6 +30,16 @@ class _Match(NamedTuple):
     inexact: str
 
 
+class _Labels(Directory):
+    """The labels of all properties together."""
+
+    def possible(self, wanted: Sequence[Labels]) -> set[str]:
+        """Return the labels that any rule of `match` could pair with one of these regions."""
+        rules = (self._by_alias, self._by_label, self._by_spelling, self._by_designation)
+        entries = (rule(labels) for rule in (*rules, self._by_abbreviation) for labels in wanted)
+        return {self.entries[entry][0] for some in entries for entry in some}
+
+
 def read_geography(
     source: GeoSource | None, regions: Regions, options: Sources
 ) -> tuple[Geography | None, list[Note]]:
@@ -41,16 +52,26 @@ def read_geography(
     match = _best_match(collection, regions)
     shapes = np.array([_merged(collection, own) for own in match.features], object)
     if (absent := shapely.is_missing(shapes)).all():
-        raise InputError(f"{collection.origin}: The regions' features have no geometry.")
+        first = collection.title(next(own[0] for own in match.features if own))
+        raise InputError(
+            f"{collection.origin}: The regions' features, such as {first}, have no geometry with "
+            "an area or a point. Give polygons, and not lines."
+        )
     projected = _is_projected(shapes, collection.origin)
     if not projected:
         shapes[absent] = points[absent]
 
     by = match.field if match.field == FEATURE_ID else f"the property {match.field!r}"
     sentences = [f"Outlines were matched to the regions by {by}.", match.inexact]
-    if absent.any():
-        names = listing(np.array(regions.names, object)[absent])
-        sentences.append(f"It has no outline for {names}. An --aliases file can pair other names.")
+    matched = np.array([bool(own) for own in match.features])
+    causes = {
+        "An --aliases file can pair other names.": ~matched,
+        "Their features are empty or hold only lines.": matched & absent,
+    }
+    for cause, lacking in causes.items():
+        if lacking.any():
+            names = listing(np.array(regions.names, object)[lacking])
+            sentences.append(f"It has no outline for {names}. {cause}")
     if projected:
         sentences.append("Its coordinates are not degrees, so they are drawn as they are.")
     if not (credit := options.boundaries_credit or collection.credit):
@@ -64,14 +85,29 @@ def read_geography(
 
 def _best_match(collection: Collection, regions: Regions) -> _Match:
     """By the one property that finds the most regions, so that no stray number pairs any."""
-    fields = dict.fromkeys(field for feature in collection.features for field in feature.labels)
+    fields: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
+    for index, feature in enumerate(collection.features):
+        for field, label in feature.labels.items():
+            fields[field][label].append(index)
     if not fields:
         raise InputError(
             f"{collection.origin}: Its features have no ids or properties, so they cannot be "
             "matched to regions. Give each a property with its region's id or name."
         )
-    best = max((_match(collection, field, regions) for field in fields), key=lambda m: m.merit)
-    if not any(best.features):
+    every = list(dict.fromkeys(label for by_label in fields.values() for label in by_label))
+    possible = _Labels([(label,) for label in every], regions.aliases).possible(regions.labels)
+    # A property finds no more regions than it has possible labels, so most need not be tried.
+    most = {field: len(possible.intersection(by_label)) for field, by_label in fields.items()}
+    matches: dict[str, _Match] = {}
+    found = 0.0
+    for field in sorted(filter(most.get, fields), key=lambda field: -most[field]):
+        if most[field] < found:
+            break
+        matches[field] = _match(field, fields[field], regions)
+        found = max(found, matches[field].merit[0])
+    in_order = (matches[field] for field in fields if field in matches)
+    best = max(in_order, key=lambda match: match.merit, default=None)
+    if best is None or not any(best.features):
         first = [f"{name}: {label!r}" for name, label in collection.features[0].labels.items()]
         raise InputError(
             f"{collection.origin}: No feature has the id or name of a region, such as "
@@ -81,11 +117,7 @@ def _best_match(collection: Collection, regions: Regions) -> _Match:
     return best
 
 
-def _match(collection: Collection, field: str, regions: Regions) -> _Match:
-    by_label: dict[str, list[int]] = defaultdict(list)
-    for index, feature in enumerate(collection.features):
-        if field in feature.labels:
-            by_label[feature.labels[field]].append(index)
+def _match(field: str, by_label: dict[str, list[int]], regions: Regions) -> _Match:
     labels = list(by_label)
     directory = Directory([(label,) for label in labels], regions.aliases)
     everywhere = directory.match(regions.labels)

@@ -8,6 +8,7 @@ import shapely
 
 import bayesepi as be
 from bayesepi.io.core.netcdf import from_dataset, to_dataset
+from bayesepi.io.inputs import boundaries
 from tests.pages import HOSTILE
 
 CASES = pd.DataFrame(5, pd.date_range("2021-03-01", periods=3), ["01", "02", "03"])
@@ -67,6 +68,44 @@ def test_coordinates_in_the_population_file_serve_and_faulty_ones_stop_nothing()
     assert faulty.geography is None and "not all degrees" in faulty.notes[-1]
 
 
+def nested(*members):
+    return {"type": "GeometryCollection", "geometries": list(members)}
+
+
+LINE = {"type": "LineString", "coordinates": [[0, 0], [1, 1]]}
+TWO_POINTS = {"type": "MultiPoint", "coordinates": [[7, 50], [9, 52, 100]]}
+
+
+@pytest.mark.parametrize(
+    ("geometry", "bounds"),
+    [
+        (nested(LINE, nested(square(7)["geometry"]), square(8)["geometry"]), [7, 50, 9, 51]),
+        (nested(TWO_POINTS, square(3)["geometry"]), [3, 50, 4, 51]),
+        (TWO_POINTS, [8, 51, 8, 51]),
+        (nested(nested(LINE, TWO_POINTS)), [8, 51, 8, 51]),
+        (LINE, None),
+        ({"type": "MultiLineString", "coordinates": [LINE["coordinates"]]}, None),
+        ({"type": "Polygon", "coordinates": [[]]}, None),
+        (nested(), None),
+        *[({"type": kind, "coordinates": []}, None) for kind in ("Point", "MultiPoint", "Polygon")],
+    ],
+)
+def test_every_kind_of_geometry_is_read(geometry, bounds):
+    data = read(collection(square(0, name="Ay") | {"geometry": geometry}, square(1, name="Bee")))
+    shape, notes = data.geography.shapes[0], " ".join(data.notes)
+    assert (shape and list(shape.bounds)) == bounds
+    assert "no outline for Cee. An --aliases" in notes
+    assert ("no outline for Ay. Their features are empty" in notes) == (bounds is None)
+
+
+def test_only_properties_that_could_win_are_matched(monkeypatch):
+    tried, match = [], boundaries._match
+    monkeypatch.setattr(boundaries, "_match", lambda *a: tried.append(a[0]) or match(*a))
+    strays = [square(0, **{f"p{n}": n % 5}) for n in range(1000)]
+    data = read(collection(*strays, square(7, GEN="Stadt Cee"), square(8, GEN="BEE")))
+    assert tried == ["GEN"] and wests(data)[1:] == [8, 7]
+
+
 def with_geometry(kind, coordinates):
     geometry = {"type": kind, "coordinates": coordinates}
     return json.dumps(collection(square(0, name="Ay") | {"geometry": geometry}))
@@ -88,6 +127,8 @@ def with_geometry(kind, coordinates):
         (json.dumps(collection(square(35, 139, name="Ay"))), "swapped"),
         (json.dumps(collection(square(0, name="Ay") | {"geometry": None})), "no geometry"),
         (with_geometry("LineString", [[0, 0], [1, 1]]), "feature 1 ('Ay')"),
+        (with_geometry("Circle", [0, 0]), "which GeoJSON does not have"),
+        (with_geometry("MultiPoint", [0, 0]), "pairs of numbers"),
         (with_geometry("Polygon", None), "coordinates are missing"),
         (with_geometry("Polygon", [[0, 0], [1, 1], [1, 0]]), "pairs of numbers"),
         (with_geometry("Polygon", [[["a", 0], [1, 1], [1, 0]]]), "pairs of numbers"),
