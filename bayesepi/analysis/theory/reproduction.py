@@ -16,6 +16,7 @@ from bayesepi.analysis.theory.disease_free import all_susceptible, settle
 from bayesepi.dynamics.compartmental.bounds import check_bounds, nan_out_of_bounds
 from bayesepi.dynamics.compartmental.catalogue import get_model
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
+from bayesepi.dynamics.compartmental.layout import check_shapes, common_shape
 from bayesepi.dynamics.compartmental.network import Network
 from bayesepi.dynamics.compartmental.rates import Parameters, State, complete_parameters, flow_rates
 
@@ -56,10 +57,13 @@ def reproduction_number(
     model, network = get_model(model), network or Network()
     align = network.aligner()
     population, parameters = align.one(population, _PEOPLE), align.each(parameters)
-    check_bounds(model, parameters, {_PEOPLE: population}, network)
     values = {name: jnp.asarray(value, dtype=float) for name, value in parameters.items()}
     values.pop("importation", None)
-    everyone = jnp.broadcast_arrays(jnp.asarray(population, dtype=float), *values.values())[0]
+    people = jnp.asarray(population, dtype=float)
+    shape = common_shape({name: x.shape for name, x in {_PEOPLE: people, **values}.items()})
+    check_shapes(shape, {}, network)
+    check_bounds(model, parameters, {_PEOPLE: population}, network)
+    everyone = jnp.broadcast_to(people, shape)
     return _reproduction_number(model, values, everyone, network)
 
 

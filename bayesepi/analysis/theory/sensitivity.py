@@ -61,7 +61,13 @@ class Experiment(NamedTuple):
         model = get_model(model)
         network = options.get("network") or Network()
         parameters, state, options["daily"] = checked_inputs(
-            model, parameters, initial, network, options.get("daily"), options.get("days", 0)
+            model,
+            parameters,
+            initial,
+            network,
+            options.get("daily"),
+            options.get("days", 0),
+            options.get("start", 0.0),
         )
         values = complete_parameters(model, parameters, living_population(model, state))
         if vary is None:

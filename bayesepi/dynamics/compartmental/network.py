@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from jax import Array
 from jax.typing import ArrayLike
+from numpy.typing import NDArray
 from scipy import sparse
 
 from bayesepi.dynamics.compartmental.labels import Aligner, Axis, Labels, square
@@ -77,6 +78,8 @@ class Network:
     ages: Labels | None = field(default=None, metadata={"static": True})
     """Likewise for the age groups."""
     _held: bool = field(default=False, repr=False, metadata={"static": True})
+    residents: Array | None = field(default=None, repr=False)
+    """The population of each region, from which the commuters' shares were worked out."""
 
     @classmethod
     def of(
@@ -102,7 +105,8 @@ class Network:
             The `network` that `simulate` and the analyses take.
 
         Raises:
-            InputError: If labels do not match, or a region has more commuters than residents.
+            InputError: If a matrix is not square, labels do not match, or a region has more
+                commuters than residents.
 
         Examples:
             >>> network = be.Network.of([[0, 100], [50, 0]], [1000, 500])
@@ -117,17 +121,17 @@ class Network:
         commuters = square(commuters, by_region, "the commuting matrix")
         contacts = square(contacts, by_group, "the contact matrix")
         regions, ages = by_region.order, by_group.order
-        by_age = None
-        if contacts is not None:
-            matrix = np.asarray(contacts, dtype=float)
-            by_age = jnp.asarray(matrix / np.abs(np.linalg.eigvals(matrix)).max())
+        by_age = None if contacts is None else _scaled_contacts(contacts)
         if commuters is None or coupling == "none":
             return cls(contacts=by_age, regions=regions, ages=ages)
         away = commuter_shares(commuters, population)
         outflow = away.sum(axis=1)
         shares = (away - sparse.diags_array(outflow)).tocsr()
         stored = (_store(shares), _store(shares.T.tocsr()))
-        return cls(coupling, stored, jnp.asarray(outflow), by_age, regions, ages)
+        residents = jnp.asarray(np.asarray(population, dtype=float))
+        return cls(
+            coupling, stored, jnp.asarray(outflow), by_age, regions, ages, residents=residents
+        )
 
     def aligner(self) -> Aligner:
         """What puts the labelled inputs of one run in this network's order."""
@@ -191,13 +195,14 @@ def holds_commuting(network: Network) -> bool:
 
 def commuter_shares(commuters: Any, population: ArrayLike | None) -> sparse.csr_array:
     """(home, work): the share of each region's residents who work in each other region."""
-    flows = sparse.csr_array(commuters, dtype=float)
-    residents = np.asarray(population, dtype=float)
-    if residents.ndim != 1 or flows.shape != residents.shape * 2:
+    table = commuters if sparse.issparse(commuters) else _numbers(commuters, "commuter table")
+    residents = _numbers(population, "population")
+    if residents.ndim != 1 or not residents.size or table.shape != residents.shape * 2:
         raise InputError(
-            f"The commuter table has shape {flows.shape} and the population {residents.shape}. "
+            f"The commuter table has shape {table.shape} and the population {residents.shape}. "
             "Give a square table, and one population for each of its rows."
         )
+    flows = sparse.csr_array(table, dtype=float)
     flows = flows - sparse.diags_array(flows.diagonal())
     if not (residents > 0).all() or not (flows.data >= 0).all():
         raise InputError("Populations must be above zero, and commuter counts at least zero.")
@@ -208,6 +213,29 @@ def commuter_shares(commuters: Any, population: ArrayLike | None) -> sparse.csr_
             "Check that rows are homes and columns are workplaces."
         )
     return shares
+
+
+def _scaled_contacts(contacts: Any) -> Array:
+    """Return the contact matrix over its spectral radius."""
+    matrix = _numbers(contacts, "contact matrix")
+    if matrix.ndim != 2 or not matrix.size or len(matrix) != matrix.shape[1]:
+        raise InputError(
+            f"The contact matrix has shape {matrix.shape}. Give a square one, by (age, age)."
+        )
+    usable = np.isfinite(matrix).all() and (matrix >= 0).all()
+    if not (usable and (radius := np.abs(np.linalg.eigvals(matrix)).max()) > 0):
+        raise InputError(
+            "Contacts must be finite and at least zero, and some age groups must meet each other "
+            "or themselves."
+        )
+    return jnp.asarray(matrix / radius)
+
+
+def _numbers(values: Any, what: str) -> NDArray[np.float64]:
+    try:
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"The {what} must hold only numbers, in rows of one length.") from None
 
 
 def _store(matrix: sparse.csr_array) -> _Matrix:

@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 from bayesepi.dynamics.compartmental.bounds import check_bounds, nan_out_of_bounds
 from bayesepi.dynamics.compartmental.catalogue import get_model
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
+from bayesepi.dynamics.compartmental.layout import check_residents, check_shapes, common_shape
 from bayesepi.dynamics.compartmental.network import Network
 from bayesepi.dynamics.compartmental.rates import (
     Parameters,
@@ -77,7 +78,8 @@ def simulate(
         (`flows`) and the new infections (`incidence`), with days as the first axis.
 
     Raises:
-        InputError: If a name is unknown, a value is out of bounds, or labels do not match.
+        InputError: If a name is unknown, a value is out of bounds, labels or shapes do not
+            match, or a region starts with far more people than the network gives it.
 
     Examples:
         >>> rates, people = {"beta": 0.5, "gamma": 0.25}, {"S": 990, "I": 10}
@@ -88,7 +90,9 @@ def simulate(
     model = get_model(model)
     solver = Solver(solver) if isinstance(solver, str) else solver
     network = network or Network()
-    constants, state, series = checked_inputs(model, parameters, initial, network, daily, days)
+    constants, state, series = checked_inputs(
+        model, parameters, initial, network, daily, days, start
+    )
     state = nan_out_of_bounds(model, constants, state, network, series)
     return solve(
         model,
@@ -138,13 +142,19 @@ def checked_inputs(
     network: Network,
     daily: Mapping[str, ArrayLike] | None = None,
     days: int = 0,
+    start: ArrayLike = 0.0,
 ) -> tuple[dict[str, Array], dict[str, Array], dict[str, Array]]:
     """The parameters, the state and the daily series as arrays in one order, and within bounds."""
     align = network.aligner()
     initial, parameters, daily = align.each(initial), align.each(parameters), align.daily(daily)
     state, series = initial_state(model, initial), daily_series(daily, days)
+    constants = {name: jnp.asarray(x, dtype=float) for name, x in parameters.items()}
+    shapes = {name: x.shape for name, x in constants.items()}
+    shapes |= {f"Each day's {name}": x.shape[1:] for name, x in series.items()}
+    check_shapes(state[model.susceptible].shape, shapes, network)
     check_bounds(model, parameters, initial, network, daily)
-    return {name: jnp.asarray(x, dtype=float) for name, x in parameters.items()}, state, series
+    check_residents(model, state, network, start)
+    return constants, state, series
 
 
 def initial_state(model: CompartmentModel, given: Mapping[str, ArrayLike]) -> dict[str, Array]:
@@ -153,6 +163,7 @@ def initial_state(model: CompartmentModel, given: Mapping[str, ArrayLike]) -> di
         if name not in model.compartments:
             raise unknown("compartment", name, model.compartments)
     people = [jnp.asarray(given.get(name, 0.0), dtype=float) for name in model.compartments]
+    common_shape({name: x.shape for name, x in zip(model.compartments, people, strict=True)})
     return dict(zip(model.compartments, jnp.broadcast_arrays(*people), strict=True))
 
 

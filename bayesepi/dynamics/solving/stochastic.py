@@ -85,7 +85,9 @@ def simulate_stochastic(
     if runs < 1 or steps_per_day < 1 or seed < 0:
         raise InputError("Give at least one run and one step a day, and a seed of 0 or more.")
     model, network = get_model(model), network or Network()
-    constants, state, series = checked_inputs(model, parameters, initial, network, daily, days)
+    constants, state, series = checked_inputs(
+        model, parameters, initial, network, daily, days, start
+    )
     first = {name: jnp.round(people) for name, people in state.items()}
     if key is None and any(
         isinstance(x, Tracer) for x in jax.tree.leaves((constants, first, series))

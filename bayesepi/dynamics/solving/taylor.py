@@ -57,7 +57,7 @@ def taylor_coefficients(
         [0.0, 2.5]
     """
     model, network = get_model(model), network or Network()
-    parameters, state, _ = checked_inputs(model, parameters, initial, network)
+    parameters, state, _ = checked_inputs(model, parameters, initial, network, start=start)
     values = complete_parameters(model, parameters, living_population(model, state))
     series = _series(model, Solver("taylor", order=order), values, state, network, start)
     return {name: series[name] for name in model.compartments}
