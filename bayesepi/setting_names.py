@@ -16,7 +16,8 @@ FLAGS = """
     imported-column index-column index-scale initial last-days mirror mixing mobility mobility-index
     origins out population population-column prior region-column regions replace resume scheduler
     seed sheet start sum time-limit value-column where work-column year
-    damping delay every horizons hub peers reference-date samples target total truth
+    reporting-change trust-reports
+    damping delay every horizons hub peers reference-date samples stream target total truth
 """.split()  # noqa: SIM905
 """Those that messages name alone, or with a number, a quoted value or COLUMN=VALUE."""
 CHOICES = {
@@ -46,6 +47,7 @@ _SPELLED_OTHERWISE = {
     "replace": "replace=True",
     "resume": "resume=True",
     "scheduler": "client={}",
+    "trust-reports": "trust_reports=True",
 }
 
 _QUOTED = r"""(?<!\w)(?:'(?:\\.|[^'\\\n])*'|"(?:\\.|[^"\\\n])*"|`[^`]*`)"""

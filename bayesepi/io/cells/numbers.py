@@ -66,6 +66,12 @@ def is_no_report(text: str) -> bool:
     return _NO_REPORT.fullmatch(text) is not None
 
 
+def suppression_limit(text: str) -> float:
+    """Return the largest count that a mark such as "<5" allows, or NaN for any other text."""
+    found = re.fullmatch(r"([<≤]) ?(\d+)", text)
+    return np.nan if found is None else max(int(found[2]) - (found[1] == "<"), 0)
+
+
 def is_number(text: str) -> bool:
     return bool(_readings(text))
 

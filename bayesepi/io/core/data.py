@@ -12,79 +12,15 @@ from scipy.sparse import csr_array
 
 from bayesepi.errors import InputError, unknown
 from bayesepi.io.core.geography import Geography
-from bayesepi.io.core.measures import MEASURES, Measure, MeasureName
 from bayesepi.io.core.releases import Period, Releases
+from bayesepi.io.core.stream import Floats, Stream
 
 ALL_AGES = ("all",)
 LEAD_IN_DAYS = 7
 _MOST_EARLIER_DAYS = 3653
 _ONE_DAY_SHARE, _MANY_CASES = 0.8, 50
 
-Floats = NDArray[np.float64]
 D = TypeVar("D", bound="Data")
-
-
-@dataclass(frozen=True, eq=False)
-class Stream:
-    """One observed series, such as cases or deaths. Arrays are (date, age, region)."""
-
-    values: Floats
-    """Counts, dated by the last day they cover. NaN is no report; corrections stay negative."""
-    spans: NDArray[np.int64]
-    """The days that each count covers: 1 for a daily count, 7 for a weekly one."""
-    kind: MeasureName = "incidence"
-    releases: Releases | None = None
-    """All releases up to the one that `values` are of, if there are several."""
-
-    @classmethod
-    def released(cls, releases: Releases, kind: MeasureName) -> Self:
-        """The last of these releases, on all its days."""
-        newest = releases.newest()
-        return cls(newest.values, newest.spans, kind, releases if len(releases) > 1 else None)
-
-    @property
-    def measure(self) -> Measure:
-        return MEASURES[self.kind]
-
-    @property
-    def reported(self) -> NDArray[np.bool_]:
-        return ~np.isnan(self.values)
-
-    def daily_rates(self) -> Floats:
-        """Each count spread evenly over the days it covers; NaN on days that none covers."""
-        rates = self.values / self.spans
-        spread = rates.copy()
-        for lag in range(1, min(int(self.spans.max()), len(rates))):
-            covers = self.reported[lag:] & (self.spans[lag:] > lag)
-            spread[:-lag][covers] = rates[lag:][covers]
-        return spread
-
-    def window(self, days: slice) -> Self:
-        """These days only. A count that reaches back before the first of them is dropped."""
-        spans = self.spans[days]
-        inside = spans <= np.arange(1, len(spans) + 1)[:, None, None]
-        values = np.where(inside, self.values[days], np.nan)
-        return replace(self, values=values, spans=np.where(inside, spans, 1))
-
-    def moved(self, own: pd.DatetimeIndex, dates: pd.DatetimeIndex) -> Self:
-        """From its own calendar to another."""
-        rows = own.get_indexer(dates)
-        inside = (rows >= 0)[:, None, None]
-        return replace(
-            self,
-            values=np.where(inside, self.values[rows], np.nan),
-            spans=np.where(inside, self.spans[rows], 1),
-            releases=self.releases and self.releases.within(dates),
-        ).window(slice(None))
-
-    def select(self, regions: NDArray[np.intp]) -> Self:
-        """The regions at these positions."""
-        return replace(
-            self,
-            values=self.values[..., regions],
-            spans=self.spans[..., regions],
-            releases=self.releases and self.releases.select(regions),
-        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -186,7 +122,7 @@ class Data:
         then = releases.until(date)
         if len(then) == len(releases) and not others:
             return self
-        stream, imported = Stream.released(then, self.main_stream.kind), None
+        stream, imported = _released_like(self.main_stream, then), None
         if self.imported is not None:
             imported = np.zeros(stream.values.shape)
             if then.imported is not None:
@@ -221,7 +157,7 @@ class Data:
             else:
                 earlier = replace(old.releases, period=Period(end=data.dates[-1])).until(date)
                 reworded[old.releases.note] = earlier.note
-                old, calendar = Stream.released(earlier, old.kind), earlier.calendar
+                old, calendar = _released_like(old, earlier), earlier.calendar
             streams[name] = old.moved(calendar, data.dates)
         notes = self.notes
         for before, after in reworded.items():
@@ -259,13 +195,18 @@ class Data:
         )
 
     def _rates_before(self, first: int, stop: int) -> Floats:
-        rates = self.main_stream.window(slice(0, stop)).daily_rates()[:first].sum(axis=1)
+        rates = (
+            self.main_stream.window(slice(0, stop))
+            .with_midpoints()
+            .daily_rates()[:first]
+            .sum(axis=1)
+        )
         if self.earlier is not None:
             rates = np.vstack([self.earlier, rates])
         return rates[-_MOST_EARLIER_DAYS:]
 
     def _mean_before(self, first: int, stop: int) -> Floats:
-        rates = self.main_stream.window(slice(0, stop)).daily_rates()
+        rates = self.main_stream.window(slice(0, stop)).with_midpoints().daily_rates()
         week = rates[max(first - LEAD_IN_DAYS, 0) : first]
         return np.where(_swamped(week), np.nan, daily_mean(week))
 
@@ -279,6 +220,17 @@ def during(data: D, period: Period) -> D:
         for name, old in data.streams.items()
     }
     return replace(data, streams=streams)
+
+
+def as_read(data: D) -> D:
+    """Return the data without any treatment of suspect reports."""
+    if not any(stream.findings for stream in data.streams.values()):
+        return data
+    return replace(data, streams={name: old.as_read for name, old in data.streams.items()})
+
+
+def _released_like(stream: Stream, releases: Releases) -> Stream:
+    return replace(Stream.released(releases, stream.kind), reporting=stream.reporting)
 
 
 def daily_imports(imported: Stream, local: Stream) -> Floats:

@@ -1,6 +1,8 @@
 """`Data` as an xarray dataset and back, so that a run can keep its data in a netCDF file."""
 
+import datetime as dt
 import json
+from dataclasses import replace
 from itertools import starmap, zip_longest
 from typing import Any
 
@@ -14,6 +16,7 @@ from bayesepi.io.core.data import Data, Stream
 from bayesepi.io.core.geography import Geography
 from bayesepi.io.core.notes import as_note
 from bayesepi.io.core.releases import Period, Releases, Revisions
+from bayesepi.io.core.reporting import Finding, Reporting, ReportingChange
 
 _OPTIONAL_ARRAYS = {
     "mobility_index": ("date", "region"),
@@ -27,7 +30,7 @@ _PACKED = {"zlib": True, "shuffle": True}
 
 def to_dataset(data: Data) -> xr.Dataset:
     """Everything in `data`. Users' names are coordinates, as netCDF restricts variables' names."""
-    streams = data.streams.values()
+    streams = [stream.as_read for stream in data.streams.values()]
     counts = ("stream", "date", "age", "region")
     variables: dict[str, Any] = {
         "name": ("region", list(data.names)),
@@ -62,9 +65,14 @@ def to_dataset(data: Data) -> xr.Dataset:
         variables["shape"] = ("region", np.array(shapes, object), about)
     for index, stream in enumerate(streams):
         variables |= _release_variables(stream.releases, f"releases{index}")
+        if stream.bounds is not None:
+            low, high = stream.bounds
+            for name, array in {"low": low.values, "high": high.values, "span": low.spans}.items():
+                variables[f"suppressed{index}_{name}"] = (counts[1:], array, {}, _PACKED)
     attributes = {"notes": json.dumps(data.notes), "simulated": int(data.simulated)}
     attributes["note_files"] = json.dumps([as_note(note).file for note in data.notes])
     attributes["note_warns"] = json.dumps([as_note(note).warns for note in data.notes])
+    attributes["reporting"] = json.dumps(list(map(_reporting_record, data.streams.values())))
     return xr.Dataset(variables, coordinates, attributes)
 
 
@@ -83,12 +91,21 @@ def from_dataset(dataset: xr.Dataset) -> Data:
         edges = (array("commuters"), (array("home"), array("work")))
         commuters = csr_array(edges, shape=(len(regions), len(regions)))
     releases = [_releases(dataset, f"releases{index}") for index in range(len(labels("stream")))]
-    streams = map(Stream, array("count"), array("span"), labels("kind"), releases)
+    dates = pd.DatetimeIndex(array("date"), freq="D").as_unit("us")
+    streams = list(map(Stream, array("count"), array("span"), labels("kind"), releases))
+    # Runs of formats 1 and 2 have no such record, and were fitted to the reports as they stand.
+    for index, record in enumerate(json.loads(dataset.attrs.get("reporting", "[]"))):
+        if (spans := array(f"suppressed{index}_span")) is not None:
+            low, high = (
+                Stream(array(f"suppressed{index}_{end}"), spans) for end in ("low", "high")
+            )
+            streams[index] = replace(streams[index], bounds=(low, high))
+        streams[index] = _with_reporting(streams[index], record, dates)
     notes, files, warns = (
         json.loads(dataset.attrs.get(key, "[]")) for key in ("notes", "note_files", "note_warns")
     )
     return Data(
-        dates=pd.DatetimeIndex(array("date"), freq="D").as_unit("us"),
+        dates=dates,
         regions=regions,
         names=labels("name"),
         population=array("population"),
@@ -104,6 +121,21 @@ def from_dataset(dataset: xr.Dataset) -> Data:
         geography=_geography(dataset["shape"]) if "shape" in dataset else None,
         **{name: array(name) for name in _OPTIONAL_ARRAYS},
     )
+
+
+def _reporting_record(stream: Stream) -> dict[str, Any]:
+    changes = [[str(date), region] for date, region in stream.reporting.changes]
+    findings = [finding._asdict() for finding in stream.findings]
+    return stream.reporting._asdict() | {"changes": changes, "findings": findings}
+
+
+def _with_reporting(stream: Stream, record: dict[str, Any], dates: pd.DatetimeIndex) -> Stream:
+    changes = tuple(
+        ReportingChange(dt.date.fromisoformat(date), region) for date, region in record["changes"]
+    )
+    findings = [Finding(**one | {"weekdays": tuple(one["weekdays"])}) for one in record["findings"]]
+    reporting = Reporting(record["trusted"], changes, record["from_rates"])
+    return replace(stream, reporting=reporting).with_findings(findings, dates)
 
 
 def _geography(saved: xr.DataArray) -> Geography:

@@ -67,11 +67,24 @@ class Reading(_Table):
     """The column of release dates or report dates; as_of and report_date are found by name."""
     release_counts: ReleaseCounts | None = None
     """Whether a release lists each count as known so far, or only what it adds to it."""
+    reporting_change: Annotated[tuple[str, ...], Parameter(show_default=False)] = ()
+    """A day from which testing or the case definition differs, by an unknown factor: DATE, or
+    REGION=DATE for one region. May be given several times."""
+    trust_reports: Annotated[bool, Parameter(show_default=False)] = False
+    """Fit every report as it stands, however suspect."""
 
     @field_validator("where", mode="before")
     @classmethod
     def _accept_one_condition(cls, given: Any) -> Any:
         return (given,) if isinstance(given, str) else given
+
+    @field_validator("reporting_change", mode="before")
+    @classmethod
+    def _accept_dates(cls, given: Any) -> Any:
+        items = [given] if isinstance(given, str | dt.date) else given
+        if not isinstance(items, list | tuple):
+            return given
+        return tuple(f"{item:%Y-%m-%d}" if isinstance(item, dt.date) else item for item in items)
 
     def for_other_files(self) -> "Reading":
         """The options that settle the spelling of any file, not the layout of this one."""

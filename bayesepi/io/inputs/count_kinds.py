@@ -27,7 +27,8 @@ _MEANINGS: dict[Kind, str] = {
     "prevalence": "the number of people in that state on the day",
 }
 _CHOICES = (
-    "Say what they are with --kind daily, weekly, monthly, cumulative, incidence7 or prevalence."
+    "Say what they are with --kind daily, weekly, monthly, cumulative, incidence7 or prevalence. "
+    "A share or a concentration is none of these, and cannot be fitted: give the counts behind it."
 )
 
 

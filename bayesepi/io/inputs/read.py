@@ -23,7 +23,7 @@ from bayesepi.io.inputs.contacts import read_contacts
 from bayesepi.io.inputs.count_kinds import find_kind
 from bayesepi.io.inputs.covariates import read_covariate, read_mobility_index
 from bayesepi.io.inputs.given_options import settled_options, unused_notes
-from bayesepi.io.inputs.holidays import holiday_codes
+from bayesepi.io.inputs.holidays import holiday_codes, holiday_notes
 from bayesepi.io.inputs.imported import read_imported
 from bayesepi.io.inputs.line_list.case_groups import Known
 from bayesepi.io.inputs.line_list.delays import Delay
@@ -34,6 +34,7 @@ from bayesepi.io.inputs.population import (
     survey,
 )
 from bayesepi.io.inputs.regions import Regions
+from bayesepi.io.inputs.reporting import read_reporting
 from bayesepi.io.inputs.selection import choose_regions
 from bayesepi.io.inputs.small_areas import summed_to
 from bayesepi.io.inputs.streams import MAIN, Given, read_stream
@@ -77,6 +78,8 @@ def read_data(
     as_of: dt.date | str | None = None,
     as_of_column: str | None = None,
     holidays: str | None = None,
+    reporting_change: dt.date | str | Sequence[dt.date | str] | None = None,
+    trust_reports: bool | None = None,
     imported_column: str | None = None,
     boundaries: GeoSource | None = None,
     contacts: Source | None = None,
@@ -108,6 +111,10 @@ def read_data(
         as_of_column: The column of release or report dates, unless it is as_of or report_date.
         holidays: Public holidays, as "DE" or "DE-BY"; or the column of the population table that
             has each region's code.
+        reporting_change: Days from which testing or the case definition differs, by a factor that
+            the fit infers. Write "REGION=DATE" for one region.
+        trust_reports: Whether to fit every report as it stands. By default, a fit allows for
+            regions that stop reporting, backlogs and fixed reporting days, and names each.
         imported_column: The column of cases infected elsewhere. The counts must exclude them.
         boundaries: Outlines for maps: a GeoJSON file, its content, or a GeoDataFrame. Without them,
             maps use the population table's latitude and longitude, or the commuting matrix.
@@ -137,6 +144,7 @@ def read_data(
     options |= {"regions": regions, "start": start, "end": end, "last_days": last_days}
     options |= {"as_of": as_of, "as_of_column": as_of_column}
     options |= {"holidays": holidays, "imported_column": imported_column}
+    options |= {"reporting_change": reporting_change, "trust_reports": trust_reports}
     settings = validated(Sources, options)
     covariates, streams = covariates or {}, streams or {}
     inputs = _Inputs(
@@ -225,11 +233,15 @@ def _assemble(inputs: _Inputs, options: Sources, *, need_population: bool) -> Re
         holidays=holidays,
     )
     data = during(data, period)
+    if holidays is not None:
+        panel.table.adopt(holiday_notes(holidays, data.dates))
     if not data.main_stream.reported.any():
         raise panel.table.error(
             f"No count lies wholly between {data.dates[0]:%Y-%m-%d} and {data.dates[-1]:%Y-%m-%d}. "
             "Widen --start and --end."
         )
+    reporting = read_reporting(options, kind, regions, data.dates, panel.table)
+    data = replace(data, streams={MAIN: replace(data.main_stream, reporting=reporting)})
     panel.table.note(regions.note_on_population())
     # A day that a list of cases leaves out had no deaths either, though their column has zeros.
     inherited = {

@@ -16,6 +16,7 @@ from bayesepi.io.inputs.count_kinds import find_kind
 from bayesepi.io.inputs.given_options import unused_notes
 from bayesepi.io.inputs.line_list.case_groups import Known
 from bayesepi.io.inputs.regions import Regions
+from bayesepi.io.inputs.reporting import read_reporting
 from bayesepi.io.inputs.vintages import read_vintages
 from bayesepi.io.layout.age_axis import age_key
 
@@ -58,6 +59,8 @@ def read_stream(
         stream = counts.on(data.dates)
         if not stream.reported.any():
             raise panel.table.error("No count falls on the days of the cases. Check its dates.")
+        reporting = read_reporting(reading, kind, regions, data.dates, panel.table)
+        stream = replace(stream, reporting=reporting)
     except InputError as error:
         raise InputError(
             f"{error.message} (This is the stream {name!r}: set it with --streams.{name}.OPTION.)"
@@ -71,9 +74,11 @@ def read_stream(
 
 def _reading(name: str, own: dict[str, Any], options: Sources, *, same_file: bool) -> Reading:
     if not same_file:
-        inherited = dict(options.for_other_files()) | {"age_column": options.age_column}
+        shared = {"age_column": options.age_column, "trust_reports": options.trust_reports}
+        inherited = dict(options.for_other_files()) | shared
         return validated(Reading, inherited | own)
     inherited = {field: getattr(options, field) for field in Reading.model_fields}
+    del inherited["reporting_change"]  # A change in testing leaves admissions and deaths alone.
     # A stream that is picked out by rows shares the value column of the cases.
     by_rows = "where" in own or ("date_column" in own and options.kind == "linelist")
     return validated(Reading, inherited | ({} if by_rows else {"value_column": name}) | own)

@@ -30,7 +30,7 @@ from bayesepi.io.inputs.snapshots import read_snapshots
 from bayesepi.io.layout.header import read_table
 from bayesepi.io.layout.panel import Panel, panel_of
 from bayesepi.io.layout.stacked import unstacked
-from bayesepi.io.layout.table import Table
+from bayesepi.io.layout.table import Bound, Table
 
 
 class Vintages(NamedTuple):
@@ -39,6 +39,8 @@ class Vintages(NamedTuple):
     publications: Publications | None = None
     delay: Delay | None = None
     """From event to report, if it is a line list with both dates."""
+    bounds: tuple[Panel, ...] = ()
+    """If some counts are suppressed, `panel` with the least and with the most that they can be."""
 
     def inherited(self, reading: Reading) -> Reading:
         """How to read another column of the same source, which may give less evidence."""
@@ -54,19 +56,41 @@ class Vintages(NamedTuple):
         convert = partial(
             to_counts, kind=kind, regions=regions, population=population, end=period.end
         )
-        counts, publications = convert(self.panel, reading=reading), self.publications
-        if publications is None:
-            return counts
+        counts = convert(self.panel, reading=reading)
+        seek_totals = bool((counts.stream.spans > 1).any())
+        if self.publications is not None:
+            counts = self._with_releases(counts, kind, reading, convert, regions, period)
+        # Differences of running totals and overlapping sums have no simple bounds.
+        if self.bounds and kind != "cumulative" and counts.rolling is None:
+            absent = counts.absent or reading.absent or "missing"
+            settled = reading.model_copy(update={"absent": absent})
+            low, high = (
+                convert(_unnoted(panel), reading=settled, seek_totals=seek_totals).on(counts.dates)
+                for panel in self.bounds
+            )
+            counts = counts._replace(stream=_with_bounds(counts.stream, low, high))
+        return counts
+
+    def _with_releases(
+        self,
+        counts: Counts,
+        kind: Kind,
+        reading: Reading,
+        convert: Callable[..., Counts],
+        regions: list[int],
+        period: Period,
+    ) -> Counts:
+        publications = self.publications
+        assert publications is not None
         seek_totals = bool((counts.stream.spans > 1).any())
 
         def each_release() -> Iterator[Release]:
             for as_of, panel in publications.panels():
-                unnoted = replace(panel, table=replace(panel.table, notes=[]))
                 # Only an earlier release may have gaps, and these need not be evident.
                 for absent in dict.fromkeys([counts.absent or reading.absent, "missing"]):
                     settled = reading.model_copy(update={"absent": absent})
                     try:
-                        own = convert(unnoted, reading=settled, seek_totals=seek_totals)
+                        own = convert(_unnoted(panel), reading=settled, seek_totals=seek_totals)
                     except InputError:
                         continue  # Or it has no count yet for the chosen regions.
                     if own.rolling is None:
@@ -83,7 +107,21 @@ class Vintages(NamedTuple):
         )
         stream = Stream.released(releases, counts.stream.kind)
         self.panel.table.note(releases.note)
-        return Counts(releases.calendar, stream, counts.absent)
+        return Counts(releases.calendar, stream, counts.absent, counts.rolling)
+
+
+def _unnoted(panel: Panel) -> Panel:
+    return replace(panel, table=replace(panel.table, notes=[]))
+
+
+def _with_bounds(stream: Stream, low: Stream, high: Stream) -> Stream:
+    """Return the stream with the bounds of those counts that it lacks."""
+    suppressed = np.isnan(stream.daily_rates()) & (low.values <= high.values)
+    if not suppressed.any():
+        return stream
+    spans = np.where(suppressed, high.spans, 1)
+    low, high = (Stream(np.where(suppressed, end.values, np.nan), spans) for end in (low, high))
+    return replace(stream, bounds=(low, high))
 
 
 def read_vintages(
@@ -99,9 +137,24 @@ def read_vintages(
 
     `known` is asked only about a line list.
     """
+    read = partial(_read_vintages, source, role, reading, as_of, known, apart)
+    vintages = read(None)
+    if not vintages.panel.table.suppression_limits:
+        return vintages
+    return vintages._replace(bounds=(read("low").panel, read("high").panel))
 
+
+def _read_vintages(
+    source: Source,
+    role: str,
+    reading: Reading,
+    as_of: dt.date | None,
+    known: Callable[[], Known],
+    apart: str | None,
+    bound: Bound | None,
+) -> Vintages:
     def read(source: Source) -> Vintages:
-        table = read_table(source, role, reading)
+        table = replace(read_table(source, role, reading), bound=bound)
         counts = table if apart is None or table.above else table.hiding(table.find(apart))
         if lists_cases(counts, reading):
             return Vintages(*count_cases(table, reading, known(), as_of, apart))

@@ -2,8 +2,8 @@
 
 from collections.abc import Container, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from bayesepi.errors import InputError, listing, unknown
 from bayesepi.io.cells.cell_error import CellError
-from bayesepi.io.cells.numbers import Expected, parse_numbers
+from bayesepi.io.cells.numbers import Expected, parse_numbers, suppression_limit
 from bayesepi.io.core.data import Floats
 from bayesepi.io.core.notes import Note
 from bayesepi.io.core.sources import Decimal
@@ -21,6 +21,7 @@ from bayesepi.io.layout.sorts import Sort, Sorts
 
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
+Bound = Literal["low", "high"]
 
 _EXACT_ROWS, _SAMPLE_ROWS = 20_000, 2000
 
@@ -44,6 +45,10 @@ class Table:
     copies: Mask | None = None
     """(row, column): the cells that repeat one with which they are merged."""
     from_1904: bool = False
+    bound: Bound | None = None
+    """Which end of its interval `numbers` gives for a suppressed count. By default it gives NaN."""
+    suppression_limits: set[float] = field(default_factory=set)
+    """The largest count that each mark of suppression allows, of those that `numbers` has met."""
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -183,8 +188,15 @@ class Table:
         with self.locating(positions, columns):
             values, note = parse_numbers(self.texts[codes], expected=expected, decimal=decimal)
         self.adopt([note])
-        if marks := [repr(text) for text in self.texts[codes[self.sorts[codes] == Sort.NO_REPORT]]]:
+        marked = np.flatnonzero(self.sorts[codes] == Sort.NO_REPORT)
+        if marks := [repr(text) for text in self.texts[codes[marked]]]:
             self.note(f"Cells with {listing(marks)} hold no number.")
+        limits = np.array([suppression_limit(text) for text in self.texts[codes[marked]]])
+        self.suppression_limits.update(limits[limits >= 0])
+        if self.bound is not None:
+            # A file that writes its zeros suppresses only the counts above zero.
+            least = float((values == 0).any())
+            values[marked] = limits if self.bound == "high" else np.minimum(least, limits)
         return values[positions], self.sorts[block] == Sort.BLANK
 
     @contextmanager

@@ -9,6 +9,8 @@ from typing import Any
 
 from bayesepi.setting_names import flags_wanted
 
+_REPEATED = ("where", "reporting_change")
+
 
 def how_to_repeat(options: Mapping[str, Any]) -> str:
     """As a command in a terminal, and as a call in Python."""
@@ -28,10 +30,13 @@ def _flags(options: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
             for stream, own in value.items():
                 yield from _flags(own, f"streams.{stream}.")
             continue
+        if isinstance(value, bool):
+            yield from [flag] * value
+            continue
         if name == "covariates":
             given = [(f"{flag}.{covariate}", file) for covariate, file in value.items()]
         else:
-            given = [(flag, item) for item in (value if name == "where" else [value])]
+            given = [(flag, item) for item in (value if name in _REPEATED else [value])]
         for flag, item in given:
             text = ",".join(item) if isinstance(item, tuple) else str(_plain(item))
             yield from [f"{flag}={text}"] if text.startswith("-") else [flag, text]

@@ -61,7 +61,7 @@ def test_the_other_columns_are_looked_for(tmp_path, name):
 
 
 def test_no_option_of_reading_is_left_untried():
-    tried = {*NEEDLESS, *AT_ODDS, "kind", "where"}
+    tried = {*NEEDLESS, *AT_ODDS, "kind", "where", "reporting_change", "trust_reports"}
     assert all(name in tried or name.endswith("_column") for name in Reading.model_fields)
 
 

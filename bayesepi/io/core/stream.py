@@ -1,0 +1,124 @@
+"""One observed series of counts, by date, age and region."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayesepi.io.core.measures import MEASURES, Measure, MeasureName
+from bayesepi.io.core.releases import Releases
+from bayesepi.io.core.reporting import Finding, Reporting, treated
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    """One observed series, such as cases or deaths. Arrays are (date, age, region)."""
+
+    values: Floats
+    """Counts, dated by the last day they cover. NaN is no report; corrections stay negative."""
+    spans: NDArray[np.int64]
+    """The days that each count covers: 1 for a daily count, 7 for a weekly one."""
+    kind: MeasureName = "incidence"
+    releases: Releases | None = None
+    """All releases up to the one that `values` are of, if there are several."""
+    bounds: "tuple[Stream, Stream] | None" = None
+    """The least and the most that each suppressed count, such as "<5", can be. `values` has NaN."""
+    reporting: Reporting = field(default_factory=Reporting)
+    findings: tuple[Finding, ...] = ()
+    """The suspect reports, if the stream has been screened. `values` has them treated."""
+    _untreated: Self | None = None
+
+    @classmethod
+    def released(cls, releases: Releases, kind: MeasureName) -> Self:
+        """The last of these releases, on all its days."""
+        newest = releases.newest()
+        return cls(newest.values, newest.spans, kind, releases if len(releases) > 1 else None)
+
+    @property
+    def measure(self) -> Measure:
+        return MEASURES[self.kind]
+
+    @property
+    def reported(self) -> NDArray[np.bool_]:
+        return ~np.isnan(self.values)
+
+    @property
+    def as_read(self) -> Self:
+        """The stream before any finding was applied."""
+        return self._untreated or self
+
+    def with_findings(self, findings: Sequence[Finding], dates: pd.DatetimeIndex) -> Self:
+        """Return the stream as it is fitted, with these findings in place of any earlier ones."""
+        read = self.as_read
+        if not findings:
+            return read
+        values, spans = treated(read.values, read.spans, findings, dates[0].weekday())
+        return replace(read, values=values, spans=spans, findings=tuple(findings), _untreated=read)
+
+    def with_midpoints(self) -> Self:
+        """Return the stream with the middle of its interval for each suppressed count."""
+        if self.bounds is None:
+            return self
+        low, high = self.bounds
+        values = np.where(low.reported, (low.values + high.values) / 2, self.values)
+        spans = np.where(low.reported, low.spans, self.spans)
+        return replace(self, values=values, spans=spans, bounds=None)
+
+    def daily_rates(self) -> Floats:
+        """Each count spread evenly over the days it covers; NaN on days that none covers."""
+        rates = self.values / self.spans
+        spread = rates.copy()
+        for lag in range(1, min(int(self.spans.max()), len(rates))):
+            covers = self.reported[lag:] & (self.spans[lag:] > lag)
+            spread[:-lag][covers] = rates[lag:][covers]
+        return spread
+
+    def window(self, days: slice) -> Self:
+        """These days only. A count that reaches back before the first of them is dropped."""
+
+        def cut(stream: Self) -> Self:
+            spans = stream.spans[days]
+            inside = spans <= np.arange(1, len(spans) + 1)[:, None, None]
+            values = np.where(inside, stream.values[days], np.nan)
+            return replace(stream, values=values, spans=np.where(inside, spans, 1))
+
+        return self._rearranged(cut)
+
+    def moved(self, own: pd.DatetimeIndex, dates: pd.DatetimeIndex) -> Self:
+        """From its own calendar to another."""
+        rows = own.get_indexer(dates)
+        inside = (rows >= 0)[:, None, None]
+        return self._rearranged(
+            lambda stream: replace(
+                stream,
+                values=np.where(inside, stream.values[rows], np.nan),
+                spans=np.where(inside, stream.spans[rows], 1),
+                releases=stream.releases and stream.releases.within(dates),
+            )
+        ).window(slice(None))
+
+    def select(self, regions: NDArray[np.intp]) -> Self:
+        """The regions at these positions."""
+        return self._rearranged(
+            lambda stream: replace(
+                stream,
+                values=stream.values[..., regions],
+                spans=stream.spans[..., regions],
+                releases=stream.releases and stream.releases.select(regions),
+            )
+        )
+
+    def _rearranged(self, change: Callable[..., Self]) -> Self:
+        """Apply a change of days or regions to the counts as read, and to their bounds.
+
+        Findings are dropped, as they may rest on days or regions that are no longer there.
+        """
+        bounds = self.bounds and (change(self.bounds[0]), change(self.bounds[1]))
+        if bounds and not bounds[0].reported.any():
+            bounds = None
+        return replace(change(self.as_read), bounds=bounds)
