@@ -1,7 +1,9 @@
 import gc
 import os
+import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -18,6 +20,25 @@ gc.set_threshold(200_000)
 # The same examples on every run, so that a failure can be repeated.
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--reseed", type=int, default=0, help="use other random numbers throughout")
+
+
+def pytest_configure(config):
+    """With --reseed, change the tests' simulated data and the fits' draws, but not the demo's."""
+    if not (shift := config.getoption("reseed")):
+        return
+    default_rng = np.random.default_rng
+
+    def reseeded(seed=None):
+        in_test = sys._getframe(1).f_globals["__name__"].startswith("tests")
+        if isinstance(seed, list) or (in_test and isinstance(seed, int)):
+            seed = [shift, *np.atleast_1d(seed), shift]
+        return default_rng(seed)
+
+    np.random.default_rng = reseeded
 
 
 @pytest.fixture(scope="session")

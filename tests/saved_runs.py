@@ -9,6 +9,7 @@ from bayesepi.cli.main import main
 
 FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1"
 FORMAT_2 = FORMAT_1.with_name("format-2")
+FORMAT_3 = FORMAT_1.with_name("format-3")
 
 
 def demo_folder(tmp_path_factory):

@@ -17,6 +17,8 @@ from bayesepi.io.inputs.read import Read, read_in_full
 from bayesepi.io.quality.flags import Flag, find_flags
 from bayesepi.io.quality.overview import overview
 from bayesepi.io.quality.repetition import how_to_repeat
+from bayesepi.io.quality.screening import Known, screened
+from bayesepi.model.observation.truncation.of_stream import share_so_far
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,6 +30,7 @@ class DataCheck(Displayed):
     options: dict[str, Any] = field(default_factory=dict)
     """The keywords of `read_data` that repeat this reading. Empty if no files were given."""
     _delay: Delay | None = None
+    _screened: Data | None = None
 
     def flags(self) -> pd.DataFrame:
         """``stream, date, region, problem, size``. The size is the count, or a gap's days."""
@@ -37,6 +40,26 @@ class DataCheck(Displayed):
             for problem, region, day, size in flags
         ]
         return pd.DataFrame(rows, columns=["stream", "date", "region", "problem", "size"])
+
+    def suspect_reports(self) -> pd.DataFrame:
+        """``stream, region, problem, start, end, treatment``: what a fit would doubt, and how.
+
+        The region is "overall" where all are concerned. The treatment is "omit", "pool" or "keep".
+        """
+        data, columns = self._screened or self.data, ["problem", "start", "end", "treatment"]
+        rows = [
+            (
+                name,
+                "overall" if found.region is None else data.regions[found.region],
+                found.problem,
+                data.dates[found.first],
+                data.dates[found.last],
+                found.treatment,
+            )
+            for name, stream in data.streams.items()
+            for found in stream.findings
+        ]
+        return pd.DataFrame(rows, columns=["stream", "region", *columns])
 
     def table(self) -> pd.DataFrame:
         """The counts as they were read: ``date, region, value``, each dated by its last day."""
@@ -77,7 +100,7 @@ class DataCheck(Displayed):
 
     def _parts(self) -> Parts:
         repeat = ["", how_to_repeat(self.options)] if self.options else []
-        return [overview(self.data, self._found), *repeat]
+        return [overview(self._screened or self.data, self._found), *repeat]
 
 
 def _whole_if_possible(counts: np.ndarray) -> np.ndarray:
@@ -99,8 +122,9 @@ def check_data(
         **options: With files, the keywords of `read_data`.
 
     Returns:
-        A `DataCheck`. Print it for an overview. `flags()` lists the suspect reports. `table()`,
-        `commuters()` and `delays()` give what was read, and `options` repeat the reading.
+        A `DataCheck`. Print it for an overview. `flags()` lists the odd reports, and
+        `suspect_reports()` those that a fit would doubt. `table()`, `commuters()` and `delays()`
+        give what was read, and `options` repeat the reading.
 
     Raises:
         InputError: If a file cannot be read without guessing.
@@ -119,7 +143,18 @@ def check_data(
     else:
         read = read_in_full(_sources(study, {"cases": cases, **options}), need_population=False)
     flags = {name: find_flags(read.data, name) for name in read.data.streams}
-    return DataCheck(read.data, flags, read.options, read.delay)
+    return DataCheck(read.data, flags, read.options, read.delay, _screened(read.data, study))
+
+
+def _screened(data: Data, study: str | os.PathLike[str] | None) -> Data:
+    """Return the data as a fit would screen them."""
+    if study is None:
+        shares = {name: share_so_far(stream, data.dates) for name, stream in data.streams.items()}
+        return screened(data, {name: Known(own) for name, own in shares.items()})
+    from bayesepi.model.screening import screened_for
+    from bayesepi.model.study.toml import make_study
+
+    return screened_for(make_study(study), data)
 
 
 def _sources(study: str | os.PathLike[str] | None, options: dict[str, Any]) -> Sources:

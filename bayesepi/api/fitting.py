@@ -14,6 +14,7 @@ from bayesepi.errors import InputError
 from bayesepi.inference.core.compile_cache import keep_compiled_code
 from bayesepi.inference.core.progress import progress_bars
 from bayesepi.inference.fitting import fit_study
+from bayesepi.inference.mcmc.posterior import with_settled_step
 from bayesepi.inference.runs.folder import check_destination
 from bayesepi.inference.runs.resuming import (
     clear_checkpoints,
@@ -30,7 +31,7 @@ from bayesepi.io.core.writing import replacing
 from bayesepi.io.inputs.read import read_sources
 from bayesepi.model.build import build_model
 from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.screening import with_sudden_changes
+from bayesepi.model.screening import screened_for, with_sudden_changes
 from bayesepi.model.study import settings
 from bayesepi.model.study.schema import Study
 from bayesepi.model.study.toml import make_study, placed
@@ -172,6 +173,8 @@ def numpyro_model(
 ) -> EpidemicModel:
     """Build the model that `fit` samples, for use with NumPyro itself.
 
+    Unless the solver's step is given, finding it takes the first few seconds of a fit.
+
     Args:
         data: From `read_data`. By default, the files under the study's [data].
         study: A study file, or the `study` of an earlier fit.
@@ -191,7 +194,9 @@ def numpyro_model(
         True
     """
     resolved, data = prepared(data, study, options)
-    return build_model(with_sudden_changes(resolved, data), data)
+    data = screened_for(resolved, data)
+    resolved = with_sudden_changes(resolved, data)
+    return with_settled_step(resolved, build_model(resolved, data))
 
 
 def prior_predictive(
@@ -216,7 +221,8 @@ def prior_predictive(
         >>> check = be.prior_predictive(study="demo/study.toml")
         >>> be.plot(check).savefig("priors.png")
     """
-    return before_fitting.prior_predictive(*prepared(data, study, options))
+    resolved, data = prepared(data, study, options)
+    return before_fitting.prior_predictive(resolved, screened_for(resolved, data))
 
 
 def write_study(

@@ -39,15 +39,17 @@ from bayesepi.analysis.posterior.reproduction import (
     r0_qualifier,
     rt_milestones,
 )
+from bayesepi.analysis.posterior.trend import QUESTION, overall_answer
 from bayesepi.analysis.priors.sensitivity import PriorSensitivity, prior_sensitivity
 from bayesepi.inference.core.compile_cache import keep_compiled_code
+from bayesepi.inference.core.methods import gives_draws
 from bayesepi.inference.core.progress import progress_bars
 from bayesepi.inference.diagnostics.verdict import Verdict
 from bayesepi.inference.mcmc.inference_data import by_report
 from bayesepi.inference.runs.folder import REPORT
 from bayesepi.inference.runs.run import Run
 from bayesepi.inference.runs.storage import save_run
-from bayesepi.io.core.data import Data
+from bayesepi.io.core.data import Data, as_read
 from bayesepi.io.core.display import Displayed, Formatted, Parts
 from bayesepi.model.study.schema import Study
 
@@ -74,6 +76,7 @@ class Fit(Displayed):
 
     def __init__(self, run: Run) -> None:
         self.run = run
+        self._tested: tuple[Run, Run] | None = None
 
     def _parts(self) -> Parts:
         study = self.study
@@ -85,7 +88,7 @@ class Fit(Displayed):
     @property
     def data(self) -> Data:
         """The data as they were read."""
-        return self.run.data
+        return as_read(self.run.data)
 
     @property
     def study(self) -> Study:
@@ -362,7 +365,7 @@ class Fit(Displayed):
             >>> be.load("demo").commuting().finding
             'supported'
         """
-        return commuting_test(self.study, self.data)
+        return commuting_test(self.study, self.run.data, edition=self.run.edition)
 
     def attribution(self, *, routes: int = 20) -> Attribution:
         """Estimate where each region's infections were caught.
@@ -508,8 +511,7 @@ class Fit(Displayed):
         """
         from bayesepi.report.pages.fit_page import write_report
 
-        self.run = with_commuting_test(self.run)
-        write_report(self.run, Path(path).expanduser())
+        write_report(self._with_commuting_test(), Path(path).expanduser())
 
     def save(self, folder: PathLike, *, replace: bool = False, report: bool = True) -> None:
         """Write a folder that `load` opens, on any machine.
@@ -525,15 +527,19 @@ class Fit(Displayed):
         Examples:
             >>> be.load("demo").save("copy", report=False)
         """
-        if report:
-            with keep_compiled_code():
-                self.run = with_commuting_test(self.run)
-        save_run(self.run, folder, replace=replace)
+        save_run(self._with_commuting_test() if report else self.run, folder, replace=replace)
         if report:
             self._add_report(Path(folder))
 
+    @keep_compiled_code()
+    def _with_commuting_test(self) -> Run:
+        """Return the run as its report shows it. The fit itself stays as it is."""
+        if self._tested is None or self._tested[0] is not self.run:
+            self._tested = self.run, with_commuting_test(self.run)
+        return self._tested[1]
+
     def _add_report(self, folder: Path) -> None:
-        if (failure := report_failure(self.run, folder)) is not None:
+        if (failure := report_failure(self._with_commuting_test(), folder)) is not None:
             warnings.warn(failure, stacklevel=3)
 
 
@@ -553,12 +559,16 @@ def _headline_estimates(run: Run) -> Parts:
     """Rt if transmission varies, and then the parameters that are single numbers."""
     if run.verdict.lacks_cases:
         return ["There are too few cases to estimate transmission, so no estimates are shown."]
-    if (qualifier := r0_qualifier(run.study)) is None:
-        return [_scalars(run)]
+    answer: Parts = []
+    if run.verdict.passed and gives_draws(run.study.method):
+        growth = run.results["trajectories"]["growth_rate_overall"].to_numpy()[..., -1]
+        answer = [f"{QUESTION} {overall_answer(float((growth > 0).mean()), run.verdict)}", ""]
+    if (qualifier := r0_qualifier(run)) is None:
+        return [*answer, _scalars(run)]
     milestones = rt_milestones(run).rename_axis(None).dropna(axis="columns", how="all")
     rt = Formatted(milestones, float_format="{:.2f}".format)
     heading = "Reproduction number Rt at the start, at its peak and at the end"
-    return [heading, rt, "", _scalars(run), "", textwrap.fill(qualifier, _WIDTH)]
+    return [*answer, heading, rt, "", _scalars(run), "", textwrap.fill(qualifier, _WIDTH)]
 
 
 def _scalars(run: Run) -> Formatted:

@@ -9,7 +9,7 @@ from bayesepi.inference.point.fit import fit_point
 from bayesepi.inference.runs.run import Run
 from bayesepi.io.core.data import Data
 from bayesepi.model.observation.sparseness import sparse_counts_notice
-from bayesepi.model.screening import with_sudden_changes
+from bayesepi.model.screening import screened_for, with_sudden_changes
 from bayesepi.model.study.schema import Study
 
 
@@ -18,6 +18,7 @@ def fit_study(
     study: Study, data: Data, progress: Progress | None = None, checkpoint: Checkpoint | None = None
 ) -> Run:
     """A point estimate is too quick to need the `checkpoint`."""
+    data = screened_for(study, data)
     if study.method in POINT_METHODS:
         return fit_point(study, data, progress)
     if progress is not None:

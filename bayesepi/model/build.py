@@ -8,13 +8,16 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
+from bayesepi.dynamics.compartmental.discontinuities import check_differentiable
 from bayesepi.dynamics.compartmental.network import Network, with_fast_products
+from bayesepi.dynamics.compartmental.strains import strains
 from bayesepi.errors import InputError, unknown
 from bayesepi.io.core.data import Data, Floats
 from bayesepi.io.inputs.holidays import public_holidays
+from bayesepi.io.quality.screening import reporting_changes
 from bayesepi.model import default_priors as defaults
 from bayesepi.model.editions import CURRENT, Edition
-from bayesepi.model.generation_time import Timing, longest_generation
+from bayesepi.model.generation_time import MEAN, SD, Timing, longest_generation
 from bayesepi.model.joint import EpidemicModel
 from bayesepi.model.names import check_names
 from bayesepi.model.observation.reports import Reports, stream_options
@@ -31,6 +34,7 @@ from bayesepi.model.transmission import (
     Variation,
     knot_dates,
     level_days,
+    r0_is_initial,
     sudden_dates,
 )
 
@@ -61,6 +65,7 @@ def build_model(
             model=model,
             calendar=dates,
             holidays=holidays,
+            changes=reporting_changes(data, stream).values(),
             edition=edition,
         )
         for index, (name, stream) in enumerate(data.streams.items())
@@ -90,6 +95,10 @@ def build_model(
         raise InputError(f"A stream cannot be called {name!r}, as a parameter is. Rename it.")
     sites, priors, fixed = resolve(parameters, study, coords)
     check_names(data, [each.name for each in parameters], [site.name for site in sites])
+    if edition.refuses_unsound_models:
+        _check_strains(study, model)
+        if study.method not in ("bisection", "swarm"):  # These use no gradient.
+            check_differentiable(model, [site.name for site in sites], [*fixed, *daily])
     built = EpidemicModel(
         compartments=model,
         solver=study.solver.build(),
@@ -101,7 +110,13 @@ def build_model(
         initial=_initial(study, model, data),
         network=network,
         daily=daily,
-        variation=Variation.of(study.transmission, series, dates, len(data.dates)),
+        variation=Variation.of(
+            study.transmission,
+            series,
+            dates,
+            len(data.dates),
+            from_first_day=r0_is_initial(study, edition),
+        ),
         level_days=level_days(study.generation),
         generation_time=None if study.generation is None else Timing.of(study.generation),
         imported=_imported(data, options[streams[0].name], horizon),
@@ -114,7 +129,21 @@ def build_model(
                 "Use --method nuts or approximate."
             )
         return replace(built, stochastic=_stochastic(built, data))
-    return built
+    return replace(built, reference=_reference(built, study, data))
+
+
+def _reference(model: EpidemicModel, study: Study, data: Data) -> dict[str, Any]:
+    """Return the prior medians of the generation time's parameters, if counts cannot tell it.
+
+    Under weekly transmission, counts of infections bear on it only through how alike neighbours are
+    in their swings and in their levels. Any slight misfit in that adds up over many regions.
+    """
+    many = len(data.regions) > defaults.FEW_REGIONS and study.transmission.kind == "weekly"
+    free = "R0" in model.priors and not defaults.counts_later_stages(study, data)
+    if not (many and free and model.edition.many_regions_leave_timing_alone):
+        return {}
+    names = [name for name in (*defaults.INFERRED_RATES, MEAN, SD) if name in model.priors]
+    return {name: np.float64(model.priors[name].quantile(0.5)) for name in names}
 
 
 def _stochastic(model: EpidemicModel, data: Data) -> Stochastic:
@@ -157,7 +186,11 @@ def coordinates(study: Study, data: Data) -> dict[str, Any]:
     """The labels along every dimension that a parameter or a result may have."""
     knots = knot_dates(data.dates)
     own = study.compartments.parameters
-    return {
+    changes = {
+        f"{name}_" * bool(index) + "reporting_date": list(reporting_changes(data, stream))
+        for index, (name, stream) in enumerate(data.streams.items())
+    }
+    return changes | {
         "date": data.dates,
         "region": list(data.regions),
         "age": list(data.ages),
@@ -201,6 +234,25 @@ def _check_data(data: Data) -> None:
                 f"{data.dates[day]:%Y-%m-%d}, but only {data.population[age, region]:.0f} people. "
                 "Check the population, and --kind."
             )
+
+
+def _check_strains(study: Study, model: CompartmentModel) -> None:
+    """Refuse what would share the infected among strains by the dominant eigenvector."""
+    if len(found := strains(model)) < 2:
+        return
+    named = " and ".join("+".join(strain) for strain in found)
+    lost = f"The model has {len(found)} strains ({named}), and all but the fittest would be lost"
+    if study.generation is not None or study.dynamics == "stochastic":
+        raise InputError(
+            f"{lost}: the renewal equation follows one strain only. Leave out --disease, "
+            "--generation-time and --dynamics stochastic, so that the rates set the timing."
+        )
+    if not study.initial.keys() & set(model.infected):
+        example = ", ".join(f"{strain[0]} = 10" for strain in found)
+        raise InputError(
+            f"{lost} from an inferred start. Give the people who are infected with each on the "
+            f"first day with --initial, such as {example}."
+        )
 
 
 def _network(study: Study, data: Data) -> Network:

@@ -20,18 +20,19 @@ from bayesepi.model.study.generation_time import LEAST_MEAN
 from bayesepi.model.study.presets import get_disease
 from bayesepi.model.study.priors import Prior
 from bayesepi.model.study.schema import Study
-from bayesepi.model.study.settings import Observation
-from bayesepi.model.transmission import SUDDEN_SD
+from bayesepi.model.study.settings import Observation, Value
+from bayesepi.model.transmission import SUDDEN_SD, WEEK
 
 # Of a model's own parameters these are inferred; the rest keep their declared values.
-_INFERRED_RATES = ("gamma", "sigma")
+INFERRED_RATES = ("gamma", "sigma")
 _GENERATION_SD_DOUBT = 0.2
 # Under stochastic dynamics, in reported cases for all regions together:
 _INTRODUCTIONS_A_DAY, _UNSEEN_CASES = 1 / 30, 1 / 30
 # A factor on the first week's count, for the days before the file.
 _UNDER_WAY, _UNDER_WAY_SD = 0.15, 1.5
 _INITIAL_CASES_SD, _SHARED_INITIAL_SD = 0.5, 1.0
-_FEW_REGIONS = 16
+FEW_REGIONS = 16
+_WEEKLY_NOISE, _WEEKLY_NOISE_DOUBT = 0.25, 0.5
 # What the typical region must offer before it gets day-of-week effects of its own.
 _REGIONAL_WEEKDAY_COUNT, _REGIONAL_WEEKDAY_DAYS = 30, 28
 
@@ -40,10 +41,7 @@ def dynamics_parameters(
     study: Study, model: CompartmentModel, data: Data, largest_kappa: float | None, edition: Edition
 ) -> Iterator[Parameter]:
     pace = _pace(study, model)
-    seen = any(
-        options.of or not data.streams[name].measure.counts_flow
-        for name, options in stream_options(study, data).items()
-    )
+    seen = counts_later_stages(study, data)
     yield from _generation_parameters(study)
     for name, declared in model.parameters.items():
         if name in data.covariates:
@@ -51,7 +49,7 @@ def dynamics_parameters(
         positive = isinstance(declared, float | int) and declared > 0
         if name == "beta" and _proportional_to_beta(model):
             yield Parameter("R0", Prior.of("LogNormal", 0.2, 0.7), stand_in="beta")
-        elif positive and name in ("beta", *_INFERRED_RATES):
+        elif positive and name in ("beta", *INFERRED_RATES):
             centre, spread = pace * float(declared), 1.0 if name == "beta" else 0.25
             # Beside a generation time, the rates only show in counts of later stages.
             hidden = name != "beta" and study.generation is not None and not seen
@@ -82,6 +80,14 @@ def dynamics_parameters(
             # independent errors, they would add up to false evidence on the generation time.
             prior = replace(prior, shared_sd=_shared_initial_sd(study, data))
         yield Parameter("initial_cases", prior, ("age", "region") if by_age else ("region",))
+
+
+def counts_later_stages(study: Study, data: Data) -> bool:
+    """Return whether some stream counts anything but new infections, and so shows the rates."""
+    return any(
+        options.of or not data.streams[name].measure.counts_flow
+        for name, options in stream_options(study, data).items()
+    )
 
 
 def chance_parameters(study: Study, main: Reports) -> Iterator[Parameter]:
@@ -162,12 +168,14 @@ def stream_parameters(
     by_age = ("age",) if reports.counts.shape[1] > 1 else ()
     for name, noise in reports.family.parameters.items():
         stand_in = noise.stand_in and prefix + noise.stand_in
-        # A stochastic epidemic's volatility is part of it.
-        wide = main and name == "overdispersion" and study.dynamics == "stochastic"
-        prior = Prior.of("HalfNormal", 1.0) if wide else noise.prior
+        prior = _overdispersion_prior(study, reports) if name == "overdispersion" else noise.prior
         yield Parameter(prefix + name, prior, high=noise.high, stand_in=stand_in)
     share = 1.0 if main else Prior.of("LogNormal", math.log(0.1), 2.0)
-    yield Parameter(f"{prefix}ascertainment", share, by_age, high=1.0)
+    by_region = _is_by_region(study.fixed.get(f"{prefix}ascertainment"), data)
+    dims = ("age", "region") if by_region else by_age
+    yield Parameter(f"{prefix}ascertainment", share, dims, high=1.0)
+    if reports.changes is not None:
+        yield effect(f"{prefix}reporting_change", (f"{prefix}reporting_date",), 1.0)
     if options.delay:
         yield Parameter(f"{prefix}delay_mean", options.delay.mean, high=reports.longest_delay)
         yield Parameter(f"{prefix}delay_sd", options.delay.sd)
@@ -175,7 +183,11 @@ def stream_parameters(
         if data.lead_in is None and reports.edition.trend_in_infections and not dated_back:
             # The outbreak, or its surveillance, may have begun with the file.
             yield effect(f"{prefix}earlier", (), 1.5)
-    weekday = _weekday_effects(study, reports) if options.weekday == "auto" else options.weekday
+    weekday: str = options.weekday
+    if weekday == "auto" and reports.edition.weekday_reaches_all_streams:
+        weekday = "none" if study.observation.weekday == "none" else weekday
+    if weekday == "auto":
+        weekday = _weekday_effects(study, reports)
     if weekday != "none":
         yield effect(f"{prefix}weekday", ("day_of_week",), 0.5, zero_sum=True)
     if weekday == "regional":
@@ -191,8 +203,30 @@ def stream_parameters(
         yield effect(f"{prefix}regional_truncation", ("factor", *by_age, "region"), 1.0)
 
 
+def _overdispersion_prior(study: Study, reports: Reports) -> Prior:
+    if study.dynamics == "stochastic" and not reports.prefix:
+        return Prior.of("HalfNormal", 1.0)  # The epidemic's volatility is part of it.
+    trend_takes_noise = study.transmission.kind == "weekly" and _is_weekly(reports)
+    if trend_takes_noise and reports.edition.weekly_noise_is_positive:
+        # A weekly trend can pass through every weekly count, so counts never rule out zero noise.
+        return Prior.of("LogNormal", math.log(_WEEKLY_NOISE), _WEEKLY_NOISE_DOUBT)
+    return reports.family.parameters["overdispersion"].prior
+
+
+def _is_by_region(value: Value | None, data: Data) -> bool:
+    """Return whether a fixed value is given for each region, and not for each age or for all."""
+    if isinstance(value, dict):
+        return not value.keys() & set(data.ages)
+    return isinstance(value, tuple) and len(value) != len(data.ages)
+
+
 def _is_daily(reports: Reports) -> bool:
-    return 2 * (reports.reported & (reports.spans == 1)).sum() > reports.reported.sum()
+    return 2 * (reports.informative & (reports.spans == 1)).sum() > reports.informative.sum()
+
+
+def _is_weekly(reports: Reports) -> bool:
+    """Return whether most reports span a week or more."""
+    return 2 * (reports.informative & (reports.spans >= WEEK)).sum() > reports.informative.sum()
 
 
 def _weekday_effects(study: Study, reports: Reports) -> str:
@@ -239,12 +273,12 @@ def _shared_initial_sd(study: Study, data: Data) -> float:
         return _SHARED_INITIAL_SD
     known = data.lead_in[data.lead_in >= 0]
     typical = LEAD_IN_DAYS * known.sum() / max(known.size, 1)
-    return min(_SHARED_INITIAL_SD, math.sqrt(_FEW_REGIONS / max(known.size, 1) + 1 / (typical + 1)))
+    return min(_SHARED_INITIAL_SD, math.sqrt(FEW_REGIONS / max(known.size, 1) + 1 / (typical + 1)))
 
 
 def _first_counts(data: Data) -> Floats:
     """Mean daily counts in the week before the fit or, failing that, as early as there are any."""
-    rates = data.main_stream.daily_rates()
+    rates = data.main_stream.with_midpoints().daily_rates()
     first_week = np.cumsum(~np.isnan(rates), axis=0) <= LEAD_IN_DAYS
     counts = daily_mean(np.where(first_week, rates, np.nan))
     if data.lead_in is not None:

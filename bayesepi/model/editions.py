@@ -5,11 +5,52 @@ from typing import NamedTuple
 
 class Edition(NamedTuple):
     number: int
-    factors_average_one: bool
-    """Whether day-of-week and age effects leave the total alone, or only their logarithms do."""
-    trend_in_infections: bool
-    """Whether the weekly terms are growth rates of new infections, or of the number infected."""
+
+    @property
+    def factors_average_one(self) -> bool:
+        """Whether weekday and age effects leave the total alone, or only their logarithms do."""
+        return self.number >= 2
+
+    @property
+    def trend_in_infections(self) -> bool:
+        """Whether the weekly terms are growth rates of new infections, or of those infected."""
+        return self.number >= 2
+
+    @property
+    def growth_as_fitted(self) -> bool:
+        """Whether growth rates and forecasts use the fit's own level shift, or always four days."""
+        return self.number >= 3
+
+    @property
+    def given_r0_is_initial(self) -> bool:
+        """Whether a given R0 or beta is that of the first day, or the average over the period."""
+        return self.number >= 3
+
+    @property
+    def weekly_noise_is_positive(self) -> bool:
+        """Whether the default prior of the noise keeps away from zero for weekly counts."""
+        return self.number >= 3
+
+    @property
+    def weekday_reaches_all_streams(self) -> bool:
+        """Whether further streams follow the main one's `weekday` unless they have their own."""
+        return self.number >= 3
+
+    @property
+    def many_regions_leave_timing_alone(self) -> bool:
+        """Whether the counts of many regions are kept from informing the generation time."""
+        return self.number >= 3
+
+    @property
+    def refuses_unsound_models(self) -> bool:
+        """Whether a model is refused if a strain would be lost, or a parameter has no gradient."""
+        return self.number >= 3
+
+    @property
+    def forecasts_are_nested(self) -> bool:
+        """Whether a longer forecast begins with the very draws of a shorter one."""
+        return self.number >= 3
 
 
-EDITIONS = {1: Edition(1, False, False), 2: Edition(2, True, True)}
-CURRENT = EDITIONS[2]
+EDITIONS = {number: Edition(number) for number in (1, 2, 3)}
+CURRENT = EDITIONS[3]

@@ -29,7 +29,7 @@ from bayesepi.model.observation.reports import Reports, Values
 from bayesepi.model.parameters import Site
 from bayesepi.model.stochastic import Outbreak, Stochastic
 from bayesepi.model.study.priors import Prior
-from bayesepi.model.transmission import Variation, level_growth
+from bayesepi.model.transmission import LEVEL_DAYS, Variation, level_growth
 
 _FEW_CELLS = 600
 
@@ -62,19 +62,28 @@ class EpidemicModel:
     """(day, age, region): cases that were infected elsewhere, on their day of infection."""
     streams: tuple[Reports, ...]
     stochastic: Stochastic | None = None
+    reference: dict[str, Any] = field(default_factory=dict)
+    """Values that the dynamics take in place of the parameters that set the generation time.
+
+    Those parameters then only turn growth rates into reproduction numbers. See `complete`.
+    """
 
     def __call__(self, *, observed: bool = True) -> None:
         """With ``observed=False`` the counts are drawn too, as for `numpyro.infer.Predictive`."""
         sampled = self.sample_parameters()
-        values = self.complete(sampled)
+        values = self.with_derived(sampled)
         for name in sorted(values.keys() - sampled.keys() - self.fixed.keys()):
             numpyro.deterministic(name, values[name])
+        values = self._at_reference(values)
         course = self.course(values)
         if self.stochastic is not None and not observed:
             course = course.drawing(jax.random.uniform(numpyro.prng_key(), course.report_shape))
         trajectory = self.run(course)
         for reports, scatter in zip(self.streams, self.scatters(values, trajectory), strict=True):
             reported, counts = reports.reported, reports.counts
+            if observed and reports.suppressed is not None:
+                intervals = reports.suppressed.log_probabilities(scatter)
+                numpyro.factor(f"{reports.name}/suppressed", intervals.sum())
             if self.stochastic is not None and reports is self.streams[0]:
                 if not observed:
                     numpyro.deterministic(reports.name, self.main_counts(trajectory))
@@ -109,12 +118,35 @@ class EpidemicModel:
         return len(self.streams[0].counts)
 
     @property
+    def growth_level_days(self) -> Any:
+        """The `level_days` that growth rates and forecasts use."""
+        return self.level_days if self.edition.growth_as_fitted else LEVEL_DAYS
+
+    @property
     def is_small(self) -> bool:
         """Whether optimising its code would take longer than a few thousand solves gain by it."""
         work = self.streams[0].counts.size * self.solver.steps_per_day
         return work <= _FEW_CELLS and self.solver.name not in ADAPTIVE and self.stochastic is None
 
     def complete(self, sampled: Values) -> dict[str, Any]:
+        """Every parameter as the dynamics take it.
+
+        With a `reference`, that has the reference generation time, and the R0 that gives the same
+        growth rate under it. So the likelihood does not depend on the sampled generation time.
+        """
+        return self._at_reference(self.with_derived(sampled))
+
+    def _at_reference(self, values: dict[str, Any]) -> dict[str, Any]:
+        if not self.reference:
+            return values
+        growth, moved = (
+            self.timing(values).growth_at(self._opening_level(values)),
+            values | self.reference,
+        )
+        r0 = self.timing(moved).reproduction_at(growth) / (1 - values.get("immune", 0.0))
+        return self.with_derived(moved | {"R0": r0})
+
+    def with_derived(self, sampled: Values) -> dict[str, Any]:
         """Every parameter: these, the fixed ones, and those that follow from them."""
         values = {**self.fixed, **sampled}
         for reports in self.streams:

@@ -66,11 +66,13 @@ def _longer(array: Any, added: int, axis: int = 0, **how: Any) -> Any:
 
 
 def _longer_reports(reports: Reports, added: int) -> Reports:
-    plain = jax.tree.map(lambda by_day: _longer(by_day, added), replace(reports, truncation=None))
+    by_day = replace(reports, truncation=None, suppressed=None)
+    plain = jax.tree.map(lambda leaf: _longer(leaf, added), by_day)
     spans = _longer(reports.spans, added, constant_values=1)
     return replace(
         plain,
         spans=spans,
+        suppressed=reports.suppressed,
         tally=Tally.of(plain.counts, spans, plain.reported),
         truncation=jax.tree.map(lambda by_day: _longer(by_day, added, -2), reports.truncation),
     )

@@ -20,7 +20,7 @@ from bayesepi.model.padding import padded, values_for
 from bayesepi.model.stochastic import Outbreak
 from bayesepi.model.transmission import level_growth
 
-_NOBODY = 1e-12
+_NOBODY, _FASTEST_GROWTH = 1e-12, 1.0
 _CELLS_A_BATCH, _DRAWS_A_BATCH = 200_000, (8, 25)
 # Below this expected count, an error is measured in cases rather than as a share.
 _SMALL_COUNT = 10.0
@@ -51,13 +51,14 @@ class Quantities(NamedTuple):
 
 
 def quantities(model: EpidemicModel, sampled: Values) -> Quantities:
-    values = model.complete(sampled)
+    values, stated = model.complete(sampled), model.with_derived(sampled)
     trajectory = model.run(model.course(values))
     scatters = model.scatters(values, trajectory)
+    factor = _rt_factor(model, values, stated, trajectory) if model.reference else 1.0
     return Quantities(
-        values,
-        spread(model, values, trajectory, over=(1, 2)),
-        spread(model, values, trajectory, over=(1,)),
+        stated,
+        spread(model, values, trajectory, over=(1, 2), rt_factor=factor),
+        spread(model, values, trajectory, over=(1,), rt_factor=factor),
         trajectory.incidence,
         tuple(scatter.mean for scatter in scatters),
         tuple(
@@ -66,6 +67,16 @@ def quantities(model: EpidemicModel, sampled: Values) -> Quantities:
         ),
         None if model.stochastic is None else 1 / scatters[0].size,
     )
+
+
+def _rt_factor(
+    model: EpidemicModel, values: Values, stated: Values, trajectory: Trajectory
+) -> Array:
+    """Return (day, 1, region): Rt under the stated generation time, over Rt under the reference."""
+    logs = jnp.log(trajectory.incidence.sum(axis=1) + _NOBODY)
+    growth = jnp.clip(_slope(model, logs), -_FASTEST_GROWTH, _FASTEST_GROWTH)
+    own, reference = (model.timing(each).reproduction_along(growth) for each in (stated, values))
+    return (own / reference)[:, None, :]
 
 
 def headline(result: Quantities) -> dict[str, Any]:
@@ -77,7 +88,12 @@ def headline(result: Quantities) -> dict[str, Any]:
 
 
 def spread(
-    model: EpidemicModel, values: Values, trajectory: Trajectory, *, over: tuple[int, ...]
+    model: EpidemicModel,
+    values: Values,
+    trajectory: Trajectory,
+    *,
+    over: tuple[int, ...],
+    rt_factor: Any = 1.0,
 ) -> Spread:
     """Rt and growth, with the axes `over` of (day, age, region) summed."""
     course = model.course(values)
@@ -93,14 +109,15 @@ def spread(
         potential = (ends[:-1] + ends[1:] + 4 * jnp.sqrt(ends[:-1] * ends[1:])) / 6
     contact, weekly = model.weekly_contact(values), model.variation.weekly(values)
     if contact is not None and weekly is not None:
-        shifts, smooth = level_growth(weekly), potential * contact[:, None, :]
+        shifts = level_growth(weekly, model.growth_level_days)
+        smooth = potential * contact[:, None, :]
         lasting = jnp.log(smooth) - (shifts.cumsum(axis=0) - shifts / 2)[:, None, :]
         growth = (smooth * _slope(model, lasting)).sum(over) / smooth.sum(over)
     elif course.renewal is not None:
         growth = _slope(model, jnp.log(potential.sum(over)))
     else:
         growth = jnp.diff(jnp.log(infected.sum(axis=0).sum(over)), axis=0)
-    return Spread(trajectory.incidence.sum(over) / potential.sum(over), growth)
+    return Spread(trajectory.incidence.sum(over) / (potential / rt_factor).sum(over), growth)
 
 
 def _expected_spread(

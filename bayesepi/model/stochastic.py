@@ -54,7 +54,7 @@ class Stochastic:
         cls, main: Reports, lag: int, longest_generation: int, *, placed: bool, known_past: bool
     ) -> Self:
         """`placed` says that the study gives the infected on the first day, which pins that day."""
-        ends, spans = np.nonzero(main.reported)[0] + 1, main.spans[main.reported].astype(int)
+        ends, spans = np.nonzero(main.informative)[0] + 1, main.spans[main.informative].astype(int)
         stride = int(np.gcd.reduce(np.append(ends if placed else ends - ends[0], spans)))
         opening = main.reported & (main.spans > np.arange(len(main.spans))[:, None, None])
         opening &= not (placed or known_past)
@@ -89,7 +89,7 @@ class Stochastic:
         self, values: Values, main: Reports, counted: Array, fitted_days: int
     ) -> Branching:
         """`counted` is the number of events that the stream counts for each infection."""
-        held = counted * main.ascertainment(values) * main.completeness[:, None, None]
+        held = counted * main.daily_ascertainment(values) * main.completeness[:, None, None]
         if (arrived := main.truncated_share(values)) is not None:
             held *= from_closing(arrived, _closes(jnp.asarray(main.continues)))
         calendar = main.calendar_effect(values)
@@ -136,7 +136,7 @@ class Stochastic:
     def scatter(self, main: Reports, reporting: Scatter, outbreak: Outbreak) -> Scatter:
         """The distribution of each report given the earlier ones, in the family of `reporting`."""
         mean, variance = (
-            jnp.where(main.reported, self.by_day(by_period, len(main.counts)), 1.0)
+            jnp.where(main.informative, self.by_day(by_period, len(main.counts)), 1.0)
             for by_period in (outbreak.filtered.expected, outbreak.filtered.variance)
         )
         return with_variance(replace(reporting, mean=mean), variance)

@@ -18,7 +18,7 @@ from bayesepi.model.study.toml import study_document
 _WIDTH = 96
 _HINTS = {
     "data": "Any option of `bayesepi check` fits.",
-    "priors": "The defaults are shown.",
+    "priors": "The defaults are shown. With a prior of your own, R0 is that of the first day.",
     "fixed": "Write gamma = 0.2.",
     "initial": "Write I = 1.",
 }

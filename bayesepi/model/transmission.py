@@ -17,8 +17,9 @@ from jax import Array
 
 from bayesepi.errors import InputError
 from bayesepi.io.core.data import Floats
+from bayesepi.model.editions import Edition
 from bayesepi.model.study.generation_time import GenerationTime
-from bayesepi.model.study.settings import Transmission
+from bayesepi.model.study.settings import Settings, Transmission
 
 WEEK = 7
 LEVEL_DAYS = 4.0
@@ -46,6 +47,12 @@ def knot_dates(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     return pd.date_range(end=dates[-1], periods=weeks_in(len(dates)) + 1, freq=f"{WEEK}D")
 
 
+def r0_is_initial(study: Settings, edition: Edition) -> bool:
+    """Return whether R0 and beta are those of the first day, as they are if the study gives one."""
+    given = {"R0", "beta"} & {*study.priors, *study.fixed}
+    return bool(given) and edition.given_r0_is_initial
+
+
 def level_days(generation: GenerationTime | None) -> float:
     """LEVEL_DAYS, or less where a short generation time would make Rt overshoot with that many."""
     if generation is None:
@@ -54,7 +61,7 @@ def level_days(generation: GenerationTime | None) -> float:
     return min((mean**2 + sd**2) / (2 * mean), LEVEL_DAYS)
 
 
-def level_growth(weekly: Array, days: Any = LEVEL_DAYS) -> Array:
+def level_growth(weekly: Array, days: Any) -> Array:
     """(day, region): the daily growth by which changing weekly terms move the level."""
     return days * jnp.diff(weekly, axis=0, prepend=weekly[:1])
 
@@ -89,6 +96,8 @@ class Variation:
     """The known inputs to the variation in transmission."""
 
     fitted_days: int = field(metadata={"static": True})
+    from_first_day: bool = field(metadata={"static": True})
+    """Whether the shared terms are zero on the first day. Otherwise they average zero."""
     since_change: Any
     """(day, change point): 1 from the change on."""
     sudden: Any
@@ -105,6 +114,8 @@ class Variation:
         covariates: Mapping[str, Any],
         calendar: pd.DatetimeIndex,
         fitted_days: int,
+        *,
+        from_first_day: bool = False,
     ) -> Self:
         first, last = calendar[0].date(), calendar[fitted_days - 1].date()
         for day in options.change_points:
@@ -118,16 +129,17 @@ class Variation:
             fitted = series[:fitted_days]
             if np.ptp(fitted) == 0:
                 raise InputError(f"The covariate {name!r} never changes here. Leave it out.")
-            standardised.append((series - fitted.mean()) / fitted.std())
+            origin = fitted[0].mean() if from_first_day else fitted.mean()
+            standardised.append((series - origin) / fitted.std())
         changes = pd.to_datetime(list(options.change_points)).to_numpy()
         sudden = [(day - first).days for day in sudden_dates(options, calendar[:fitted_days])]
-        # Like the trend, they average zero, and are held after the fitted days.
+        # They have the same origin as the trend, and are held after the fitted days.
         basis = sudden_basis(fitted_days, sudden)
-        basis = np.pad(
-            basis - basis.mean(axis=0), ((0, len(calendar) - fitted_days), (0, 0), (0, 0)), "edge"
-        )
+        basis -= basis[0].copy() if from_first_day else basis.mean(axis=0)
+        basis = np.pad(basis, ((0, len(calendar) - fitted_days), (0, 0), (0, 0)), "edge")
         return cls(
             fitted_days,
+            from_first_day,
             (calendar.to_numpy()[:, None] >= changes).astype(float),
             basis,
             np.stack(standardised, axis=-1) if standardised else None,
@@ -138,7 +150,7 @@ class Variation:
 
         The trend is a random walk that averages zero, so that R0 and beta describe the period as a
         whole. Deviations are stationary autoregressions, and average zero in each week so that
-        they cannot stand in for the trend.
+        they cannot stand in for the trend. `weekly` moves the origin to the first day if need be.
         """
         knots = len(values["trend_steps"]) + 1
         real = knots if self.real_days is None else weeks_in(self.real_days) + 1
@@ -171,12 +183,11 @@ class Variation:
             waves = 2**0.5 * np.sin(angles * np.arange(WEEK) / WEEK) / angles
             within = (values["trend_within"] @ waves).ravel()
             growth += jnp.pad(within, (0, days - self.fitted_days + 1))[-days:, None]
-        if self.real_days is None:
-            return growth
-        before_first = (1 - self.real_days) % WEEK
-        return jax.lax.dynamic_slice_in_dim(
-            jnp.pad(growth, ((0, WEEK), (0, 0))), before_first, days
-        )
+        if self.real_days is not None:
+            before_first = (1 - self.real_days) % WEEK
+            growth = jnp.pad(growth, ((0, WEEK), (0, 0)))
+            growth = jax.lax.dynamic_slice_in_dim(growth, before_first, days)
+        return growth - growth[0].mean() if self.from_first_day else growth
 
     def is_real(self) -> Array | None:
         """(day, 1), in a padded model."""

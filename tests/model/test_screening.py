@@ -6,7 +6,12 @@ import pandas as pd
 from bayesepi.analysis.posterior.reproduction import growth_table
 from bayesepi.inference.fitting import fit_study
 from bayesepi.model.build import build_model
-from bayesepi.model.screening import Totals, with_sudden_changes
+from bayesepi.model.screening import (
+    falls_short,
+    sudden_changes,
+    trend_of_total,
+    with_sudden_changes,
+)
 from bayesepi.model.study.schema import Study
 from tests.epidemics import as_data, noisy, renewal_epidemic, whole_days
 
@@ -26,7 +31,7 @@ def one_region(counts, **more):
 
 def totals(data):
     model = build_model(Study(), data)
-    return Totals.of_stream(model, model.streams[0])
+    return trend_of_total(model, model.streams[0])
 
 
 def test_a_lockdown_is_followed_within_days_and_the_rest_stays_smooth():
@@ -44,17 +49,17 @@ def test_a_lockdown_is_followed_within_days_and_the_rest_stays_smooth():
 def test_smooth_trends_and_lapses_in_reporting_are_no_sudden_changes():
     for seed in range(5):
         counts = counts_for(1.1 + 0.3 * np.sin(DAYS / 9 + seed), seed)
-        assert not totals(one_region(counts)).sudden_changes()
+        assert not sudden_changes(totals(one_region(counts)))
         counts[33] += counts[29:33].sum()
         counts[29:33] = 0
-        assert not totals(one_region(counts)).sudden_changes()
+        assert not sudden_changes(totals(one_region(counts)))
 
 
 def test_a_lockdown_is_found_although_the_office_closes_at_weekends():
     counts = counts_for(np.where(DAYS < 31, 1.6, 0.7))
     counts[7::7] += counts[5:-2:7] + counts[6:-1:7]
     counts[DAYS % 7 > 4] = 0
-    [day] = totals(one_region(counts)).sudden_changes()
+    [day] = sudden_changes(totals(one_region(counts)))
     assert abs(day - 31) <= 3
 
 
@@ -67,16 +72,14 @@ def test_the_search_can_be_switched_off():
 
 def test_late_reports_show_as_a_shortfall_and_complete_counts_seldom_do():
     series = [counts_for(1.1 + 0.2 * np.sin(DAYS / 9 + seed), seed) for seed in range(20)]
-    assert sum(totals(one_region(counts)).falls_short() for counts in series) <= 2
+    assert sum(falls_short(totals(one_region(counts))) for counts in series) <= 2
     arrived = np.append(np.ones(58), [0.95, 0.9, 0.8, 0.65, 0.4])[:, None]
-    assert all(
-        totals(one_region((counts * arrived).round())).falls_short() for counts in series[:5]
-    )
+    assert all(falls_short(totals(one_region((counts * arrived).round()))) for counts in series[:5])
 
 
 def test_easter_is_no_shortfall_once_the_holidays_are_known():
     counts = counts_for(np.full(63, 1.1))
     counts[[-4, -1]] = (0.4 * counts[[-4, -1]]).round()
     data = one_region(counts, dates=pd.date_range(end="2021-04-05", periods=63))
-    assert totals(data).falls_short()
-    assert not totals(replace(data, holidays=("DE",))).falls_short()
+    assert falls_short(totals(data))
+    assert not falls_short(totals(replace(data, holidays=("DE",))))

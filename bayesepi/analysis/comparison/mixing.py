@@ -17,6 +17,7 @@ from bayesepi.errors import unknown
 from bayesepi.inference.core.methods import METHODS, require_draws
 from bayesepi.inference.core.progress import Progress
 from bayesepi.io.core.data import Data
+from bayesepi.model.screening import screened_for
 from bayesepi.model.study.schema import Study
 from bayesepi.model.study.variants import without_parameters
 
@@ -63,7 +64,7 @@ def compare_mixing(
     fits, progress = mixing_fits(study, data, shuffles), progress or Progress()
     if holdout:
         without_last(study, data, holdout)  # Refuse it now, and not after all the fits.
-    test = commuting_test(study, data, shuffles)
+    test = commuting_test(study, screened_for(study, data), shuffles)
     progress.stage(f"Fitting {len(fits)} mixing patterns", len(fits))
     runs = {}
     for name, run in fit_batch(fits, client=client):

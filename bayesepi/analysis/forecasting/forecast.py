@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesepi.analysis.forecasting import hubverse
+from bayesepi.analysis.forecasting.coming_reports import ComingReports
 from bayesepi.analysis.forecasting.count_mixture import CountMixture
 from bayesepi.analysis.forecasting.projection import (
     DAMPING,
@@ -21,16 +21,15 @@ from bayesepi.analysis.forecasting.projection import (
     unchanged,
 )
 from bayesepi.analysis.forecasting.regional_noise import relative_noise
+from bayesepi.analysis.forecasting.reporting_days import days_off
 from bayesepi.analysis.forecasting.reporting_periods import (
     Cadence,
     Periods,
     cadence,
-    over_periods,
     report_days,
     weekday_number,
 )
 from bayesepi.analysis.forecasting.scores import HUB_LEVELS
-from bayesepi.analysis.forecasting.still_to_come import completed_counts
 from bayesepi.analysis.posterior.by_region import (
     LEVELS,
     labelled,
@@ -41,13 +40,12 @@ from bayesepi.analysis.posterior.by_region import (
 from bayesepi.analysis.posterior.reproduction import OVERALL
 from bayesepi.errors import InputError, unknown
 from bayesepi.inference.runs.run import Run
-from bayesepi.io.core.data import Data, Floats, Stream
+from bayesepi.io.core.data import Data, Floats
 from bayesepi.io.core.display import Displayed, Parts
-from bayesepi.model.observation.reports import Reports, Values
-from bayesepi.model.prior_draws import scatter_by_draw
 from bayesepi.model.transmission import WEEK
 
 _PER = 100_000
+_NESTED_DAYS = 28
 _PEAK_LEVELS = (0.025, 0.5, 0.975)
 
 
@@ -176,7 +174,7 @@ class Forecast(Displayed):
             raise InputError(f"{stream} is a {observed.kind}, so give the threshold as a count.")
         weekly = paths * WEEK / periods_of(self, stream).lengths[:, None]
         if self.cadence[stream] == 1:
-            complete = observed.daily_rates() / self._shares.get(stream, 1.0)
+            complete = observed.with_midpoints().daily_rates() / self._shares.get(stream, 1.0)
             recent = with_total(complete[1 - WEEK :].sum(axis=1))
             joined = np.concatenate([np.tile(recent, (len(paths), 1, 1)), paths], axis=1)
             # A day without a report counts as the mean of the others.
@@ -225,15 +223,20 @@ def forecast(
     check_days(days, least=1)
     data, today = run.data, len(run.data.dates) - 1
     weekday = None if weeks_end is None else weekday_number(weeks_end)
-    due = [report_days(stream, data.dates, days, weekday) for stream in data.streams.values()]
-    first = min(today, *(int(ends[0] - lengths[0]) + 1 for (ends, lengths), _ in due))
-    if first < 0:
+    streams = data.streams.values()
+    due = [report_days(stream, data.dates, days, weekday) for stream in streams]
+    if min(int(ends[0] - lengths[0]) for (ends, lengths), _ in due) < -1:
         raise InputError("The data begin within the first week to forecast. Fit a longer period.")
-    horizon = max(int(periods.ends[-1]) for periods, _ in due) - today
-    projection, rng = (
-        Projection.of(run, horizon=horizon, first=first, draws=draws),
-        generator(run, seed),
-    )
+    # What is drawn must not depend on what is asked for, so short forecasts are cut from a longer.
+    nested = run.edition.forecasts_are_nested
+    reach = max(days, _NESTED_DAYS * nested)
+    drawn_for = [report_days(stream, data.dates, reach, weekday)[0] for stream in streams]
+    first = min(today, *(int(ends[0] - lengths[0]) + 1 for ends, lengths in drawn_for))
+    horizon = max(int(periods.ends[-1]) for periods in drawn_for) - today
+    if nested:
+        first, horizon = max(min(first, today - WEEK + 1), 0), max(horizon, _NESTED_DAYS + WEEK)
+    projection = Projection.of(run, horizon=horizon, first=first, draws=draws)
+    rng = generator(run, seed)
     paths, present = projection.follow(
         unchanged, projection.future(unchanged, damping=damping, rng=rng)
     )
@@ -241,29 +244,24 @@ def forecast(
     values = {name: value[solved] for name, value in present.values.items()}
 
     counts, mixtures, expected = {}, {}, {}
-    for reports, (periods, every), mean, level in zip(
-        projection.model.streams, due, paths.means, paths.levels, strict=True
-    ):
-        stream = data.streams[reports.name]
-        noise = relative_noise(run, reports.name)
-        ends, by_day = periods.ends, cadence(stream, data.dates).days == 1
+    rngs = rng.spawn(len(streams)) if nested else [rng] * len(streams)
+    for at, reports in enumerate(projection.model.streams):
+        stream, ((ends, _), every) = data.streams[reports.name], due[at]
         by_chance = None
         if paths.drawn is not None and stream is data.main_stream:
             by_chance = Drawn(*(part[solved] for part in paths.drawn))
-        drawn, mixtures[reports.name] = _reports(
-            stream,
-            reports,
-            values,
-            mean[solved].clip(0),
-            noise,
-            first,
-            periods,
-            by_day,
-            by_chance,
-            rng,
+        mean, noise = paths.means[at][solved].clip(0), relative_noise(run, reports.name)
+        coming = ComingReports(stream, reports, values, mean, noise, first, by_chance, rngs[at])
+        daily = cadence(stream, data.dates).days == 1
+        if daily and (nested or stream.measure.span(every.days) > 1):
+            drawn, mixture = coming.by_day(drawn_for[at], days_off(stream, projection.calendar))
+        else:
+            drawn, mixture = coming.by_report(drawn_for[at])
+        mixtures[reports.name] = CountMixture(*(part[:, : len(ends)] for part in mixture))
+        counts[reports.name] = labelled(
+            drawn[:, : len(ends)], projection.calendar[list(ends)], data
         )
-        counts[reports.name] = labelled(drawn, projection.calendar[list(ends)], data)
-        curve = level[solved, today - first : ends[-1] - first + 1].sum(axis=2)
+        curve = paths.levels[at][solved, today - first : ends[-1] - first + 1].sum(axis=2)
         span = stream.measure.span(every.days)
         expected[reports.name] = labelled(
             curve * span, projection.calendar[today : ends[-1] + 1], data
@@ -271,51 +269,3 @@ def forecast(
     steps = {name: every.days for name, (_, every) in zip(data.streams, due, strict=True)}
     shares = {reports.name: reports.share_so_far() for reports in run.model.streams}
     return Forecast(data, counts, expected, steps, tuple(warnings), shares, mixtures)
-
-
-def _reports(
-    stream: Stream,
-    reports: Reports,
-    values: Values,
-    mean: Floats,
-    noise: Floats,
-    first: int,
-    periods: Periods,
-    by_day: bool,
-    by_chance: Drawn | None,
-    rng: Any,
-) -> tuple[Floats, CountMixture]:
-    """(draw, report, region): counts around the daily `mean`, which begins on day `first`.
-
-    With them comes the distribution that each was drawn from. A stochastic epidemic has drawn
-    its own `by_chance`, since they steer its course.
-    """
-    ends, spans = periods.ends - first, periods.spans(stream.measure)
-    if spans.max() == 1 or not by_day:
-        sums = over_periods(mean, ends, spans)
-        if by_chance is None:
-            counts, excess = _drawn(reports, values, sums, spans[:, None, None] / noise, rng)
-        else:
-            counts, excess = (over_periods(part, ends, spans) for part in by_chance)
-        parts = np.zeros_like(sums), sums, excess
-        return counts.sum(axis=2), CountMixture(*(part.sum(axis=2) for part in parts))
-    daily, excess = by_chance or _drawn(reports, values, mean, 1 / noise, rng)
-    so_far = stream.daily_rates()[first:]
-    if reports.truncated:
-        so_far = completed_counts(stream, reports, values, mean, first, rng)
-    known = np.full_like(daily, np.nan)
-    known[:, : len(stream.values) - first] = so_far
-    to_come = np.isnan(known)
-    counts = over_periods(np.where(to_come, daily, known), ends, spans).clip(0).round()
-    parts = np.nan_to_num(known), mean * to_come, excess * to_come
-    mixture = CountMixture(*(over_periods(part.sum(axis=2), ends, spans) for part in parts))
-    return counts.sum(axis=2), mixture
-
-
-def _drawn(
-    reports: Reports, values: Values, mean: Floats, spans: Floats, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """Counts around `mean`, and their variance beyond Poisson's."""
-    scatter = scatter_by_draw(reports, values, mean, spans)
-    # A generator of its own keeps scoring from changing the counts.
-    return scatter.draw(rng), mean**2 / scatter.numpy_size(rng.spawn(1)[0])

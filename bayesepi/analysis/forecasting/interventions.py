@@ -76,8 +76,12 @@ class Measures(NamedTuple):
 def under_measures(model: EpidemicModel, draw: Draw, measures: Measures) -> tuple[Paths, Present]:
     values, course = course_of(model, draw)
     active = measures.active[:, None, None]
+    contact = measures.contact
+    if model.reference:
+        # A factor on transmission changes growth by about its logarithm over the generation time.
+        contact **= values["generation_time"] / model.with_derived(draw[0])["generation_time"]
     daily = course.daily | {
-        "contact": course.daily.get("contact", 1.0) * jnp.where(active, measures.contact, 1.0),
+        "contact": course.daily.get("contact", 1.0) * jnp.where(active, contact, 1.0),
         _DOSES: jnp.where(active, measures.doses, 0.0),
     }
     if course.network.outflow is not None and measures.network.outflow is not None:

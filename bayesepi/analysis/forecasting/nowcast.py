@@ -15,6 +15,7 @@ from bayesepi.analysis.forecasting.projection import (
     solved_draws,
     unchanged,
 )
+from bayesepi.analysis.forecasting.reporting_days import as_published
 from bayesepi.analysis.forecasting.reporting_periods import (
     Periods,
     cadence,
@@ -80,7 +81,7 @@ def nowcast(
         name: _periods(name, stream, data.dates, days, sum) for name, stream in data.streams.items()
     }
     # A report that ends within those days may begin before them.
-    longest = max(int(stream.spans.max()) for stream in data.streams.values())
+    longest = max(int(stream.as_read.spans.max()) for stream in data.streams.values())
     first = max(min(int(ends[0] - spans[0]) for ends, spans in periods.values()) + 2 - longest, 0)
     projection = Projection.of(run, horizon=0, first=first, draws=draws)
     paths, present = projection.follow(unchanged, projection.future(unchanged, damping=0, rng=rng))
@@ -91,8 +92,10 @@ def nowcast(
     for reports, mean in zip(projection.model.streams, paths.means, strict=True):
         name, stream = reports.name, data.streams[reports.name]
         ends, span = periods[name]
-        counts = completed_counts(stream, reports, values, mean[solved].clip(0), first, rng)
-        so_far, dates = np.nan_to_num(stream.values)[None], data.dates[list(ends)]
+        counts = completed_counts(
+            as_published(stream), reports, values, mean[solved].clip(0), first, rng
+        )
+        so_far, dates = np.nan_to_num(stream.as_read.values)[None], data.dates[list(ends)]
         counts = np.pad(counts.sum(axis=2), ((0, 0), (first, 0), (0, 0)))
         final[name] = labelled(over_periods(counts, ends, span), dates, data)
         reported[name] = labelled(over_periods(so_far.sum(axis=2), ends, span), dates, data)[0]

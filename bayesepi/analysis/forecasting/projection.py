@@ -15,7 +15,7 @@ from bayesepi.dynamics.solving.simulation import Trajectory
 from bayesepi.errors import InputError
 from bayesepi.inference.core.compile_cache import keep_compiled_code
 from bayesepi.inference.core.methods import require_draws
-from bayesepi.inference.diagnostics.verdict import FIT_FAILED
+from bayesepi.inference.diagnostics.verdict import FIT_FAILED, Caveat
 from bayesepi.inference.runs.run import Run
 from bayesepi.io.core.data import Floats
 from bayesepi.model.course import Course
@@ -24,7 +24,7 @@ from bayesepi.model.observation.reports import LEAST_EXPECTED, Values
 from bayesepi.model.quantities import concatenated, in_batches, spread
 from bayesepi.model.season import has_season
 from bayesepi.model.stochastic import Outbreak, Stochastic
-from bayesepi.model.transmission import LEVEL_DAYS, WEEK
+from bayesepi.model.transmission import WEEK
 
 DAMPING = 0.5
 MOST_DAYS = 730
@@ -172,7 +172,8 @@ class Projection:
             return held
         if self.years is None:
             _, present = self.follow(follower, held, *shared)
-            growth, change = present.growth, future_growth(present, self.horizon, damping, rng)
+            growth, level_days = present.growth, self.model.growth_level_days
+            change = future_growth(present, self.horizon, damping, rng, level_days)
         elif damping != DAMPING:
             raise InputError(
                 "With a season, earlier years say how fast growth fades. Leave out --damping, or "
@@ -206,7 +207,9 @@ class Projection:
         return rng.random((count, periods, *self.model.population.shape))
 
 
-def future_growth(present: Present, days: int, damping: float, rng: np.random.Generator) -> Floats:
+def future_growth(
+    present: Present, days: int, damping: float, rng: np.random.Generator, level_days: float
+) -> Floats:
     """(draw, day, region): the change in the daily growth rate since the last fitted day.
 
     The trend and the deviations take new weekly steps at their fitted scales, and a share of the
@@ -236,7 +239,7 @@ def future_growth(present: Present, days: int, damping: float, rng: np.random.Ge
     unsteady = trend_sd**2 / (trend_sd**2 + _STEADY_TREND_SD**2)
     head_start = _HEAD_START_WEEKS * unsteady * (present.growth[:, None] > 0)
     faded = present.growth[:, None] * (1 - lasting ** (weeks[1:] + head_start))
-    return stepped[:, 1:] + LEVEL_DAYS * np.diff(stepped, axis=1) - faded[..., None]
+    return stepped[:, 1:] + level_days * np.diff(stepped, axis=1) - faded[..., None]
 
 
 def check_options(method: str, *, draws: int | None, damping: float, seed: int | None) -> None:
@@ -268,6 +271,9 @@ def solved_draws(run: Run, *paths: Paths) -> tuple[Any, list[str]]:
     warnings: list[str] = []
     if not run.verdict.passed:
         warnings.append(FIT_FAILED)
+    elif doubts := run.verdict.doubts():
+        doubt = f"This rests on a trend that the fit cannot tell, as {doubts[0].doubt}."
+        warnings.append(Caveat(doubt, "trend-in-doubt"))
     if not solved.all():
         warnings.append(
             f"The solver failed on {(~solved).sum()} of {len(solved)} draws, which are left out, "

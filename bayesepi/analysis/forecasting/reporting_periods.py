@@ -49,7 +49,8 @@ class Cadence(NamedTuple):
 
 
 def cadence(stream: Stream, dates: pd.DatetimeIndex) -> Cadence:
-    """That of the latest reports."""
+    """That of the latest reports, as they were read."""
+    stream = stream.as_read.with_midpoints()
     reported = stream.reported.reshape(len(stream.values), -1)
     # Regions may report on different days, so one series stands for all: the fullest.
     days = np.flatnonzero(reported[:, reported.sum(axis=0).argmax()])[-_RECENT_REPORTS:]
@@ -77,7 +78,8 @@ def weekday_number(name: str) -> int:
 
 
 def latest_report(stream: Stream) -> int:
-    return int(np.flatnonzero(stream.reported.any(axis=(1, 2))).max(initial=0))
+    reported = stream.as_read.with_midpoints().reported
+    return int(np.flatnonzero(reported.any(axis=(1, 2))).max(initial=0))
 
 
 def report_days(

@@ -26,6 +26,7 @@ from bayesepi.analysis.forecasting.projection import (
 )
 from bayesepi.analysis.forecasting.reporting_periods import as_day
 from bayesepi.analysis.posterior.by_region import LEVELS, labelled, quantile_columns, tidy
+from bayesepi.analysis.posterior.incidence import counts_all_infections
 from bayesepi.analysis.posterior.reproduction import OVERALL
 from bayesepi.errors import InputError
 from bayesepi.inference.diagnostics.checks import prior_influence
@@ -53,6 +54,8 @@ class ScenarioResult(Displayed):
     """For each quantity, (draw, date, region), from the start of the interventions on."""
     changed: Mapping[str, xr.DataArray]
     warnings: tuple[str, ...] = ()
+    _reported_only: bool = False
+    """Whether the model knows only the infections that the main stream counts."""
 
     def summary(self) -> pd.DataFrame:
         """A row for each quantity, statistic and region: the total over all days, and the peak.
@@ -94,12 +97,17 @@ class ScenarioResult(Displayed):
         simulated = " on simulated data" * self.data.simulated
         lines = [f"Scenario{simulated}: {self.description}.", f"All regions, to {last:%Y-%m-%d}:"]
         overall = self.summary().query(f"region == '{OVERALL}'").drop_duplicates("quantity")
+        main = next(iter(self.data.streams))
+        if self._reported_only:
+            overall = overall.replace({"quantity": {INFECTIONS: f"infections that become {main}"}})
         lines += [
             f"  {row['statistic']} {row['quantity']}: {row['scenario']:,.0f} against "
             f"{row['baseline']:,.0f}, a change of {row['percent_q50']:+.1f}% "
             f"(95% credible interval {row['percent_q2.5']:+.1f}% to {row['percent_q97.5']:+.1f}%)"
             for _, row in overall.iterrows()
         ]
+        if self._reported_only:
+            lines.append("Other infections are not counted. To count them, fix the ascertainment.")
         return [*lines, *(f"Warning: {warning}" for warning in self.warnings)]
 
 
@@ -167,9 +175,8 @@ def scenario(
 
     until = "" if end is None else f" to {ends:%Y-%m-%d}"
     description = f"{_describe(given)} from {begins:%Y-%m-%d}{until}"
-    return ScenarioResult(
-        data, description, quantities(baseline), quantities(changed), tuple(warnings)
-    )
+    courses = quantities(baseline), quantities(changed)
+    return ScenarioResult(data, description, *courses, tuple(warnings), counts_all_infections(run))
 
 
 def _period(

@@ -6,25 +6,28 @@ import pandas as pd
 from jax import Array
 
 from bayesepi.analysis.theory.reproduction import reproduction_number
+from bayesepi.inference.diagnostics.verdict import OVERALL
 from bayesepi.inference.runs.run import Run
 from bayesepi.io.core.data import Floats
 from bayesepi.model.joint import EpidemicModel
 from bayesepi.model.observation.reports import Values
 from bayesepi.model.quantities import over_draws
-from bayesepi.model.study.schema import Study
 
-OVERALL = "overall"
 _QUANTILES = {"q2.5": 0.025, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q97.5": 0.975}
 
 
-def r0_qualifier(study: Study) -> str | None:
+def r0_qualifier(run: Run) -> str | None:
     """What R0 is in a fit whose transmission varies; None where it is the usual one."""
-    if study.transmission.kind == "weekly":
+    options, variation = run.study.transmission, run.model.variation
+    if options.kind == "weekly" or variation.covariates is not None:
+        if variation.from_first_day:
+            return "R0 is that of the first day, as it was given a prior or a value. Rt follows."
+        cause = "by week" if options.kind == "weekly" else "with the covariates"
         return (
-            "R0 is an average over the fitted period, as transmission varies by week. It is not "
+            f"R0 is an average over the fitted period, as transmission varies {cause}. It is not "
             "the basic reproduction number at the start of the outbreak: for that, see Rt early on."
         )
-    if study.transmission.change_points:
+    if options.change_points:
         return "R0 is that of the days before the first change point."
     return None
 
@@ -49,7 +52,7 @@ def growth_table(run: Run) -> pd.DataFrame:
 
     def draws(name: str) -> np.ndarray:
         overall = paths[f"{name}_overall"].to_numpy()[..., None]
-        joined = np.concatenate([overall, paths[name].to_numpy()], axis=-1)
+        joined = np.concatenate([overall, paths[name].to_numpy()], axis=-1, dtype=float)
         return joined.reshape(-1, len(dates), len(regions)).T.reshape(len(dates) * len(regions), -1)
 
     table = {
@@ -57,10 +60,15 @@ def growth_table(run: Run) -> pd.DataFrame:
         "name": np.repeat((OVERALL, *run.data.names), len(dates)),
         "date": np.tile(dates, len(regions)),
     }
-    reproduction, growth = draws("Rt"), draws("growth_rate")
-    for name, values in (("Rt", reproduction), ("growth", growth)):
-        quantiles = np.quantile(values, list(_QUANTILES.values()), axis=1)
-        table |= {f"{name}_{label}": row for label, row in zip(_QUANTILES, quantiles, strict=True)}
+    levels, growth = list(_QUANTILES.values()), draws("growth_rate")
+    reproduction = np.quantile(draws("Rt"), levels, axis=1).reshape(-1, len(regions), len(dates))
+    # The trajectories are thinned. What the summary shows too is taken from all draws, as there.
+    posterior = run.results["posterior"].dataset
+    for name, part in (("Rt", np.s_[:, 0]), ("Rt_latest", np.s_[:, 1:, -1])):
+        if name in posterior:
+            reproduction[part] = np.quantile(posterior[name], levels, axis=(0, 1))
+    for name, rows in (("Rt", reproduction), ("growth", np.quantile(growth, levels, axis=1))):
+        table |= {f"{name}_{q}": row.ravel() for q, row in zip(_QUANTILES, rows, strict=True)}
     table["p_growing"] = (growth > 0).mean(axis=1)
     with np.errstate(divide="ignore"):
         table["doubling_days"] = np.log(2) / table["growth_q50"]
@@ -78,8 +86,13 @@ def coupled_reproduction(model: EpidemicModel, draws: Values, *, day: int | None
 
 
 def _weighted(model: EpidemicModel, sampled: Values, by_day: Array) -> Array:
-    course = model.course(model.complete(sampled))
+    values = model.complete(sampled)
+    course = model.course(values)
     inputs = {name: jnp.tensordot(by_day, series, 1) for name, series in course.daily.items()}
-    return reproduction_number(
+    number = reproduction_number(
         model.compartments, course.parameters | inputs, model.population, network=course.network
     )
+    if not model.reference:
+        return number
+    growth = model.timing(values).growth_at(number)
+    return model.timing(model.with_derived(sampled)).reproduction_at(growth)

@@ -57,7 +57,12 @@ def pinned(study: Study, data: Data) -> tuple[Study, Data]:
         lead_in = centre if lead_in is None else np.where(np.isnan(lead_in), centre, lead_in)
     # Negative corrections are pooled with earlier reports, which changes what each one spans.
     streams = {
-        r.name: Stream(np.where(r.reported, r.counts, np.nan), r.spans.astype(int), r.kind)
+        r.name: Stream(
+            np.where(r.reported, r.counts, np.nan),
+            r.spans.astype(int),
+            r.kind,
+            reporting=data.streams[r.name].reporting,
+        )
         for r in model.streams
     }
     pairs = zip(model.streams, stream_options(study, data).items(), strict=True)

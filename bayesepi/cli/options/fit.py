@@ -40,6 +40,8 @@ def _field(name: str, setting: Setting) -> tuple[str, Any, None]:
         kind, help = tuple[str, ...], [*help, "May be given several times."]
     elif table_in(kind) or _is_list(kind):
         kind = str
+    elif name == "likelihood":  # Cyclopts would take binomial for a misspelling.
+        kind, help = str, [*help, f"One of {', '.join(get_args(kind))}."]
     negative = None if kind is bool else ()
     parameter = Parameter(group=flag.group, help=" ".join(filter(None, help)), negative=negative)
     return name, Annotated[kind | None, parameter], None

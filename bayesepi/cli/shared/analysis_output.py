@@ -117,7 +117,7 @@ def of_run(folder: Path) -> Findings:
     found.reasons["equilibria"] = "they are found for given values, not for a fit"
     if not run.verdict.passed:
         found.notes.append("The fit failed its diagnostics, so do not rely on these values.")
-    if r0_qualifier(run.study) and not run.verdict.lacks_cases:
+    if r0_qualifier(run) and not run.verdict.lacks_cases:
         found.averaged = True
         found.notes.append(
             "Transmission varies in this fit, so that R0 is an average over the fitted period, and "

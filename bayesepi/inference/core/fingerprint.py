@@ -28,8 +28,9 @@ def fingerprint(study: Study, data: Data) -> dict[str, str]:
 
 def data_digest(data: Data) -> str:
     """Of everything that a saved run keeps of the data, but for the notes on how they were read."""
-    found = hashlib.sha256()
-    for name, variable in to_dataset(data).variables.items():
+    dataset = to_dataset(data)
+    found = hashlib.sha256(dataset.attrs["reporting"].encode())
+    for name, variable in dataset.variables.items():
         values = variable.to_numpy()
         found.update(f"{name}{values.shape}".encode())
         if values.dtype.kind == "f":  # NaN has several bit patterns.

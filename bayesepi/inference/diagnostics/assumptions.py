@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesepi.inference.diagnostics.verdict import Check
+from bayesepi.inference.diagnostics.verdict import LOOK_INCOMPLETE, OVERALL, Check
+from bayesepi.model.generation_time import MEAN, SD
 from bayesepi.model.observation.reports import Reports
-from bayesepi.model.screening import Totals
+from bayesepi.model.screening import falls_short, trend_of_total
 from bayesepi.model.season import YEAR, obstacle_to_season, rates_so_far, wants_season
 from bayesepi.model.study.presets import get_disease
 from bayesepi.model.transmission import sudden_dates
@@ -24,18 +25,25 @@ def assumption_checks(run: "Run") -> Iterator[Check]:
         if reports.measure.adds_up and reports.reported.any():
             yield _late_reports_check(run, reports)
     if wants_season(run.study):
-        yield _season_check(run)
+        yield season_check(run)
     if dates := sudden_dates(run.study.transmission, run.data.dates):
         message = (
             f"Transmission may change within days around {', '.join(map(str, dates))}. If only "
-            "testing or reporting changed then, set sudden_changes = [] under "
-            "[transmission]."
+            "testing or reporting changed then, give the day with --reporting-change."
         )
         yield Check("Sudden changes", "pass", message)
 
 
+def generation_days(run: "Run") -> float:
+    """Return the posterior median of the mean generation time."""
+    return float(np.median(run.results["posterior"]["generation_time"]))
+
+
 def _generation_time_check(run: "Run") -> Check:
     study, rests = run.study, "R0 and Rt rest on it, and growth rates do not."
+    days = generation_days(run)
+    if run.model.reference:
+        rests += " With so many regions, it is left as its prior has it."
     if (given := study.generation) is not None:
         source = "as given"
         if study.generation_time is None and study.disease is not None:
@@ -43,9 +51,13 @@ def _generation_time_check(run: "Run") -> Check:
             source = f"that of {disease.name} ({disease.source})"
         if given_rates := sorted(_RATES & {*study.priors, *study.fixed}):
             rests += f" It does not follow your {' and '.join(given_rates)}."
-        found = "The generation time is {}: about {:.1f} days, with an sd of {:.1f}."
-        return Check("Generation time", "pass", f"{found.format(source, *given.moments)} {rests}")
-    days = float(np.median(run.results["posterior"]["generation_time"]))
+        spread = run.summary["q50"].get(SD, run.model.fixed.get(SD, given.moments[1]))
+        found = (
+            f"The generation time is {source}: about {days:.1f} days, with an sd of {spread:.1f}."
+        )
+        if MEAN in run.model.priors and not run.model.reference:
+            found += " These are as fitted, with that as the prior."
+        return Check("Generation time", "pass", f"{found} {rests}")
     shape = "exponential, " * (len(study.compartments.infected) == 1)
     found = f"follows from the model's compartments: {shape}about {days:.1f} days"
     chosen = not isinstance(study.model, str) or _RATES & {*study.priors, *study.fixed}
@@ -58,7 +70,7 @@ def _generation_time_check(run: "Run") -> Check:
     return Check("Generation time", "warn", message)
 
 
-def _season_check(run: "Run") -> Check:
+def season_check(run: "Run") -> Check:
     if obstacle := obstacle_to_season(run.study, run.data):
         return Check("Season", "pass", f"Forecasts know no season, as {obstacle}.")
     message = (
@@ -80,7 +92,7 @@ def _late_reports_check(run: "Run", reports: Reports) -> Check:
             "The fit allows for that."
         )
         return Check("Late reports", "pass", message, subject=name)
-    if not Totals.of_stream(run.model, reports).falls_short():
+    if not falls_short(trend_of_total(run.model, reports)):
         message = f"The last days of {name} are taken as complete, as there is one release only."
         return Check("Late reports", "pass", message, subject=name)
     message = (
@@ -89,4 +101,5 @@ def _late_reports_check(run: "Run", reports: Reports) -> Check:
         "earlier releases too (--as-of-column), or end the fit before the incomplete days "
         "(--end)."
     )
-    return Check("Late reports", "warn", message, subject=name)
+    obscures = (OVERALL, *run.data.regions) if reports is run.model.streams[0] else ()
+    return Check("Late reports", "warn", message, "", name, obscures, LOOK_INCOMPLETE)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from bayesepi.inference.core.methods import gives_draws
+from bayesepi.inference.diagnostics.reporting_checks import reporting_checks
 from bayesepi.inference.diagnostics.verdict import Check, Level
 from bayesepi.io.core.data import Data, Floats, Stream
 from bayesepi.io.core.notes import warnings_in
@@ -15,6 +16,7 @@ from bayesepi.model.observation.sparseness import sparse_counts_notice
 from bayesepi.model.study.schema import Study
 from bayesepi.model.transmission import WEEK
 
+_WHOLE_TO = 1e-6
 _LEAST_CASES, _LEAST_RECENT_CASES, _RECENT_DAYS = 10, 5, 14
 # As shares of the counts that are not zero, and of the cases that were reported.
 _MANY_NEGATIVES, _MOST_NEGATIVES, _LEAST_NEGATIVES, _LARGE_CORRECTION = 0.05, 0.2, 4, 0.05
@@ -29,8 +31,11 @@ def count_checks(study: Study, data: Data) -> Iterator[Check]:
         yield Check("Reading", "warn", note)
     options = stream_options(study, data)
     for name, stream in data.streams.items():
+        if gives_draws(study.method):  # Point methods fit a curve to any numbers.
+            yield from _whole_number_checks(name, stream.as_read)
         if stream.measure.adds_up:
-            yield from _kind_checks(name, stream)
+            yield from _kind_checks(name, stream.as_read)
+        yield from reporting_checks(data, name)
         if count_negatives(stream):
             yield _corrections_check(name, stream, options[name].negatives)
     yield from _few_cases_checks(data)
@@ -39,9 +44,31 @@ def count_checks(study: Study, data: Data) -> Iterator[Check]:
         yield Check("Sparse counts", "warn", notice)
 
 
+def _whole_number_checks(name: str, stream: Stream) -> Iterator[Check]:
+    """A share or a concentration has no Poisson noise, and its unit would set its precision."""
+    values = stream.values[stream.reported & (stream.values != 0)]
+    broken = values[np.abs(values - values.round()) > _WHOLE_TO]
+    if stream.reporting.from_rates or not broken.size:
+        return
+    found = (
+        f"{broken.size:,} of the {values.size:,} values of {name} other than zero are not whole "
+        f"numbers, such as {broken[0]:g}, and were rounded."
+    )
+    if 2 * broken.size > values.size and not stream.reporting.trusted:
+        advice = (
+            "Shares, concentrations and averages are not counts: give the counts behind "
+            "them. For rates in 7 days per 100,000, use --kind incidence7. If these are counts, "
+            "as from a model or a correction, use --trust-reports."
+        )
+        yield Check("Whole numbers", "fail", f"{found} {advice}", subject=name)
+    else:
+        advice = "If they are shares, concentrations or averages, the intervals mean nothing."
+        yield Check("Whole numbers", "warn", f"{found} {advice}", subject=name)
+
+
 def _few_cases_checks(data: Data) -> Iterator[Check]:
     name = next(iter(data.streams))
-    counts = [stream.values.clip(0) for stream in data.streams.values()]
+    counts = [stream.with_midpoints().values.clip(0) for stream in data.streams.values()]
     total = sum(np.nansum(values) for values in counts)
     recent = sum(np.nansum(values[-_RECENT_DAYS:]) for values in counts)
     if total < _LEAST_CASES:

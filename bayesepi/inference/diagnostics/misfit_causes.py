@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bayesepi.dynamics.compartmental.compartments import TIME
 from bayesepi.errors import listing
 from bayesepi.inference.core.methods import gives_draws
 from bayesepi.inference.diagnostics.residuals import Residuals
@@ -17,7 +18,7 @@ from bayesepi.model.transmission import WEEK
 if TYPE_CHECKING:  # A run holds a verdict, so it lies above the checks.
     from bayesepi.inference.runs.run import Run
 _MOST_CAUSES = 2
-_EXHAUSTED = 0.9
+_EXHAUSTED, _SHORT_OF_COUNTS = 0.9, 1.2
 _BATCHED_SHARE = 0.1
 _WEEKDAY_SHARE, _WEEKDAY_DAYS = 0.4, 21
 
@@ -48,7 +49,10 @@ def _causes(run: "Run", residuals: Residuals, in_runs: bool) -> Iterator[str]:
             f"population of {run.data.population[:, region].sum():,.0f} may be too small. Check it "
             "and the ascertainment, and that the counts are not cumulative or rolling sums."
         )
-    if in_runs and study.transmission.kind == "constant":
+    varies = any(TIME in flow.expression.names for flow in study.compartments.infections)
+    if in_runs and varies:
+        yield "The way in which the force of infection depends on t may not suit these counts."
+    elif in_runs and study.transmission.kind == "constant":
         how = "--transmission weekly" if sampled else "--method approximate"
         yield f"Constant transmission cannot follow a change in the trend: use {how}."
     unknowns = {site.name for site in run.model.sites}
@@ -68,14 +72,19 @@ def _causes(run: "Run", residuals: Residuals, in_runs: bool) -> Iterator[str]:
 
 
 def _exhausted_region(run: "Run", residuals: Residuals, reports: Reports) -> int | None:
-    """Where the counts, or the fitted infections, take up nearly everyone."""
+    """Where the counts ask for more people than are left to infect.
+
+    An outbreak may truly reach nearly everyone, so the fit must also fall short of the counts.
+    """
     people = run.data.population.sum(axis=0)
     infections = run.results["trajectories"].dataset["infections"]
     fitted = infections.sum(set(infections.dims) - {"chain", "draw", "region"})
     needed = fitted.median(("chain", "draw")).to_numpy()
+    seen, expected = (np.nansum(a, axis=(0, 1)) for a in (residuals.observed, residuals.expected))
+    needed = needed * (seen > _SHORT_OF_COUNTS * expected)
     if run.data.streams[residuals.name].measure.adds_up:
-        counts = residuals.observed / np.max(reports.value(run.model.fixed, "ascertainment", 1.0))
-        needed = np.maximum(needed, np.nansum(counts, axis=(0, 1)))
+        share = np.max(reports.value(run.model.fixed, "ascertainment", 1.0))
+        needed = np.maximum(needed, seen / share)
     region = int((needed / people).argmax())
     return region if needed[region] > _EXHAUSTED * people[region] else None
 

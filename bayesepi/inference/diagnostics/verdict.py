@@ -9,6 +9,11 @@ from bayesepi.setting_names import Message
 
 Level = Literal["pass", "warn", "fail"]
 
+OVERALL = "overall"
+"""What results call all regions together."""
+LOOK_INCOMPLETE = "the last days look incomplete"
+_MOST_PRINTED_ON_REPORTS = 12
+
 # Text that was saved without a code, with the code that it stands for. A group is its subject.
 _UNCODED = {
     r"(\S+) is mostly prior:": "mostly-prior",
@@ -36,8 +41,13 @@ class Check:
     """For programs: one of the codes in docs/guides/diagnostics.md. By default, from the name."""
     subject: str | None = None
     """The parameter, stream or region that the finding is about, if it is about one."""
+    obscures: tuple[str, ...] = ()
+    """The regions whose latest trend cannot be told because of it. "overall" is their total."""
+    doubt: str = ""
+    """Why not, as a clause."""
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "obscures", tuple(self.obscures))
         object.__setattr__(self, "message", Message(str.__str__(self.message)))
         if not self.code:
             object.__setattr__(self, "code", self.name.lower().replace(" ", "-"))
@@ -79,12 +89,23 @@ class Verdict:
 
     @classmethod
     def from_saved(cls, checks: Iterable[Mapping[str, Any]]) -> Self:
-        """Runs of format 1 have no codes, so theirs are inferred."""
-        return cls(tuple(Check(**{**_inferred(c["message"]), **c}) for c in checks))
+        """Runs of format 1 have no codes, nor those of format 2 `obscures`. They are inferred."""
+
+        def completed(saved: Mapping[str, Any]) -> Check:
+            inferred = _inferred(saved["message"])
+            if saved.get("code") == "late-reports" and saved["level"] == "warn":
+                inferred |= {"obscures": (OVERALL,), "doubt": LOOK_INCOMPLETE}
+            return Check(**{**inferred, **saved})
+
+        return cls(tuple(map(completed, checks)))
 
     def concerns(self, code: str) -> tuple[Check, ...]:
         """The warnings and failures with this code."""
         return tuple(c for c in self.checks if c.code == code and c.level != "pass")
+
+    def doubts(self, region: str = OVERALL) -> tuple[Check, ...]:
+        """The checks because of which this region's latest trend cannot be told."""
+        return tuple(check for check in self.checks if region in check.obscures)
 
     @property
     def passed(self) -> bool:
@@ -99,10 +120,21 @@ class Verdict:
     def headline(self) -> str:
         if not self.passed:
             return "Do not rely on this fit: it failed its checks."
+        if doubts := self.doubts():
+            return (
+                "The fit passed its checks, but cannot tell whether the epidemic is growing, as "
+                f"{doubts[0].doubt}."
+            )
         if any(check.level == "warn" for check in self.checks):
             return "The fit passed its checks, with caveats."
         return "The fit passed all its checks."
 
     def __str__(self) -> str:
-        lines = [f"  {check.level:<4}  {check.message}" for check in self.checks]
+        on_reports = [check for check in self.checks if check.code == "reporting"]
+        hidden = set(on_reports[_MOST_PRINTED_ON_REPORTS:])
+        lines = [f"  {c.level:<4}  {c.message}" for c in self.checks if c not in hidden]
+        if hidden:
+            lines.append(
+                f"The report and `bayesepi check` list {len(hidden):,} more remarks on the reports."
+            )
         return "\n".join([self.headline, *lines])

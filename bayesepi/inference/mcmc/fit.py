@@ -82,7 +82,10 @@ def input_checks(run: Run) -> Iterator[Check]:
         posterior = run.results["posterior"].to_dataset()
         yield from initial_cases_checks(run.model, posterior)
         influence = prior_influence(run.model, posterior)
-        yield from prior_checks(influence, weekly=run.study.transmission.kind == "weekly")
+        averaged = (
+            run.study.transmission.kind == "weekly" and not run.model.variation.from_first_day
+        )
+        yield from prior_checks(influence, weekly=averaged)
 
 
 def _computation_checks(run: Run, posterior: Posterior) -> Iterator[Check]:

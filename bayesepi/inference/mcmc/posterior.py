@@ -1,6 +1,7 @@
 """From a study and its data to draws from the posterior."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -8,12 +9,14 @@ import jax
 import numpy as np
 
 from bayesepi.dynamics.compartmental.network import holds_commuting
+from bayesepi.dynamics.solving.solvers import ADAPTIVE
 from bayesepi.errors import InputError
 from bayesepi.inference.core import timing
 from bayesepi.inference.core.checkpoint import Checkpoint
 from bayesepi.inference.core.methods import METHODS, Attempt
 from bayesepi.inference.core.progress import Progress
 from bayesepi.inference.core.runtime import Runtime, usable_cores
+from bayesepi.inference.core.runtime import runtime as on_device_of
 from bayesepi.inference.core.timing import Deadline, Stage
 from bayesepi.inference.mcmc.chains import Chains, choose_layout
 from bayesepi.inference.mcmc.draws import Sample
@@ -63,7 +66,7 @@ def draw_posterior(
     method = METHODS[study.method]
     count = study.chains or method.chains
     layout = choose_layout(study.chain_layout, count, runtime.devices)
-    search_seconds = 0.0
+    search_began = search_seconds = 0.0
 
     def chains_for(model: EpidemicModel, transport: Transport) -> Chains:
         model, transport = jax.device_put(model), on_device(transport)
@@ -75,28 +78,24 @@ def draw_posterior(
         seconds = gradients * gradient_seconds(probe, start)
         progress.tell(duration_notice(method, seconds, deadline.left))
 
-    def explore(model: EpidemicModel) -> tuple[int, bool, Transport]:
-        nonlocal search_seconds
+    def compile_ahead(model: EpidemicModel, probe: Probe) -> None:
         progress.stage("Compiling")
-        probe, rng = Probe(model, runtime), np.random.default_rng([study.seed, 0])
         runtime.ahead(chains_for(model, probe.identity).compile)
-        try:
-            start = find_start(model, probe, rng)
-        except NoStartError:
-            # A step that is too long for the rates makes every solve blow up.
-            if shorter := finer(study, model, np.inf):
-                return explore(shorter)
-            raise explain_no_start(given, data) from None
-        if progress.display and not search_seconds:
+
+    def on_start(probe: Probe, start: Floats) -> None:
+        nonlocal search_began
+        if progress.display and not search_began:
             announce(probe, start)
         progress.stage("Finding the shape of the posterior")
-        began = timing.now()
-        transport = fit_transport(probe, start, rng, deadline)
-        search_seconds = timing.now() - began
-        centre, _ = transport.forward(np.zeros(probe.layout.size))
-        shorter = finer(study, model, step_error(model, over_draws(constrain, model, centre[None])))
-        if shorter and not deadline.stops("search"):
-            return explore(shorter)
+        search_began = timing.now()
+
+    def explore(model: EpidemicModel) -> tuple[int, bool, Transport]:
+        nonlocal search_seconds
+        try:
+            model, transport = _search(study, model, runtime, deadline, compile_ahead, on_start)
+        except NoStartError:
+            raise explain_no_start(given, data) from None
+        search_seconds = timing.now() - search_began
         return model.solver.steps_per_day, holds_commuting(model.network), transport
 
     model = padded(given)
@@ -130,3 +129,46 @@ def draw_posterior(
             sampler.chains = chains_for(model, transport)
     seconds = time.perf_counter() - started
     return Posterior(given, sample, layout, seconds, tuple(sampler.discarded), deadline.cut)
+
+
+def with_settled_step(study: Study, model: EpidemicModel) -> EpidemicModel:
+    """Return the model with the solver's step that a fit would sample it with."""
+    if not model.sites or model.solver.name in ADAPTIVE or study.solver.steps_per_day:
+        return model
+    with on_device_of(study.device) as runtime:
+        try:
+            found, _ = _search(study, padded(coarsest(study, model)), runtime, Deadline())
+        except NoStartError:
+            return model
+    return with_steps(model, found.solver.steps_per_day, held=holds_commuting(found.network))
+
+
+def _search(
+    study: Study,
+    model: EpidemicModel,
+    runtime: Runtime,
+    deadline: Deadline,
+    on_model: Callable[[EpidemicModel, Probe], None] = lambda *_: None,
+    on_start: Callable[[Probe, Floats], None] = lambda *_: None,
+) -> tuple[EpidemicModel, Transport]:
+    """Fit the transport, with ever shorter steps until the solver is accurate at its centre.
+
+    The two callbacks are told of each model that is tried, and of its starting point.
+    """
+    while True:
+        probe, rng = Probe(model, runtime), np.random.default_rng([study.seed, 0])
+        on_model(model, probe)
+        try:
+            start = find_start(model, probe, rng)
+        except NoStartError:
+            # A step that is too long for the rates makes every solve blow up.
+            if (shorter := finer(study, model, np.inf)) is None:
+                raise
+        else:
+            on_start(probe, start)
+            transport = fit_transport(probe, start, rng, deadline)
+            centre, _ = transport.forward(np.zeros(probe.layout.size))
+            error = step_error(model, over_draws(constrain, model, centre[None]))
+            if (shorter := finer(study, model, error)) is None or deadline.stops("search"):
+                return model, transport
+        model = shorter

@@ -216,7 +216,7 @@ def _unconstrained_parts(model: EpidemicModel, vector: Array) -> tuple[dict[str,
             (jnp.ones_like(parts[name]),),
         )
         log_jacobian += jnp.log(slope)
-        if "kappa" in parts:
+        if "kappa" in parts and not model.reference:
             parts["kappa"] += jnp.log(timing.generation_time / _USUAL_GENERATION_DAYS)
     if layout.persistence is not None:
         persistence = hyper["persistence"]
@@ -225,6 +225,9 @@ def _unconstrained_parts(model: EpidemicModel, vector: Array) -> tuple[dict[str,
         log_jacobian += regions / 2 * jnp.log1p(-(persistence**2))
     if counts_in_logs(model):
         values = hyper | _constrain(model, (*layout.core, *layout.regional), parts, hyper)
+        if model.reference:
+            values = model.complete(values)
+            timing = model.timing(values)
         values = values if "R0" in values else model.complete(values)
         if (weekly := model.weekly_rates(values, timing)) is not None:
             # A shear, whose Jacobian is one.

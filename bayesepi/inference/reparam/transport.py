@@ -3,7 +3,7 @@
 Given the hyperparameters, the latent values are nearly normal, but their centre and spread move
 with the hyperparameters. The map follows that movement, and so removes the funnels and curved
 ridges that slow samplers down. It is invertible and its Jacobian is counted, so a poor map costs
-time but never changes the posterior.
+NUTS time but never changes the posterior. It does bias unadjusted Langevin dynamics.
 """
 
 from typing import Any, NamedTuple, Self

@@ -33,7 +33,7 @@ from bayesepi.model.study.declaration import ModelDeclaration
 from bayesepi.model.study.schema import Study
 from bayesepi.model.study.toml import study_document, study_toml, with_paths_from
 
-FORMAT = 2
+FORMAT = 3
 
 _ENGINE: Final = "h5netcdf"
 _COMPRESSED = {"zlib": True, "complevel": 1, "shuffle": True}
@@ -223,7 +223,7 @@ def _unreadable(path: Path | str, error: OSError) -> InputError:
 def _damaged(folder: Path, cause: str) -> InputError:
     return InputError(
         f"The run in {folder} is damaged: {' '.join(cause.split()).rstrip('.')}. "
-        "Restore the whole folder from a copy, or fit again."
+        "Restore the whole folder from a copy, or fit again with --replace."
     )
 
 

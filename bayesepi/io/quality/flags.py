@@ -37,7 +37,7 @@ def over_ages(stream: Stream) -> Stream:
 
 def find_flags(data: Data, name: str) -> list[Flag]:
     """The flags of one stream, summed over ages."""
-    stream = over_ages(data.streams[name])
+    stream = over_ages(data.streams[name].with_midpoints())
     uncovered = np.isnan(stream.daily_rates()[:, 0])
     flags: list[Flag] = []
     for region, people in enumerate(data.population.sum(axis=0)):

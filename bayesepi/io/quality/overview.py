@@ -11,6 +11,7 @@ from bayesepi.errors import listing
 from bayesepi.io.core.data import Data, Stream
 from bayesepi.io.core.notes import by_file
 from bayesepi.io.quality.flags import Flag, Problem, over_ages
+from bayesepi.io.quality.remarks import remarks_on
 from bayesepi.setting_names import worded
 
 _WIDTH = 100
@@ -27,11 +28,18 @@ _PROBLEMS: dict[Problem, tuple[str, str]] = {
 
 
 def overview(data: Data, flags: Mapping[str, list[Flag]]) -> str:
-    """`flags` are by stream."""
+    """The `data` have been screened, and the `flags` are by stream."""
     lines = [*_contents(data), "", *_notes(data)]
     for name, stream in data.streams.items():
-        lines += ["", f"Statistics of {name}, per report", _statistics(data, over_ages(stream))]
+        lines += [
+            "",
+            f"Statistics of {name}, per report",
+            _statistics(data, over_ages(stream.as_read)),
+        ]
         lines += ["", f"Flags in {name}", *(list(_flags(data, flags[name])) or ["  None."])]
+        if remarks := [remark for remark in remarks_on(data, name) if remark.warns]:
+            lines += ["", f"Suspect reports of {name}, and what a fit does with them"]
+            lines += [_wrapped(str(remark.text), 2) for remark in remarks]
     return "\n".join(lines)
 
 

@@ -153,7 +153,7 @@ class NegativeBinomial(Scatter):
 
     def numpy_rate(self, rng: np.random.Generator) -> Any:
         size = np.broadcast_to(self.numpy_size(rng), np.shape(self.mean))
-        return np.asarray(self.mean) * rng.gamma(size) / size
+        return np.asarray(self.mean, dtype=float) * rng.gamma(size) / size
 
     def jax_rate(self, keys: Array, shape: tuple[int, ...]) -> Any:
         size = self._jax_size(keys[0], shape)

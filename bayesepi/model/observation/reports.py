@@ -1,7 +1,7 @@
 """From an epidemic to the counts that one stream is expected to report."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -19,6 +19,7 @@ from bayesepi.io.core.measures import MEASURES, Measure, MeasureName
 from bayesepi.model.editions import Edition
 from bayesepi.model.observation.likelihoods import LIKELIHOODS, Scatter, Tally
 from bayesepi.model.observation.negative_counts import without_negatives
+from bayesepi.model.observation.suppressed import Suppressed
 from bayesepi.model.observation.truncation.of_stream import truncation_on
 from bayesepi.model.observation.truncation.shares import FACTORS, Truncation
 from bayesepi.model.study.schema import Study
@@ -59,6 +60,10 @@ class Reports:
     completeness: Any
     truncation: Truncation | None
     """How incomplete the reports are, by their releases. A given completeness takes its place."""
+    changes: Any = None
+    """(day, region, change): 1 from each stated change in reporting on."""
+    suppressed: Suppressed | None = None
+    """The reports of which only an interval is known. They do not count as `reported`."""
     tally: Tally | None = None
     """In a padded model, where it spares the sampler most of the likelihood's logarithms."""
 
@@ -73,11 +78,13 @@ class Reports:
         model: CompartmentModel,
         calendar: pd.DatetimeIndex,
         holidays: Any,
+        changes: Iterable[tuple[int, Any]],
         edition: Edition,
     ) -> Self:
         """Days of the `calendar` beyond the stream's own have no reports.
 
-        `holidays` are None, or (day, region) from the day before the calendar.
+        `holidays` are None, or (day, region) from the day before the calendar. Each of the
+        `changes` in reporting is its first day, and whether it concerns each region.
         """
         truncation = None if options.completeness else truncation_on(stream.releases, calendar)
         if holidays is not None:
@@ -87,9 +94,10 @@ class Reports:
         if len(options.completeness) > days:
             raise InputError(f"The completeness of {name} lists more days than the data have.")
         future = ((0, len(calendar) - days), (0, 0), (0, 0))
-        continues = np.zeros_like(stream.reported)
-        for lag in range(min(int(stream.spans.max()), days) - 1):
-            continues[: days - lag] |= stream.reported[lag:] & (stream.spans[lag:] > lag + 1)
+        continues, every = np.zeros_like(stream.reported), stream.with_midpoints()
+        for lag in range(min(int(every.spans.max()), days) - 1):
+            continues[: days - lag] |= every.reported[lag:] & (every.spans[lag:] > lag + 1)
+        steps = [(np.arange(len(calendar))[:, None] >= day) & regions for day, regions in changes]
         completeness = np.ones(len(calendar))
         completeness[days - len(options.completeness) : days] = options.completeness
         delay = options.delay
@@ -103,13 +111,15 @@ class Reports:
             edition=edition,
             counts=np.pad(np.round(np.nan_to_num(stream.values)), future),
             reported=np.pad(stream.reported, future),
-            spans=np.pad(stream.spans.astype(float), future, constant_values=1),
+            spans=np.pad(every.spans.astype(float), future, constant_values=1),
             continues=np.pad(continues, future),
             weekdays=np.eye(7)[calendar.day_of_week],
             holidays=calendar.isin(pd.to_datetime(list(options.holidays))).astype(float),
             public_holidays=holidays,
             completeness=completeness,
             truncation=truncation,
+            changes=np.stack(steps, axis=-1).astype(float) if steps else None,
+            suppressed=stream.bounds and Suppressed.of(*stream.bounds),
         )
 
     @property
@@ -125,8 +135,30 @@ class Reports:
         return values.get(self.prefix + name, default)
 
     def ascertainment(self, values: Values) -> Array:
-        """The share that is ever reported, as (age, 1) or (1, 1)."""
-        return jnp.reshape(self.value(values, "ascertainment"), (-1, 1))
+        """The share that is ever reported, on the first day. It broadcasts to (age, region)."""
+        share = self.value(values, "ascertainment")
+        return share if jnp.ndim(share) == 2 else jnp.reshape(share, (-1, 1))
+
+    def daily_ascertainment(self, values: Values) -> Array:
+        """The same after any changes in reporting. It broadcasts to (day, age, region)."""
+        if self.changes is None:
+            return self.ascertainment(values)
+        logs = self.changes @ self.value(values, "reporting_change")
+        return self.ascertainment(values) * jnp.exp(logs)[:, None, :]
+
+    @property
+    def informative(self) -> Any:
+        """Whether each cell has a report, be it exact or suppressed."""
+        if self.suppressed is None:
+            return self.reported
+        return self.reported | self.suppressed.mask(self.counts.shape)
+
+    def with_midpoints(self) -> Floats:
+        """The counts, with the middle of each suppressed one's interval, and NaN for no report."""
+        counts = np.where(self.reported, self.counts, np.nan)
+        if (hidden := self.suppressed) is not None:
+            counts.flat[hidden.cells] = (hidden.counts[0] + hidden.counts[-1]) / 2
+        return counts
 
     def daily_mean(self, values: Values, trajectory: Trajectory, *, ongoing: bool) -> Array:
         """The expected count for each day, once reporting is complete.
@@ -148,7 +180,7 @@ class Reports:
         return self.reported_of(values, events)
 
     def reported_of(self, values: Values, events: Array) -> Array:
-        return events * self.ascertainment(values) * self.calendar_effect(values)
+        return events * self.daily_ascertainment(values) * self.calendar_effect(values)
 
     def truncated_share(self, values: Values) -> Array | None:
         """Of each report, the share that has arrived by its releases; None without them."""

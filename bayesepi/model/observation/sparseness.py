@@ -11,7 +11,7 @@ _SPARSE, _ENOUGH_FOR_DETAIL = 10, 30
 
 def typical_week(data: Data) -> float:
     """The main stream's mean weekly count in the median region."""
-    by_region = daily_mean(data.main_stream.daily_rates().clip(0))
+    by_region = daily_mean(data.main_stream.with_midpoints().daily_rates().clip(0))
     return 7 * float(np.median(np.nansum(by_region, axis=0)[~np.isnan(by_region).all(axis=0)]))
 
 

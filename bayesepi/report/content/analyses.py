@@ -12,24 +12,23 @@ from bayesepi.analysis.forecasting.forecast import Forecast, forecast
 from bayesepi.analysis.forecasting.nowcast import Nowcast, nowcast
 from bayesepi.analysis.forecasting.scenario import ScenarioResult, scenario
 from bayesepi.analysis.posterior.attribution import Attribution, attribution
+from bayesepi.analysis.posterior.incidence import Incidence, weekly_incidence
 from bayesepi.analysis.posterior.reproduction import growth_table
+from bayesepi.analysis.posterior.trend import latest_trend
 from bayesepi.errors import InputError
 from bayesepi.inference.diagnostics.checks import prior_influence
 from bayesepi.inference.runs.run import Run
-from bayesepi.io.core.data import Floats, daily_mean
+from bayesepi.io.core.data import Floats
 from bayesepi.report.content.predictive_intervals import Bands, predictive_bands
 
 ALL_REGIONS, ALL_AGES = "All regions", "All ages"
 MOST_PANELS, MOST_ROUTES = 12, 60
 QUANTILE_NAMES = ("q2.5", "q25", "q50", "q75", "q97.5")
 FORECAST_DAYS = 14
-SURE, LIKELY = 0.975, 0.8
-"""The chances from which the report states a trend outright, and as probable."""
 SCENARIO_TITLES = {"commuting": "If commuting were halved", "contact": "If contact fell by a fifth"}
 _SCENARIO_FACTORS: dict[str, Any] = {"commuting": 0.5, "contact": 0.8}
 # A scenario shares its draws with its baseline, so few of them settle the difference.
 _SCENARIO_OPTIONS: dict[str, Any] = {"days": FORECAST_DAYS, "draws": 200}
-_WEEK, _PEOPLE = 7, 100_000
 
 
 @dataclass(frozen=True)
@@ -109,10 +108,18 @@ class Material:
 
     @cached_property
     def latest(self) -> pd.DataFrame:
-        """`growth_table` on the last day, with a row for each place and its `incidence`."""
+        """`growth_table` on the last day, with each place's `trend` and median `incidence`."""
         days = len(self.run.data.dates)
         rows = self._growth.iloc[days - 1 :: days].reset_index(drop=True)
-        return rows.assign(name=self.places, incidence=self._recent_incidence())
+        pairs = zip(rows["p_growing"], rows["region"], strict=True)
+        trends = [latest_trend(chance, region, self.run.verdict) for chance, region in pairs]
+        return rows.assign(
+            name=self.places, trend=trends, incidence=self.incidence.values[0, :, -1]
+        )
+
+    @cached_property
+    def incidence(self) -> Incidence:
+        return weekly_incidence(self.run)
 
     @cached_property
     def mostly_prior(self) -> set[str]:
@@ -147,14 +154,3 @@ class Material:
             name: scenario(self.run, **_SCENARIO_OPTIONS, **{name: _SCENARIO_FACTORS[name]})
             for name in self.scenario_names
         }
-
-    def _recent_incidence(self) -> Floats:
-        """The main stream's last 7 days per 100,000 people, once complete; NaN for a prevalence."""
-        data = self.run.data
-        if not data.main_stream.measure.adds_up:
-            return np.full(len(self.places), np.nan)
-        complete = data.main_stream.daily_rates() / self.run.model.streams[0].share_so_far()
-        weekly = _WEEK * daily_mean(complete[-_WEEK:]).sum(axis=0)
-        people = np.where(np.isnan(weekly), np.nan, data.population.sum(axis=0))
-        whole = np.nansum(weekly) / np.nansum(people) if np.isfinite(people).any() else np.nan
-        return _PEOPLE * np.array([whole, *(weekly / people)])

@@ -5,21 +5,22 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from bayesepi.analysis.comparison.commuting.finding import commuting_answer
 from bayesepi.analysis.comparison.commuting.patterns import is_testable
-from bayesepi.inference.diagnostics.verdict import without
+from bayesepi.analysis.posterior.trend import LIKELY, QUESTION, SURE, TRENDS, overall_answer
+from bayesepi.inference.diagnostics.assumptions import generation_days
+from bayesepi.inference.diagnostics.verdict import OVERALL, without
+from bayesepi.model.transmission import WEEK
 from bayesepi.report.content import wording
-from bayesepi.report.content.analyses import LIKELY, SURE, Material
+from bayesepi.report.content.analyses import Material
 from bayesepi.report.content.estimates import pace
 from bayesepi.report.content.forecast_tables import forecast_sentence, periods
 
 _WITHHELD = "This fit cannot say."
 _ASSUMPTIONS = ("generation-time", "late-reports", "season", "sudden-changes")
 _SMALL_SHARE = 0.05
-_FINDINGS = {
-    "supported": "The data say that it does.",
-    "not supported": "The data do not support it.",
-    "cannot tell": "These data cannot tell.",
-}
+_RISING = ("growing", "probably growing")
+_MOST_ON_REPORTS = 2
 
 
 class Answer(NamedTuple):
@@ -45,73 +46,71 @@ def answers(material: Material) -> list[Answer]:
 
 
 def _growing(material: Material) -> Answer:
-    run, now = material.run, material.latest.iloc[0]
-    chance = now["p_growing"]
-    clear = max(chance, 1 - chance) >= LIKELY
-    if max(chance, 1 - chance) >= SURE:
-        answer = "Yes, it is growing." if chance > 0.5 else "No, it is shrinking."
-    elif clear:
-        answer = f"It is probably {'growing' if chance > 0.5 else 'shrinking'}."
-    else:
-        answer = "It could be growing or shrinking."
-    late = [check.message for check in run.verdict.concerns("late-reports")]
-    if late:
-        answer = "That is unclear, as the last days look incomplete."
+    verdict, now = material.run.verdict, material.latest.iloc[0]
+    chance, trend = now["p_growing"], now["trend"]
     rt = wording.between(now["Rt_q2.5"], now["Rt_q97.5"], wording.fixed)
+    rt = f"{now['Rt_q50']:.2f} (95% credible interval {rt})"
+    if doubts := verdict.doubts():
+        reasons = _few([check.message for check in doubts])
+        reasons.append(f"If the reports are right, the reproduction number (Rt) is {rt}.")
+        return Answer(QUESTION, overall_answer(chance, verdict), reasons, "warn")
     growth = [now["growth_q50"], now["growth_q2.5"], now["growth_q97.5"]]
     speed = (
-        f"At this rate, the number infected {pace(*growth)}."
-        if clear
-        else f"The daily change is {wording.estimate(np.expm1(growth), write=wording.change)}."
+        f"The daily change is {wording.estimate(np.expm1(growth), write=wording.change)}."
+        if trend == "unclear"
+        else f"At this rate, the number infected {pace(*growth)}."
     )
     reasons = [
         f"The chance of growth is {wording.probability(chance)}. The reproduction number (Rt), or "
-        f"infections per infection, is {now['Rt_q50']:.2f} (95% credible interval {rt}). {speed}"
+        f"infections per infection, is {rt}. {speed}"
     ]
-    by_rt, by_trend = (
-        (now["Rt_q2.5"] > 1, now["Rt_q97.5"] < 1),
-        (chance >= SURE, chance <= 1 - SURE),
-    )
-    if by_rt != by_trend and not material.constant:
+    by_rt = (now["Rt_q2.5"] > 1, now["Rt_q97.5"] < 1)
+    if by_rt != (trend == "growing", trend == "shrinking") and not material.constant:
         reasons[0] += " That chance is for the lasting trend, while Rt has passing swings too."
-    reasons += [check.message for check in run.verdict.concerns("few-cases")]
+    reasons += [check.message for check in verdict.concerns("few-cases")]
     if material.constant:
         reasons.append(
             "This fit holds transmission constant, so it would miss a recent turn. "
             "Weekly transmission follows changes."
         )
-    return Answer("Is the epidemic growing?", answer, late + reasons, "warn" if late else "plain")
+    return Answer(QUESTION, overall_answer(chance, verdict), reasons)
 
 
 def _where(material: Material) -> Answer:
     regions = material.latest.iloc[1:].sort_values("growth_q50", ascending=False)
-    growing = regions[regions["p_growing"] >= LIKELY]
-    shrinking = int((regions["p_growing"] <= 1 - LIKELY).sum())
-    unclear, total = len(regions) - len(growing) - shrinking, len(regions)
-    sure = (np.abs(regions["p_growing"] - 0.5) >= SURE - 0.5).all()
-    if total in (len(growing), shrinking):
+    total, counts = len(regions), regions["trend"].value_counts()
+    phrases = {
+        trend: f"{trend} in {counts[trend]}" for trend in reversed(TRENDS) if trend in counts
+    }
+    rising = [phrases.pop(trend) for trend in _RISING if trend in phrases]
+    sentences = []
+    if counts.index[0] != "unclear" and len(counts) == 1:
         every = "both" if total == 2 else f"all {total}"
-        trend = f"{'probably ' * (not sure)}{'shrinking' if shrinking else 'growing'}"
-        answer = f"{trend.capitalize()} in {every} regions."
-    elif len(growing):
-        answer = f"Probably growing in {len(growing)} of {total} regions."
+        answer, phrases = f"{counts.index[0].capitalize()} in {every} regions.", {}
+        answer = answer.replace("Cannot tell in", "The trend cannot be told in")
+    elif rising:
+        answer = f"{wording.joined(rising).capitalize()} of {total} regions."
     else:
         answer = "No region is clearly growing."
-    sentences = []
     # A region without cases has the most people left to infect, but nothing there is growing yet.
-    if fastest := list(growing.loc[growing["incidence"] > 0, "name"].head(3 if total > 3 else 1)):
+    recent = material.run.data.main_stream.with_midpoints().values[-2 * WEEK :]
+    has_cases = np.nansum(recent, axis=(0, 1))[regions.index - 1] > 0
+    growing = regions[regions["trend"].isin(_RISING) & has_cases]
+    if fastest := list(growing["name"].head(3 if total > 3 else 1)):
         sentences.append(f"Growth looks fastest in {wording.joined(fastest)}.")
-    if total not in (len(growing), shrinking):
-        counts = {"probably shrinking": shrinking, "unclear": unclear}
-        parts = [f"{state} in {count}" for state, count in counts.items() if count]
-        sentences.append(f"The trend is {wording.joined(parts)}.")
+    if phrases:
+        sentences.append(f"The trend is {wording.joined(list(phrases.values()))}.")
+    if 0 < len(doubted := regions.loc[regions["trend"] == "cannot tell", "name"]) < total:
+        sentences.append(f"The reports cannot tell the trend in {wording.joined(list(doubted))}.")
     if "probably" in f"{answer}{sentences}".lower():
-        sentences.append(f"“Probably” means a chance of {LIKELY:.0%} or more.")
+        sentences.append(
+            f"“Probably” means a chance of {LIKELY:.0%} or more, but under {SURE:.1%}."
+        )
     reasons = [" ".join(sentences)] if sentences else []
-    if regions["incidence"].max() > 0:
+    if has_cases.any():
         top = regions.loc[regions["incidence"].idxmax()]
         reasons.append(
-            f"The last 7 days brought the most {next(iter(material.run.data.streams))} per "
+            f"By the fit, the last 7 days brought the most {material.incidence.what} per "
             f"100,000 people in {top['name']}: {wording.number(top['incidence'])}, against "
             f"{wording.number(material.latest['incidence'][0])} overall."
         )
@@ -123,14 +122,15 @@ def _where(material: Material) -> Answer:
 def _ahead(material: Material) -> Answer | None:
     if (forecast := material.forecast) is None or not (first := next(periods(forecast), None)):
         return None
-    now = material.latest.iloc[0]
-    clear = max(now["p_growing"], 1 - now["p_growing"]) >= LIKELY
     about = wording.whole(float(f"{np.median(first.paths[:, 0]):.2g}"))
     answer = f"About {about} {forecast.stream()} {first.name}."
-    sentence = forecast_sentence(forecast, now["growth_q50"] if clear else None)
-    late = material.run.verdict.concerns("late-reports")
-    reasons = [sentence or "", *["It is too low if reports are still to come."] * bool(late)]
-    return Answer("What comes next?", answer, reasons, "warn" if late else "plain")
+    reasons = [forecast_sentence(material, forecast) or ""]
+    doubts = material.run.verdict.doubts()
+    if material.run.verdict.concerns("late-reports"):
+        reasons.append("It is too low if reports are still to come.")
+    elif doubts:
+        reasons.append("It holds only if the latest reports are right.")
+    return Answer("What comes next?", answer, reasons, "warn" if len(reasons) > 1 else "plain")
 
 
 def _commuting(material: Material) -> Answer:
@@ -144,7 +144,7 @@ def _commuting(material: Material) -> Answer:
             why = "A test needs commuters among three regions or more."
         caution = f"A trend that the regions share can pass for commuting. {why}"
         return Answer(question, answer, [share, caution], "warn")
-    answer = _FINDINGS[mixing["finding"]] if mixing["passed"] else "The test of it failed."
+    answer = commuting_answer(mixing) if mixing["passed"] else "The test of it failed."
     # Pareto k concerns cross-validation, on which the finding does not rest.
     caveats = without("pareto-k", mixing["warnings"])
     decided = mixing["passed"] and mixing["finding"] != "cannot tell" and not caveats
@@ -170,9 +170,7 @@ def _share(material: Material) -> str:
 def _assumed(material: Material) -> Answer:
     run = material.run
     checks = [check for check in run.verdict.checks if check.code in _ASSUMPTIONS]
-    given, fitted = run.study.generation, run.results["posterior"].dataset["generation_time"]
-    days = fitted.median() if given is None else given.moments[0]
-    answer = f"A generation time of about {float(days):.1f} days."
+    answer = f"A generation time of about {generation_days(run):.1f} days."
     # The card on growth opens with any warning on late reports.
     reasons = [c.message for c in checks if c.level == "pass" or c.code != "late-reports"]
     if not run.model.streams[0].longest_delay:
@@ -185,13 +183,17 @@ def _trust(material: Material) -> Answer:
     question, verdict = "Can this fit be trusted?", material.run.verdict
     if not verdict.passed:
         failed = [check.message for check in verdict.checks if check.level == "fail"]
-        return Answer(question, "No: it failed its checks.", failed, "fail")
+        return Answer(question, verdict.headline, failed, "fail")
     limit = (
         "The checks test the computation and the match to the data. They cannot prove the model."
     )
-    if caveats := list(_caveats(material)):
-        return Answer(question, "It passed its checks, with caveats.", [*caveats, limit], "warn")
-    return Answer(question, "It passed all its checks.", [limit], "pass")
+    limits = [limit]
+    if material.run.study.method == "approximate":
+        limits.append(
+            "The posterior is approximate. Confirm results that matter with --method nuts."
+        )
+    caveats = list(_caveats(material))
+    return Answer(question, verdict.headline, [*caveats, *limits], "warn" if caveats else "pass")
 
 
 def _caveats(material: Material) -> Iterator[str]:
@@ -205,8 +207,19 @@ def _caveats(material: Material) -> Iterator[str]:
         weak = f"{wording.joined(names)} {verb} weakly identified by the data, and so mostly prior."
         yield weak + follows * ("gamma" in names)
     warned = [check for check in material.run.verdict.checks if check.level == "warn"]
-    yield from (c.message for c in warned if c.code not in ("mostly-prior", *_ASSUMPTIONS))
+    shown_elsewhere = ("mostly-prior", "reporting", *_ASSUMPTIONS)
+    yield from (check.message for check in warned if check.code not in shown_elsewhere)
+    on_reports = [check for check in warned if check.code == "reporting"]
+    yield from _few([check.message for check in on_reports if OVERALL not in check.obscures])
+    if any(OVERALL in check.obscures for check in on_reports):
+        yield "Mind what is said here of the latest reports."
     if doubted := dict.fromkeys(c.name.lower() for c in warned if c.code in _ASSUMPTIONS):
         yield f"Mind what is said here of the {wording.joined(list(doubted))}."
-    if material.run.study.method == "approximate":
-        yield "The posterior is approximate. Confirm results that matter with --method nuts."
+
+
+def _few(remarks: list[str]) -> list[str]:
+    """Return the first remarks on the reports, and say where the others are."""
+    if (more := len(remarks) - _MOST_ON_REPORTS) <= 0:
+        return remarks
+    rest = f"The section on suspect reports has {wording.counted(more, 'more remark')}."
+    return [*remarks[:_MOST_ON_REPORTS], rest]

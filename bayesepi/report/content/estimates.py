@@ -10,7 +10,7 @@ from bayesepi.inference.diagnostics.summary import row_names
 from bayesepi.inference.runs.run import Run
 from bayesepi.model.parameters import Site
 from bayesepi.report.content import wording
-from bayesepi.report.content.analyses import LIKELY, Material
+from bayesepi.report.content.analyses import Material
 
 _GROWTH = "growth rate per day"
 _MEANINGS = {
@@ -58,10 +58,11 @@ _STREAM_MEANINGS = {
     "truncation": "Shared error in the share of {} that is still to come, in standard deviations",
     "regional_truncation": "Each region's own error in the share of {} that is still to come",
     "holiday": "Effect of a holiday on reported {}, as a logarithm",
+    "reporting_change": "Change in the share of {} that is reported from that day, as a logarithm",
 }
 _INTERVAL = "95% credible interval"
 _FIRST = ("R0", "beta", "gamma", "kappa")
-_HEADLINE_DIMS = {"change_point", "covariate", "age"}
+_HEADLINE_DIMS = ("change_point", "covariate", "age", "reporting_date")
 _MOST_VALUES = 8
 _LEVEL = math.log(2) / 365
 # These follow from gamma wherever the counts fix only the growth rate.
@@ -80,7 +81,7 @@ def meaning(run: Run, name: str) -> str:
     ]
     # In a model of the user's own, a familiar letter may mean anything.
     if name in _MEANINGS and (isinstance(run.study.model, str) or name not in model.parameters):
-        weekly = run.study.transmission.kind == "weekly"
+        weekly = run.study.transmission.kind == "weekly" and not run.model.variation.from_first_day
         return (_MEANINGS | _WEEKLY_MEANINGS if weekly else _MEANINGS)[name]
     return f"In the rate of {wording.joined(flows)}" if flows else "A parameter of the model"
 
@@ -97,7 +98,7 @@ def estimates_table(material: Material) -> pd.DataFrame:
     run, truth = material.run, material.truth
     rows = dict.fromkeys(scalars(run))
     for variable in run.results["posterior"].dataset.values():
-        if variable.ndim == 3 and variable.dims[-1] in _HEADLINE_DIMS:
+        if variable.ndim == 3 and str(variable.dims[-1]).endswith(_HEADLINE_DIMS):
             rows |= dict.fromkeys(row_names(variable))
     rows |= dict.fromkeys(row for row in truth if row in run.summary.index)
     found = run.summary.loc[list(rows)]
@@ -138,14 +139,16 @@ def growth_by_place(material: Material) -> pd.DataFrame:
         "Region": rows["name"],
         "Rt": [wording.estimate(values, wording.fixed) for values in rt],
         "Growth per day": [wording.estimate(values, wording.change) for values in np.expm1(growth)],
-        "Doubling time": [
-            pace(*values) if max(chance, 1 - chance) >= LIKELY else "could be rising or falling"
-            for chance, values in zip(rows["p_growing"], growth, strict=True)
+        "Trend (chance of growth)": [
+            trend if trend == "cannot tell" else f"{trend} ({wording.probability(chance)})"
+            for trend, chance in zip(rows["trend"], rows["p_growing"], strict=True)
         ],
-        "Chance of growth": rows["p_growing"].map(wording.probability),
+        "Doubling time": [
+            wording.NOTHING if trend in ("unclear", "cannot tell") else pace(*values)
+            for trend, values in zip(rows["trend"], growth, strict=True)
+        ],
+        "Last 7 days per 100,000": rows["incidence"],
     }
-    if rows["incidence"].notna().any():
-        table["Last 7 days per 100,000"] = rows["incidence"]
     return pd.DataFrame(table)
 
 

@@ -46,34 +46,54 @@ def periods(forecast: Forecast) -> Iterator[Period]:
 
 
 def forecast_table(material: Material, forecast: Forecast) -> pd.DataFrame:
-    """The main stream for each place and period."""
+    """The main stream for each place and period, with a note where it leaves the present trend."""
     table = {"Region": material.places}
     for period in periods(forecast):
         table[period.name[0].upper() + period.name[1:]] = [
             wording.estimate(found, write=wording.whole)
             for found in np.quantile(period.paths, _INTERVAL, axis=0).T
         ]
+    if any(turns := _turns(material, forecast)):
+        table["Note"] = [
+            f"Now {trend}, but that pace is not expected to last." if trend else ""
+            for trend in turns
+        ]
     return pd.DataFrame(table).head(len(material.places) if material.several_regions else 1)
 
 
-def forecast_sentence(forecast: Forecast, growth: float | None) -> str | None:
-    """The forecast over all regions, and whether it departs from a stated daily `growth`."""
+def forecast_sentence(material: Material, forecast: Forecast) -> str | None:
+    """The forecast over all regions, and whether it departs from the present trend."""
     ahead = list(periods(forecast))[:2]
     if not ahead:
         return None
-    found = [np.quantile(period.paths[:, 0], _INTERVAL) for period in ahead]
     parts = [
-        f"{wording.estimate(quantiles, write=wording.whole)} {period.name}"
-        for period, quantiles in zip(ahead, found, strict=True)
+        f"{wording.estimate(np.quantile(period.paths[:, 0], _INTERVAL), write=wording.whole)} "
+        f"{period.name}"
+        for period in ahead
     ]
     sentence = f"The forecast of {forecast.stream()}, with 95% prediction intervals, is "
     sentence += f"{', and '.join(parts)}."
-    if growth is None or len(ahead) < 2 or min(found[0][0], found[1][0]) < _FEW_COUNTS:
-        return sentence
-    implied = growth * (ahead[1].end - ahead[0].end).days
-    if abs(implied) > _SLIGHT_CHANGE and np.log(found[1][0] / found[0][0]) / implied < _KEPT_PACE:
+    overall, *by_region = _turns(material, forecast)
+    if overall:
         sentence += " So the model does not expect the present pace to last."
+    turning = [name for name, turn in zip(material.places[1:], by_region, strict=True) if turn]
+    if turning and material.several_regions and not overall:
+        sentence += f" In {wording.joined(turning)}, the present pace is not expected to last."
     return sentence
+
+
+def _turns(material: Material, forecast: Forecast) -> list[str]:
+    """Return each place's present trend if the forecast departs from it, and otherwise ""."""
+    ahead, latest = list(periods(forecast))[:2], material.latest
+    if len(ahead) < 2:
+        return [""] * len(latest)
+    first, second = (np.median(period.paths, axis=0) for period in ahead)
+    implied = latest["growth_q50"].to_numpy() * (ahead[1].end - ahead[0].end).days
+    change = np.log(np.maximum(second, 1) / np.maximum(first, 1))
+    departs = (np.abs(implied) > _SLIGHT_CHANGE) & (change * implied < _KEPT_PACE * implied**2)
+    stated = ~latest["trend"].isin(["unclear", "cannot tell"])
+    shown = departs & stated & (np.minimum(first, second) >= _FEW_COUNTS)
+    return list(latest["trend"].where(shown, ""))
 
 
 def scenario_sentence(result: ScenarioResult) -> str:
@@ -88,7 +108,7 @@ def scenario_sentence(result: ScenarioResult) -> str:
     size = f"{wording.change(middle)} (95% credible interval {interval})"
     if max(abs(low), abs(high)) < 0.001:
         size = "less than 0.1%"
-    return f"In the model, all infections up to {wording.day(last)} would change by {size}."
+    return f"In the model, infections up to {wording.day(last)} would change by {size}."
 
 
 def mixing_table(patterns: list[dict]) -> pd.DataFrame:

@@ -34,7 +34,7 @@ def write_report(run: Run, path: str | Path) -> None:
         "figures": figures,
         "answers": answers(material),
         "estimates": estimates.estimates_table(material),
-        "r0_qualifier": r0_qualifier(run.study),
+        "r0_qualifier": r0_qualifier(run),
         "milestones": estimates.rt_table(run),
         "growth": estimates.growth_by_place(material),
         "maps": Maps.of(material) if "map" in figures else None,

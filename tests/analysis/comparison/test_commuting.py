@@ -88,7 +88,7 @@ def test_without_mixing_the_filter_gives_the_joint_normal_density():
     counts = np.round(1e7 * np.exp(rng.normal(0, 0.1, (steps, 2))))
     ones = np.ones(steps)
     periods = Periods(
-        counts, days + 0 * counts, days * np.arange(steps), ones, ones, np.full(2, 1e18)
+        counts, days + 0 * counts, days * np.arange(steps), ones, ones, np.full(2, 1e18), 4.0
     )
     points = np.zeros((3, 7))
     points[:, :3], points[:, 4] = rng.normal(0, 0.7, (3, 3)), -30

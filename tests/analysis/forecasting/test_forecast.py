@@ -171,8 +171,7 @@ def test_the_hubverse_table_follows_the_documented_format(known):
         (0.5, 1 / 3, 0.1**2 * 4 / 45 + 0.02**2 * (1 + 1 / 3)),
     ],
 )
-def test_growth_rates_to_come_are_damped_autoregressions(damping, kept, variance, monkeypatch):
-    monkeypatch.setattr("bayesepi.analysis.forecasting.projection.LEVEL_DAYS", 0.0)
+def test_growth_rates_to_come_are_damped_autoregressions(damping, kept, variance):
     change = growth_to_come(-0.1, 0.02, damping)[:, -1]
     trend, deviation = change.mean(axis=1), (change[:, 0] - change[:, 1]) / 2
     assert trend.mean() == pytest.approx(-0.1 * (kept - 1), abs=5e-4)
@@ -192,7 +191,7 @@ def growth_to_come(growth, trend_sd, damping):
     ones = np.ones(100_000)
     scales = {"trend_sd": trend_sd * ones, "regional_sd": 0.01 * ones, "persistence": 0.5 * ones}
     present = Present(scales, growth * ones, np.outer(ones, [0.04, -0.04]))
-    return future_growth(present, 14, damping, np.random.default_rng(0))
+    return future_growth(present, 14, damping, np.random.default_rng(0), level_days=0.0)
 
 
 def test_the_past_stays_as_fitted_and_the_future_grows_as_told(weekly_run):

@@ -9,7 +9,7 @@ import bayesepi as be
 from bayesepi.analysis.forecasting.forecast import forecast
 from bayesepi.analysis.forecasting.scenario import scenario
 from bayesepi.analysis.forecasting.seasonal import Years, coming_weeks, seasonal_change
-from bayesepi.inference.diagnostics.assumptions import assumption_checks
+from bayesepi.inference.diagnostics.assumptions import season_check
 from bayesepi.io.core.netcdf import from_dataset, to_dataset
 from bayesepi.model.build import build_model
 from bayesepi.model.season import has_season
@@ -118,5 +118,4 @@ def test_a_forecast_and_a_scenario_turn_where_a_trend_would_not(data):
     "end, words", [(PEAK, "learnt from 4.0 years"), ("2019-09-07", "no season, as .* 36 weeks")]
 )
 def test_the_verdict_says_whether_a_season_was_learnt(end, words):
-    checks = assumption_checks(known_run(FLU, read(end=end, last_days=56)))
-    assert re.search(words, next(check.message for check in checks if check.code == "season"))
+    assert re.search(words, season_check(known_run(FLU, read(end=end, last_days=56))).message)

@@ -203,6 +203,8 @@ FAULTS = [
     ("approximation", "fail", "of gamma", lambda _: approximate(variance=1.4, at=0, draws=800)),
     ("solver", "fail", "steps_per_day", coarse_solve),
     ("reading", "warn", "begin or end", doubtfully_read),
+    ("reporting", "warn", "no report", lambda _: counted([*poisson(), *[np.nan] * 9])),
+    ("whole-numbers", "fail", "not counts", lambda _: counted(poisson() + 0.4)),
     ("few-cases", "fail", "add up to 0", lambda _: counted(np.zeros(40))),
     ("few-cases", "fail", "add up to 3", lambda _: counted(np.arange(45) % 15 == 0)),
     ("few-cases", "warn", "last 14 days", lambda _: counted([*poisson(), *[0] * 14])),

@@ -211,10 +211,10 @@ def test_draws_that_look_narrow_at_first_are_added_to_and_not_discarded(weekly_r
 
     monkeypatch.setattr(draws, "measure_bias", narrow_at_first)
     with runtime("cpu") as machine:
-        found = draw_posterior(
-            weekly_run.study.model_copy(update={"seed": 1}), small_data(), machine
-        )
-    assert not found.discarded and found.sample.moves.lp.shape[1] >= 300
+        found = draw_posterior(weekly_run.study, small_data(), machine)
+    # A chain that happens to diverge may still start again.
+    assert "biased" not in [attempt.reason for attempt in found.discarded]
+    assert found.sample.moves.lp.shape[1] >= 300
 
 
 def test_loo_pit_works_with_a_missing_day(constant_run):

@@ -20,7 +20,7 @@ from bayesepi.inference.runs.resuming import open_checkpoint
 from bayesepi.inference.runs.storage import load_run, save_run
 from bayesepi.io.core.netcdf import to_dataset
 from bayesepi.model.quantities import over_draws, quantities
-from tests.saved_runs import FORMAT_1, FORMAT_2, names_in
+from tests.saved_runs import FORMAT_1, FORMAT_2, FORMAT_3, names_in
 
 # A warning on loading the fixture means that a default has changed under users' saved runs.
 pytestmark = pytest.mark.filterwarnings("error:This release treats")
@@ -102,6 +102,30 @@ def test_format_2_opens_whole_with_its_releases_and_its_formulas():
     today = over_draws(quantities, opened.model, opened.draws(1))
     saved = opened.results["trajectories"]["expected_cases"][0, 0]
     np.testing.assert_allclose(today.expected[0][0, :, 0], saved, 1e-5)
+
+
+def test_format_2_keeps_the_forecast_that_its_release_made():
+    """Its generation time is so short that today's formula gives another."""
+    curve = forecast(load_run(FORMAT_2)).expected["cases"].sel(region="overall")
+    assert [float(curve[:, -1].mean()), float(curve[:, -1].std())] == pytest.approx(
+        [126.123174, 157.734749], rel=1e-6
+    )
+
+
+def test_format_3_opens_whole_with_its_decisions_on_suspect_reports():
+    opened = load_run(FORMAT_3)
+    stream = opened.data.main_stream
+    cases = pd.read_csv(FORMAT_3 / "cases.csv", index_col="date", dtype=str)
+    as_read = cases.apply(pd.to_numeric, errors="coerce")
+    np.testing.assert_array_equal(stream.as_read.values[:, 0], as_read)
+    np.testing.assert_array_equal(stream.bounds[1].values[:, 0] == 4, cases == "<5")
+    assert {found.problem for found in stream.findings} >= {"silence", "schedule"}
+    assert np.isnan(stream.values[-8:, 0, 0]).all() and opened.verdict.doubts("North")
+    assert [str(change) for change in stream.reporting.changes] == ["East=2021-11-01"]
+    today = over_draws(quantities, opened.model, opened.draws(1))
+    saved = opened.results["trajectories"]["expected_cases"][0, 0]
+    expected = np.where(stream.reported, today.expected[0][0], np.nan)
+    np.testing.assert_allclose(expected[:, 0], saved, 1e-5)
 
 
 def test_the_folder_is_for_other_tools_too(run, tmp_path):

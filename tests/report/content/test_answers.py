@@ -52,15 +52,15 @@ def test_the_wording_follows_the_chance_of_growth(constant_run, share_growing, e
 
 @pytest.mark.parametrize(("rt", "explained"), [(1.2, False), (0.9, True)])
 def test_an_rt_that_seems_to_contradict_the_trend_is_explained(weekly_run, rt, explained):
-    changes = {"growth_rate_overall": abs, "Rt_overall": lambda old: 0 * old + rt}
-    run = with_draws(weekly_run, "trajectories", **changes)
+    run = with_draws(weekly_run, "trajectories", growth_rate_overall=abs)
+    run = with_draws(run, "posterior", Rt=lambda old: 0 * old + rt)
     assert ("passing swings" in answer(run, "growing").reasons[0]) == explained
 
 
 def test_where_names_only_the_regions_that_grow(constant_run):
     run = with_draws(constant_run, "trajectories", growth_rate=lambda r: r * [-1, 1, -1, -1])
     where = answer(run, "Where")
-    assert where.answer == "Probably growing in 1 of 4 regions."
+    assert where.answer == "Growing in 1 of 4 regions."
     assert "fastest in District 02." in where.reasons[0] and "shrinking in 3" in where.reasons[0]
 
 
@@ -117,6 +117,8 @@ def test_parameters_that_are_mostly_prior_are_named(constant_run):
 )
 def test_a_comparison_decides_the_answer_on_commuting(constant_run, finding, passed, expected):
     mixing = {"finding": finding, "passed": passed, "sentence": "Because.", "warnings": []}
+    factors = {"none": 0, "commuter table": 9}
+    mixing["patterns"] = [{"pattern": name, "log_bayes_factor": x} for name, x in factors.items()]
     commuting = answer(replace(constant_run, record={"mixing": mixing}), "commuting")
     assert (commuting.answer, commuting.reasons[0]) == (expected, "Because.")
 
@@ -139,12 +141,10 @@ def test_regions_that_share_a_name_are_told_apart(constant_run):
 
 
 def test_recent_incidence_is_the_last_week_per_100000(constant_run):
-    week, people = (
-        constant_run.data.main_stream.values[-7:, 0].sum(0),
-        constant_run.data.population[0],
-    )
+    true, _ = commuting_sir(0.26, 0.2, 1.0, np.array([300.0, 20.0, 10.0, 10.0]), 42)
+    week, people = true[-7:].sum(axis=0), constant_run.data.population[0]
     expected = [1e5 * week.sum() / people.sum(), *(1e5 * week / people)]
-    assert Material(constant_run).latest["incidence"].tolist() == pytest.approx(expected)
+    assert Material(constant_run).latest["incidence"].tolist() == pytest.approx(expected, rel=0.15)
 
 
 def test_the_forecast_table_adds_up_weeks(constant_run):
@@ -190,7 +190,7 @@ def test_the_sentences_on_growth_agree_with_the_forecast(weekly_run, rising):
     verb, days = re.search(r"(doubles|halves) in ([\d.]+) days", text).groups()
     assert (verb == "doubles") == rising == ("growing" in growing.answer)
 
-    cells = forecast_table(material, material.forecast).iloc[0, 1:]
+    cells = forecast_table(material, material.forecast).iloc[0, 1:3]
     assert all(cell in answer(run, "next").reasons[0] for cell in cells)
     last = run.data.main_stream.values[-7:].sum()
     ahead = float(cells.iloc[0].split()[0].replace(",", ""))
@@ -199,10 +199,17 @@ def test_the_sentences_on_growth_agree_with_the_forecast(weekly_run, rising):
 
 
 def test_a_forecast_that_departs_from_the_stated_pace_says_so(constant_run):
-    material = Material(constant_run)
-    growth = material.latest["growth_q50"][0]
-    assert "pace" not in forecast_sentence(material.forecast, growth)
-    assert "pace" in forecast_sentence(material.forecast, -growth)
+    def with_growth(**changes):
+        material = Material(with_draws(constant_run, "trajectories", **changes))
+        table = forecast_table(material, material.forecast)
+        return forecast_sentence(material, material.forecast), list(table.get("Note", []))
+
+    sentence, notes = with_growth()
+    assert "pace" not in sentence and not notes
+    assert "not expect the present pace" in with_growth(growth_rate_overall=lambda r: -r)[0]
+    sentence, notes = with_growth(growth_rate=lambda r: r * [1, -1, 1, 1])
+    assert "In District 02, the present pace" in sentence
+    assert [bool(note) for note in notes] == [False, False, True, False, False]
 
 
 def test_an_unclear_trend_gets_no_doubling_time(constant_run):
@@ -211,7 +218,8 @@ def test_an_unclear_trend_gets_no_doubling_time(constant_run):
 
     run = with_draws(constant_run, "trajectories", growth_rate=centred)
     table = growth_by_place(Material(run)).iloc[1:]
-    assert table["Doubling time"].tolist() == ["could be rising or falling"] * 4
+    shown = table[["Trend (chance of growth)", "Doubling time"]].to_numpy().tolist()
+    assert shown == [["unclear (50%)", "–"]] * 4
 
 
 def test_a_weekly_r0_is_called_an_average_and_follows_rt(weekly_run, constant_run):

@@ -16,7 +16,6 @@ from scipy import linalg, special
 from bayesepi.analysis.comparison.commuting.periods import Periods
 from bayesepi.inference.core.runtime import usable_cores
 from bayesepi.io.core.data import Floats
-from bayesepi.model.transmission import LEVEL_DAYS
 
 
 class _Parameters(NamedTuple):
@@ -148,7 +147,7 @@ def _filter(periods: Periods, patterns: Floats, background: Floats, points: Floa
     so_far = np.cumsum(periods.counts, axis=0) / periods.residents
     counted = (periods.counts.sum() + 1) / periods.residents.sum()
 
-    state = _State(values.deviation, len(periods.residents))
+    state = _State(values.deviation, len(periods.residents), periods.level_days)
     steps = [state.observe(periods.counts[0], people[0], periods.exposure[0], values.noise)]
     for now, days in enumerate(np.diff(periods.middles), 1):
         counts, both = periods.counts[now], slice(now - 1, now + 1)
@@ -173,7 +172,8 @@ def _filter(periods: Periods, patterns: Floats, background: Floats, points: Floa
 class _State:
     """A normal distribution of each region's log incidence and own growth rate, for each point."""
 
-    def __init__(self, deviation: Floats, regions: int) -> None:
+    def __init__(self, deviation: Floats, regions: int, level_days: float) -> None:
+        self.level_days = level_days
         identity = np.tile(np.eye(regions), (len(deviation), 1, 1))
         self.level, self.rate = np.zeros((2, len(deviation), regions))
         # Covariances: of the levels, of levels with rates, and of the rates.
@@ -210,13 +210,13 @@ class _State:
         """Score the counts of those regions that have one, and learn from them."""
         seen = slice(None) if days.all() else np.flatnonzero(days)
         counts = counts[seen]
-        mean = (self.level + LEVEL_DAYS * self.rate)[:, seen] + np.log(people[seen])
+        mean = (self.level + self.level_days * self.rate)[:, seen] + np.log(people[seen])
         top = mean.max(axis=1, keepdims=True)
         mean += np.log((counts.sum() + 1) / np.exp(mean - top).sum(axis=1, keepdims=True)) - top
         self.levels += _SHARED_VARIANCE
-        with_level = (self.levels + LEVEL_DAYS * self.crossed)[..., seen]
-        with_rate = (self.crossed.mT + LEVEL_DAYS * self.rates)[..., seen]
-        covariance = (with_level + LEVEL_DAYS * with_rate)[:, seen].copy()
+        with_level = (self.levels + self.level_days * self.crossed)[..., seen]
+        with_rate = (self.crossed.mT + self.level_days * self.rates)[..., seen]
+        covariance = (with_level + self.level_days * with_rate)[:, seen].copy()
         _diagonal(covariance)[:] += noise**2 / days[seen]
 
         # Each Poisson count stands in as a normal one, matched where it and the prediction meet.

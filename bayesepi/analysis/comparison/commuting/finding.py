@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from scipy import special
 from threadpoolctl import threadpool_limits
 
 from bayesepi.analysis.comparison.commuting.evidence import Evidence, evidence, exchange
@@ -23,11 +24,13 @@ from bayesepi.analysis.comparison.commuting.patterns import (
     mixing_patterns,
 )
 from bayesepi.analysis.comparison.commuting.periods import Periods
+from bayesepi.analysis.posterior.trend import LIKELY, SURE
 from bayesepi.inference.core.methods import gives_draws
 from bayesepi.inference.runs.run import Run
 from bayesepi.io.core.data import Data, Floats
 from bayesepi.io.core.display import Displayed, Formatted, Parts
 from bayesepi.model.build import build_model
+from bayesepi.model.editions import CURRENT, Edition
 from bayesepi.model.study.schema import Study
 
 Finding = Literal["supported", "not supported", "cannot tell"]
@@ -77,13 +80,22 @@ def with_commuting_test(run: Run) -> Run:
     wanted = study.commuting_test and study.coupling != "none" and gives_draws(study.method)
     if "mixing" in run.record or not (wanted and is_testable(run.data)):
         return run
-    return replace(run, record=run.record | {"mixing": commuting_test(study, run.data).record()})
+    return replace(
+        run,
+        record=run.record
+        | {"mixing": commuting_test(study, run.data, edition=run.edition).record()},
+    )
 
 
-def commuting_test(study: Study, data: Data, shuffles: int = SHUFFLES) -> CommutingTest:
+def commuting_test(
+    study: Study, data: Data, shuffles: int = SHUFFLES, *, edition: Edition = CURRENT
+) -> CommutingTest:
     """The study gives the coupling, the generation time and how counts are reported."""
     kept = _tested_regions(data)
-    periods, whole = Periods.of(build_model(study, data)).select(kept), len(data.regions)
+    periods, whole = (
+        Periods.of(build_model(study, data, edition=edition)).select(kept),
+        len(data.regions),
+    )
     data = data.select([data.regions[index] for index in kept])
     patterns = mixing_patterns(data, shuffles)
     factors = log_bayes_factors(periods, patterns, study.coupling)
@@ -154,8 +166,8 @@ def judge(factors: Mapping[str, float], needed: float = MODERATE) -> tuple[Findi
     lead = table - factors[rival]
     if table >= STRONG and lead >= needed:
         return "supported", (
-            f"The data support commuting: {favours(TABLE, NONE)}, and over its closest rival, "
-            f"{_called(rival)}, by {_odds(lead)}."
+            f"The data {_firmly('support', min(lead, table))} commuting: {favours(TABLE, NONE)}, "
+            f"and over its closest rival, {_called(rival)}, by {_odds(lead)}."
         )
     if factors[rival] >= STRONG and -lead >= STRONG:
         return "not supported", (
@@ -170,6 +182,24 @@ def judge(factors: Mapping[str, float], needed: float = MODERATE) -> tuple[Findi
         )
     leaning = favours(TABLE, NONE) if table > 0 else favours(NONE, TABLE)
     return "cannot tell", f"{cannot}: {leaning}, which is too weak."
+
+
+def commuting_answer(record: Mapping[str, Any]) -> str:
+    """Return whether commuting matters, from a test's record, as firmly as its odds allow."""
+    factors = {row["pattern"]: row["log_bayes_factor"] for row in record["patterns"]}
+    if record["finding"] == "cannot tell":
+        return "These data cannot tell."
+    if record["finding"] == "not supported":
+        return "The data do not support it."
+    rivals = [value for name, value in factors.items() if name != TABLE and value is not None]
+    chance = special.expit(factors[TABLE] - max(rivals))
+    if chance >= SURE:
+        return "The data say that it does."
+    return "It probably does." if chance >= LIKELY else "The data lean that way, but only just."
+
+
+def _firmly(verb: str, lead: float) -> str:
+    return verb if special.expit(lead) >= SURE else f"tend to {verb}"
 
 
 def _advice(periods: Periods, data: Data, factors: Mapping[str, float]) -> str:

@@ -30,6 +30,8 @@ class Periods:
     travel: Floats
     """Commuting relative to the matrix."""
     residents: Floats
+    level_days: float
+    """As the model has it: a change in the growth rate moves the level by so many days of it."""
 
     @classmethod
     def of(cls, model: EpidemicModel) -> Self:
@@ -39,10 +41,15 @@ class Periods:
         """
         reports = model.streams[0]
         share, spans = reports.share_so_far(), reports.spans.astype(int)
-        usable = reports.reported & (share >= _LEAST_SHARE)
+        usable = reports.informative & (share >= _LEAST_SHARE)
+        if reports.changes is not None:
+            # After a change in its own reporting, a region's level says nothing about mixing.
+            usable &= ~(reports.changes > reports.changes.min(axis=1, keepdims=True)).any(-1)[
+                :, None
+            ]
         counts, arrived = (
             Stream(np.where(usable, values, np.nan), spans).daily_rates()
-            for values in (reports.counts, share * spans)
+            for values in (reports.with_midpoints(), share * spans)
         )
         counts, arrived = np.nan_to_num([counts.sum(axis=1), arrived.mean(axis=1)])
         days, regions = counts.shape
@@ -64,7 +71,8 @@ class Periods:
         residents = model.population.sum(axis=0)
         growth = _growth((totals.sum(axis=1) + 1) / (exposure @ residents), middles)
         travel = (summed(travel) / lengths)[kept]
-        return cls(totals, exposure, middles, _turnover(model, growth), travel, residents)
+        turnover = _turnover(model, growth)
+        return cls(totals, exposure, middles, turnover, travel, residents, model.growth_level_days)
 
     def select(self, regions: list[int]) -> Self:
         """These regions, in the periods in which any of them reports."""

@@ -26,8 +26,8 @@ def command(
 ) -> None:
     """Say how the files were read, describe the counts, and flag what looks wrong.
 
-    It flags gaps, data revisions (negative counts), batch reporting and outliers, and ends with
-    the options that repeat its reading.
+    It flags gaps, data revisions (negative counts), batch reporting and outliers. It names the
+    suspect reports that a fit would allow for, and ends with the options that repeat its reading.
 
     Parameters
     ----------

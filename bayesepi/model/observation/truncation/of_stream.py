@@ -1,15 +1,15 @@
 """The right truncation of a stream, from its releases."""
 
 import functools
+from collections.abc import Sequence
 
-import jax
 import numpy as np
 import pandas as pd
 
-from bayesepi.io.core.data import Data
+from bayesepi.io.core.data import Data, Floats, Stream
 from bayesepi.io.core.releases import Releases
 from bayesepi.model.observation.truncation.revisions import revisions_of
-from bayesepi.model.observation.truncation.shares import Truncation, estimate_truncation
+from bayesepi.model.observation.truncation.shares import Changes, Truncation, estimate_truncation
 
 _SETTLED_SHARE = 0.9
 
@@ -19,7 +19,24 @@ def truncation_on(releases: Releases | None, calendar: pd.DatetimeIndex) -> Trun
     if releases is None or (whole := _estimated(releases)) is None:
         return None
     rows = releases.dates.get_indexer(calendar)
-    return jax.tree.map(lambda by_date: by_date * (rows >= 0)[:, None], whole.on(rows))
+    (late, withdrawn), shared, regional = whole.on(rows)
+    known = (rows >= 0)[:, None]
+    return Truncation(Changes(late * known, withdrawn * known), shared * known, regional * known)
+
+
+def share_so_far(
+    stream: Stream, dates: pd.DatetimeIndex, completeness: Sequence[float] = ()
+) -> Floats:
+    """Return (day, region): the share of each count that has probably been reported.
+
+    A given `completeness` of the last days takes the place of what the releases show.
+    """
+    shares = np.ones(stream.values.shape)
+    if completeness:
+        shares[-len(completeness) :] = np.reshape(completeness, (-1, 1, 1))[-len(shares) :]
+    elif (truncation := truncation_on(stream.releases, dates)) is not None:
+        shares = truncation.median.share.reshape(shares.shape)
+    return shares.mean(axis=1)
 
 
 def last_settled_day(data: Data) -> pd.Timestamp:

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from bayesepi.analysis.posterior.by_region import with_total
+from bayesepi.analysis.posterior.trend import EDGES, TRENDS
 from bayesepi.io.core.data import Floats
-from bayesepi.model.observation.reports import stream_options
 from bayesepi.model.transmission import WEEK
-from bayesepi.report.content.analyses import LIKELY, SURE, Material
+from bayesepi.report.content.analyses import Material
 
 # ColorBrewer's schemes RdBu, BuPu and Greens, which it lists as safe for colour-blind readers.
 _RED_BLUE = ("#2166ac", "#67a9cf", "#d1e5f0", "#f2f2f2", "#fddbc7", "#ef8a62", "#b2182b")
@@ -18,10 +17,7 @@ _PURPLES = ("#f7fcfd", "#e0ecf4", "#bfd3e6", "#9ebcda", "#8c96c6", "#8c6bb1", "#
 _GREENS = ("#f7fcf5", "#e5f5e0", "#c7e9c0", "#a1d99b", "#74c476")
 _UNKNOWN = "#ffffff"
 _RT_EDGES = (0.7, 0.85, 0.95, 1.05, 1.2, 1.5)
-_TRENDS = ("shrinking", "probably shrinking", "unclear", "probably growing", "growing")
 _SHARE_EDGES = (0.05, 0.1, 0.2, 0.35)
-_INTERVAL = (0.5, 0.025, 0.975)
-_PEOPLE = 100_000
 _VAGUE = "uncertain by more than a factor of 2"
 
 
@@ -63,21 +59,7 @@ def share_layer(material: Material) -> Layer:
 
 
 def _incidence(material: Material) -> Layer:
-    """As fitted, so that it allows for late reports and has a value on every day."""
-    run = material.run
-    infections = run.results["trajectories"].dataset["infections"]
-    by_region = infections.sum("age") if "age" in infections.dims else infections
-    daily = with_total(by_region.to_numpy().reshape(-1, *by_region.shape[2:]))
-    so_far = np.cumsum(daily, axis=1, dtype=float)
-    so_far[:, WEEK:] -= so_far[:, :-WEEK].copy()
-    days = np.minimum(np.arange(len(run.data.dates)) + 1, WEEK)[:, None]
-    weekly = so_far * (WEEK / days) * (_PEOPLE / with_total(run.data.population.sum(axis=0)))
-    values = np.quantile(weekly, _INTERVAL, axis=0).swapaxes(1, 2)
-
-    name, options = next(iter(stream_options(run.study, run.data).items()))
-    all_counted = np.all(run.model.fixed.get("ascertainment", 0) == 1)
-    as_counted = all_counted and run.data.main_stream.measure.counts_flow and not options.of
-    what = name if as_counted and not options.delay else "infections"
+    what, values = material.incidence
     edges = _round_steps(values[0, 1:])
     keys = _ranges([f"{edge:,.10g}" for edge in edges])
     # Where even the upper end is in the lowest class, the colour is not in doubt.
@@ -96,11 +78,14 @@ def _rt(material: Material) -> Layer:
 
 def _growth(material: Material) -> Layer:
     chance = material.chance_of_growth
-    edges = (1 - SURE + 1e-9, 1 - LIKELY + 1e-9, LIKELY, SURE)
-    ranges = _ranges([f"{100 * edge:.3g}%" for edge in edges])
-    keys = tuple(f"{trend} ({span})" for trend, span in zip(_TRENDS, ranges, strict=True))
+    ranges = _ranges([f"{100 * edge:.3g}%" for edge in EDGES])
+    keys = tuple(f"{trend} ({span})" for trend, span in zip(TRENDS, ranges, strict=True))
     colours = tuple(_RED_BLUE[at] for at in (0, 1, 3, 5, 6))
-    return Layer("Chance of growth", chance[None], edges, colours, keys, chance < 0, "")
+    doubted = np.zeros(chance.shape, bool)
+    doubted[(material.latest["trend"] == "cannot tell").to_numpy(), -WEEK:] = True
+    doubt = "cannot tell, as the reports are in doubt" * bool(doubted.any())
+    shown = np.where(doubted, np.nan, chance)
+    return Layer("Chance of growth", shown[None], EDGES, colours, keys, doubted, doubt)
 
 
 def _round_steps(values: Floats) -> Floats:

@@ -27,8 +27,9 @@ def test_the_demo_shows_a_changing_wave_with_late_reports_a_map_and_an_answer(de
     assert rt["Rt_q2.5"].max() > 1 > rt["Rt_q97.5"].min()
     assert fit.data.main_stream.values.sum() < 0.05 * fit.data.population.sum()
     page = (demo / "report.html").read_text("utf-8")
-    shown = ("Simulated data", 'id="nowcast"', "Schematic outlines", "The data say that it does")
+    shown = ("Simulated data", 'id="nowcast"', "Schematic outlines", "Does commuting matter?")
     assert all(part in page for part in shown)
+    assert fit.run.record["mixing"]["finding"] == "supported"
 
 
 def test_a_map_is_written_from_the_command_line(demo, tmp_path, capsys):

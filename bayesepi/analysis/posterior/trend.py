@@ -1,0 +1,45 @@
+"""Whether the epidemic is growing, in the words that the console, the report and the maps share."""
+
+from typing import Any, Literal
+
+import numpy as np
+
+from bayesepi.inference.diagnostics.verdict import OVERALL, Verdict
+
+SURE, LIKELY = 0.975, 0.8
+"""The posterior probabilities from which something is stated outright, and as probable."""
+
+Trend = Literal[
+    "shrinking", "probably shrinking", "unclear", "probably growing", "growing", "cannot tell"
+]
+TRENDS: tuple[Trend, ...] = (
+    "shrinking",
+    "probably shrinking",
+    "unclear",
+    "probably growing",
+    "growing",
+)
+"""By the chance of growth. "cannot tell" is for reports that may be an artefact."""
+EDGES = (1 - SURE + 1e-9, 1 - LIKELY + 1e-9, LIKELY, SURE)
+"""The chances of growth at which one of `TRENDS` gives way to the next."""
+
+_ANSWERS: dict[Trend, str] = {
+    "shrinking": "No, it is shrinking.",
+    "probably shrinking": "It is probably shrinking.",
+    "unclear": "It could be growing or shrinking.",
+    "probably growing": "It is probably growing.",
+    "growing": "Yes, it is growing.",
+}
+QUESTION = "Is the epidemic growing?"
+
+
+def latest_trend(chance: Any, region: str, verdict: Verdict) -> Trend:
+    """Return the word for a region's chance of growth on the last day. The total is "overall"."""
+    return "cannot tell" if verdict.doubts(region) else TRENDS[int(np.digitize(chance, EDGES))]
+
+
+def overall_answer(chance: float, verdict: Verdict) -> str:
+    """Return the answer to `QUESTION`, given the total's chance of growth on the last day."""
+    if doubts := verdict.doubts(OVERALL):
+        return f"These data cannot tell, as {doubts[0].doubt}."
+    return _ANSWERS[latest_trend(chance, OVERALL, verdict)]
