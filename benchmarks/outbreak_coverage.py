@@ -14,7 +14,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesepi.inference.core.compile_cache import keep_compiled_code
 from bayesepi.inference.core.runtime import runtime
 from bayesepi.inference.mcmc.posterior import draw_posterior
 from bayesepi.model.study.schema import Study
@@ -64,7 +63,6 @@ def trial(design: Design, dynamics: str, number: int) -> dict[str, float]:
 
 
 def main(outbreaks: str = "100", *chosen: str) -> None:
-    keep_compiled_code()
     every = [f"{name}/{kind}" for name in DESIGNS for kind in ("stochastic", "deterministic")]
     for choice in chosen or every:
         name, dynamics = choice.split("/")
