@@ -59,6 +59,7 @@ nav:
       - guides/line-lists.md
       - guides/diseases.md
       - guides/late-reports.md
+      - guides/suspect-reports.md
       - guides/diagnostics.md
       - guides/checking.md
       - guides/forecasts.md
