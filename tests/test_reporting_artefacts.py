@@ -103,3 +103,11 @@ def test_numbers_that_are_not_whole_are_never_counts_in_silence(values, options,
     data = be.read_data(table.assign(value=values), population=1e5, **{"kind": "weekly"} | options)
     found = Verdict(tuple(count_checks(Study(), data))).concerns("whole-numbers")
     assert [check.level for check in found] == [level] * bool(level)
+
+
+def test_a_point_estimate_infers_a_stated_change_too():
+    means = 20 * steady_means(first=(60,)) * np.where(np.arange(56) >= 40, 0.5, 1)[:, None]
+    data = read(table_of(means), reporting_change="2021-10-30")
+    fit = be.fit(data, transmission="constant", method="least-squares", progress=False)
+    change = fit.summary().loc["reporting_change[2021-10-30]", "mean"]
+    assert change == pytest.approx(np.log(0.5), abs=0.2)

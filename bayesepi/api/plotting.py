@@ -36,7 +36,7 @@ def plot(result: object, **options: Any) -> Figure:
     if isinstance(result, Data):
         result = check_data(result)
     if isinstance(result, DataCheck):
-        return for_notebooks(data_figure(result.data, result._found, **options))
+        return for_notebooks(data_figure(result._screened or result.data, result._found, **options))
 
     from bayesepi.api.figure_table import figure_of  # It loads JAX, which counts do not need.
 

@@ -35,7 +35,7 @@ def count_checks(study: Study, data: Data) -> Iterator[Check]:
             yield from _whole_number_checks(name, stream.as_read)
         if stream.measure.adds_up:
             yield from _kind_checks(name, stream.as_read)
-        yield from reporting_checks(data, name)
+        yield from reporting_checks(data, name, intervals=gives_draws(study.method))
         if count_negatives(stream):
             yield _corrections_check(name, stream, options[name].negatives)
     yield from _few_cases_checks(data)

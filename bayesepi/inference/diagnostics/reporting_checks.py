@@ -14,9 +14,9 @@ _DOUBTFUL_SHARE, _SILENT_SHARE = 1 / 4, 2 / 3
 _RECENT_DAYS = 28
 
 
-def reporting_checks(data: Data, name: str) -> Iterator[Check]:
-    """Yield a check for each remark on a screened stream."""
-    remarks = remarks_on(data, name)
+def reporting_checks(data: Data, name: str, *, intervals: bool = True) -> Iterator[Check]:
+    """Yield a check for each remark on a screened stream. `intervals` is as for `remarks_on`."""
+    remarks = remarks_on(data, name, intervals=intervals)
     decides = data.streams[name] is data.main_stream
     shares = _recent_shares(data)
 

@@ -121,7 +121,8 @@ def weekday_names(model: EpidemicModel) -> list[str]:
 
 def _asked_for(site: Site, study: Study, model: EpidemicModel) -> bool:
     """Transmission, whatever has a prior, and what the study switched on without a value."""
-    by_stream = [r.prefix + name for r in model.streams for name in ("ascertainment", "holiday")]
+    own = ("ascertainment", "holiday", "reporting_change")
+    by_stream = [reports.prefix + name for reports in model.streams for name in own]
     switched_on = ("importation", "change", "effect", *by_stream)
     return site.name in (*TRANSMISSION, *study.priors, *switched_on)
 

@@ -34,10 +34,13 @@ class Remark(NamedTuple):
     """Whether that is for want of reports, so that other regions can still show the total's."""
 
 
-def remarks_on(data: Data, name: str) -> list[Remark]:
-    """Return the remarks on a screened stream, those that bear most on the latest trend first."""
+def remarks_on(data: Data, name: str, *, intervals: bool = True) -> list[Remark]:
+    """Return the remarks on a screened stream, those that bear most on the latest trend first.
+
+    `intervals` says whether the method of fitting can use a suppressed count.
+    """
     writer = _Writer(data, name)
-    found = [*map(writer.on_finding, data.streams[name].findings), *writer.on_suppressed()]
+    found = [*map(writer.on_finding, data.streams[name].findings), *writer.on_suppressed(intervals)]
     found += [*writer.on_flags(find_flags(as_read(data), name)), *writer.on_changes()]
     return sorted(found, key=lambda one: (not one.doubt, not one.warns, -one.day))
 
@@ -65,7 +68,7 @@ class _Writer:
         day = {"schedule": -1, "step": finding.first}.get(finding.problem, finding.last)
         return Remark(text, finding.region, day, doubt=doubt, silent=silent)
 
-    def on_suppressed(self) -> Iterator[Remark]:
+    def on_suppressed(self, intervals: bool) -> Iterator[Remark]:
         if self.stream.bounds is None:
             return
         low, high = self.stream.bounds
@@ -75,9 +78,11 @@ class _Writer:
             text = (
                 f"{self._place(region)}{_counted(len(days), 'count')} of {self.name} "
                 f"{self._days(days[0], days[-1])} {'is' if len(days) == 1 else 'are'} suppressed. "
-                "Each is fitted as the interval that it lies in, such as "
-                f"{least:g} to {most:g}."
             )
+            if intervals:
+                text += f"Each is fitted as its interval, such as {least:g} to {most:g}."
+            else:
+                text += "A point estimate leaves them out, which overstates small counts."
             yield Remark(Message(text), region, -1)
 
     def on_changes(self) -> Iterator[Remark]:

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesepi.io.core.data import Data, Floats
+from bayesepi.io.core.reporting import Finding
 from bayesepi.io.quality.flags import Flag, Problem, over_ages
 from bayesepi.report.figures import style
 
@@ -30,10 +31,15 @@ def data_figure(data: Data, flags: Mapping[str, list[Flag]]) -> Figure:
     count = len(regions) * len(data.streams)
     size = (7.0, 3.2) if count == 1 else (3.4, 2.1)
     figure, panels = style.panels(count, columns=4 if count > 9 else 3, size=size)
-    rates = {name: over_ages(stream).daily_rates()[:, 0] for name, stream in data.streams.items()}
+    rates = {
+        name: over_ages(stream.as_read).daily_rates()[:, 0] for name, stream in data.streams.items()
+    }
     for axes, (name, region) in zip(panels, product(data.streams, regions), strict=True):
         own = [flag for flag in flags[name] if flag.region == region]
         _draw(axes, data.dates, rates[name][:, region], own)
+        for finding in data.streams[name].findings:
+            if finding.region in (None, region):
+                _mark(axes, data.dates, finding)
         axes.set(title=data.names[region], ylabel=data.streams[name].measure.unit(name, 1))
     style.legend_below(figure)
     if len(regions) < len(data.regions):
@@ -52,3 +58,11 @@ def _draw(axes: Axes, dates: pd.DatetimeIndex, rates: Floats, flags: list[Flag])
         if days := [flag.day for flag in flags if flag.problem == problem]:
             axes.plot(dates[days], rates[days], marker, color=colour, markersize=4, label=problem)
     style.date_axis(axes)
+
+
+def _mark(axes: Axes, dates: pd.DatetimeIndex, finding: Finding) -> None:
+    first, last = dates[finding.first] - style.HALF_DAY, dates[finding.last] + style.HALF_DAY
+    if finding.problem in ("step", "disagreement"):
+        axes.axvline(first, color=style.ORANGE, linestyle="--", label=finding.problem)
+    elif finding.problem != "schedule":
+        axes.axvspan(first, last, color=style.ORANGE, alpha=0.3, lw=0, zorder=0, label="suspect")

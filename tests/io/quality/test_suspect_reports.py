@@ -9,11 +9,13 @@ from hypothesis import strategies as st
 import bayesepi as be
 from bayesepi.inference.diagnostics.reporting_checks import reporting_checks
 from bayesepi.inference.diagnostics.verdict import Verdict
+from bayesepi.io.core.data import Stream
+from bayesepi.io.core.netcdf import from_dataset, to_dataset
 from bayesepi.io.public_data.bundled import bundled_file
 from bayesepi.io.quality.screening import Known, screened
 from bayesepi.io.quality.totals import total_of
 from tests.artefacts import on_weekdays, read, steady_means, table_of
-from tests.epidemics import renewal_epidemic, whole_days
+from tests.epidemics import as_data, renewal_epidemic, whole_days
 
 SEEDS = range(10)
 MEANS = steady_means()
@@ -245,3 +247,45 @@ def test_the_total_makes_up_for_a_region_that_is_missing():
     total, spans = total_of(counts, np.ones(counts.shape, int))
     np.testing.assert_allclose(total, MEANS.sum(axis=1), rtol=0.01)
     assert (spans == 1).all()
+
+
+@st.composite
+def ragged_data(draw):
+    """Counts of any size by day, week or month, with gaps, zeros, spikes and corrections."""
+    span, reports = draw(st.sampled_from([1, 1, 3, 7, 30])), draw(st.integers(1, 40))
+    shape = (span * reports, draw(st.integers(1, 2)), draw(st.integers(1, 3)))
+    rng = np.random.default_rng(draw(st.integers(0, 10_000)))
+    values = rng.poisson(10 ** draw(st.floats(-1, 5)), shape).astype(float)
+    for odd in draw(st.lists(st.sampled_from([np.nan, 0, -1, 30]), max_size=5)):
+        first = rng.integers(shape[0])
+        ages = slice(draw(st.integers(0, 1)), None)
+        values[first : first + rng.geometric(0.2 / span), ages, rng.integers(shape[2])] *= odd
+    values[np.arange(shape[0]) % span != span - 1] = np.nan
+    kind = draw(st.sampled_from(["incidence", "incidence", "prevalence"]))
+    spans = np.where(np.isnan(values) | (kind == "prevalence"), 1, span)
+    streams = {
+        "cases": Stream(values, spans, kind),
+        "deaths": Stream(values[..., ::-1], spans[..., ::-1], kind),
+    }
+    dates = pd.date_range(end=draw(st.sampled_from(["2021-12-28", "2022-05-02"])), periods=shape[0])
+    population, ages = np.full(shape[1:], 1e9), ("young", "old")[: shape[1]]
+    return as_data(
+        values, population=population, commuters=None, streams=streams, dates=dates, ages=ages
+    )
+
+
+@settings(max_examples=60)
+@given(ragged_data())
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_screening_never_invents_a_case_or_counts_a_day_twice(data):
+    found = screened(data)
+    assert str(verdict(data))
+    for name, stream in found.streams.items():
+        read_values = data.streams[name].values
+        np.testing.assert_array_equal(stream.as_read.values, read_values)
+        for day, *cell in np.argwhere(stream.reported):
+            covered = np.s_[max(day + 1 - stream.spans[day, *cell], 0) : day + 1, *cell]
+            assert stream.values[day, *cell] == np.nansum(read_values[covered])
+            assert stream.reported[covered].sum() == 1
+    saved = from_dataset(to_dataset(found))
+    np.testing.assert_array_equal(saved.main_stream.values, found.main_stream.values)
