@@ -16,7 +16,7 @@ import pandas as pd
 
 import bayesepi as be
 from bayesepi.io.public_data.fetch import data_folder
-from bayesepi.model.screening import Totals
+from bayesepi.model.screening import falls_short, trend_of_total
 from benchmarks.workloads import german_districts
 
 STUDY = Path(__file__).parents[1] / "examples" / "hospitalisations.toml"
@@ -64,7 +64,7 @@ def warnings() -> None:
 
     def warns(data: be.Data) -> bool:
         model = be.numpyro_model(data)
-        return Totals.of_stream(model, model.streams[0]).falls_short()
+        return falls_short(trend_of_total(model, model.streams[0]))
 
     rng, folder = np.random.default_rng(0), data_folder(None)
     states = pd.read_csv(folder / "germany" / "districts.csv")["state"].unique()
