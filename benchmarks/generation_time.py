@@ -1,6 +1,6 @@
 """The generation time's interval in SIR simulations that are rougher than the model.
 
-    python -m benchmarks.generation_time [--regions 10 100 400] [--days 3.5 5 7]
+    python -m benchmarks.generation_time [--regions 10 100 400] [--days 3.5 5 7] [--repeats 1]
 
 The cases are simulated in whole people over the commuters of the first so many German districts.
 Each district's transmission has noise from day to day and from week to week, some of which it
@@ -47,10 +47,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--regions", type=int, nargs="+", default=[10, 100, 400])
     parser.add_argument("--days", type=float, nargs="+", default=[3.5, 5, 7])
+    parser.add_argument("--repeats", type=int, default=1)
     options = parser.parse_args()
     germany = german_districts(None, "2020-09-01", 56)
-    for count, days in itertools.product(options.regions, options.days):
-        rng = np.random.default_rng([count, round(10 * days)])
+    cases = itertools.product(options.regions, range(options.repeats), options.days)
+    for count, repeat, days in cases:
+        rng = np.random.default_rng([count, round(10 * days), repeat])
         data = simulated(germany.select(germany.regions[:count]), days, rng)
         fit = be.fit(data, method="approximate", progress=False)
         rows = fit.summary().loc[["generation_time", "kappa"], ["q2.5", "q50", "q97.5"]].round(2)
