@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from hypothesis import settings
+from numpy.random import default_rng
 
 # Compiled code is shared between the test processes, and kept out of the user's own cache.
 _COMPILED = Path(__file__).parents[1] / ".pytest_cache" / "compiled"
@@ -30,7 +31,6 @@ def pytest_configure(config):
     """With --reseed, change the tests' simulated data and the fits' draws, but not the demo's."""
     if not (shift := config.getoption("reseed")):
         return
-    default_rng = np.random.default_rng
 
     def reseeded(seed=None):
         in_test = sys._getframe(1).f_globals["__name__"].startswith("tests")
@@ -39,6 +39,14 @@ def pytest_configure(config):
         return default_rng(seed)
 
     np.random.default_rng = reseeded
+
+
+@pytest.fixture(scope="module")
+def usual_seeds():
+    """Undo --reseed, for comparing draws with those of another process or of a release."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(np.random, "default_rng", default_rng)
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -19,6 +19,7 @@ from bayesepi.model.study.schema import Study
 from tests.epidemics import as_data, commuting_sir, noisy, small_data
 
 distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.usefixtures("usual_seeds")
 
 STUDY = Study(transmission="constant", method="nuts", chains=2, draws=50)
 

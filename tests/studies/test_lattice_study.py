@@ -14,7 +14,7 @@ def test_a_difference_needs_evidence_and_counts_runs_that_never_clear():
 
 
 def test_every_published_run_and_trend_gets_a_verdict(monkeypatch):
-    monkeypatch.setattr(lattice, "RUNS", 20)
+    monkeypatch.setattr(lattice, "RUNS", 60)
     monkeypatch.setattr(lattice, "STEPS", 80)
     results = STUDIES["lattice"].compute(Path())
     rows = STUDIES["lattice"].rows(results)

@@ -100,9 +100,13 @@ def test_without_mixing_the_filter_gives_the_joint_normal_density():
     for point in points:
         noise, sd, memory = np.array([0.25, 0.02, 7.0]) * np.exp(point[:3])
         own = 4 + from_rates @ (sd**2 * np.exp(-days * lags / memory)) @ from_rates.T
-        law = stats.multivariate_normal(cov=2 * (own + noise**2 / days * np.eye(steps)))
-        expected.append(law.logpdf(np.log(counts) @ [1, -1]) - point @ point / 2)
-    np.testing.assert_allclose(np.diff(found), np.diff(expected), atol=0.15)
+        own += noise**2 / days * np.eye(steps)
+        differences = stats.multivariate_normal(cov=2 * own).logpdf(np.log(counts) @ [1, -1])
+        # The shared level is a random walk that is centred on each period's counts.
+        shared = 2 * np.tri(steps) @ np.tri(steps).T
+        sums = stats.multivariate_normal(cov=own + shared).logpdf(np.zeros(steps))
+        expected.append(differences + sums - point @ point / 2)
+    np.testing.assert_allclose(np.diff(found), np.diff(expected), atol=0.05)
 
 
 def test_laplaces_method_agrees_with_importance_sampling():

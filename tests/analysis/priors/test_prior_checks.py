@@ -11,6 +11,7 @@ from tests.epidemics import as_data, small_data
 
 def test_the_default_priors_allow_an_ordinary_epidemic_with_gaps():
     counts = small_data().main_stream.values.copy()
+    counts[6::7] //= 3  # Fewer are reported on Sundays.
     counts[5::7], counts[10, 0, 2] = np.nan, np.nan
     result = prior_predictive(Study(transmission="constant"), as_data(counts))
     assert [check.level for check in result.verdict.checks] == ["pass"]

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -49,8 +51,9 @@ def test_every_endemic_state_of_the_detection_model_is_found(seed):
 
 
 def test_saturating_treatment_gives_two_endemic_states_below_the_threshold():
-    values = random_parameters(CATALOGUE["seirs-detection"], 0)
+    values = SimpleNamespace(beta=0.1, sigma=0.017, phi=0.006, delta=0.005, nu=0.14, eta=0.06)
     vars(values).update(births=100.0, mu=1e-3, gamma0=0.02, gamma1=0.5, b=0.1, xi_i=1.0, p=0.05)
+    values.xi_a = 0.006
     critical = values.beta / R0["seirs-detection"](values)
     betas = critical * np.array([0.01, 0.7, 1.3])
     table = bifurcation("seirs-detection", vars(values), 1e5, vary="beta", values=betas)

@@ -39,15 +39,18 @@ def infections(beta=0.26, kappa=1.0, infectious=INFECTIOUS):
     return commuting_sir(beta, 0.2, kappa, np.asarray(infectious), 42)[0]
 
 
+# Random noise can put a small region's best initial cases below zero, where only SciPy would go.
+RIPPLED = np.round(infections() * (1 + 0.1 * np.sin(np.arange(42 * 4).reshape(42, 4))))
+
+
 @pytest.fixture(scope="module")
 def run():
-    return fitted(small_data())
+    return fitted(as_data(RIPPLED))
 
 
 def test_least_squares_finds_scipys_minimum(run):
-    counts = small_data().main_stream.values[:, 0]
     peer = optimize.least_squares(
-        lambda x: (infections(x[0], x[1], x[2:]) - counts).ravel(),
+        lambda x: (infections(x[0], x[1], x[2:]) - RIPPLED).ravel(),
         [0.26, 1, *INFECTIOUS],
         x_scale="jac",
         ftol=1e-12,
@@ -61,7 +64,7 @@ def test_least_squares_finds_scipys_minimum(run):
 
 
 def test_the_swarm_agrees(run):
-    pd.testing.assert_frame_equal(fitted(small_data(), "swarm").summary, run.summary, rtol=1e-3)
+    pd.testing.assert_frame_equal(fitted(run.data, "swarm").summary, run.summary, rtol=1e-3)
 
 
 def test_the_run_says_what_was_estimated_and_what_was_held(run):

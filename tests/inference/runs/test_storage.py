@@ -104,7 +104,7 @@ def test_format_2_opens_whole_with_its_releases_and_its_formulas():
     np.testing.assert_allclose(today.expected[0][0, :, 0], saved, 1e-5)
 
 
-def test_format_2_keeps_the_forecast_that_its_release_made():
+def test_format_2_keeps_the_forecast_that_its_release_made(usual_seeds):
     """Its generation time is so short that today's formula gives another."""
     curve = forecast(load_run(FORMAT_2)).expected["cases"].sel(region="overall")
     assert [float(curve[:, -1].mean()), float(curve[:, -1].std())] == pytest.approx(

@@ -69,7 +69,9 @@ def layouts(known, releases, folder):
         rows = rows.drop(columns="as_of")
         if number % 2:
             rows = rows.pivot(index="date", columns="region", values="count").iloc[:, ::-1]
-            rows = rows.iloc[:, :: -1 if day == releases[-1] else 1].reset_index()
+            # The regions take their order from the newest release that is read.
+            is_newest = day in (releases[-1], releases[releases <= DAYS[15]][-1])
+            rows = rows.iloc[:, :: -1 if is_newest else 1].reset_index()
         rows.to_csv(folder / "daily" / f"cases_{day:%Y%m%d}.csv.gz", index=False)
     (folder / "daily" / "README.md").write_text("Counts")
     yield folder / "daily"

@@ -187,7 +187,8 @@ def with_admissions(cases, admissions):
 
 
 def test_streams_that_disagree_say_so_and_a_stream_that_agrees_bears_a_step_out():
-    means, halved = 20 * MEANS[:, :1], np.where(np.arange(56) >= 46, 0.4, 1)[:, None]
+    """The step is old enough to show in admissions that lag by a week, as these might."""
+    means, halved = 20 * MEANS[:, :1], np.where(np.arange(56) >= 43, 0.4, 1)[:, None]
     cases = table_of(means * halved)["North"]
     steady, following = (table_of(0.5 * means * each, 1)["North"] for each in (1, halved))
     assert any("disagree" in c.doubt for c in verdict(with_admissions(cases, steady)).doubts())

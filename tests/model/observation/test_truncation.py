@@ -103,7 +103,7 @@ def test_counts_that_are_revised_downwards_have_shares_above_one():
 
 
 def test_one_batch_correction_is_not_expected_again():
-    releases = simulate_releases(range(80, 90))
+    releases = simulate_releases(range(80, 90), daily=3000)
     releases.values[7:, :70, 0] *= 2
     np.testing.assert_allclose(newest_shares(releases)[AGES, 0], arrived(AGES, 3), atol=0.04)
 

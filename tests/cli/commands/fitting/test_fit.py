@@ -45,7 +45,7 @@ def in_empty_folder_with_a_failing_report(tmp_path, monkeypatch):
 
 
 @pytest.fixture(scope="module")
-def unbroken():
+def unbroken(usual_seeds):
     return be.fit(study=SCHOOL, progress=False).run
 
 

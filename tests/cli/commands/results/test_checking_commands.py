@@ -70,7 +70,7 @@ def test_bad_input_is_explained(arguments, words, capsys):
 
 
 def test_priors_before_and_after_a_fit(files, constant_run, tmp_path, capsys):
-    assert main(["priors", *files]) == 0
+    assert main(["priors", *files, "--weekday", "none"]) == 0
     assert "could have produced these counts" in capsys.readouterr().out
     assert (tmp_path / "priors" / "prior_predictive.png").exists()
     save_run(constant_run, "run")
