@@ -29,6 +29,7 @@ def run_page(page):
         exec(compile(code, str(page), "exec"), names)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_the_code_on_a_page_runs_and_draws_its_figures(
     page, tmp_path, tmp_path_factory, monkeypatch

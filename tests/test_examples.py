@@ -28,11 +28,13 @@ def outcome(name):
         return runpy.run_path(path, run_name="__main__")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(path.name for path in EXAMPLES.glob("*.py")))
 def test_a_script_runs(name):
     assert outcome(name)["__doc__"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", sorted({path.name for path in EXAMPLES.glob("*.toml")} - NEEDS_RELEASES)
 )
@@ -40,6 +42,7 @@ def test_a_study_passes_its_checks(name):
     assert outcome(name).verdict.passed
 
 
+@pytest.mark.slow
 def test_hospitalisations_that_seem_to_fall_are_found_to_grow(real_data):
     """Once complete, they had grown by 29% in that week."""
     data = be.read_data(

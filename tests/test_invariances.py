@@ -15,6 +15,8 @@ from bayesepi.io.core.data import Stream
 from bayesepi.model.study.schema import Study
 from tests.epidemics import COMMUTERS, POPULATION, as_data, commuting_sir, noisy
 
+pytestmark = pytest.mark.slow
+
 STUDY = Study(method="approximate", observation={"weekday": "shared"})
 SEEDS = np.array([300.0, 60.0, 40.0, 50.0])
 # A week longer than the fits, so that their first Monday has a weekend before it.

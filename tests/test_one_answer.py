@@ -17,6 +17,8 @@ from bayesepi.report.content.maps.layers import dated_layers
 from tests.artefacts import GENERATION_TIME, read, steady_means, table_of
 from tests.saved_runs import demo_folder
 
+pytestmark = pytest.mark.slow
+
 
 def in_doubt():
     means = steady_means() * np.where(np.arange(56) >= 49, 0.5, 1)[:, None]

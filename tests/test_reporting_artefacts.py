@@ -17,6 +17,8 @@ from tests.artefacts import (
     table_of,
 )
 
+pytestmark = pytest.mark.slow
+
 
 def fitted(table, **options):
     data = read(table, **options)

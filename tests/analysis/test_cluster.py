@@ -49,6 +49,7 @@ def kill_a_busy_worker(client, processes):
     raise AssertionError("no worker was ever given a task")
 
 
+@pytest.mark.slow
 def test_fits_survive_a_killed_worker_and_equal_local_ones(client):
     fits = {f"seed {seed}": (STUDY, small_data(seed)) for seed in range(3)}
     with ThreadPoolExecutor(1) as background:
@@ -61,6 +62,7 @@ def test_fits_survive_a_killed_worker_and_equal_local_ones(client):
         assert remote[name].verdict == local.verdict
 
 
+@pytest.mark.slow
 def test_a_calibration_equals_the_local_one(client):
     local, remote = (
         calibrate(STUDY, small_data(), simulations=3, client=c) for c in (None, client)
@@ -69,6 +71,7 @@ def test_a_calibration_equals_the_local_one(client):
     pd.testing.assert_frame_equal(remote.ranks, local.ranks)
 
 
+@pytest.mark.slow
 def test_a_backtest_equals_the_local_one(client):
     infections, _ = commuting_sir(0.26, 0.2, 1.0, np.array([300.0, 20.0, 10.0, 10.0]), 63)
     data = as_data(noisy(infections, np.random.default_rng(0)))

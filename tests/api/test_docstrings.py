@@ -61,6 +61,7 @@ def test_the_example_calls_the_function_with_arguments_that_it_has(name):
         inspect.signature(PUBLIC[name]).bind(*arguments, **{k.arg: None for k in call.keywords})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [n for n in PUBLIC if any(doctest.SKIP not in one.options for one in examples(n).examples)],

@@ -60,6 +60,7 @@ def test_a_method_has_the_defaults_of_its_function_and_passes_everything_on(
     assert method(**distinct) == distinct
 
 
+@pytest.mark.slow
 def test_the_numpyro_model_is_the_one_that_fit_samples(constant_run):
     model = be.numpyro_model(small_data(), transmission="constant")
     draw = {name: values[0] for name, values in constant_run.draws(1).items()}
@@ -69,6 +70,7 @@ def test_the_numpyro_model_is_the_one_that_fit_samples(constant_run):
     np.testing.assert_allclose(pointwise[:, 0], first, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_fit_and_fit_many_give_the_draws_of_the_same_study(constant_run):
     data = small_data()
     many = be.fit_many(
@@ -80,6 +82,7 @@ def test_fit_and_fit_many_give_the_draws_of_the_same_study(constant_run):
     assert not many["b"].summary().equals(constant_run.summary)
 
 
+@pytest.mark.slow
 def test_fits_and_their_folders_are_compared_alike(constant_run, weekly_run, tmp_path):
     be.Fit(weekly_run).save(tmp_path, report=False)
     found = be.compare({"constant": be.Fit(constant_run), "weekly": tmp_path}, holdout=0)

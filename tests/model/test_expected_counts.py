@@ -39,6 +39,7 @@ def test_daily_counts_are_infections_times_the_weekday_effect(infections):
     assert result.values["beta"] == pytest.approx(0.26)
 
 
+@pytest.mark.slow
 def test_no_regions_weekday_effects_make_or_lose_a_case():
     study = Study(observation={"weekday": "regional"}, fixed={"kappa": 0})
     effects = {"weekday": 3 * WEEKDAY, "regional_weekday": np.random.default_rng(0).random((7, 4))}
@@ -56,6 +57,7 @@ def test_susceptibility_by_age_leaves_r0_as_it_is_stated():
     assert result.overall.growth[0, -1] == pytest.approx(0.2 * (1.5 - 1), abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "rates"),
     [
@@ -121,6 +123,7 @@ def test_importation_seeds_a_region_without_cases():
     assert result.infections[0, -1, 0, 0] == pytest.approx(2, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_change_points_covariates_and_the_trend_add_to_the_growth_rate():
     temperature = np.where(np.arange(42) % 2, 15.0, 5.0)[:, None]
     data = as_data(

@@ -69,6 +69,7 @@ def run():
     return known_run(study, data, R0=1.3, kappa=1.0, overdispersion=0.1)
 
 
+@pytest.mark.slow
 def test_coupled_regions_follow_any_shape_and_imported_cases_only_infect(run):
     result, local = over_draws(quantities, run.model, run.draws(1)), by_loop([1.3] * 42)
     np.testing.assert_allclose(result.expected[0][0, :, 0], local, rtol=1e-4)
@@ -99,6 +100,7 @@ def test_imported_cases_start_chains_among_compartments_too():
     assert result.overall.reproduction[0, -1] == pytest.approx(0.5, rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", diseases())
 def test_each_disease_has_its_published_mean_and_sd_and_a_source(name):
     disease = diseases()[name]
@@ -158,6 +160,7 @@ def test_public_holidays_are_those_of_each_region():
     np.testing.assert_allclose(np.log(factors), expected, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_the_generation_time_and_the_delay_are_recovered_from_a_whole_wave():
     rng, people = np.random.default_rng(0), np.array([1e6])
     generation, delay = whole_days(7, 2.5, rng), whole_days(9, 3, rng, first=0)

@@ -39,6 +39,7 @@ def at(model, **values):
     return quantities(model, prior_medians(model) | values)
 
 
+@pytest.mark.slow
 def test_growth_is_that_of_the_fitted_trend_under_a_short_generation_time():
     study = Study(generation_time=(2.5, 1.55), fixed={"trend_within": 0.0})
     model = build_model(study, flat(days=50))
@@ -49,6 +50,7 @@ def test_growth_is_that_of_the_fitted_trend_under_a_short_generation_time():
     np.testing.assert_allclose(found.overall.growth[1:-1], trend[1:-1], atol=0.004)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given", [{"priors": {"R0": "Normal(3.28, 1)"}}, {"fixed": {"R0": 3.28}}])
 def test_a_given_r0_is_that_of_the_first_day(given):
     lockdown = (np.arange(40) >= 15.0)[:, None] * 1.0
@@ -114,6 +116,7 @@ def test_no_weekday_effects_means_none_for_any_stream_unless_it_asks():
     assert names == {"deaths_weekday"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shares", [{"02": 0.25, "01": 0.5}, [0.5, 0.25]])
 def test_the_ascertainment_can_be_fixed_by_region(shares):
     study = Study(transmission="constant", fixed={"ascertainment": shares})
@@ -141,6 +144,7 @@ def many_regions(request):
     return model, draw, draw | slower | {"R0": r0}
 
 
+@pytest.mark.slow
 def test_many_regions_hold_no_evidence_on_the_generation_time(many_regions):
     model, draw, slower = many_regions
     assert model.reference and not build_model(Study(), small_data()).reference
@@ -150,6 +154,7 @@ def test_many_regions_hold_no_evidence_on_the_generation_time(many_regions):
     assert np.isfinite(log_density(model, (), {}, slower)[0])
 
 
+@pytest.mark.slow
 def test_their_rt_is_still_that_of_the_sampled_generation_time(many_regions):
     model, _, slower = many_regions
     slower = slower | {"kappa": 1e-9}

@@ -36,6 +36,7 @@ def infections(recovery="gamma * I"):
     return quantities.quantities_of(model, medians).infections
 
 
+@pytest.mark.slow
 def test_a_trace_is_reused_for_its_own_model_alone_and_heals(folder, monkeypatch):
     traced, spread = [], quantities.spread
     monkeypatch.setattr(quantities, "spread", lambda *a, **k: traced.append(1) or spread(*a, **k))

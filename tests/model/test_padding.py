@@ -45,6 +45,7 @@ def plausible_draws(model, count):
     return {name: medians[name] + 0.3 * (drawn[name] - medians[name]) for name in drawn}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_padding_changes_no_result(case):
     model = build_model(*CASES[case])
@@ -55,6 +56,7 @@ def test_padding_changes_no_result(case):
     jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, 1e-9, 1e-11), ours, plain)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["one region", "renewal"])
 def test_the_added_weeks_add_their_prior_and_nothing_else(case):
     model = build_model(*CASES[case])

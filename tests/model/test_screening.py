@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from bayesepi.analysis.posterior.reproduction import growth_table
 from bayesepi.inference.fitting import fit_study
@@ -34,6 +35,7 @@ def totals(data):
     return trend_of_total(model, model.streams[0])
 
 
+@pytest.mark.slow
 def test_a_lockdown_is_followed_within_days_and_the_rest_stays_smooth():
     truth = np.where(DAYS < 31, 1.6, 0.7)
     study = Study(generation_time=(5, 2), method="approximate")

@@ -53,6 +53,7 @@ def by_week(by_day):
     return by_day[:, 6::7, 0, 0].squeeze()
 
 
+@pytest.mark.slow
 def test_clusters_make_each_week_negative_binomial_given_the_last():
     _, result = evaluate(clustering=2.0)
     mean = 1.2 * np.append(3, COUNTS[:-1]) + 0.5
@@ -98,6 +99,7 @@ def test_a_missing_week_is_not_a_zero():
     assert excess == pytest.approx(1.2**2 * (1.2 * 3 + 0.5), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_window_that_cuts_a_week_and_a_delay_keep_each_report_in_its_place():
     study = Study(
         dynamics="stochastic",

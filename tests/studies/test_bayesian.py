@@ -11,6 +11,7 @@ from bayesepi.studies.bayesian import bayesian_studies
 from bayesepi.studies.inputs import WORKBOOK
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "period", "last"),
     [("koblenz", "winter", "2021-02-14"), ("two-district", "2022", "2022-02-15")],
@@ -27,6 +28,7 @@ def test_the_incidences_become_six_separate_weeks_of_cases(real_data, name, peri
     assert (len(data.dates), study.method, study.fixed["gamma"]) == (45, "nuts", 0.1)
 
 
+@pytest.mark.slow
 def test_a_failed_fit_is_marked_and_sets_the_status(real_data, constant_run, monkeypatch, tmp_path):
     failed = replace(constant_run, verdict=Verdict((Check("R-hat", "fail", "No."),)))
     monkeypatch.setattr("bayesepi.api.fitting.fit_study", lambda *_: failed)

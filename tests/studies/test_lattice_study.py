@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from bayesepi.studies import lattice
 from bayesepi.studies.reproduction import STUDIES
@@ -13,6 +14,7 @@ def test_a_difference_needs_evidence_and_counts_runs_that_never_clear():
     assert lattice.difference(np.where(runs < 50, runs, np.inf), runs).direction == 1
 
 
+@pytest.mark.slow
 def test_every_published_run_and_trend_gets_a_verdict(monkeypatch):
     monkeypatch.setattr(lattice, "RUNS", 60)
     monkeypatch.setattr(lattice, "STEPS", 80)

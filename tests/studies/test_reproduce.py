@@ -48,6 +48,7 @@ def test_without_data_jakarta_is_reproduced_and_the_rest_say_what_they_need(tmp_
     assert round(table["computed"]["beta +10%: largest change in 3 days, in people"]) == 18_669
 
 
+@pytest.mark.slow
 def test_the_fitted_studies_match_but_for_two_near_misses(real_data, tmp_path):
     table = reproduced(real_data, tmp_path, "--study", "koblenz", "two-district", "--out", tmp_path)
     published = table.dropna()
@@ -72,6 +73,7 @@ def test_the_fitted_studies_match_but_for_two_near_misses(real_data, tmp_path):
     assert len(list(tmp_path.glob("*.png"))) == 4
 
 
+@pytest.mark.slow
 def test_a_changed_workbook_changes_the_result(real_data, tmp_path):
     edited_workbook(real_data, tmp_path, 500.0)
     status = reproduced(tmp_path, tmp_path, "--study", "koblenz")["status"]

@@ -51,6 +51,7 @@ def assert_same_model(one, other):
     jax.tree.map(np.testing.assert_array_equal, *models)
 
 
+@pytest.mark.slow
 def test_weeks_end_on_saturdays_and_only_complete_ones_are_scored(finished):
     result, out = finished
     rows = result.forecasts.query("region == '02'")
@@ -64,6 +65,7 @@ def test_weeks_end_on_saturdays_and_only_complete_ones_are_scored(finished):
     assert (result.fits["origin"] - result.fits["first_day"]).dt.days.tolist() == [41, 41]
 
 
+@pytest.mark.slow
 def test_the_total_is_scored_apart_from_the_regions(finished):
     result, out = finished
     totals = pd.read_csv(out / "totals.csv")
@@ -90,6 +92,7 @@ def test_a_total_that_lacks_a_region_is_not_known():
     assert np.isnan(truth[0]).tolist() == [True, False, False, True, False]
 
 
+@pytest.mark.slow
 def test_a_folder_without_totals_is_refused_and_left_alone(finished, folder):
     path = folder / "origins/2021-04-19.json"
     saved = json.loads(path.read_text())
@@ -99,6 +102,7 @@ def test_a_folder_without_totals_is_refused_and_left_alone(finished, folder):
     assert (folder / "scores.csv").read_text() == (finished[1] / "scores.csv").read_text()
 
 
+@pytest.mark.slow
 def test_the_log_score_and_rps_agree_with_the_quantiles(finished):
     rows = finished[0].scores.merge(finished[0].forecasts).query("horizon == 1")
     normal = stats.norm(rows["q50"], (rows["q90"] - rows["q10"]) / (2 * stats.norm.ppf(0.9)))
@@ -106,6 +110,7 @@ def test_the_log_score_and_rps_agree_with_the_quantiles(finished):
     assert rows["rps"].mean() == pytest.approx(rows["wis"].mean(), rel=0.2)
 
 
+@pytest.mark.slow
 def test_a_folder_from_before_draws_and_newer_settings_resumes(finished, folder, monkeypatch):
     monkeypatch.setattr(backtest_module, "predict", lambda _: pytest.fail("It was fitted again."))
     path = folder / "origins/2021-04-19.json"
@@ -120,10 +125,12 @@ def test_a_folder_from_before_draws_and_newer_settings_resumes(finished, folder,
     assert "no log score" in str(result)
 
 
+@pytest.mark.slow
 def test_forecasts_of_steady_growth_beat_the_baseline(finished):
     assert (finished[0].summary()["relative_wis"] < 0.8).all()
 
 
+@pytest.mark.slow
 def test_a_hubs_round_of_daily_counts_sees_them_up_to_its_deadline(tmp_path):
     truth = as_data(2 * COUNTS).select(["03", "01"])
     options = {"hub": write_hub(tmp_path), "origins": "2021-04-24", "window": WINDOW}
@@ -138,6 +145,7 @@ def test_a_hubs_round_of_daily_counts_sees_them_up_to_its_deadline(tmp_path):
     assert np.isfinite(result.scores["log_score"]).all()
 
 
+@pytest.mark.slow
 def test_later_data_leave_the_forecast_unchanged(finished):
     later = as_data(np.where(AFTER, 3 * COUNTS + 1, COUNTS))
     other = backtest(STUDY, later, origins=[FIRST], window=WINDOW)
@@ -200,6 +208,7 @@ def test_the_study_is_cut_to_the_window():
     assert refit(DATA, Study(initial={"I": 5})).data.dates[0] == DATA.dates[0]
 
 
+@pytest.mark.slow
 def test_it_resumes_where_it_stopped(finished, folder, monkeypatch):
     fitted = []
     monkeypatch.setattr(backtest_module, "predict", lambda r: fitted.append(r.origin) or predict(r))
@@ -211,6 +220,7 @@ def test_it_resumes_where_it_stopped(finished, folder, monkeypatch):
         assert (folder / name).read_text() == (finished[1] / name).read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
@@ -226,6 +236,7 @@ def test_it_refuses_to_resume_something_else(finished, folder, changes, message)
     assert (folder / "scores.csv").read_text() == (finished[1] / "scores.csv").read_text()
 
 
+@pytest.mark.slow
 def test_a_failed_fit_is_recorded(folder):
     path = folder / "origins/2021-04-26.json"
     path.write_text(re.sub(r'("R-hat",\s*(?:"level": )?)"pass"', r'\1"fail"', path.read_text()))

@@ -16,6 +16,8 @@ from bayesepi.model.study.schema import Study
 from bayesepi.report.figures.backtest import peers_figure
 from tests.hubs import LEVELS, days, hub_round, task, write_hub
 
+pytestmark = pytest.mark.slow
+
 WEEKS = pd.to_datetime(days("2020-12-05", "2021-05-29"))
 FINAL = pd.DataFrame(
     [

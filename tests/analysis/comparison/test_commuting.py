@@ -45,6 +45,7 @@ def by_week(data):
     return replace(data, streams={"cases": Stream(values, np.where(np.isnan(values), 1, 7))})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("form", [lambda data: data, by_week], ids=["daily", "weekly"])
 def test_commuting_is_found_where_it_is_and_nowhere_else(form, seed):

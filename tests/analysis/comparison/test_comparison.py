@@ -54,6 +54,7 @@ def test_differences_that_last_for_weeks_widen_the_error():
     assert error_of_sum(lasting, weeks) == pytest.approx(50 * 200**0.5, rel=0.15)
 
 
+@pytest.mark.slow
 def test_a_run_that_predicts_worse_ranks_lower(constant_run):
     results = constant_run.results.copy()
     worse = results["log_likelihood"].to_dataset() - 0.1
@@ -69,11 +70,13 @@ def test_a_run_that_predicts_worse_ranks_lower(constant_run):
     assert "1 in worse" in found.warnings[0]
 
 
+@pytest.mark.slow
 def test_equal_runs_cannot_be_told_apart(constant_run):
     found = compare({"one": constant_run, "other": constant_run}, holdout=0)
     assert found.sentence == "Cross-validation cannot tell one from other."
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("data", "what"),
     [

@@ -194,6 +194,7 @@ def growth_to_come(growth, trend_sd, damping):
     return future_growth(present, 14, damping, np.random.default_rng(0), level_days=0.0)
 
 
+@pytest.mark.slow
 def test_the_past_stays_as_fitted_and_the_future_grows_as_told(weekly_run):
     projection = Projection.of(weekly_run, horizon=14, first=0, draws=25)
     held, faster = (
@@ -207,6 +208,7 @@ def test_the_past_stays_as_fitted_and_the_future_grows_as_told(weekly_run):
     assert np.median(ratio[:, 42]) == pytest.approx(-0.015, abs=0.005)  # No jump at the origin.
 
 
+@pytest.mark.slow
 def test_an_undamped_forecast_holds_steady_growth_and_damping_lowers_it(weekly_run, fitted):
     truth = commuting_sir(0.26, 0.2, 1.0, SEEDS, 56)[0][42:].sum(axis=1)
     rows = forecast(weekly_run, draws=400, damping=0).quantiles().query("region == 'overall'")
@@ -216,11 +218,13 @@ def test_an_undamped_forecast_holds_steady_growth_and_damping_lowers_it(weekly_r
     assert re.search(r"simulated data .*\n  cases on 2021-04-25", str(fitted))
 
 
+@pytest.mark.slow
 def test_a_forecast_depends_only_on_its_seed(weekly_run, fitted):
     assert forecast(weekly_run, draws=400).paths["cases"].equals(fitted.paths["cases"])
     assert not forecast(weekly_run, draws=400, seed=1).paths["cases"].equals(fitted.paths["cases"])
 
 
+@pytest.mark.slow
 def test_a_failed_fit_is_flagged(weekly_run):
     failed = replace(weekly_run, verdict=Verdict((Check("R-hat", "fail", ""),)))
     assert "failed its checks" in str(forecast(failed, draws=25))

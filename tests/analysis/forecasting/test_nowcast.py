@@ -12,6 +12,8 @@ from bayesepi.io.core.sources import Sources
 from bayesepi.model.study.schema import Study
 from tests.epidemics import noisy
 
+pytestmark = pytest.mark.slow
+
 GROWTH, REGIONS = 0.03, ["North", "South", "West"]
 DATES = pd.date_range(end="2021-04-07", periods=70)  # Two days after Easter Monday.
 POPULATION = dict.fromkeys(REGIONS, 1e7)

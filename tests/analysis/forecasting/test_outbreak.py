@@ -11,6 +11,8 @@ from bayesepi.report.content.analyses import Material
 from bayesepi.report.content.outbreak_tables import outbreak_section
 from tests.outbreaks import Case, counted
 
+pytestmark = pytest.mark.slow
+
 WEEKS, PEOPLE = 12, np.full(4, 1e6)
 # A chain of districts, 01-02-03, and 04 on its own.
 COMMUTERS = 5e4 * np.array([[0, 1, 0, 0], [1, 0, 1, 0], [0, 1, 0, 0], [0, 0, 0, 0.0]])

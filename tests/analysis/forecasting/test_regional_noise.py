@@ -7,6 +7,7 @@ from bayesepi.inference.fitting import fit_study
 from tests.epidemics import POPULATION, as_data, noisy
 
 
+@pytest.mark.slow
 def test_a_ragged_region_gets_wide_intervals_and_a_tidy_one_narrow_ones(weekly_run):
     truth = np.array([0.05, 0.1, 0.2, 0.4])
     counts = noisy(np.outer(np.ones(42), POPULATION / 500), np.random.default_rng(0), truth)

@@ -49,6 +49,7 @@ def factors_with(*changes):
     return factors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("measures", "reference"),
     [
@@ -93,6 +94,7 @@ def test_closing_routes_keeps_the_shape_of_a_sparse_network():
     assert closed.outflow.max() < 1e-50
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "nothing",
     [{}, {"commuting": 1, "contact": 1, "vaccinate": 0}, {"commuting": {("01", "02"): 1}}],
@@ -105,6 +107,7 @@ def test_changing_nothing_differs_by_exactly_zero(weekly_run, nothing):
     )
 
 
+@pytest.mark.slow
 def test_the_baseline_is_the_forecast_and_draws_are_paired(weekly_run):
     result = scenario(weekly_run, days=14, draws=100, contact=0.99)
     expected = forecast(weekly_run, days=14, draws=100).expected["cases"]
@@ -115,6 +118,7 @@ def test_the_baseline_is_the_forecast_and_draws_are_paired(weekly_run):
     assert width < result.baseline["infections"][..., 0].sum("date").std() / 2
 
 
+@pytest.mark.slow
 def test_a_result_that_rests_on_a_prior_says_so(weekly_run):
     rng, model = np.random.default_rng(0), weekly_run.model
     posterior = weekly_run.results["posterior"].to_dataset()

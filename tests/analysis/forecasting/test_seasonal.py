@@ -88,6 +88,7 @@ def test_the_regional_step_is_told_from_noise():
     assert Years(counts, np.ones(30), np.ones(30)).regional_step == pytest.approx(0.2, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gaps", [np.s_[100:400], np.s_[:, 1], np.s_[::11]])
 @pytest.mark.parametrize("filler", [np.nan, 0.0, -5.0])
 def test_gaps_and_zeros_in_earlier_years_leave_the_forecast_finite(data, gaps, filler):
@@ -98,6 +99,7 @@ def test_gaps_and_zeros_in_earlier_years_leave_the_forecast_finite(data, gaps, f
     assert (coming > 0).all() and (coming <= years.people).all()
 
 
+@pytest.mark.slow
 def test_a_forecast_and_a_scenario_turn_where_a_trend_would_not(data):
     run = known_run(FLU, data, R0=1.02, initial_cases=np.array([240, 120, 60.0]), trend_sd=1e-3)
     plain = replace(run, study=make_study(FLU, season="none"))

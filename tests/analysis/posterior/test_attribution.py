@@ -16,6 +16,8 @@ from bayesepi.model.joint import Course
 from bayesepi.report.figures.attribution import attribution_figure
 from tests.epidemics import COMMUTERS, POPULATION
 
+pytestmark = pytest.mark.slow
+
 DAYS = 30
 SHARES = COMMUTERS / POPULATION[:, None]
 PEOPLE = np.array([[0.3, 0.2, 0.4, 0.25], [0.7, 0.8, 0.6, 0.75]]) * POPULATION

@@ -7,6 +7,7 @@ from bayesepi.analysis.posterior.compartment_paths import compartment_paths
 from tests.epidemics import POPULATION, commuting_sir
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("commuting", [True, False])
 def test_the_paths_are_those_of_scipy(constant_run, commuting):
     posterior = constant_run.results["posterior"].to_dataset()

@@ -74,6 +74,7 @@ def test_noisy_weights_are_not_taken_for_robustness():
     assert row["finding"] == "unclear"
 
 
+@pytest.mark.slow
 def test_counts_leave_the_generation_time_to_the_prior_of_gamma(constant_run):
     table = prior_sensitivity(constant_run).table
     assert table.loc["generation_time", "strongest_prior"] == "gamma"

@@ -100,6 +100,7 @@ def test_simulations_without_ranks_are_counted(experiment, status, count, passed
     assert "The calibration failed" in repr(assess(experiment, lost))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transmission", ["constant", "weekly"])
 @pytest.mark.parametrize("lead_in", [None, np.array([[5.0, np.nan, 0.0, 2.0]])])
 def test_no_simulated_count_can_change_the_prior(transmission, lead_in):
@@ -141,6 +142,7 @@ def test_a_fit_that_fails_is_counted_and_ends_nothing(experiment, monkeypatch):
     assert experiment.trial(7) == (7, "failed", "No start.", {})
 
 
+@pytest.mark.slow
 def test_a_calibration_resumes_after_a_torn_line(tmp_path, monkeypatch):
     whole = calibrate(STUDY, small_data(), simulations=3, out=tmp_path)
     assert {"beta", "gamma", "kappa", "log-likelihood"} < set(whole.ranks)

@@ -38,6 +38,7 @@ def detection_prevalences(v):
     return sorted(root.real for root in roots if root.imag == 0 and root.real > 0)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @seeds
 def test_every_endemic_state_of_the_detection_model_is_found(seed):

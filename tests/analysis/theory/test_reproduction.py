@@ -18,6 +18,7 @@ from tests.closed_forms import JAKARTA, R0, random_parameters
 from tests.epidemics import COMMUTERS, POPULATION, small_data
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", R0)
 @settings(max_examples=20)
 @given(seed=st.integers(0, 2**32))
@@ -50,6 +51,7 @@ def test_two_points_of_entry_give_the_geometric_mean_of_host_and_vector():
     assert reproduction_number(model, {}, 50.0) == pytest.approx(np.sqrt(6 * 1.5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("coupling", ["commute", "visitors", "net-flow"])
 def test_coupled_r0_matches_the_explicit_matrix_over_draws(coupling):
     random = np.random.default_rng(0)
@@ -121,6 +123,7 @@ def test_what_is_undefined_says_why():
     assert "lost immunity" in threshold("sis", {}, 1e6).reasons["final_size"]
 
 
+@pytest.mark.slow
 def test_herd_immunity_counts_the_vaccinated_newborn():
     found = threshold("sir-newborn-vaccination", {"beta": 0.8, "gamma": 0.2, "p": 0.9}, 1e6)
     assert (found.R0, found.herd_immunity) == pytest.approx((0.4, 0.75))

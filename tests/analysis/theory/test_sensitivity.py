@@ -140,6 +140,7 @@ SWITCHES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("force", "at", "cut", "condition"), SWITCHES)
 def test_elasticities_follow_the_time_of_a_jump(force, at, cut, condition):
     def outcomes(logs):
@@ -152,6 +153,7 @@ def test_elasticities_follow_the_time_of_a_jump(force, at, cut, condition):
     assert table[["peak", "infections"]].to_numpy() == pytest.approx(expected, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("force", "at", "cut", "condition"),
     [*SWITCHES[:2], ("beta * (0.65 - 0.35 * tanh(1e4 * (t - at))) * I / N", *SWITCHES[0][1:])],
@@ -166,12 +168,14 @@ def test_standard_errors_follow_the_time_of_a_jump(force, at, cut, condition):
     assert table["relative_error"][:4].tolist() == pytest.approx(expected, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_threshold_that_holds_prevalence_down_sets_the_peak():
     model = switching("beta * (1 - 0.7 * step(I - at)) * I / N", 2000)
     table = elasticities(model, {}, OUTBREAK, days=35)
     assert table["peak"].tolist() == pytest.approx([0, 0, 1], abs=0.01)
 
 
+@pytest.mark.slow
 def test_an_outcome_that_jumps_has_no_elasticity():
     model = switching("beta * (1 - 0.3 * step(at - 1)) * I / N", 1.0)
     with pytest.raises(InputError, match="No derivative by at could be found"):

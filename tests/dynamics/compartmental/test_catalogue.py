@@ -123,6 +123,7 @@ def seirs_detection(p, s, e, u, d, i, r):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CATALOGUE)
 def test_a_model_solves_its_equations(name):
     model = CATALOGUE[name]

@@ -77,6 +77,7 @@ def by_package(coupling, kappa, solver=FINE, *, commuters, initial, beta, mobili
 SMALL, LARGE = world(4, links=3), world(200, links=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("coupling", COUPLINGS)
 @pytest.mark.parametrize(
     ("regions", "solver"),
@@ -113,6 +114,7 @@ def test_people_are_conserved_and_the_order_of_regions_is_immaterial(coupling, r
     np.testing.assert_allclose(path.sum(axis=1) / path[0].sum(axis=0), 1, rtol=1e-13)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("regions", "solver"),
     [(SMALL, FINE), (LARGE, Solver("taylor", order=9))],

@@ -38,6 +38,7 @@ def test_numbered_regions_are_matched_by_label_too():
     np.testing.assert_allclose(be.Network.of(flows, [*PEOPLE]).outflow, [0.35, 0.06, 0.1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "solve",
     [

@@ -68,6 +68,7 @@ def test_only_a_large_fit_that_leaves_its_solver_open_holds_commuting(country):
     assert not held_for(country, coupling="net-flow")
 
 
+@pytest.mark.slow
 def test_the_step_check_sees_its_error_and_undoes_it_first(country):
     study = Study(transmission="constant")
     plain = build_model(study, country)

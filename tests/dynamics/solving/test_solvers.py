@@ -48,6 +48,7 @@ def test_a_high_order_reaches_the_limit_of_float64():
     assert error(Solver("taylor", order=40)) < 1e-11
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("solver", "tolerance"),
     [
@@ -78,6 +79,7 @@ def test_the_other_adaptive_solvers_are_right(name):
     np.testing.assert_allclose(infectious(0.9, name), logistic(0.9), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_only_the_stiff_solver_copes_with_a_stiff_model():
     sigma = 1e5  # A latent period of a second.
 
@@ -137,6 +139,7 @@ def test_the_users_own_equinox_checks_stay_on():
         equinox.error_if(jnp.ones(1), jnp.array(True), "the user's check").block_until_ready()
 
 
+@pytest.mark.slow
 def test_a_rejected_implicit_step_leaves_the_gradient_right():
     def equations(_, y, beta):
         new = beta * y[0] * y[2] / (1e6 + 10)

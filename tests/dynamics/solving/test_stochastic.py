@@ -30,6 +30,7 @@ BUSY = CompartmentModel(
 RUNS = 4000
 
 
+@pytest.mark.slow
 def test_means_approach_the_equations_as_the_population_grows():
     errors = []
     for size in (1e2, 1e4, 1e6, 1e8):
@@ -94,6 +95,7 @@ def test_arrival_matches_a_poisson_process_and_needs_commuters():
     assert table.loc["linked", "q50"] == np.ceil(waiting.ppf(waiting.cdf(5) / 2))
 
 
+@pytest.mark.slow
 def test_with_a_key_it_can_be_jitted_and_vectorised():
     def died_out(beta, key):
         start, options = {"S": 1e8, "I": 1}, {"days": 20, "runs": 1000, "steps_per_day": 1}

@@ -32,6 +32,7 @@ def integrals():
     return jax.jit(lambda: solution_series(field, 1.0, dict.fromkeys(CASES, 0.0), ORDER))()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", CASES)
 def test_the_series_of_an_expression(integrals, text):
     circle = 0.25 * np.exp(2j * np.pi * np.arange(128) / 128)

@@ -30,6 +30,7 @@ def entry(folder, number, content):
     return path
 
 
+@pytest.mark.slow
 def test_arviz_needs_no_writable_cache(tmp_path):
     (tmp_path / "file").touch()
     script = """
@@ -42,12 +43,14 @@ print(os.environ["XDG_CACHE_HOME"])
     assert output_of(script, XDG_CACHE_HOME=cache, MPLCONFIGDIR=tmp_path) == str(cache)
 
 
+@pytest.mark.slow
 def test_a_file_of_xla_flags_is_obeyed(tmp_path):
     (flags := tmp_path / "flags.txt").write_text("--xla_force_host_platform_device_count=3\n")
     script = "import bayesepi.dynamics, jax; print(len(jax.devices('cpu')))"
     assert output_of(script, XLA_FLAGS=flags) == "3"
 
 
+@pytest.mark.slow
 def test_a_daily_loop_is_compiled_whole_whatever_is_imported_first():
     script = """
 import bayesepi as be
@@ -59,6 +62,7 @@ print("xla_cpu_small_call" in jax.jit(days).lower(numpy.ones((90, 400))).compile
     assert output_of(script, XLA_FLAGS="", JAX_PLATFORMS="cpu") == "True"
 
 
+@pytest.mark.slow
 def test_a_platform_that_is_not_there_is_named():
     script = """
 from bayesepi.errors import InputError
@@ -93,6 +97,7 @@ assert not compiled()
     output_of(script, XDG_CACHE_HOME=tmp_path, HOME=tmp_path, JAX_COMPILATION_CACHE_MAX_SIZE=10**6)
 
 
+@pytest.mark.slow
 def test_the_hosts_settings_come_back_and_its_code_stays_out_of_the_cache(tmp_path):
     script = f"""
 import contextlib, pathlib, jax, bayesepi as be
@@ -121,6 +126,7 @@ assert dict(jax.config.values) == before and not kept("jit_cosh")
     output_of(script, XDG_CACHE_HOME=tmp_path, HOME=tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "expected"),
     [("", "None"), ("jax.devices()", "started before bayesepi was imported")],

@@ -54,6 +54,7 @@ def test_loo_says_what_it_lacks(tree, streams, message):
         arviz_compat.loo(tree, streams=streams)
 
 
+@pytest.mark.slow
 def test_the_installed_arviz_accepts_the_results(constant_run):
     results = arviz_compat.to_arviz(constant_run.results)
     import arviz

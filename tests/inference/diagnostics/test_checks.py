@@ -246,6 +246,7 @@ FAULTS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "level", "words", "broken"), FAULTS, ids=[" ".join(row[:3]) for row in FAULTS]
 )
@@ -277,6 +278,7 @@ def troubles(checks):
     return [c.message for c in checks if c.level != "pass" and c.code not in ASSUMED]
 
 
+@pytest.mark.slow
 def test_sound_fits_raise_no_concern(constant_run, weekly_run):
     assert not troubles(chains())
     assert not troubles(begun_with(3))
@@ -300,17 +302,20 @@ def test_ordinary_counts_are_taken_for_what_they_are(level):
     assert not troubles(counted(np.round(10 * level * np.exp(0.05 * DAYS))))
 
 
+@pytest.mark.slow
 def test_a_wrong_curve_can_hide_inside_its_intervals(constant_run):
     checks = misfit(lambda mean: mean * WAVE, fitted_noise=0.8)(constant_run)
     levels = {check.code: check.level for check in checks}
     assert (levels["coverage"], levels["trend"]) == ("pass", "fail")
 
 
+@pytest.mark.slow
 def test_without_cases_nothing_is_said_to_be_informed(constant_run):
     verdict = Verdict(tuple(input_checks(replace(constant_run, data=as_data(np.zeros((42, 4)))))))
     assert verdict.lacks_cases and "inform" not in str(verdict)
 
 
+@pytest.mark.slow
 def test_a_fit_of_more_cases_than_people_fails_and_names_the_population():
     counts = rng().poisson(64, (42, 4)).astype(float)
     data = as_data(counts, population=POPULATION / 200, commuters=small_data().commuters / 200)

@@ -40,6 +40,7 @@ def verdict_on(states):
     return approximation_check(measure_bias(positions, gradients, layout))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("turn", [SHORT_TURN, LONG_TURN])
 def test_nuts_samples_a_skewed_distribution_that_is_far_from_a_standard_normal(turn):
     shapes = np.linspace(0.7, 6, SIZE)
@@ -73,6 +74,7 @@ def test_a_biased_approximation_is_caught():
     assert check.level == "fail" and "Use --method nuts" in check.message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", [nuts_move, langevin_move])
 def test_a_failed_solve_is_rejected_and_counted(kernel):
     states, records = run(kernel, lambda x: jnp.where(x[0] > 1, jnp.nan, -0.5 * (x**2).sum()), 0.3)
@@ -85,6 +87,7 @@ def funnel(sd):
     return lambda x: -0.5 * ((x[0] / sd) ** 2 + (x[1:] ** 2).sum() * jnp.exp(-2 * x[0])) - 2 * x[0]
 
 
+@pytest.mark.slow
 def test_nuts_enters_a_neck_that_is_far_narrower_than_its_step():
     states, records = run(nuts_move, funnel(0.6), 0.8, 200_000, size=3)
     levels = stats.norm(0, 0.6).cdf(np.asarray(states.position[:, 0]))

@@ -9,6 +9,8 @@ from bayesepi.inference.fitting import fit_study
 from bayesepi.model.study.schema import Study
 from tests.epidemics import as_data, commuting_sir, noisy, stream
 
+pytestmark = pytest.mark.slow
+
 
 def assert_recovered(run, name, truth, within):
     """The truth lies within three sds, and the sd is small enough for that to mean something."""

@@ -5,6 +5,8 @@ import pytest
 
 import bayesepi as be
 
+pytestmark = pytest.mark.slow
+
 IN_BED = [3, 8, 26, 76, 225, 298, 258, 233, 189, 128, 68, 29, 14, 4]
 
 

@@ -20,6 +20,8 @@ from bayesepi.inference.reparam.fit_transport import fit_transport, refit
 from bayesepi.model.study.schema import Study
 from tests.epidemics import POPULATION, as_data, small_data
 
+pytestmark = pytest.mark.slow
+
 SHORT = Study(transmission="constant", draws=60)
 
 

@@ -62,12 +62,14 @@ def unlimited():
     return drawn(draws=120).sample.values["kappa"]
 
 
+@pytest.mark.slow
 def test_a_limit_that_is_only_just_met_changes_no_draw(unlimited, clock):
     found = drawn(WARM_UP + 120.5, draws=120)
     assert found.cut_short is None
     np.testing.assert_array_equal(found.sample.values["kappa"], unlimited)
 
 
+@pytest.mark.slow
 def test_a_fit_stops_on_time_is_saved_and_goes_on_when_given_more(
     unlimited, clock, tmp_path, monkeypatch
 ):
@@ -96,6 +98,7 @@ def test_a_limit_in_warm_up_leaves_the_fewest_draws(clock):
     assert clock.seconds == 13 + 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["constant_run", "weekly_run"])
 def test_a_limit_while_compiling_still_gives_a_judged_fit(name, request, monkeypatch):
     study = request.getfixturevalue(name).study.model_copy(update={"time_limit": 1})
@@ -108,6 +111,7 @@ def test_a_limit_while_compiling_still_gives_a_judged_fit(name, request, monkeyp
     assert not run.verdict.passed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seconds", "discarded"), [(70, 0), (110, 1)])
 def test_draws_are_discarded_only_if_there_is_time_to_replace_them(
     clock, monkeypatch, seconds, discarded

@@ -88,6 +88,7 @@ def test_parameters_that_cannot_be_told_apart_are_named():
     assert found.estimate[2] == pytest.approx(np.polyfit(TIMES, DECAY / 1e6, 2)[2])
 
 
+@pytest.mark.slow
 def test_least_squares_works_through_an_adaptive_solver():
     days = np.arange(11)
     exact = 750 / (1 + 74 * np.exp(-0.6 * days))  # SIS with beta 0.8 and gamma 0.2.

@@ -19,6 +19,8 @@ from bayesepi.model.study.schema import Study
 from bayesepi.report.pages.fit_page import write_report
 from tests.epidemics import as_data, commuting_sir, noisy, small_data, stream
 
+pytestmark = pytest.mark.slow
+
 INFECTIOUS = np.array([300.0, 20.0, 10.0, 10.0])
 IN_BED = np.array([3, 8, 26, 76, 225, 298, 258, 233, 189, 128, 68, 29, 14, 4.0])
 

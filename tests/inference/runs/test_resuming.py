@@ -60,6 +60,7 @@ def test_a_second_fit_is_refused_before_it_samples(fit, sampled, tmp_path):
     assert load_run(tmp_path / "run").study.seed == 2
 
 
+@pytest.mark.slow
 def test_without_locks_both_fits_are_kept(fit, tmp_path, monkeypatch):
     def unsupported(*_):
         raise OSError(37, "No locks available")

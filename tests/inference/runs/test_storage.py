@@ -61,6 +61,7 @@ def edit_manifest(folder, change):
     (folder / "run.json").write_text(json.dumps(manifest))
 
 
+@pytest.mark.slow
 def test_a_fresh_run_comes_back_whole_from_wherever_it_is_moved(weekly_run, tmp_path):
     save_run(weekly_run, tmp_path / "new" / "run")
     assert_same(load_run((tmp_path / "new" / "run").rename(tmp_path / "moved")), weekly_run)
@@ -77,6 +78,7 @@ def test_format_1_opens_whole(run):
     assert run.draws()["kappa"].mean() == pytest.approx(written.loc["kappa", "mean"])
 
 
+@pytest.mark.slow
 def test_format_1_keeps_the_formulas_that_it_was_fitted_under(run, tmp_path):
     save_run(run, tmp_path)
     for opened in (run, load_run(tmp_path)):
@@ -92,6 +94,7 @@ def test_format_1_keeps_the_formulas_that_it_was_fitted_under(run, tmp_path):
     assert next_week.median() == pytest.approx(last_week * np.exp(7 * growth), rel=0.15)
 
 
+@pytest.mark.slow
 def test_format_2_opens_whole_with_its_releases_and_its_formulas():
     opened = load_run(FORMAT_2)
     rows = pd.read_csv(FORMAT_2 / "cases.csv", dtype={"region": str}, keep_default_na=False)
@@ -104,6 +107,7 @@ def test_format_2_opens_whole_with_its_releases_and_its_formulas():
     np.testing.assert_allclose(today.expected[0][0, :, 0], saved, 1e-5)
 
 
+@pytest.mark.slow
 def test_format_2_keeps_the_forecast_that_its_release_made(usual_seeds):
     """Its generation time is so short that today's formula gives another."""
     curve = forecast(load_run(FORMAT_2)).expected["cases"].sel(region="overall")
@@ -112,6 +116,7 @@ def test_format_2_keeps_the_forecast_that_its_release_made(usual_seeds):
     )
 
 
+@pytest.mark.slow
 def test_format_3_opens_whole_with_its_decisions_on_suspect_reports():
     opened = load_run(FORMAT_3)
     stream = opened.data.main_stream
@@ -166,6 +171,7 @@ def test_what_is_not_a_run_is_never_touched(run, tmp_path, destination, message)
     assert [path.read_text() for path in tmp_path.iterdir()] == ['{"format": 1}']
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("renames", range(6))
 def test_a_save_that_is_cut_off_leaves_one_run_or_the_other(run, folder, monkeypatch, renames):
     allowed, rename = iter(range(renames)), os.replace
@@ -234,6 +240,7 @@ def test_a_run_keeps_its_model_when_the_catalogue_changes(folder):
     assert load_run(folder).model.compartments.flows[1].rate == "gamma*I/2"
 
 
+@pytest.mark.slow
 def test_a_write_that_fails_midway_is_an_error_and_no_crash(run, folder):
     pytest.importorskip("resource")
     script = """

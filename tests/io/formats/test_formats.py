@@ -203,6 +203,7 @@ SAMPLES = {
 }
 
 
+@pytest.mark.slow
 @settings(max_examples=250, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.sampled_from([(role, text) for role in SAMPLES for text in SAMPLES[role]]), EDITS)
 def test_a_damaged_file_is_read_or_refused(tmp_path, sample, edits):

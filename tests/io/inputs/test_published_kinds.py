@@ -103,6 +103,7 @@ def test_every_file_is_tried():
     assert {file.name for file in INPUTS.iterdir()} == tried
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options"), [(name, each) for name, (all, _) in COUNTS.items() for each in all]
 )

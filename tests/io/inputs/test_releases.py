@@ -93,6 +93,7 @@ def test_every_layout_gives_the_same_triangle(tmp_path, seed):
         assert_same(data.as_of(DAYS[15]), read(cases, as_of=DAYS[15]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "window", [{}, {"last_days": 7}, {"start": DAYS[8]}, {"end": DAYS[14], "last_days": 8}]
 )

@@ -35,6 +35,7 @@ def weekly(table):
     return table.resample("W").sum()
 
 
+@pytest.mark.slow
 def test_clean_counts_are_left_almost_alone():
     runs = [screened(read(table_of(MEANS, seed))) for seed in range(40)]
     treated = sum((~data.main_stream.reported).sum() for data in runs)
@@ -100,6 +101,7 @@ def test_a_lone_spike_is_left_out(day):
     assert (found.region, found.first, found.treatment) == (0, day, "omit")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weekdays", [(1, 4), (0, 1, 2, 3, 4), (2,)])
 @pytest.mark.parametrize("level", [6, 400])
 def test_each_report_on_fixed_days_covers_the_days_since_the_last(weekdays, level):
@@ -122,6 +124,7 @@ def test_a_schedule_that_begins_later_leaves_the_earlier_days_alone():
     assert (stream.spans[:42] == 1).all() and (stream.spans[49::7] == 3).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("days", [4, 7, 12])
 @pytest.mark.parametrize("factor", [0.5, 2])
 def test_an_overnight_step_is_named_and_leaves_the_trend_untold(days, factor):
@@ -275,6 +278,7 @@ def ragged_data(draw):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(ragged_data())
 @pytest.mark.filterwarnings("error::RuntimeWarning")

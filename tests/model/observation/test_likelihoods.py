@@ -95,6 +95,7 @@ def test_the_settings_offer_every_likelihood():
     assert set(get_args(Likelihood)) == set(LIKELIHOODS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", LIKELIHOODS.values())
 def test_each_likelihood_has_the_stated_mean_and_both_samplers_follow_it(family):
     noise = {name: float(p.prior.quantile(0.8)) for name, p in family.parameters.items()}

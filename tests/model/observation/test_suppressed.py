@@ -27,6 +27,7 @@ def test_the_probability_of_an_interval_is_a_difference_of_distribution_function
     np.testing.assert_allclose(found, [*expected, 0], atol=tolerance + 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dynamics", ["deterministic", "stochastic"])
 @pytest.mark.parametrize("by_week", [False, True])
 def test_suppressed_counts_speak_for_a_low_r(dynamics, by_week):

@@ -150,6 +150,7 @@ def test_an_erratic_region_is_less_certain_than_steady_ones():
     assert errors[0] > 1.5 * errors[1:].max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("releases", "daily", "regions"), [(3, 100.0, 1), (8, 3.0, 1), (40, 30.0, 3)]
 )

@@ -23,6 +23,7 @@ EVERY_FAMILY = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", EVERY_FAMILY)
 def test_a_cut_prior_is_the_same_distribution_in_scipy_and_numpyro(text):
     prior = parse_prior(text).cut(0.2, 0.9)

@@ -19,6 +19,8 @@ from bayesepi.report.content.forecast_tables import forecast_sentence, forecast_
 from tests.epidemics import as_data, commuting_sir, noisy
 from tests.pages import with_hostile_text
 
+pytestmark = pytest.mark.slow
+
 
 def answer(run, word):
     return next(one for one in answers(Material(run)) if word in one.question)

@@ -56,6 +56,7 @@ def test_discs_in_one_place_do_not_hide_each_other():
     assert shapely.union_all(list(discs.values())).area == pytest.approx(4 * discs[0].area, 0.02)
 
 
+@pytest.mark.slow
 def test_fitted_incidence_is_near_the_counts_and_doubt_is_marked(constant_run):
     layers, data = dated_layers(Material(constant_run)), constant_run.data
     counted = 1e5 * data.main_stream.values[-7:, 0].sum(axis=0) / data.population[0]
@@ -65,6 +66,7 @@ def test_fitted_incidence_is_near_the_counts_and_doubt_is_marked(constant_run):
     assert layers["rt"].hatched.ravel().tolist() == either.tolist()
 
 
+@pytest.mark.slow
 def test_the_largest_arrow_points_at_the_routes_destination(constant_run):
     material, atlas = Material(constant_run), Atlas.of(constant_run.data)
     outline, route = route_arrows(material, atlas)[-1].likely, material.attribution.routes.iloc[0]
@@ -73,6 +75,7 @@ def test_the_largest_arrow_points_at_the_routes_destination(constant_run):
         assert constant_run.data.regions[nearest] == route[end]
 
 
+@pytest.mark.slow
 def test_a_city_shows_through_the_hole_in_its_district(constant_run):
     city, lake = shapely.box(4, 4, 6, 6), shapely.box(7, 7, 9, 9)
     shapes = [city, shapely.box(0, 0, 10, 10) - city - lake, None, None]
@@ -90,6 +93,7 @@ def test_a_city_shows_through_the_hole_in_its_district(constant_run):
     assert colour(800, 200) == "#ffffff"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "words"),
     [({"name": "map", "date": "2020-01-01"}, "from 2021-03-01"), ({"name": "map_r"}, "Choose")],

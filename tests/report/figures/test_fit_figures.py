@@ -10,6 +10,8 @@ from bayesepi.report.content.predictive_intervals import predictive_bands
 from bayesepi.report.figures.gallery import figures
 from tests.pages import with_hostile_text
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_weekly_report_covers_its_week_and_keeps_its_unit(ragged_run):
     bands = predictive_bands(ragged_run, "deaths")

@@ -9,6 +9,8 @@ from bayesepi.analysis.forecasting.scenario import scenario
 from bayesepi.errors import InputError
 from bayesepi.report.figures.forecast import forecast_figure, scenario_figure
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_fan_follows_the_reports_in_their_own_units(weekly_run):
     result = forecast(weekly_run, weeks_end="Sunday", draws=50)

@@ -38,6 +38,7 @@ def sections(path):
     return re.findall(r'<section id="(\w+)"', path.read_text("utf-8"))
 
 
+@pytest.mark.slow
 def test_the_answers_come_first_and_the_methods_and_glossary_last(hostile_page):
     assert sections(hostile_page) == [
         *("answers", "maps", "estimates", "growth", "fit", "explorer", "forecast", "scenarios"),
@@ -45,6 +46,7 @@ def test_the_answers_come_first_and_the_methods_and_glossary_last(hostile_page):
     ]
 
 
+@pytest.mark.slow
 def test_only_simulated_data_are_labelled_so(hostile_page, ragged_page):
     assert "<strong>Simulated data.</strong>" in hostile_page.read_text("utf-8")
     assert "Simulated data" not in ragged_page.read_text("utf-8")
@@ -81,11 +83,13 @@ def test_a_control_character_does_not_break_a_figure():
     assert "ab" in ElementTree.fromstring(base64.b64decode(source.partition(",")[2])).itertext()
 
 
+@pytest.mark.slow
 def test_a_place_that_cannot_be_written_is_named(constant_run, tmp_path):
     with pytest.raises(InputError, match=f"Cannot write {re.escape(str(tmp_path))}"):
         write_page(constant_run, tmp_path, "base.html", {})
 
 
+@pytest.mark.slow
 def test_hostile_text_stays_text(browser, hostile_page):
     with opened(browser, hostile_page) as page:
         for place in range(1, 5):
@@ -99,6 +103,7 @@ def test_hostile_text_stays_text(browser, hostile_page):
         assert page.evaluate("[...document.images].every((image) => image.naturalWidth > 0)")
 
 
+@pytest.mark.slow
 def test_the_controls_show_the_right_numbers(browser, hostile_page, constant_run):
     paths = compartment_paths(constant_run, days=200)
     with opened(browser, hostile_page) as page:
@@ -126,6 +131,7 @@ def test_the_controls_show_the_right_numbers(browser, hostile_page, constant_run
         assert page.evaluate("document.getElementById('projection-chart').plot.scales.y.distr") == 3
 
 
+@pytest.mark.slow
 def test_the_maps_follow_the_date_and_choose_the_region(browser, hostile_page, constant_run):
     layers = dated_layers(Material(constant_run))
     with opened(browser, hostile_page, width=360) as page:
@@ -143,6 +149,7 @@ def test_the_maps_follow_the_date_and_choose_the_region(browser, hostile_page, c
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
+@pytest.mark.slow
 def test_every_stream_and_age_is_reachable_on_a_phone(browser, ragged_page, ragged_run):
     with opened(browser, ragged_page, width=360) as page:
         assert page.locator("#place").is_hidden()

@@ -9,6 +9,8 @@ from bayesepi.analysis.forecasting.hub.validation import faults
 from bayesepi.errors import InputError
 from tests.hubs import LEVELS, hub_round, optional, output, required, samples, task, write_hub
 
+pytestmark = pytest.mark.slow
+
 OUTPUTS = {
     "quantile": output(required(*LEVELS)),
     "mean": output(required("NA"), "integer"),

@@ -9,6 +9,8 @@ from bayesepi.errors import InputError
 from bayesepi.model.study.schema import Study
 from tests.epidemics import COMMUTERS, POPULATION, commuting_sir, small_data
 
+pytestmark = pytest.mark.slow
+
 REGIONS = ["North", "South", "East", "=West"]
 INFECTIOUS = np.full(4, 50.0)
 COUNTS = commuting_sir(0.26, 0.2, 1.0, INFECTIOUS, 42)[0].round()

@@ -80,6 +80,7 @@ def interrupted(monkeypatch, capsys):
     return capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_fit_prints_its_estimates_and_outlives_its_report(unbroken, capsys):
     assert main(["fit", SCHOOL, "--out", "school"]) == 0
     printed = capsys.readouterr()
@@ -100,6 +101,7 @@ def test_a_fit_that_fails_its_checks_is_saved_and_exits_with_3():
     assert saved.run.results["posterior"].sizes["draw"] == 10
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 def test_a_killed_fit_resumes_to_the_draws_of_an_unbroken_one(unbroken, moves):
     killed = subprocess.run([sys.executable, "-c", KILLED_MIDWAY, "fit", SCHOOL], check=False)
@@ -111,6 +113,7 @@ def test_a_killed_fit_resumes_to_the_draws_of_an_unbroken_one(unbroken, moves):
     assert names_in() == ["run"]
 
 
+@pytest.mark.slow
 def test_after_ctrl_c_only_the_same_fit_resumes(unbroken, interrupted, moves, capsys):
     assert "--resume" in interrupted
     for options, message in [
@@ -125,6 +128,7 @@ def test_after_ctrl_c_only_the_same_fit_resumes(unbroken, interrupted, moves, ca
     xr.testing.assert_identical(be.load("run").run.results, unbroken.results)
 
 
+@pytest.mark.slow
 def test_python_resumes_too_and_warns_of_a_failed_report(unbroken, interrupted, moves):
     with pytest.warns(UserWarning, match="bayesepi report run"):
         fit = be.fit(study=SCHOOL, out="run", resume=True, progress=False)

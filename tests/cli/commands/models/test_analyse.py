@@ -40,6 +40,7 @@ def test_fully_mixed_towns_have_the_mean_r0(two_towns, capsys):
     assert found["R0"] == pytest.approx(0.4 / 0.2)
 
 
+@pytest.mark.slow
 def test_a_fit_with_one_beta_has_its_own_r0_whatever_the_commuting(tmp_path, capsys):
     fit = be.fit(small_data(), transmission="constant", method="least-squares", progress=False)
     fit.save(tmp_path / "run", report=False)
@@ -48,6 +49,7 @@ def test_a_fit_with_one_beta_has_its_own_r0_whatever_the_commuting(tmp_path, cap
     assert np.ptp([row["R0"] for row in found["posterior"]]) < 1e-9
 
 
+@pytest.mark.slow
 def test_further_analyses_are_printed_and_written(tmp_path, capsys):
     asked = "--sensitivity --sobol --observe I --bifurcation beta=0.1:0.4:2 --sweep gamma --days 30"
     assert main(["analyse", "--model", "sis", *asked.split(), "--out", str(tmp_path)]) == 0
@@ -75,6 +77,7 @@ def test_bad_options_print_only_an_error(options, message, capsys):
     assert not printed.out and message in printed.err
 
 
+@pytest.mark.slow
 def test_simulate_gives_extinction_and_arrival(two_towns, tmp_path, capsys):
     options = [*two_towns, "--runs", "30", "--days", "20", "--out", str(tmp_path)]
     assert main(["simulate", *options, "--set", "kappa=0"]) == 0

@@ -71,6 +71,7 @@ def check(cases, *options):
     return main(["check", "--cases", str(cases), *map(str, options)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("pattern", "options", "facts"), PUBLISHED)
 def test_published_layouts(real_data, tmp_path, pattern, options, facts):
     (path,) = (real_data / "layouts").glob(pattern)
@@ -125,6 +126,7 @@ def test_bad_input_gives_one_message(tmp_path, monkeypatch, capsys, options, mes
     assert path.read_text(encoding="utf-8") == COUNTS.to_csv(lineterminator="\n")
 
 
+@pytest.mark.slow
 def test_it_loads_no_jax_and_copes_with_an_ascii_terminal(tmp_path):
     script = (
         "import sys; from bayesepi.cli.main import main; sys.stdout.reconfigure(encoding='ascii');"

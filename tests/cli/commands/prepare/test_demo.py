@@ -11,6 +11,8 @@ from bayesepi.cli.options.fit import FitOptions
 from bayesepi.model.study.toml import read_study
 from tests.saved_runs import FORMAT_1, demo_folder
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = Path(__file__).parents[4] / "examples"
 
 

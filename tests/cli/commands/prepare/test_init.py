@@ -44,6 +44,7 @@ def test_the_file_holds_every_option_and_is_ready_to_fit():
     assert study.model == read_study(OWN_MODEL).model
 
 
+@pytest.mark.slow
 def test_every_suggestion_can_be_switched_on_and_the_priors_shown_are_the_defaults():
     assert main(["init", *FILES.split()]) == 0
     text, count = re.subn(r"^#(?=\w)", "", Path("study.toml").read_text("utf-8"), flags=re.M)

@@ -7,6 +7,8 @@ from bayesepi.cli.main import main
 from bayesepi.inference.runs.storage import load_run, save_run
 from tests.epidemics import COMMUTERS, POPULATION, small_data
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path, monkeypatch):

@@ -8,6 +8,8 @@ from bayesepi.cli.main import main
 from bayesepi.inference.runs.storage import save_run
 from tests.epidemics import COMMUTERS, POPULATION, commuting_sir, noisy
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def saved(weekly_run, tmp_path_factory):

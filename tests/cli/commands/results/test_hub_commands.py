@@ -12,6 +12,7 @@ def beside_a_hub(tmp_path, monkeypatch):
     write_hub(tmp_path / "hub")
 
 
+@pytest.mark.slow
 def test_the_command_writes_what_python_gives(weekly_run, tmp_path, capsys):
     fit = be.Fit(weekly_run)
     fit.save("run", report=False)
