@@ -17,10 +17,10 @@ from bayesepi.io.inputs.holidays import public_holidays
 from bayesepi.io.quality.screening import reporting_changes
 from bayesepi.model import default_priors as defaults
 from bayesepi.model.editions import CURRENT, Edition
-from bayesepi.model.generation_time import MEAN, SD, Timing, longest_generation
+from bayesepi.model.generation_time import MEAN, SD, GenerationTimeFamily, longest_generation
 from bayesepi.model.joint import EpidemicModel
 from bayesepi.model.names import check_names
-from bayesepi.model.observation.reports import Reports, stream_options
+from bayesepi.model.observation.reports import CountSignal, stream_options
 from bayesepi.model.observation.truncation.shares import FACTORS
 from bayesepi.model.parameters import by_label, resolve
 from bayesepi.model.season import check_season
@@ -31,7 +31,7 @@ from bayesepi.model.transmission import (
     SUDDEN_TERMS,
     WAVES,
     WEEK,
-    Variation,
+    TransmissionProcess,
     knot_dates,
     level_days,
     r0_is_initial,
@@ -57,7 +57,7 @@ def build_model(
     options = stream_options(study, data)
     holidays = data.holidays and public_holidays(data.holidays, dates.insert(0, dates[0] - _DAY))
     streams = tuple(
-        Reports.of(
+        CountSignal.of(
             name,
             stream,
             options[name],
@@ -110,7 +110,7 @@ def build_model(
         initial=_initial(study, model, data),
         network=network,
         daily=daily,
-        variation=Variation.of(
+        variation=TransmissionProcess.of(
             study.transmission,
             series,
             dates,
@@ -118,7 +118,9 @@ def build_model(
             from_first_day=r0_is_initial(study, edition),
         ),
         level_days=level_days(study.generation),
-        generation_time=None if study.generation is None else Timing.of(study.generation),
+        generation_time=None
+        if study.generation is None
+        else GenerationTimeFamily.of(study.generation),
         imported=_imported(data, options[streams[0].name], horizon),
         streams=streams,
     )

@@ -10,8 +10,8 @@ from bayesepi.dynamics.compartmental.compartments import CompartmentModel
 from bayesepi.dynamics.compartmental.network import Network
 from bayesepi.dynamics.compartmental.rates import living_population
 from bayesepi.dynamics.compartmental.renewal import Renewal
-from bayesepi.dynamics.solving.belief import Chance
-from bayesepi.dynamics.solving.day import Day, Morning, World
+from bayesepi.dynamics.solving.day import Day, DayState, Simulator
+from bayesepi.dynamics.solving.filter_state import OffspringDispersion
 from bayesepi.dynamics.solving.filtering import Surveillance
 from bayesepi.dynamics.solving.simulation import Rerouting, Trajectory, initial_state
 from bayesepi.dynamics.solving.solvers import Solver
@@ -20,13 +20,13 @@ from bayesepi.dynamics.solving.solvers import Solver
 class Branching(NamedTuple):
     """What stochastic dynamics add."""
 
-    chance: Chance
+    dispersion: OffspringDispersion
     reproduction: Any
     """R at the start, before `contact`."""
     surveillance: Surveillance
 
 
-class Course(NamedTuple):
+class SimulationInputs(NamedTuple):
     """What the simulator needs for one set of parameter values. Scenarios edit this."""
 
     parameters: dict[str, Any]
@@ -46,15 +46,15 @@ class Course(NamedTuple):
 
     def setting(
         self, model: CompartmentModel, solver: Solver, days: int
-    ) -> tuple[World, Morning, Day]:
+    ) -> tuple[Simulator, DayState, Day]:
         """The same, as the steps of a simulation take it."""
         active, other = self.rerouting or (None, None)
         state = initial_state(model, self.initial)
         return (
-            World(
+            Simulator(
                 model, solver, self.parameters, living_population(model, state), self.network, other
             ),
-            Morning(state, self.renewal),
+            DayState(state, self.renewal),
             Day(jnp.arange(days, dtype=float), self.daily, self.imported, active),
         )
 
@@ -64,7 +64,7 @@ class Course(NamedTuple):
         assert self.branching is not None
         return self.branching.surveillance.reports.cases.shape
 
-    def drawing(self, levels: Array) -> "Course":
+    def drawing(self, levels: Array) -> "SimulationInputs":
         """The same, with the reports of the last periods drawn at these quantiles."""
         assert self.branching is not None
         earlier = ((self.report_shape[0] - len(levels), 0), (0, 0), (0, 0))

@@ -13,7 +13,7 @@ from bayesepi.dynamics.compartmental.rates import IMPORTATION_PER
 from bayesepi.io.core.data import LEAD_IN_DAYS, Data, Floats, daily_mean
 from bayesepi.model.editions import Edition
 from bayesepi.model.generation_time import MEAN, SD
-from bayesepi.model.observation.reports import Reports, stream_options
+from bayesepi.model.observation.reports import CountSignal, stream_options
 from bayesepi.model.observation.sparseness import left_to_chance
 from bayesepi.model.parameters import Coordinates, Parameter, effect
 from bayesepi.model.study.generation_time import LEAST_MEAN
@@ -90,7 +90,7 @@ def counts_later_stages(study: Study, data: Data) -> bool:
     )
 
 
-def chance_parameters(study: Study, main: Reports) -> Iterator[Parameter]:
+def chance_parameters(study: Study, main: CountSignal) -> Iterator[Parameter]:
     if study.dynamics == "stochastic":
         yield Parameter("superspreading", Prior.of("LogNormal", 0.3, 0.5))
         yield Parameter("clustering", Prior.of("LogNormal", math.log(0.3), 1.5))
@@ -135,7 +135,7 @@ def _declared_generation_time(model: CompartmentModel) -> float:
 
 
 def transmission_parameters(
-    study: Study, coords: Coordinates, main: Reports, data: Data
+    study: Study, coords: Coordinates, main: CountSignal, data: Data
 ) -> Iterator[Parameter]:
     if study.transmission.kind == "weekly":
         yield Parameter("trend_sd", Prior.of("HalfNormal", 0.05))
@@ -161,7 +161,7 @@ def transmission_parameters(
 
 
 def stream_parameters(
-    study: Study, reports: Reports, options: Observation, data: Data
+    study: Study, reports: CountSignal, options: Observation, data: Data
 ) -> Iterator[Parameter]:
     prefix = reports.prefix
     main = not prefix
@@ -203,7 +203,7 @@ def stream_parameters(
         yield effect(f"{prefix}regional_truncation", ("factor", *by_age, "region"), 1.0)
 
 
-def _overdispersion_prior(study: Study, reports: Reports) -> Prior:
+def _overdispersion_prior(study: Study, reports: CountSignal) -> Prior:
     if study.dynamics == "stochastic" and not reports.prefix:
         return Prior.of("HalfNormal", 1.0)  # The epidemic's volatility is part of it.
     trend_takes_noise = study.transmission.kind == "weekly" and _is_weekly(reports)
@@ -220,16 +220,16 @@ def _is_by_region(value: Value | None, data: Data) -> bool:
     return isinstance(value, tuple) and len(value) != len(data.ages)
 
 
-def _is_daily(reports: Reports) -> bool:
+def _is_daily(reports: CountSignal) -> bool:
     return 2 * (reports.informative & (reports.spans == 1)).sum() > reports.informative.sum()
 
 
-def _is_weekly(reports: Reports) -> bool:
+def _is_weekly(reports: CountSignal) -> bool:
     """Return whether most reports span a week or more."""
     return 2 * (reports.informative & (reports.spans >= WEEK)).sum() > reports.informative.sum()
 
 
-def _weekday_effects(study: Study, reports: Reports) -> str:
+def _weekday_effects(study: Study, reports: CountSignal) -> str:
     daily = reports.reported & (reports.spans == 1)
     if not reports.measure.weekday_effects or not _is_daily(reports):
         return "none"

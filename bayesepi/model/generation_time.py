@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from bayesepi.dynamics.compartmental.generation_time import Generations
-from bayesepi.dynamics.compartmental.renewal import Kernel
+from bayesepi.dynamics.compartmental.generation_time import NextGenerationMatrix
+from bayesepi.dynamics.compartmental.renewal import DailyGenerationTime
 from bayesepi.model.observation.reports import Values, delay_shares
 from bayesepi.model.study.generation_time import LEAST_MEAN, GenerationTime
 
@@ -24,7 +24,7 @@ _NEWTON_STEPS = 5
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Timing:
+class GenerationTimeFamily:
     longest: int = field(metadata={"static": True})
     table: Any
     """The probabilities of 1, 2, ... days; None for a gamma distribution."""
@@ -35,20 +35,22 @@ class Timing:
             return cls(longest_generation(*given.moments), None)
         return cls(len(given.by_day), np.array(given.by_day))
 
-    def kernel(self, values: Values) -> Kernel:
+    def kernel(self, values: Values) -> DailyGenerationTime:
         if self.table is not None:
-            return Kernel(_tilted(self.table, values[MEAN]) if MEAN in values else self.table)
-        return Kernel(_gamma(values[MEAN], values[SD], self.longest))
+            return DailyGenerationTime(
+                _tilted(self.table, values[MEAN]) if MEAN in values else self.table
+            )
+        return DailyGenerationTime(_gamma(values[MEAN], values[SD], self.longest))
 
 
 def longest_generation(mean: float, sd: float) -> int:
     return math.ceil(_MEANS * mean + _SDS * sd)
 
 
-def kernel_like(steady: Generations, longest: int) -> Kernel:
+def kernel_like(steady: NextGenerationMatrix, longest: int) -> DailyGenerationTime:
     """Whole days, with the mean and the variance that the compartments give."""
     mean = jnp.maximum(steady.generation_time, LEAST_MEAN)
-    return Kernel(_tilted(_gamma(mean, steady.generation_sd, longest), mean))
+    return DailyGenerationTime(_tilted(_gamma(mean, steady.generation_sd, longest), mean))
 
 
 def _gamma(mean: Any, sd: Any, longest: int) -> Any:

@@ -13,23 +13,23 @@ from jax import Array
 
 from bayesepi.dynamics.compartmental.compartments import SHARED_INPUTS, CompartmentModel
 from bayesepi.dynamics.compartmental.generation_time import (
-    Generations,
+    NextGenerationMatrix,
     dominant_projection,
     generations,
 )
 from bayesepi.dynamics.compartmental.network import Network
-from bayesepi.dynamics.compartmental.renewal import Kernel, Renewal
+from bayesepi.dynamics.compartmental.renewal import DailyGenerationTime, Renewal
 from bayesepi.dynamics.solving.simulation import Trajectory, solve
 from bayesepi.dynamics.solving.solvers import ADAPTIVE, Solver
-from bayesepi.model.course import Course
+from bayesepi.model.course import SimulationInputs
 from bayesepi.model.editions import Edition
-from bayesepi.model.generation_time import Timing, kernel_like
-from bayesepi.model.observation.likelihoods import Counts, Scatter
-from bayesepi.model.observation.reports import Reports, Values
+from bayesepi.model.generation_time import GenerationTimeFamily, kernel_like
+from bayesepi.model.observation.likelihoods import Counts, ObservationDistribution
+from bayesepi.model.observation.reports import CountSignal, Values
 from bayesepi.model.parameters import Site
 from bayesepi.model.stochastic import Outbreak, Stochastic
 from bayesepi.model.study.priors import Prior
-from bayesepi.model.transmission import LEVEL_DAYS, Variation, level_growth
+from bayesepi.model.transmission import LEVEL_DAYS, TransmissionProcess, level_growth
 
 _FEW_CELLS = 600
 
@@ -54,13 +54,13 @@ class EpidemicModel:
     network: Network
     daily: dict[str, Any]
     """Known inputs by day, such as the mobility index."""
-    variation: Variation
+    variation: TransmissionProcess
     level_days: float
-    generation_time: Timing | None
+    generation_time: GenerationTimeFamily | None
     """None leaves it to the infected compartments."""
     imported: Any
     """(day, age, region): cases that were infected elsewhere, on their day of infection."""
-    streams: tuple[Reports, ...]
+    streams: tuple[CountSignal, ...]
     stochastic: Stochastic | None = None
     reference: dict[str, Any] = field(default_factory=dict)
     """Values that the dynamics take in place of the parameters that set the generation time.
@@ -163,14 +163,16 @@ class EpidemicModel:
         ).generation_time
         return values
 
-    def generations(self, values: Values) -> Generations:
+    def generations(self, values: Values) -> NextGenerationMatrix:
         """The infection process in a population of the regions' mean size."""
         own = self.compartments.parameters
         parameters = {name: value for name, value in values.items() if name in own}
         parameters |= {name: series[0].mean() for name, series in self.daily.items() if name in own}
         return generations(self.compartments, parameters, self.population.mean())
 
-    def timing(self, values: Values, steady: Generations | None = None) -> Generations | Kernel:
+    def timing(
+        self, values: Values, steady: NextGenerationMatrix | None = None
+    ) -> NextGenerationMatrix | DailyGenerationTime:
         """What relates reproduction numbers to growth rates. Pass the `generations` if at hand."""
         if self.generation_time is not None:
             return self.generation_time.kernel(values)
@@ -179,7 +181,7 @@ class EpidemicModel:
             return kernel_like(steady, self.stochastic.longest_generation)
         return steady
 
-    def course(self, values: Values) -> Course:
+    def course(self, values: Values) -> SimulationInputs:
         # Each is worked out once and passed on, as every repetition is differentiated anew.
         steady = self.generations(values)
         timing = self.timing(values, steady)
@@ -197,7 +199,7 @@ class EpidemicModel:
             # The steady daily infections for which the main stream would count that many.
             infections = values["initial_cases"] / (counted * main.ascertainment(values))
         renewal = branching = None
-        if isinstance(timing, Kernel):
+        if isinstance(timing, DailyGenerationTime):
             renewal = Renewal(
                 timing, steady.occupancy, self._history(values, timing, rates, infections)
             )
@@ -208,7 +210,9 @@ class EpidemicModel:
             arriving = self.imported / main.ascertainment(values)
             shares = zip(self.compartments.infected, steady.entries, strict=True)
             imported = {name: share * arriving for name, share in shares}
-        return Course(parameters, initial, daily, self.network, renewal, imported, branching)
+        return SimulationInputs(
+            parameters, initial, daily, self.network, renewal, imported, branching
+        )
 
     def weekly_contact(self, values: Values) -> Array | None:
         """(day, region): the factor on transmission that gives new infections their weekly growth.
@@ -219,7 +223,9 @@ class EpidemicModel:
         timing = self.timing(values)
         return self._weekly_contact(values, timing, self.weekly_rates(values, timing))
 
-    def weekly_rates(self, values: Values, timing: Generations | Kernel) -> Array | None:
+    def weekly_rates(
+        self, values: Values, timing: NextGenerationMatrix | DailyGenerationTime
+    ) -> Array | None:
         """(day, region): the growth rates of new infections, before commuting and depletion."""
         weekly = self.variation.weekly(values)
         if weekly is None or not self.edition.trend_in_infections:
@@ -228,7 +234,7 @@ class EpidemicModel:
         sudden = self.variation.sudden_terms(values)[0] if "sudden" in values else 0.0
         return baseline + weekly + level_growth(weekly, self.level_days) + sudden
 
-    def run(self, course: Course) -> Trajectory:
+    def run(self, course: SimulationInputs) -> Trajectory:
         if self.stochastic is not None:
             return self.stochastic.run(self.compartments, self.solver, course, self.days)
         return solve(
@@ -254,7 +260,9 @@ class EpidemicModel:
             means[0] = self.streams[0].reported_of(values, events)
         return tuple(means)
 
-    def scatters(self, values: Values, trajectory: Trajectory) -> tuple[Scatter, ...]:
+    def scatters(
+        self, values: Values, trajectory: Trajectory
+    ) -> tuple[ObservationDistribution, ...]:
         """For each stream, the distribution of its reports."""
         pairs = zip(self.streams, self.daily_means(values, trajectory), strict=True)
         scatters = [reports.scatter(values, mean) for reports, mean in pairs]
@@ -271,7 +279,10 @@ class EpidemicModel:
         return values["R0"] * (1 - values.get("immune", 0.0))
 
     def _contact_factors(
-        self, values: Values, timing: Generations | Kernel, rates: Array | None
+        self,
+        values: Values,
+        timing: NextGenerationMatrix | DailyGenerationTime,
+        rates: Array | None,
     ) -> list[Array]:
         """All that scales transmission, each as (day, age, region)."""
         by_day = [
@@ -286,13 +297,18 @@ class EpidemicModel:
         return factors
 
     def _weekly_contact(
-        self, values: Values, timing: Generations | Kernel, rates: Array | None
+        self,
+        values: Values,
+        timing: NextGenerationMatrix | DailyGenerationTime,
+        rates: Array | None,
     ) -> Array | None:
         if rates is None:
             return None
         return timing.reproduction_along(rates) / self._opening_level(values)
 
-    def _explained_contact(self, values: Values, timing: Generations | Kernel) -> Array | None:
+    def _explained_contact(
+        self, values: Values, timing: NextGenerationMatrix | DailyGenerationTime
+    ) -> Array | None:
         """The factor for terms that act on transmission at once, as measures and weather do."""
         terms = [self.variation.explained(values)]
         if not self.edition.trend_in_infections:
@@ -310,7 +326,7 @@ class EpidemicModel:
         return by_age / jnp.trace(matrix @ dominant_projection(matrix))
 
     def _initial_state(
-        self, values: Values, steady: Generations, infections: Array | None
+        self, values: Values, steady: NextGenerationMatrix, infections: Array | None
     ) -> dict[str, Array]:
         model = self.compartments
         state = dict(self.initial)
@@ -326,7 +342,11 @@ class EpidemicModel:
         return state | {model.susceptible: rest}
 
     def _history(
-        self, values: Values, kernel: Kernel, rates: Array | None, infections: Array | None
+        self,
+        values: Values,
+        kernel: DailyGenerationTime,
+        rates: Array | None,
+        infections: Array | None,
     ) -> Array:
         """(day back, age, region): the infections before the first day."""
         shape = (len(kernel.probabilities), *self.population.shape)
@@ -337,7 +357,7 @@ class EpidemicModel:
         growth = kernel.growth_at(self._opening_level(values)) if rates is None else rates[0]
         return jnp.broadcast_to(kernel.history(infections, growth), shape)
 
-    def _counted(self, steady: Generations) -> Array:
+    def _counted(self, steady: NextGenerationMatrix) -> Array:
         """What the main stream would count of one infection a day, if it missed nothing."""
         main, model = self.streams[0], self.compartments
         if not main.measure.counts_flow:

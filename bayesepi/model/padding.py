@@ -12,8 +12,8 @@ import jax
 import numpy as np
 
 from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.observation.likelihoods import Tally
-from bayesepi.model.observation.reports import Reports
+from bayesepi.model.observation.likelihoods import CountFrequencies
+from bayesepi.model.observation.reports import CountSignal
 from bayesepi.model.transmission import BY_WEEK, WEEK, weeks_in
 
 # One region grows by up to this many weeks. Days cost more with more regions, which grow by fewer.
@@ -65,7 +65,7 @@ def _longer(array: Any, added: int, axis: int = 0, **how: Any) -> Any:
     return np.pad(array, widths, **how)
 
 
-def _longer_reports(reports: Reports, added: int) -> Reports:
+def _longer_reports(reports: CountSignal, added: int) -> CountSignal:
     by_day = replace(reports, truncation=None, suppressed=None)
     plain = jax.tree.map(lambda leaf: _longer(leaf, added), by_day)
     spans = _longer(reports.spans, added, constant_values=1)
@@ -73,6 +73,6 @@ def _longer_reports(reports: Reports, added: int) -> Reports:
         plain,
         spans=spans,
         suppressed=reports.suppressed,
-        tally=Tally.of(plain.counts, spans, plain.reported),
+        tally=CountFrequencies.of(plain.counts, spans, plain.reported),
         truncation=jax.tree.map(lambda by_day: _longer(by_day, added, -2), reports.truncation),
     )

@@ -6,8 +6,8 @@ import numpy as np
 
 from bayesepi.io.core.data import Floats
 from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.observation.likelihoods import Scatter
-from bayesepi.model.observation.reports import Reports, Values
+from bayesepi.model.observation.likelihoods import ObservationDistribution
+from bayesepi.model.observation.reports import CountSignal, Values
 
 
 def prior_draws(model: EpidemicModel, rng: np.random.Generator, count: int) -> dict[str, Floats]:
@@ -34,13 +34,15 @@ def prior_medians(model: EpidemicModel) -> dict[str, Floats]:
 
 
 def count_draws(
-    reports: Reports, values: Values, mean: Floats, spans: Any, rng: np.random.Generator
+    reports: CountSignal, values: Values, mean: Floats, spans: Any, rng: np.random.Generator
 ) -> Floats:
     """Counts around `mean`, which like the complete `values` has draws along its first axis."""
     return scatter_by_draw(reports, values, mean, spans).draw(rng)
 
 
-def scatter_by_draw(reports: Reports, values: Values, mean: Floats, spans: Any) -> Scatter:
+def scatter_by_draw(
+    reports: CountSignal, values: Values, mean: Floats, spans: Any
+) -> ObservationDistribution:
     by_draw = {name: _leading(v, mean.ndim) for name, v in values.items() if np.ndim(v) == 1}
     return reports.scatter_around(by_draw, mean, spans)
 

@@ -12,7 +12,7 @@ from jax import Array
 from bayesepi.dynamics.compartmental.network import with_held_commuting
 from bayesepi.dynamics.solving.simulation import Trajectory
 from bayesepi.model.compiling import compiled
-from bayesepi.model.course import Course
+from bayesepi.model.course import SimulationInputs
 from bayesepi.model.joint import EpidemicModel
 from bayesepi.model.observation.likelihoods import Counts
 from bayesepi.model.observation.reports import Values
@@ -26,7 +26,7 @@ _CELLS_A_BATCH, _DRAWS_A_BATCH = 200_000, (8, 25)
 _SMALL_COUNT = 10.0
 
 
-class Spread(NamedTuple):
+class RtAndGrowth(NamedTuple):
     """How fast the epidemic spreads on each day."""
 
     reproduction: Any
@@ -40,8 +40,8 @@ class Quantities(NamedTuple):
 
     values: dict[str, Any]
     """Every parameter, with those that are fixed or derived."""
-    overall: Spread
-    regional: Spread
+    overall: RtAndGrowth
+    regional: RtAndGrowth
     infections: Any
     expected: tuple[Any, ...]
     """For each stream, the mean of each report."""
@@ -94,7 +94,7 @@ def spread(
     *,
     over: tuple[int, ...],
     rt_factor: Any = 1.0,
-) -> Spread:
+) -> RtAndGrowth:
     """Rt and growth, with the axes `over` of (day, age, region) summed."""
     course = model.course(values)
     if isinstance(trajectory, Outbreak):
@@ -117,12 +117,16 @@ def spread(
         growth = _slope(model, jnp.log(potential.sum(over)))
     else:
         growth = jnp.diff(jnp.log(infected.sum(axis=0).sum(over)), axis=0)
-    return Spread(trajectory.incidence.sum(over) / (potential / rt_factor).sum(over), growth)
+    return RtAndGrowth(trajectory.incidence.sum(over) / (potential / rt_factor).sum(over), growth)
 
 
 def _expected_spread(
-    model: EpidemicModel, values: Values, course: Course, outbreak: Outbreak, over: tuple[int, ...]
-) -> Spread:
+    model: EpidemicModel,
+    values: Values,
+    course: SimulationInputs,
+    outbreak: Outbreak,
+    over: tuple[int, ...],
+) -> RtAndGrowth:
     """That which a case would bring on average, and not that which a few happened to bring."""
     assert course.renewal is not None
     reproduction = jnp.maximum(outbreak.reproduction, _NOBODY)
@@ -132,7 +136,7 @@ def _expected_spread(
     else:
         growth = course.renewal.kernel.rough_growth_at(reproduction / contact) + weekly
     weights = course.potentials(outbreak) + _NOBODY
-    return Spread(
+    return RtAndGrowth(
         *((weights * x[:, None]).sum(over) / weights.sum(over) for x in (reproduction, growth))
     )
 

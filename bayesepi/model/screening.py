@@ -15,7 +15,7 @@ from bayesepi.io.quality.totals import total_of
 from bayesepi.io.quality.trend_model import TREND_PRIOR_SD, TrendModel
 from bayesepi.model.build import build_model
 from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.observation.reports import Reports, delay_shares, stream_options
+from bayesepi.model.observation.reports import CountSignal, delay_shares, stream_options
 from bayesepi.model.observation.sparseness import left_to_chance
 from bayesepi.model.observation.truncation.of_stream import share_so_far
 from bayesepi.model.prior_draws import prior_medians
@@ -65,7 +65,7 @@ def with_sudden_changes(study: Study, data: Data) -> Study:
     return study.model_copy(update={"transmission": options.model_copy(update=found)})
 
 
-def trend_of_total(model: EpidemicModel, reports: Reports) -> TrendModel:
+def trend_of_total(model: EpidemicModel, reports: CountSignal) -> TrendModel:
     """Return the normal model of a stream's total over ages and regions.
 
     Late reports are made up for where they are known, or left out if they are many.

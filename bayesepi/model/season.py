@@ -61,7 +61,7 @@ class Weeks(NamedTuple):
     """What the counting adds to the variance of that logarithm."""
 
 
-class Outlook(NamedTuple):
+class SeasonalForecast(NamedTuple):
     """By draw."""
 
     growth: Floats
@@ -108,7 +108,7 @@ class Season:
         """
         return signal.lfilter([1], [1, -self.scales.lasting], burden - 1 / WEEKS_A_YEAR, axis=0)
 
-    def outlook(self, recent: Floats, ahead: int, rng: np.random.Generator) -> Outlook:
+    def outlook(self, recent: Floats, ahead: int, rng: np.random.Generator) -> SeasonalForecast:
         """`recent` is (draw, week): each draw's own growth in the last weeks."""
         count, known = len(self.weeks.growth), self._known
         growth = np.tile(self.weeks.growth, (len(recent), 1))
@@ -129,7 +129,7 @@ class Season:
         surprises = (
             heavy_tails(rng, (len(mean), 1)) * rng.standard_normal((len(mean), ahead)) @ root
         )
-        return Outlook((growth + depletion[:, None] * loss) @ gain + surprises, depletion)
+        return SeasonalForecast((growth + depletion[:, None] * loss) @ gain + surprises, depletion)
 
     @cached_property
     def _known(self) -> NDArray[np.intp]:

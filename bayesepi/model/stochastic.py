@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
-from bayesepi.dynamics.solving.belief import Chance, Report
+from bayesepi.dynamics.solving.filter_state import OffspringDispersion, Report
 from bayesepi.dynamics.solving.filtering import (
     Filtered,
     Surveillance,
@@ -22,9 +22,9 @@ from bayesepi.dynamics.solving.filtering import (
 from bayesepi.dynamics.solving.replay import replay
 from bayesepi.dynamics.solving.simulation import Trajectory
 from bayesepi.dynamics.solving.solvers import Solver
-from bayesepi.model.course import Branching, Course
-from bayesepi.model.observation.likelihoods import NegativeBinomial, Scatter
-from bayesepi.model.observation.reports import Reports, Values
+from bayesepi.model.course import Branching, SimulationInputs
+from bayesepi.model.observation.likelihoods import NegativeBinomial, ObservationDistribution
+from bayesepi.model.observation.reports import CountSignal, Values
 
 
 class Outbreak(Trajectory):
@@ -51,7 +51,7 @@ class Stochastic:
 
     @classmethod
     def of(
-        cls, main: Reports, lag: int, longest_generation: int, *, placed: bool, known_past: bool
+        cls, main: CountSignal, lag: int, longest_generation: int, *, placed: bool, known_past: bool
     ) -> Self:
         """`placed` says that the study gives the infected on the first day, which pins that day."""
         ends, spans = np.nonzero(main.informative)[0] + 1, main.spans[main.informative].astype(int)
@@ -86,7 +86,7 @@ class Stochastic:
         return jax.tree.map(lambda leaf: leaf[ends] if jnp.ndim(leaf) else leaf, by_day)
 
     def branching(
-        self, values: Values, main: Reports, counted: Array, fitted_days: int
+        self, values: Values, main: CountSignal, counted: Array, fitted_days: int
     ) -> Branching:
         """`counted` is the number of events that the stream counts for each infection."""
         held = counted * main.daily_ascertainment(values) * main.completeness[:, None, None]
@@ -113,27 +113,33 @@ class Stochastic:
             given=self.by_period(main.reported, False)[:, -1],
             opening=self.by_period(self.opening, False)[:, -1],
         )
-        chance = Chance(values["superspreading"] ** 2, values["clustering"], lasting * noise)
-        return Branching(chance, values["R0"] * (1 - values.get("immune", 0.0)), surveillance)
+        dispersion = OffspringDispersion(
+            values["superspreading"] ** 2, values["clustering"], lasting * noise
+        )
+        return Branching(dispersion, values["R0"] * (1 - values.get("immune", 0.0)), surveillance)
 
-    def run(self, model: CompartmentModel, solver: Solver, course: Course, days: int) -> Outbreak:
+    def run(
+        self, model: CompartmentModel, solver: Solver, course: SimulationInputs, days: int
+    ) -> Outbreak:
         assert course.branching is not None
-        chance, reproduction, surveillance = course.branching
-        world, first, calendar = course.setting(model, solver, days)
+        dispersion, reproduction, surveillance = course.branching
+        simulator, first, calendar = course.setting(model, solver, days)
         own = reproduction * course.daily.get("contact", jnp.ones((days, 1, 1)))
 
         shift = self.lead + self.lag
         later = np.clip(np.arange(self.periods(days) * self.stride) - shift, 0, days - 1)
         as_reported, own = jax.tree.map(lambda by_day: jnp.asarray(by_day)[later], (calendar, own))
-        filtered = filter_infections(world, first, as_reported, chance, own, surveillance)
+        filtered = filter_infections(simulator, first, as_reported, dispersion, own, surveillance)
         infections = filtered.infections[shift : shift + days]
-        trajectory, reproduction = replay(world, first, calendar, infections)
+        trajectory, reproduction = replay(simulator, first, calendar, infections)
         outbreak = Outbreak(*trajectory)
         outbreak.filtered = filtered._replace(predicted=filtered.predicted[self.lead :][:days])
         outbreak.reproduction = reproduction
         return outbreak
 
-    def scatter(self, main: Reports, reporting: Scatter, outbreak: Outbreak) -> Scatter:
+    def scatter(
+        self, main: CountSignal, reporting: ObservationDistribution, outbreak: Outbreak
+    ) -> ObservationDistribution:
         """The distribution of each report given the earlier ones, in the family of `reporting`."""
         mean, variance = (
             jnp.where(main.informative, self.by_day(by_period, len(main.counts)), 1.0)
@@ -142,7 +148,7 @@ class Stochastic:
         return with_variance(replace(reporting, mean=mean), variance)
 
 
-def with_variance(scatter: Scatter, variance: Any) -> Scatter:
+def with_variance(scatter: ObservationDistribution, variance: Any) -> ObservationDistribution:
     """The same around a rate that has this variance, over its squared mean."""
     family = type(scatter) if isinstance(scatter, NegativeBinomial) else NegativeBinomial
     return family(scatter.mean, 1.0, {**scatter.noise, "overdispersion": variance**0.5})

@@ -92,7 +92,7 @@ def steps_matrix(persistence: Any, knots: int) -> Any:
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Variation:
+class TransmissionProcess:
     """The known inputs to the variation in transmission."""
 
     fitted_days: int = field(metadata={"static": True})

@@ -11,7 +11,7 @@ from bayesepi.analysis.forecasting.reporting_days import as_published, on_report
 from bayesepi.analysis.forecasting.reporting_periods import Periods, over_periods
 from bayesepi.analysis.forecasting.still_to_come import completed_counts
 from bayesepi.io.core.data import Floats, Stream
-from bayesepi.model.observation.reports import Reports, Values
+from bayesepi.model.observation.reports import CountSignal, Values
 from bayesepi.model.prior_draws import scatter_by_draw
 
 
@@ -20,7 +20,7 @@ class ComingReports:
     """Its methods return (draw, period, region) counts, and the distributions behind them."""
 
     stream: Stream
-    reports: Reports
+    reports: CountSignal
     values: Values
     mean: Floats
     """(draw, day, age, region): the expected daily counts, from the day `first` on."""

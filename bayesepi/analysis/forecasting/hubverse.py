@@ -11,14 +11,14 @@ from pathlib import Path
 import pandas as pd
 
 from bayesepi.errors import InputError
-from bayesepi.io.core.measures import Measure
+from bayesepi.io.core.measures import ObservationType
 
 _TASK_IDS = ["origin_date", "target", "horizon", "location", "target_end_date"]
 _MODEL_ID = re.compile(r"\w+-\w+", re.ASCII)
 _ROUND_ID = re.compile(r"[\w-]+", re.ASCII)
 
 
-def target_name(stream: str, measure: Measure, days: int, monthly: bool = False) -> str:
+def target_name(stream: str, measure: ObservationType, days: int, monthly: bool = False) -> str:
     """Such as "wk inc cases"."""
     unit = "month" if monthly else {1: "day", 7: "wk"}.get(days, f"{days}day")
     return f"{unit} {measure.hub_abbreviation} {stream}"

@@ -13,9 +13,9 @@ from scipy import sparse
 
 from bayesepi.analysis.forecasting.projection import (
     Draw,
-    Future,
+    FutureInnovations,
+    OriginState,
     Paths,
-    Present,
     Projection,
     course_of,
     outcome,
@@ -41,7 +41,7 @@ _PROTECTED, _DOSES = "protected_in_scenario", "doses_in_scenario"
 _CLOSED = 1e-100
 
 
-class Measures(NamedTuple):
+class Interventions(NamedTuple):
     """What a scenario changes, on the days when it is `active`."""
 
     active: Any
@@ -73,7 +73,9 @@ class Measures(NamedTuple):
         )
 
 
-def under_measures(model: EpidemicModel, draw: Draw, measures: Measures) -> tuple[Paths, Present]:
+def under_measures(
+    model: EpidemicModel, draw: Draw, measures: Interventions
+) -> tuple[Paths, OriginState]:
     values, course = course_of(model, draw)
     active = measures.active[:, None, None]
     contact = measures.contact
@@ -95,7 +97,9 @@ def under_measures(model: EpidemicModel, draw: Draw, measures: Measures) -> tupl
     return outcome(model, values, vaccinating.run(changed))
 
 
-def replaying(projection: Projection, future: Future, rng: np.random.Generator) -> Future:
+def replaying(
+    projection: Projection, future: FutureInnovations, rng: np.random.Generator
+) -> FutureInnovations:
     """Under stochastic dynamics, with the luck that the fitted days had from `first` on.
 
     Without measures they then repeat the real reports, and with them show what that luck would
@@ -120,7 +124,9 @@ def _past_levels(model: EpidemicModel, draw: tuple[Values, Array]) -> Array:
     return level_of(found.counts[past], found.expected[past], found.variance[past], within)
 
 
-def saturated_share(model: EpidemicModel, measures: Measures, values: Mapping[str, Any]) -> float:
+def saturated_share(
+    model: EpidemicModel, measures: Interventions, values: Mapping[str, Any]
+) -> float:
     """The share of draws in which more would commute than live in some region."""
     if measures.network.outflow is None or "kappa" not in values:
         return 0.0

@@ -11,8 +11,8 @@ import pandas as pd
 from bayesepi.analysis.forecasting.projection import (
     DAMPING,
     Draw,
+    OriginState,
     Paths,
-    Present,
     Projection,
     check_options,
     course_of,
@@ -146,7 +146,7 @@ def _typical(run: Run, name: str) -> float:
     return float(np.median(fixed[name] if name in fixed else run.results["posterior"][name]))
 
 
-def _with_outside(model: EpidemicModel, draw: Draw, outside: Any) -> tuple[Paths, Present]:
+def _with_outside(model: EpidemicModel, draw: Draw, outside: Any) -> tuple[Paths, OriginState]:
     """`outside` is the factor on infection from outside after the fitted days."""
     values, course = course_of(model, draw)
     factor = jnp.where(np.arange(model.days) < model.variation.fitted_days, 1.0, outside)[

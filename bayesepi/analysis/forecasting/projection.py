@@ -18,7 +18,7 @@ from bayesepi.inference.core.methods import require_draws
 from bayesepi.inference.diagnostics.verdict import FIT_FAILED, Caveat
 from bayesepi.inference.runs.run import Run
 from bayesepi.io.core.data import Floats
-from bayesepi.model.course import Course
+from bayesepi.model.course import SimulationInputs
 from bayesepi.model.joint import EpidemicModel
 from bayesepi.model.observation.reports import LEAST_EXPECTED, Values
 from bayesepi.model.quantities import concatenated, in_batches, spread
@@ -53,7 +53,7 @@ class Paths(NamedTuple):
     drawn: Drawn | None = None
 
 
-class Present(NamedTuple):
+class OriginState(NamedTuple):
     """Where the fit leaves off, by draw."""
 
     values: dict[str, Any]
@@ -63,22 +63,22 @@ class Present(NamedTuple):
     """Each region's deviation from the shared trend."""
 
 
-class Future(NamedTuple):
+class FutureInnovations(NamedTuple):
     """How the growth rate of new infections goes on after the last fitted day."""
 
     growth: Any
-    """As `Present.growth`."""
+    """As `OriginState.growth`."""
     change: Any
     """(day, region): since that day."""
     levels: Any = None
     """Under stochastic dynamics, the quantiles at which the last periods' reports are drawn."""
 
 
-Draw = tuple[Values, Future]
-Follower = Callable[..., tuple[Paths, Present]]
+Draw = tuple[Values, FutureInnovations]
+Follower = Callable[..., tuple[Paths, OriginState]]
 
 
-def course_of(model: EpidemicModel, draw: Draw) -> tuple[Values, Course]:
+def course_of(model: EpidemicModel, draw: Draw) -> tuple[Values, SimulationInputs]:
     sampled, future = draw
     values = model.complete(sampled)
     course = model.course(values)
@@ -96,7 +96,9 @@ def course_of(model: EpidemicModel, draw: Draw) -> tuple[Values, Course]:
     return values, course._replace(daily=course.daily | {"contact": contact})
 
 
-def outcome(model: EpidemicModel, values: Values, trajectory: Trajectory) -> tuple[Paths, Present]:
+def outcome(
+    model: EpidemicModel, values: Values, trajectory: Trajectory
+) -> tuple[Paths, OriginState]:
     ordinary = tuple(reports.on_ordinary_days() for reports in model.streams)
     paths = Paths(
         trajectory.incidence,
@@ -113,10 +115,10 @@ def outcome(model: EpidemicModel, values: Values, trajectory: Trajectory) -> tup
     deviations = model.variation.weekly_growth(values)[1][-1] if weekly else jnp.zeros(1)
     infections = trajectory.incidence[today].sum(axis=0) + LEAST_EXPECTED
     shared = growth - (infections * deviations).sum() / infections.sum()
-    return paths, Present(dict(values), shared, deviations)
+    return paths, OriginState(dict(values), shared, deviations)
 
 
-def unchanged(model: EpidemicModel, draw: Draw) -> tuple[Paths, Present]:
+def unchanged(model: EpidemicModel, draw: Draw) -> tuple[Paths, OriginState]:
     values, course = course_of(model, draw)
     return outcome(model, values, model.run(course))
 
@@ -151,7 +153,9 @@ class Projection:
         return self.model.days - self.model.variation.fitted_days
 
     @keep_compiled_code()
-    def follow(self, follower: Follower, future: Future, *shared: Any) -> tuple[Paths, Present]:
+    def follow(
+        self, follower: Follower, future: FutureInnovations, *shared: Any
+    ) -> tuple[Paths, OriginState]:
         """Solve each draw with its own `future`."""
         parts = [
             (jax.tree.map(lambda leaf: leaf[:, self.first :].copy(), paths), present)
@@ -162,10 +166,10 @@ class Projection:
     @keep_compiled_code()
     def future(
         self, follower: Follower, *shared: Any, damping: float, rng: np.random.Generator
-    ) -> Future:
+    ) -> FutureInnovations:
         """How each draw's growth rates change after the last fitted day."""
         count, regions = len(jax.tree.leaves(self.sampled)[0]), self.model.population.shape[-1]
-        held = Future(np.zeros(count), np.zeros((count, self.horizon, regions)))
+        held = FutureInnovations(np.zeros(count), np.zeros((count, self.horizon, regions)))
         if self.model.stochastic is not None:
             held = held._replace(levels=self._levels(self.model.stochastic, count, rng))
         if "trend_steps" not in self.sampled | self.model.fixed or not self.horizon:
@@ -184,8 +188,10 @@ class Projection:
             change = seasonal_change(self.years, curves, self.horizon, rng)
         return held._replace(growth=growth, change=held.change + change)
 
-    def _curves(self, follower: Follower, held: Future, *shared: Any) -> tuple[Floats, Floats]:
-        """`Present.growth`; and infections by (draw, day, region), in the main stream's units."""
+    def _curves(
+        self, follower: Follower, held: FutureInnovations, *shared: Any
+    ) -> tuple[Floats, Floats]:
+        """Return `OriginState.growth`, and infections by (draw, day, region) in reported units."""
         growths, parts, today = [], [], self.model.variation.fitted_days
         for paths, present in in_batches(follower, self.model, (self.sampled, held), *shared):
             counted, infected = (
@@ -208,7 +214,7 @@ class Projection:
 
 
 def future_growth(
-    present: Present, days: int, damping: float, rng: np.random.Generator, level_days: float
+    present: OriginState, days: int, damping: float, rng: np.random.Generator, level_days: float
 ) -> Floats:
     """(draw, day, region): the change in the daily growth rate since the last fitted day.
 

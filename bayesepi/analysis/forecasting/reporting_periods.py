@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bayesepi.errors import InputError, unknown
 from bayesepi.io.core.data import Floats, Stream
-from bayesepi.io.core.measures import MONTH, Measure
+from bayesepi.io.core.measures import MONTH, ObservationType
 from bayesepi.model.transmission import WEEK
 
 _DAY_NAMES = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
@@ -30,7 +30,7 @@ class Periods(NamedTuple):
         lengths = dates.days_in_month.to_numpy() if monthly else np.full(len(dates), step)
         return cls((dates - origin).days.to_numpy(), lengths.astype(np.int64))
 
-    def spans(self, measure: Measure) -> NDArray[np.int64]:
+    def spans(self, measure: ObservationType) -> NDArray[np.int64]:
         """The days that each report adds up."""
         return self.lengths if measure.adds_up else np.ones_like(self.lengths)
 

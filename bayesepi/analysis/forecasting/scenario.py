@@ -10,7 +10,7 @@ import xarray as xr
 from bayesepi.analysis.forecasting.interventions import (
     ByRegion,
     ByRoute,
-    Measures,
+    Interventions,
     replaying,
     saturated_share,
     under_measures,
@@ -148,8 +148,8 @@ def scenario(
     projection = Projection.of(run, horizon=days, first=(begins - data.dates[0]).days, draws=draws)
     active = (projection.calendar >= begins) & (projection.calendar <= ends)
     given = {"commuting": commuting, "contact": contact, "vaccinate": vaccinate}
-    measures = Measures.of(projection.model, data, active, **given)
-    nothing = Measures.of(projection.model, data, active)
+    measures = Interventions.of(projection.model, data, active, **given)
+    nothing = Interventions.of(projection.model, data, active)
 
     rng = generator(run, seed)
     future = projection.future(under_measures, nothing, damping=damping, rng=rng)

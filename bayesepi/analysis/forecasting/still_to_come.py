@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesepi.io.core.data import Floats, Stream
-from bayesepi.model.observation.reports import Reports, Values
+from bayesepi.model.observation.reports import CountSignal, Values
 from bayesepi.model.observation.truncation.completion import complete_counts
 from bayesepi.model.observation.truncation.shares import FACTORS, Changes
 from bayesepi.model.prior_draws import scatter_by_draw
@@ -11,7 +11,7 @@ from bayesepi.model.prior_draws import scatter_by_draw
 
 def completed_counts(
     stream: Stream,
-    reports: Reports,
+    reports: CountSignal,
     values: Values,
     mean: Floats,
     first: int,

@@ -23,7 +23,7 @@ from bayesepi.dynamics.compartmental.rates import (
     living_population,
 )
 from bayesepi.dynamics.solving.simulation import Trajectory
-from bayesepi.model.course import Course
+from bayesepi.model.course import SimulationInputs
 
 # Lets a force that needs two compartments at once be shared by head count.
 _TIE_BREAK = 1e-100
@@ -65,7 +65,7 @@ class _Day(NamedTuple):
 
 
 def trace_origins(
-    model: CompartmentModel, course: Course, trajectory: Trajectory, shares: Any
+    model: CompartmentModel, course: SimulationInputs, trajectory: Trajectory, shares: Any
 ) -> tuple[Origins, Routes]:
     """Totals over days and ages. `shares` is the dense (home, work) form of `commuter_shares`."""
     population = living_population(model, {name: x[0] for name, x in trajectory.states.items()})

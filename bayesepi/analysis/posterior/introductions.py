@@ -76,7 +76,7 @@ def _shares(model: EpidemicModel, sampled: Values, found: _Introductions) -> Arr
     course = model.course(model.complete(sampled))
     assert course.renewal is not None
     renewal, outbreak = course.renewal, model.run(course)
-    world, _, calendar = course.setting(model.compartments, model.solver, model.days)
+    simulator, _, calendar = course.setting(model.compartments, model.solver, model.days)
     potentials = course.potentials(outbreak)
     span = np.arange(found.days.shape[1])
     by_lag = jnp.pad(renewal.kernel.probabilities, (1, len(span)))
@@ -88,7 +88,7 @@ def _shares(model: EpidemicModel, sampled: Values, found: _Introductions) -> Arr
         state = {name: people[middle] for name, people in outbreak.states.items()}
 
         def infections(potential: Array) -> Array:
-            forces = world.forces(renewal, state, potential, day).items()
+            forces = simulator.forces(renewal, state, potential, day).items()
             return jnp.stack([force * state[flow.source] for flow, force in forces])[
                 ..., region
             ].sum()

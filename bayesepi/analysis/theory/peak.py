@@ -54,8 +54,8 @@ def located_peak(
             kept = {name: jnp.where(rising, middle[name], state[name]) for name in state}
             return t + rising * days / 2, kept, days / 2
 
-        morning = {name: people[day] for name, people in states.items()}
-        whole_day = (jnp.asarray(start + day, dtype=float), morning, 1.0)
+        day_state = {name: people[day] for name, people in states.items()}
+        whole_day = (jnp.asarray(start + day, dtype=float), day_state, 1.0)
         return infected(jax.lax.fori_loop(0, _BISECTIONS, halve, whole_day)[1])
 
     prevalence = jax.vmap(infected)(states)

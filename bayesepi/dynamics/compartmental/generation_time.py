@@ -21,7 +21,7 @@ _BEND = 0.02
 _STEADY_DOWN_TO = 0.5
 
 
-class Generations(NamedTuple):
+class NextGenerationMatrix(NamedTuple):
     """Near the uninfected state the infected compartments obey x' = (new - exits) x."""
 
     new: Array
@@ -103,7 +103,7 @@ class Generations(NamedTuple):
 @partial(jax.jit, static_argnums=0)  # A model asks many times, and it is slow to trace.
 def generations(
     model: CompartmentModel, parameters: Parameters, population: ArrayLike
-) -> Generations:
+) -> NextGenerationMatrix:
     """Linearise around a population that is all susceptible. Parameters are scalars."""
     values = complete_parameters(model, parameters, population)
     values.pop("importation", None)
@@ -138,7 +138,7 @@ def generations(
     days_to = (
         slopes @ stay @ occupancy / jnp.where(infects | (throughput == 0), jnp.inf, throughput)
     )
-    return Generations(
+    return NextGenerationMatrix(
         new, exits, number, generation_time, dispersion, occupancy, throughput, days_to
     )
 

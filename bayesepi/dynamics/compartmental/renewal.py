@@ -18,8 +18,8 @@ from bayesepi.dynamics.compartmental.compartments import CompartmentModel
 _NEWTON_STEPS = 8
 
 
-class Kernel(NamedTuple):
-    """The generation time as whole days. It relates R and growth, as `Generations` does."""
+class DailyGenerationTime(NamedTuple):
+    """The generation-time distribution over whole days, which relates R to the growth rate."""
 
     probabilities: Array
     """Of 1, 2, ... days."""
@@ -39,7 +39,7 @@ class Kernel(NamedTuple):
     def growth_at(self, reproduction: ArrayLike) -> Array:
         """The inverse of `reproduction_at`."""
 
-        def improve(kernel: Kernel, wanted: Array, growth: Array) -> Array:
+        def improve(kernel: DailyGenerationTime, wanted: Array, growth: Array) -> Array:
             weights = kernel.probabilities * kernel._relative(growth)
             total = weights.sum(axis=-1)
             return growth + (wanted + jnp.log(total)) * total / (weights @ self._days)
@@ -84,7 +84,7 @@ class Kernel(NamedTuple):
 class Renewal(NamedTuple):
     """What a simulation carries from day to day."""
 
-    kernel: Kernel
+    kernel: DailyGenerationTime
     occupancy: Array
     """People in each infected compartment when one is infected every day."""
     recent: Array

@@ -27,7 +27,7 @@ from bayesepi.dynamics.solving.solvers import Solver
 Forces = Mapping[Infection, Array]
 
 
-class Morning(NamedTuple):
+class DayState(NamedTuple):
     """All that a day starts from."""
 
     state: State
@@ -46,12 +46,12 @@ class Day(NamedTuple):
     imported: Mapping[str, Array]
     """Residents who were infected elsewhere, by the compartment that they enter."""
     rerouted: Any = None
-    """Whether people travel by the `World.other_network`."""
+    """Whether people travel by the `Simulator.other_network`."""
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class World:
+class Simulator:
     """What holds for a whole run."""
 
     model: CompartmentModel = field(metadata={"static": True})
@@ -62,25 +62,25 @@ class World:
     network: Network
     other_network: Network | None = None
 
-    def begun(self, morning: Morning, day: Day) -> Morning:
+    def begun(self, day_state: DayState, day: Day) -> DayState:
         """The first morning, ready to hold commuting for the day if the network asks for that."""
-        if morning.renewal is not None or not holds_commuting(self.network):
-            return morning
-        return morning._replace(commuted=self._held(day).opening(morning.state))
+        if day_state.renewal is not None or not holds_commuting(self.network):
+            return day_state
+        return day_state._replace(commuted=self._held(day).opening(day_state.state))
 
     def one_day(
-        self, morning: Morning, day: Day, forces: Forces | None = None
-    ) -> tuple[Morning, tuple[Array, ...]]:
+        self, day_state: DayState, day: Day, forces: Forces | None = None
+    ) -> tuple[DayState, tuple[Array, ...]]:
         """The next morning, and the people moved along each flow.
 
         Half of the imported arrive in the morning, and half at night. Forces of infection that are
         given, or follow from the renewal equation, are held for the day.
         """
         model, (parameters, network) = self.model, self._on(day)
-        state, renewal = _with_half(model, morning.state, day.imported), morning.renewal
+        state, renewal = _with_half(model, day_state.state, day.imported), day_state.renewal
         if renewal is not None:
             forces = self.forces(renewal, state, renewal.potential, day)
-        commuted = morning.commuted and self._held(day).commuted(state, morning.commuted)
+        commuted = day_state.commuted and self._held(day).commuted(state, day_state.commuted)
 
         # Integrating the people moved, rather than the state, gives each flow's daily total, and
         # conserves the population whatever the solver's error.
@@ -98,7 +98,7 @@ class World:
         if renewal is not None:
             renewal = renewal.after(sum(day.imported.values(), infections_among(model, moved)))
         after = _with_half(model, apply_flows(model, state, moved), day.imported)
-        return Morning(after, renewal, commuted), moved
+        return DayState(after, renewal, commuted), moved
 
     def forces(self, renewal: Renewal, state: State, potential: Array, day: Day) -> Forces:
         """The day's forces of infection, where `potential` stands in for the infected."""

@@ -17,9 +17,16 @@ from jax import Array
 
 from bayesepi.dynamics.compartmental.rates import State
 from bayesepi.dynamics.compartmental.renewal import Renewal
-from bayesepi.dynamics.solving.belief import NOBODY, Chance, Luck, Report, Tally, learn
 from bayesepi.dynamics.solving.count_quantiles import count_at
-from bayesepi.dynamics.solving.day import Day, Morning, World
+from bayesepi.dynamics.solving.day import Day, DayState, Simulator
+from bayesepi.dynamics.solving.filter_state import (
+    NOBODY,
+    LatentMultiplier,
+    OffspringDispersion,
+    PeriodAccumulator,
+    Report,
+    learn,
+)
 
 # A faster force of infection leaves hardly anyone anyway, and would make the solver overshoot.
 _FASTEST_FORCE = 2.0
@@ -59,12 +66,12 @@ class Filtered(NamedTuple):
     """Of each report's rate, over its squared mean."""
 
 
-class _Belief(NamedTuple):
+class _FilterState(NamedTuple):
     state: State
     recent: Array
     """(day back, age, region): infections, without the imported ones."""
-    luck: Luck
-    tally: Tally
+    multiplier: LatentMultiplier
+    tally: PeriodAccumulator
 
 
 class _Period(NamedTuple):
@@ -113,10 +120,10 @@ class _Weights(NamedTuple):
 
 @jax.jit
 def filter_infections(
-    world: World,
-    first: Morning,
+    simulator: Simulator,
+    first: DayState,
     days: Day,
-    chance: Chance,
+    dispersion: OffspringDispersion,
     reproduction: Array,
     surveillance: Surveillance,
 ) -> Filtered:
@@ -127,9 +134,9 @@ def filter_infections(
     weights = _Weights.of(renewal.kernel.probabilities, stride, depth)
 
     recent = jnp.pad(renewal.recent, ((0, depth - len(renewal.recent)), (0, 0), (0, 0)))
-    implied, nobody = weights.potentials(recent).sum(axis=0) + NOBODY, 0 * world.population
-    doubt = weights.concentration * chance.superspreading * implied
-    luck = Luck(implied, nobody + 1, doubt, nobody)
+    implied, nobody = weights.potentials(recent).sum(axis=0) + NOBODY, 0 * simulator.population
+    doubt = weights.concentration * dispersion.superspreading * implied
+    multiplier = LatentMultiplier(implied, nobody + 1, doubt, nobody)
 
     from_imports = jnp.zeros((periods * stride, 1, 1))
     if days.imported:
@@ -142,12 +149,12 @@ def filter_infections(
 
     # On the way back, all of a period but its matrix products is faster to recompute than to store.
     @partial(jax.checkpoint, prevent_cse=False, policy=jax.checkpoint_policies.dots_saveable)
-    def step(belief: _Belief, period: _Period) -> tuple[_Belief, tuple]:
-        return _one_period(world, renewal, weights, chance, belief, period)
+    def step(filter_state: _FilterState, period: _Period) -> tuple[_FilterState, tuple]:
+        return _one_period(simulator, renewal, weights, dispersion, filter_state, period)
 
     _, (predicted, corrections, *by_report) = jax.lax.scan(
         step,
-        _Belief(first.state, recent, luck, Tally.empty(nobody)),
+        _FilterState(first.state, recent, multiplier, PeriodAccumulator.empty(nobody)),
         _Period(its_days, from_imports, reproduction, surveillance),
     )
 
@@ -169,53 +176,53 @@ def from_closing(by_period: Array, closes: Array) -> Array:
 
 
 def _one_period(
-    world: World,
+    simulator: Simulator,
     renewal: Renewal,
     weights: _Weights,
-    chance: Chance,
-    belief: _Belief,
+    dispersion: OffspringDispersion,
+    filter_state: _FilterState,
     period: _Period,
-) -> tuple[_Belief, tuple[Array, ...]]:
-    seen, tally = period.surveillance, belief.tally
+) -> tuple[_FilterState, tuple[Array, ...]]:
+    seen, tally = period.surveillance, filter_state.tally
     stride, span = len(weights.within), seen.longest_span
     days_back = np.arange(span)[:, None, None]
 
-    earlier = weights.potentials(belief.recent) + period.from_imports + NOBODY
-    luck, kept = belief.luck.faded(earlier.sum(axis=0), weights.memory)
+    earlier = weights.potentials(filter_state.recent) + period.from_imports + NOBODY
+    multiplier, kept = filter_state.multiplier.faded(earlier.sum(axis=0), weights.memory)
     state, by_flow, from_within = _predict(
-        world, renewal, weights, belief.state, luck.factor * earlier, period.days
+        simulator, renewal, weights, filter_state.state, multiplier.factor * earlier, period.days
     )
-    new, potential = by_flow.sum(axis=1), luck.factor * luck.implied + from_within
+    new, potential = by_flow.sum(axis=1), multiplier.factor * multiplier.implied + from_within
     if span > stride:
-        of_report = belief.recent[:span] * (days_back < tally.days)
-        from_within += luck.factor * weights.potentials(of_report).sum(axis=0)
+        of_report = filter_state.recent[:span] * (days_back < tally.days)
+        from_within += multiplier.factor * weights.potentials(of_report).sum(axis=0)
 
-    fresh = weights.concentration * (chance.superspreading + luck.unseen) * potential
-    luck = luck._replace(variance=luck.variance + (1 - weights.memory**2) * fresh)
+    fresh = weights.concentration * (dispersion.superspreading + multiplier.unseen) * potential
+    multiplier = multiplier._replace(variance=multiplier.variance + (1 - weights.memory**2) * fresh)
     total = new.sum(axis=0)
     slope = jnp.minimum(period.reproduction.mean(axis=0), total / potential)
-    from_luck = slope * (2 * kept * tally.covariance + slope * luck.variance)
-    tally = Tally(
+    from_luck = slope * (2 * kept * tally.covariance + slope * multiplier.variance)
+    tally = PeriodAccumulator(
         tally.days + stride,
         tally.infections + total,
         tally.founders + total - slope * from_within + NOBODY,
         tally.expected + (seen.exposure * new).sum(axis=0),
-        tally.variance + from_luck + chance.volatility * (new**2).sum(axis=0),
-        kept * tally.covariance + slope * luck.variance,
+        tally.variance + from_luck + dispersion.volatility * (new**2).sum(axis=0),
+        kept * tally.covariance + slope * multiplier.variance,
     )
 
-    spread = jnp.where(seen.opening, _DIFFUSE / tally.expected, tally.spread(chance))
-    report = _report(seen, tally, spread, state[world.model.susceptible])
-    correction, learnt = learn(luck, tally, potential, spread, report)
-    luck = learnt._replace(unseen=jnp.where(seen.closes, learnt.unseen, luck.unseen))
-    recent = jnp.concatenate([new[::-1], belief.recent[:-stride]])
+    spread = jnp.where(seen.opening, _DIFFUSE / tally.expected, tally.spread(dispersion))
+    report = _report(seen, tally, spread, state[simulator.model.susceptible])
+    correction, learnt = learn(multiplier, tally, potential, spread, report)
+    multiplier = learnt._replace(unseen=jnp.where(seen.closes, learnt.unseen, multiplier.unseen))
+    recent = jnp.concatenate([new[::-1], filter_state.recent[:-stride]])
     corrected = recent[:span] * jnp.where(days_back < tally.days, correction, 1)
-    more, flow = (correction - 1) * tally.infections, world.model.infections[0]
-    after = _Belief(
+    more, flow = (correction - 1) * tally.infections, simulator.model.infections[0]
+    after = _FilterState(
         {**state, flow.source: state[flow.source] - more, flow.target: state[flow.target] + more},
         jnp.concatenate([corrected, recent[span:]]),
-        luck,
-        Tally(*(jnp.where(seen.closes, 0, part) for part in tally)),
+        multiplier,
+        PeriodAccumulator(*(jnp.where(seen.closes, 0, part) for part in tally)),
     )
     expected = jnp.where(seen.opening, report.cases + NOBODY, tally.expected)
     variance = jnp.where(seen.opening, 1 / _DIFFUSE, spread + report.noise)
@@ -223,16 +230,21 @@ def _one_period(
 
 
 def _predict(
-    world: World, renewal: Renewal, weights: _Weights, state: State, earlier: Array, days: Day
+    simulator: Simulator,
+    renewal: Renewal,
+    weights: _Weights,
+    state: State,
+    earlier: Array,
+    days: Day,
 ) -> tuple[State, Array, Array]:
     """The state after a period, its infections by day and flow, and the potential that they add."""
-    model = world.model
+    model = simulator.model
 
     def step(carried: tuple[State, Array], inputs: tuple) -> tuple[tuple[State, Array], Array]:
         (state, added), (index, before, day) = carried, inputs
-        forces = world.forces(renewal, state, before + added[index], day)
+        forces = simulator.forces(renewal, state, before + added[index], day)
         forces = {flow: jnp.minimum(force, _FASTEST_FORCE) for flow, force in forces.items()}
-        after, moved = world.one_day(Morning(state, None), day, forces)
+        after, moved = simulator.one_day(DayState(state, None), day, forces)
         by_flow = jnp.stack([moved[model.flows.index(flow)] for flow in model.infections])
         by_flow = jnp.maximum(by_flow, 0) + NOBODY
         added += weights.within[index][:, None, None] * by_flow.sum(axis=0)
@@ -243,7 +255,9 @@ def _predict(
     return state, by_flow, added.sum(axis=0)
 
 
-def _report(seen: Surveillance, tally: Tally, spread: Array, susceptible: Array) -> Report:
+def _report(
+    seen: Surveillance, tally: PeriodAccumulator, spread: Array, susceptible: Array
+) -> Report:
     count, share, noise = seen.reports
     known = seen.given
     if seen.levels is not None:

@@ -5,20 +5,22 @@ import jax.numpy as jnp
 from jax import Array
 
 from bayesepi.dynamics.compartmental.rates import State
-from bayesepi.dynamics.solving.belief import NOBODY
-from bayesepi.dynamics.solving.day import Day, Morning, World
+from bayesepi.dynamics.solving.day import Day, DayState, Simulator
+from bayesepi.dynamics.solving.filter_state import NOBODY
 from bayesepi.dynamics.solving.simulation import Trajectory, collect
 
 
 @jax.jit
-def replay(world: World, first: Morning, days: Day, infections: Array) -> tuple[Trajectory, Array]:
+def replay(
+    simulator: Simulator, first: DayState, days: Day, infections: Array
+) -> tuple[Trajectory, Array]:
     """The trajectory with these (day, flow of infection, age, region), and Rt by (day, region).
 
     That Rt is what a region would have if infection were as common everywhere. It stays finite in
     a region that has no case of its own.
     """
     assert first.renewal is not None
-    model, renewal, population = world.model, first.renewal, world.population
+    model, renewal, population = simulator.model, first.renewal, simulator.population
     incidence = infections.sum(axis=1)
     by_age = incidence.sum(axis=(0, 2))[:, None] / population.sum(axis=1, keepdims=True)
     alike = population * by_age / incidence.sum()
@@ -29,9 +31,9 @@ def replay(world: World, first: Morning, days: Day, infections: Array) -> tuple[
             flow: people / jnp.maximum(state[flow.source] - people / 2, people / 2 + NOBODY)
             for flow, people in zip(model.infections, by_flow, strict=True)
         }
-        after, moved = world.one_day(Morning(state, None), day, forces)
+        after, moved = simulator.one_day(DayState(state, None), day, forces)
         closed = day._replace(inputs={**day.inputs, "importation": 0.0})
-        of_alike = world.forces(renewal, state, alike, closed)
+        of_alike = simulator.forces(renewal, state, alike, closed)
         caused = jnp.stack([force * state[flow.source] for flow, force in of_alike.items()])
         return after.state, (after.state, moved, caused.sum(axis=(0, 1)) / alike.sum(axis=0))
 

@@ -20,7 +20,7 @@ from bayesepi.dynamics.compartmental.rates import (
     living_population,
 )
 from bayesepi.dynamics.compartmental.renewal import Renewal
-from bayesepi.dynamics.solving.day import Day, Morning, World, infections_among
+from bayesepi.dynamics.solving.day import Day, DayState, Simulator, infections_among
 from bayesepi.dynamics.solving.solvers import Solver
 from bayesepi.errors import InputError, unknown
 
@@ -123,7 +123,7 @@ def solve(
 ) -> Trajectory:
     """`simulate` without the cost of its checks, for plain arrays that are within bounds.
 
-    `Morning` and `Day` explain `renewal` and `imported`, which here has a row for each day. Pass
+    `DayState` and `Day` explain `renewal` and `imported`, which here has a row for each day. Pass
     the living `population` if no parameter changes it, to spare its derivatives.
     """
     state, series = initial_state(model, initial), daily_series(daily, days)
@@ -131,8 +131,10 @@ def solve(
     active, other = rerouting or (None, None)
     calendar = Day(start + jnp.arange(days, dtype=float), series, imported or {}, active)
     living = living_population(model, state) if population is None else population
-    world = World(model, solver, constants, jnp.asarray(living, dtype=float), network, other)
-    return _solve(world, Morning(state, renewal), calendar)
+    simulator = Simulator(
+        model, solver, constants, jnp.asarray(living, dtype=float), network, other
+    )
+    return _solve(simulator, DayState(state, renewal), calendar)
 
 
 def checked_inputs(
@@ -191,14 +193,14 @@ def collect(
 
 
 @jax.jit
-def _solve(world: World, first: Morning, days: Day) -> Trajectory:
+def _solve(simulator: Simulator, first: DayState, days: Day) -> Trajectory:
     # On the way back, all of a day but its matrix products is faster to recompute than to store.
     @partial(jax.checkpoint, prevent_cse=False, policy=jax.checkpoint_policies.dots_saveable)
-    def step(morning: Morning, day: Day) -> tuple[Morning, tuple]:
-        after, moved = world.one_day(morning, day)
+    def step(day_state: DayState, day: Day) -> tuple[DayState, tuple]:
+        after, moved = simulator.one_day(day_state, day)
         return after, (after.state, moved)
 
     if len(days.t):
-        first = world.begun(first, jax.tree.map(lambda by_day: by_day[0], days))
+        first = simulator.begun(first, jax.tree.map(lambda by_day: by_day[0], days))
     _, (states, moved) = jax.lax.scan(step, first, days)
-    return collect(world.model, first.state, states, moved)
+    return collect(simulator.model, first.state, states, moved)

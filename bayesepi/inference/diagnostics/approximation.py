@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesepi.inference.diagnostics.convergence import convergence
 from bayesepi.inference.diagnostics.verdict import Check
-from bayesepi.inference.reparam.coordinates import Layout
+from bayesepi.inference.reparam.coordinates import ParameterPacking
 from bayesepi.io.core.data import Floats
 
 _TOLERATED = {"mean": 0.5, "variance": 0.2}
@@ -43,7 +43,9 @@ class Bias(NamedTuple):
         return self.excess > 1 and abs(self.size) > _CLEAR_ERRORS * self.error
 
 
-def measure_bias(positions: Floats, gradients: Floats, layout: Layout) -> tuple[Bias, ...]:
+def measure_bias(
+    positions: Floats, gradients: Floats, layout: ParameterPacking
+) -> tuple[Bias, ...]:
     """From arrays of (chain, draw, coordinate).
 
     A parameter's shift is that of its worst element, and its variance the mean over its elements.

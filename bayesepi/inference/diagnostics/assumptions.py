@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesepi.inference.diagnostics.verdict import LOOK_INCOMPLETE, OVERALL, Check
 from bayesepi.model.generation_time import MEAN, SD
-from bayesepi.model.observation.reports import Reports
+from bayesepi.model.observation.reports import CountSignal
 from bayesepi.model.screening import falls_short, trend_of_total
 from bayesepi.model.season import YEAR, obstacle_to_season, rates_so_far, wants_season
 from bayesepi.model.study.presets import get_disease
@@ -80,7 +80,7 @@ def season_check(run: "Run") -> Check:
     return Check("Season", "pass", message)
 
 
-def _late_reports_check(run: "Run", reports: Reports) -> Check:
+def _late_reports_check(run: "Run", reports: CountSignal) -> Check:
     name, share = reports.name, reports.share_so_far()
     if reports.truncated:
         last = np.flatnonzero(reports.reported.any(axis=(1, 2)))[-1]

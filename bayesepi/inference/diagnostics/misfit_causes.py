@@ -12,7 +12,7 @@ from bayesepi.inference.core.methods import gives_draws
 from bayesepi.inference.diagnostics.residuals import Residuals
 from bayesepi.io.core.data import Data
 from bayesepi.io.quality.flags import find_flags
-from bayesepi.model.observation.reports import Reports, stream_options
+from bayesepi.model.observation.reports import CountSignal, stream_options
 from bayesepi.model.transmission import WEEK
 
 if TYPE_CHECKING:  # A run holds a verdict, so it lies above the checks.
@@ -71,7 +71,7 @@ def _causes(run: "Run", residuals: Residuals, in_runs: bool) -> Iterator[str]:
         yield f"The values given for {listing(held)} may not suit these counts."
 
 
-def _exhausted_region(run: "Run", residuals: Residuals, reports: Reports) -> int | None:
+def _exhausted_region(run: "Run", residuals: Residuals, reports: CountSignal) -> int | None:
     """Where the counts ask for more people than are left to infect.
 
     An outbreak may truly reach nearly everyone, so the fit must also fall short of the counts.

@@ -17,9 +17,9 @@ from jax.sharding import Mesh, PartitionSpec
 
 from bayesepi.errors import InputError
 from bayesepi.inference.core.runtime import Runtime
-from bayesepi.inference.mcmc.kernels import ChainState, Kernel, Move, Tuning
+from bayesepi.inference.mcmc.kernels import ChainState, Kernel, TransitionStats, Tuning
 from bayesepi.inference.reparam.arrays import on_device
-from bayesepi.inference.reparam.coordinates import Layout
+from bayesepi.inference.reparam.coordinates import ParameterPacking
 from bayesepi.inference.reparam.transport import Transport, density_and_gradient
 from bayesepi.model.compiling import compiled
 from bayesepi.model.joint import EpidemicModel
@@ -28,21 +28,21 @@ from bayesepi.model.quantities import concatenated
 LONGEST_BLOCK = 50
 
 
-class Block(NamedTuple):
+class DrawBatch(NamedTuple):
     """Consecutive moves. Arrays are (chain, move, ...), but the last `state` is (chain, ...)."""
 
     state: ChainState
     positions: Any
     gradients: Any
-    moves: Move
+    moves: TransitionStats
 
     @property
     def length(self) -> int:
         return self.positions.shape[1]
 
 
-def joined(blocks: list[Block]) -> Block:
-    return Block(blocks[-1].state, *concatenated([block[1:] for block in blocks], axis=1))
+def joined(blocks: list[DrawBatch]) -> DrawBatch:
+    return DrawBatch(blocks[-1].state, *concatenated([block[1:] for block in blocks], axis=1))
 
 
 class _Shared(NamedTuple):
@@ -68,7 +68,7 @@ class Chains:
     def with_transport(self, transport: Transport) -> Self:
         return replace(self, transport=on_device(transport))
 
-    def advance(self, state: ChainState, first: int, count: int, tuning: Tuning) -> Block:
+    def advance(self, state: ChainState, first: int, count: int, tuning: Tuning) -> DrawBatch:
         """Make the moves numbered from `first`; `count` is at most LONGEST_BLOCK."""
         tuning = Tuning(*map(float, tuning))
         shared = _Shared(self.model, self.transport, self.seed, first, count, tuning)
@@ -81,15 +81,15 @@ class Chains:
         else:
             devices = tuple(self.runtime.devices) if self.layout == "sharded" else ()
             block = jax.device_get(_together(self.kernel, devices)(shared, chains, state))
-        return Block(block.state, *jax.tree.map(lambda rows: rows[:, :count], block[1:]))
+        return DrawBatch(block.state, *jax.tree.map(lambda rows: rows[:, :count], block[1:]))
 
-    def advance_one(self, shared: _Shared, chain: Any, state: ChainState) -> Block:
+    def advance_one(self, shared: _Shared, chain: Any, state: ChainState) -> DrawBatch:
         return compiled(_advance, optimised=True, static=1)(self.kernel, shared, chain, state)
 
     def compile(self) -> None:
         """Compile ahead, by making no moves, while another thread does something useful."""
         if self.layout == "threads":
-            size = Layout(self.model.sites).size
+            size = ParameterPacking(self.model.sites).size
             state = ChainState(np.zeros(size), np.zeros(size), np.float64(0), np.zeros(size))
             shared = _Shared(self.model, self.transport, self.seed, 0, 0, Tuning(0.0, 0.0))
             self.advance_one(shared, np.int64(0), state)
@@ -109,25 +109,27 @@ def choose_layout(asked: str, chains: int, devices: list[Any]) -> str:
     return "sharded" if len(devices) > 1 and divides else "vectorised"
 
 
-def _advance(kernel: Kernel, shared: _Shared, chain: Array, state: ChainState) -> Block:
+def _advance(kernel: Kernel, shared: _Shared, chain: Array, state: ChainState) -> DrawBatch:
     density = functools.partial(density_and_gradient, shared.model, shared.transport)
     chain_key = jax.random.fold_in(jax.random.key(shared.seed), chain)
 
-    def move(index: Array, block: Block) -> Block:
+    def move(index: Array, block: DrawBatch) -> DrawBatch:
         key = jax.random.fold_in(chain_key, shared.first + index)
         state, record = kernel(density, key, block.state, shared.tuning)
         rows = (state.position, state.gradient, record)
-        return Block(state, *jax.tree.map(lambda all, row: all.at[index].set(row), block[1:], rows))
+        return DrawBatch(
+            state, *jax.tree.map(lambda all, row: all.at[index].set(row), block[1:], rows)
+        )
 
     vectors = jnp.zeros((LONGEST_BLOCK, *state.position.shape))
-    records = Move(
+    records = TransitionStats(
         *(jnp.zeros(LONGEST_BLOCK, kind) for kind in (float, float, float, int, bool, bool))
     )
-    return jax.lax.fori_loop(0, shared.count, move, Block(state, vectors, vectors, records))
+    return jax.lax.fori_loop(0, shared.count, move, DrawBatch(state, vectors, vectors, records))
 
 
 @functools.cache
-def _together(kernel: Kernel, devices: tuple[Any, ...]) -> Callable[..., Block]:
+def _together(kernel: Kernel, devices: tuple[Any, ...]) -> Callable[..., DrawBatch]:
     advance: Any = jax.vmap(functools.partial(_advance, kernel), in_axes=(None, 0, 0))
     if devices:
         by_chain = PartitionSpec("chain")

@@ -8,9 +8,9 @@ import numpy as np
 from bayesepi.inference.core.methods import Method
 from bayesepi.inference.diagnostics.approximation import Bias, measure_bias
 from bayesepi.inference.diagnostics.convergence import convergence, in_parts, tail_ess
-from bayesepi.inference.mcmc.chains import Block, Chains, joined
-from bayesepi.inference.mcmc.kernels import Move
-from bayesepi.inference.reparam.coordinates import Layout, constrain
+from bayesepi.inference.mcmc.chains import Chains, DrawBatch, joined
+from bayesepi.inference.mcmc.kernels import TransitionStats
+from bayesepi.inference.reparam.coordinates import ParameterPacking, constrain
 from bayesepi.inference.reparam.mode_search import vectors_at
 from bayesepi.io.core.data import Floats
 from bayesepi.model.joint import EpidemicModel
@@ -29,7 +29,7 @@ class Sample(NamedTuple):
     """The unknowns."""
     derived: dict[str, Floats]
     """The rest of the `headline`."""
-    moves: Move
+    moves: TransitionStats
     step_size: float
     bias: tuple[Bias, ...]
     """Empty for an exact method."""
@@ -44,12 +44,12 @@ class Draws:
     method: Method
     chains: Chains
     step_size: float
-    blocks: list[Block] = field(default_factory=list)
+    blocks: list[DrawBatch] = field(default_factory=list)
     _values: list[dict[str, Floats]] = field(default_factory=list)
     _derived: list[dict[str, Floats]] = field(default_factory=list)
     _bias: tuple[Bias, ...] | None = None
 
-    def add(self, block: Block) -> None:
+    def add(self, block: DrawBatch) -> None:
         if block.length:
             self.blocks.append(block)
             self._bias = None
@@ -60,7 +60,7 @@ class Draws:
         return sum(block.length for block in self.blocks)
 
     @property
-    def moves(self) -> Move:
+    def moves(self) -> TransitionStats:
         return concatenated([block.moves for block in self.blocks], axis=1)
 
     @property
@@ -76,7 +76,7 @@ class Draws:
     @property
     def bias(self) -> tuple[Bias, ...]:
         if self._bias is None and not self.method.exact:
-            whole, layout = joined(self.blocks), Layout(self.chains.model.sites)
+            whole, layout = joined(self.blocks), ParameterPacking(self.chains.model.sites)
             self._bias = measure_bias(whole.positions, whole.gradients, layout)
         return self._bias or ()
 
@@ -95,7 +95,7 @@ class Draws:
         self._values += map(self._values_of, self.blocks[len(self._values) :])
         return self._values
 
-    def _values_of(self, block: Block) -> dict[str, Floats]:
+    def _values_of(self, block: DrawBatch) -> dict[str, Floats]:
         positions = block.positions.reshape(-1, block.positions.shape[-1])
         vectors = vectors_at(self.chains.runtime, self.chains.transport, positions)
         values = over_draws(constrain, self.chains.model, vectors)

@@ -29,7 +29,7 @@ _FRICTION = 0.4
 
 
 class ChainState(NamedTuple):
-    """JAX arrays inside compiled code, and NumPy arrays between its calls. So is a `Move`."""
+    """The state of a chain: JAX arrays inside compiled code, and NumPy arrays between calls."""
 
     position: Any
     momentum: Any
@@ -46,7 +46,7 @@ class Tuning(NamedTuple):
     """For NUTS: the angle by which the momentum may turn before a trajectory ends."""
 
 
-class Move(NamedTuple):
+class TransitionStats(NamedTuple):
     """What a move records, under ArviZ's names."""
 
     lp: Any
@@ -59,7 +59,7 @@ class Move(NamedTuple):
 
 def nuts_move(
     density: Density, key: Array, state: ChainState, tuning: Tuning
-) -> tuple[ChainState, Move]:
+) -> tuple[ChainState, TransitionStats]:
     """The No-U-Turn sampler (Hoffman and Gelman 2014), as BlackJAX implements it."""
     unit = metrics.default_metric(jnp.ones_like(state.position))
 
@@ -78,7 +78,9 @@ def nuts_move(
         DEEPEST_TREE,
     )
     ends = info.trajectory_leftmost_state.logdensity + info.trajectory_rightmost_state.logdensity
-    return ChainState(new.position, state.momentum, new.logdensity, new.logdensity_grad), Move(
+    return ChainState(
+        new.position, state.momentum, new.logdensity, new.logdensity_grad
+    ), TransitionStats(
         new.logdensity,
         info.energy,
         info.acceptance_rate,
@@ -134,7 +136,7 @@ def _split_step(density: Density, state: IntegratorState, step_size: Array) -> I
 
 def langevin_move(
     density: Density, key: Array, state: ChainState, tuning: Tuning
-) -> tuple[ChainState, Move]:
+) -> tuple[ChainState, TransitionStats]:
     """A few steps of Langevin dynamics without a Metropolis test.
 
     The BAOAB scheme (Leimkuhler and Matthews 2013) samples a normal distribution exactly at any
@@ -164,7 +166,7 @@ def langevin_move(
     new = _where(diverging, state._replace(momentum=noises[0]), new)
     # The chance that a Metropolis test would pass, for each hundred dimensions, tunes the step.
     error = jnp.abs(errors).mean() / jnp.sqrt(jnp.maximum(size / 100, 1))
-    return new, Move(
+    return new, TransitionStats(
         new.density,
         jnp.where(diverging, before, energy),
         jnp.where(diverging, 0.0, jnp.exp(-error)),
@@ -174,7 +176,7 @@ def langevin_move(
     )
 
 
-Kernel = Callable[[Density, Array, ChainState, Tuning], tuple[ChainState, Move]]
+Kernel = Callable[[Density, Array, ChainState, Tuning], tuple[ChainState, TransitionStats]]
 
 
 KERNELS: dict[str, Kernel] = {"nuts": nuts_move, "approximate": langevin_move}

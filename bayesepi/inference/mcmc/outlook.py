@@ -10,7 +10,7 @@ from bayesepi.inference.core.methods import Method
 from bayesepi.inference.core.timing import LONG_WAIT, rough_duration
 from bayesepi.inference.diagnostics.convergence import convergence
 from bayesepi.inference.mcmc.kernels import LANGEVIN_STEPS, SHORT_TURN
-from bayesepi.inference.reparam.mode_search import Probe
+from bayesepi.inference.reparam.mode_search import PotentialEnergy
 from bayesepi.io.core.data import Floats
 
 _TIMINGS = 20
@@ -23,14 +23,14 @@ _SEARCH_GRADIENTS = 1000
 _APART_R_HAT = 1.5
 
 
-def gradient_seconds(probe: Probe, vector: Floats) -> float:
+def gradient_seconds(potential: PotentialEnergy, vector: Floats) -> float:
     """The quickest of a few, as the sampler is being compiled meanwhile."""
     # The thread that traces it would keep the interpreter's lock for longer than a gradient takes.
     usual, times = sys.getswitchinterval(), [timing.now()]
     sys.setswitchinterval(_BRIEF_TURN)
     try:
         for _ in range(_TIMINGS):
-            probe.energy(vector)
+            potential.energy(vector)
             times.append(timing.now())
     finally:
         sys.setswitchinterval(usual)

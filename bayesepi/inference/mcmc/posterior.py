@@ -27,7 +27,7 @@ from bayesepi.inference.reparam.arrays import on_device
 from bayesepi.inference.reparam.coordinates import constrain
 from bayesepi.inference.reparam.fit_transport import fit_transport, refit
 from bayesepi.inference.reparam.initial_values import NoStartError, explain_no_start, find_start
-from bayesepi.inference.reparam.mode_search import Probe
+from bayesepi.inference.reparam.mode_search import PotentialEnergy
 from bayesepi.inference.reparam.transport import Transport
 from bayesepi.io.core.data import Data, Floats
 from bayesepi.model.build import build_model
@@ -72,20 +72,20 @@ def draw_posterior(
         model, transport = jax.device_put(model), on_device(transport)
         return Chains(KERNELS[study.method], layout, runtime, model, transport, study.seed)
 
-    def announce(probe: Probe, start: Floats) -> None:
+    def announce(potential: PotentialEnergy, start: Floats) -> None:
         in_turn = -(-count // usable_cores()) if runtime.devices[0].platform == "cpu" else 1
-        gradients = usual_gradients(method, probe.layout.size, study.draws, in_turn)
-        seconds = gradients * gradient_seconds(probe, start)
+        gradients = usual_gradients(method, potential.layout.size, study.draws, in_turn)
+        seconds = gradients * gradient_seconds(potential, start)
         progress.tell(duration_notice(method, seconds, deadline.left))
 
-    def compile_ahead(model: EpidemicModel, probe: Probe) -> None:
+    def compile_ahead(model: EpidemicModel, potential: PotentialEnergy) -> None:
         progress.stage("Compiling")
-        runtime.ahead(chains_for(model, probe.identity).compile)
+        runtime.ahead(chains_for(model, potential.identity).compile)
 
-    def on_start(probe: Probe, start: Floats) -> None:
+    def on_start(potential: PotentialEnergy, start: Floats) -> None:
         nonlocal search_began
         if progress.display and not search_began:
-            announce(probe, start)
+            announce(potential, start)
         progress.stage("Finding the shape of the posterior")
         search_began = timing.now()
 
@@ -103,7 +103,7 @@ def draw_posterior(
         "transport", partial(explore, model), like=(0, False, Transport.identity(model))
     )
     given, model = (with_steps(each, int(steps), held=bool(held)) for each in (given, model))
-    probe, rng = Probe(model, runtime), np.random.default_rng([study.seed, 1])
+    potential, rng = PotentialEnergy(model, runtime), np.random.default_rng([study.seed, 1])
     sampler = Sampler(
         given,
         method,
@@ -116,14 +116,14 @@ def draw_posterior(
     )
     started = time.perf_counter()
     while True:
-        state = first_state(probe, sampler.chains.transport, count, rng)
+        state = first_state(potential, sampler.chains.transport, count, rng)
         try:
             sample = sampler.sample(state)
             break
         except OffCentreError as off:
             progress.stage("Finding the shape of the posterior again")
             again = partial(
-                refit, probe, transport, off.extent, np.random.default_rng([study.seed, 6])
+                refit, potential, transport, off.extent, np.random.default_rng([study.seed, 6])
             )
             transport = checkpoint.step(f"transport-{sampler.refits}", again, like=transport)
             sampler.chains = chains_for(model, transport)
@@ -148,26 +148,26 @@ def _search(
     model: EpidemicModel,
     runtime: Runtime,
     deadline: Deadline,
-    on_model: Callable[[EpidemicModel, Probe], None] = lambda *_: None,
-    on_start: Callable[[Probe, Floats], None] = lambda *_: None,
+    on_model: Callable[[EpidemicModel, PotentialEnergy], None] = lambda *_: None,
+    on_start: Callable[[PotentialEnergy, Floats], None] = lambda *_: None,
 ) -> tuple[EpidemicModel, Transport]:
     """Fit the transport, with ever shorter steps until the solver is accurate at its centre.
 
     The two callbacks are told of each model that is tried, and of its starting point.
     """
     while True:
-        probe, rng = Probe(model, runtime), np.random.default_rng([study.seed, 0])
-        on_model(model, probe)
+        potential, rng = PotentialEnergy(model, runtime), np.random.default_rng([study.seed, 0])
+        on_model(model, potential)
         try:
-            start = find_start(model, probe, rng)
+            start = find_start(model, potential, rng)
         except NoStartError:
             # A step that is too long for the rates makes every solve blow up.
             if (shorter := finer(study, model, np.inf)) is None:
                 raise
         else:
-            on_start(probe, start)
-            transport = fit_transport(probe, start, rng, deadline)
-            centre, _ = transport.forward(np.zeros(probe.layout.size))
+            on_start(potential, start)
+            transport = fit_transport(potential, start, rng, deadline)
+            centre, _ = transport.forward(np.zeros(potential.layout.size))
             error = step_error(model, over_draws(constrain, model, centre[None]))
             if (shorter := finer(study, model, error)) is None or deadline.stops("search"):
                 return model, transport

@@ -12,14 +12,20 @@ from bayesepi.inference.core.checkpoint import Checkpoint
 from bayesepi.inference.core.methods import MOST_RESTARTS, Attempt, Method
 from bayesepi.inference.core.progress import Progress
 from bayesepi.inference.core.timing import LONG_WAIT, Deadline, Pace, Stage
-from bayesepi.inference.mcmc.chains import LONGEST_BLOCK, Block, Chains, joined
+from bayesepi.inference.mcmc.chains import LONGEST_BLOCK, Chains, DrawBatch, joined
 from bayesepi.inference.mcmc.draws import Draws, Sample
-from bayesepi.inference.mcmc.kernels import LONG_TURN, SHORT_TURN, ChainState, Move, Tuning
+from bayesepi.inference.mcmc.kernels import (
+    LONG_TURN,
+    SHORT_TURN,
+    ChainState,
+    TransitionStats,
+    Tuning,
+)
 from bayesepi.inference.mcmc.outlook import convergence_notice
-from bayesepi.inference.reparam.coordinates import Layout
-from bayesepi.inference.reparam.extent import Extent, covers
-from bayesepi.inference.reparam.mode_search import Probe
-from bayesepi.inference.reparam.stretch import Stretch, learn_stretch
+from bayesepi.inference.reparam.coordinates import ParameterPacking
+from bayesepi.inference.reparam.mode_search import PotentialEnergy
+from bayesepi.inference.reparam.posterior_spread import PosteriorSpread, covers
+from bayesepi.inference.reparam.preconditioner import LowRankPreconditioner, learn_preconditioner
 from bayesepi.inference.reparam.transport import Transport
 from bayesepi.io.core.data import Floats
 from bayesepi.model.joint import EpidemicModel
@@ -37,13 +43,13 @@ _TOLERATED_SHARE = 0.9
 # Where successive draws are more alike than this, longer trajectories are worth their cost.
 _SLOW_AUTOCORRELATION, _DRAWS_TO_JUDGE = 0.65, 50
 
-_BLOCK = Block(ChainState(0, 0, 0, 0), 0, 0, Move(0, 0, 0, 0, 0, 0))
+_BLOCK = DrawBatch(ChainState(0, 0, 0, 0), 0, 0, TransitionStats(0, 0, 0, 0, 0, 0))
 
 
 class OffCentreError(Exception):
     """The chains have settled where the transport does not suit them."""
 
-    def __init__(self, extent: Extent) -> None:
+    def __init__(self, extent: PosteriorSpread) -> None:
         self.extent = extent
 
 
@@ -95,7 +101,7 @@ class Sampler:
         return self.draws or self.method.draws
 
     @property
-    def _learnt(self) -> Stretch:
+    def _learnt(self) -> LowRankPreconditioner:
         return jax.device_get(self.chains.transport.learnt)
 
     def _warm_up(self, state: ChainState) -> tuple[ChainState, float]:
@@ -130,7 +136,7 @@ class Sampler:
         """From unstretched positions and gradients. Returns the state in the new coordinates."""
         transport, old = self.chains.transport, self._learnt
         positions, gradients = np.concatenate(seen, axis=1)
-        learnt = learn_stretch(positions, gradients, len(transport.centre), len(old.excess))
+        learnt = learn_preconditioner(positions, gradients, len(transport.centre), len(old.excess))
         self.chains = self.chains.with_transport(transport._replace(learnt=learnt))
         plain = _restretched(state.position, state.gradient, old)
         position, gradient = _restretched(*plain, learnt.inverse())
@@ -138,7 +144,11 @@ class Sampler:
 
     def _fill(self, draws: Draws, state: ChainState, most: int, may_restart: bool) -> bool:
         """Add to the draws until they will do; False if they are to be discarded."""
-        method, chains, layout = self.method, len(state.density), Layout(self.chains.model.sites)
+        method, chains, layout = (
+            self.method,
+            len(state.density),
+            ParameterPacking(self.chains.model.sites),
+        )
         # Short blocks let a slow fit be interrupted without losing much.
         length = LONGEST_BLOCK // 5 if layout.is_large else LONGEST_BLOCK
         wanted, tuning = self._planned, Tuning(draws.step_size, SHORT_TURN)
@@ -186,13 +196,15 @@ class Sampler:
         if gives_up := biased and self._has_time_to_repeat(draws.blocks):
             self._discard("biased", draws)
             # For a large model, a better transport costs less than twice the steps.
-            self._check_centre(draws.blocks, suspect=Layout(self.chains.model.sites).is_large)
+            self._check_centre(
+                draws.blocks, suspect=ParameterPacking(self.chains.model.sites).is_large
+            )
         return gives_up
 
     def _time_for(self, moves: int) -> float:
         return min(self.pace.time_for(moves), self.deadline.left)
 
-    def _has_time_to_repeat(self, blocks: list[Block], after: float = 0.0) -> bool:
+    def _has_time_to_repeat(self, blocks: list[DrawBatch], after: float = 0.0) -> bool:
         """Imperfect draws are worth more than a fresh start that ends before it has as many."""
         if self.deadline.cut:
             return False
@@ -214,7 +226,7 @@ class Sampler:
         self.discarded.append(attempt)
 
     def _check_centre(
-        self, blocks: list[Block], *, strict: bool = False, suspect: bool = False
+        self, blocks: list[DrawBatch], *, strict: bool = False, suspect: bool = False
     ) -> None:
         if self.refits < _MOST_REFITS:
             positions = np.vstack([_flat(block.positions) for block in blocks])
@@ -223,11 +235,11 @@ class Sampler:
             preparing = self.search_seconds + self.pace.time_for(sum(self.method.warmup))
             if unsuited and self._has_time_to_repeat(blocks, after=preparing):
                 self.refits += 1
-                raise OffCentreError(Extent.of(transport, positions))
+                raise OffCentreError(PosteriorSpread.of(transport, positions))
 
     def _advance(
         self, stage: Stage, state: ChainState, count: int, tuning: Tuning, least: int = 0
-    ) -> Block:
+    ) -> DrawBatch:
         """The next `count` moves. The time limit may leave fewer, down to `least`."""
         compute = partial(self._move, stage, state, count, tuning, least)
         block = self.checkpoint.step(f"moves-{self.moves_made}", compute, like=_BLOCK)
@@ -236,12 +248,12 @@ class Sampler:
 
     def _move(
         self, stage: Stage, state: ChainState, count: int, tuning: Tuning, least: int
-    ) -> Block:
+    ) -> DrawBatch:
         """Compiled code cannot be stopped, so near the limit a block is made in ever smaller parts.
 
         The block stays the unit of every decision, which keeps the draws independent of the clock.
         """
-        parts: list[Block] = []
+        parts: list[DrawBatch] = []
         made = 0
         while made < count and (made < least or not self.deadline.stops(stage)):
             moves = self.pace.steps_within(self.deadline.left / 2, most=count - made)
@@ -252,7 +264,7 @@ class Sampler:
         return joined(parts or [self.chains.advance(state, self.moves_made, 0, tuning)])
 
 
-def _move_slowly(blocks: list[Block]) -> bool:
+def _move_slowly(blocks: list[DrawBatch]) -> bool:
     positions = np.concatenate([block.positions for block in blocks], axis=1)
     jumps = (np.diff(positions, axis=1) ** 2).mean(axis=(0, 1))
     return bool((jumps < 2 * (1 - _SLOW_AUTOCORRELATION) * positions.var(axis=(0, 1))).any())
@@ -262,19 +274,21 @@ def _flat(by_chain: Floats) -> Floats:
     return by_chain.reshape(-1, by_chain.shape[-1])
 
 
-def _restretched(positions: Floats, gradients: Floats, stretch: Stretch) -> tuple[Floats, Floats]:
-    return stretch.times(positions), stretch.inverse().times(gradients)
+def _restretched(
+    positions: Floats, gradients: Floats, preconditioner: LowRankPreconditioner
+) -> tuple[Floats, Floats]:
+    return preconditioner.times(positions), preconditioner.inverse().times(gradients)
 
 
 def first_state(
-    probe: Probe, transport: Transport, chains: int, rng: np.random.Generator
+    potential: PotentialEnergy, transport: Transport, chains: int, rng: np.random.Generator
 ) -> ChainState:
     """Independent draws from the approximation, pulled in if they land somewhere absurd."""
-    size = probe.layout.size
+    size = potential.layout.size
     positions = rng.standard_normal((chains, size))
-    [lowest], _ = probe.energies_through(transport, np.zeros((1, size)))
+    [lowest], _ = potential.energies_through(transport, np.zeros((1, size)))
     for _ in range(50):
-        energies, slopes = probe.energies_through(transport, positions)
+        energies, slopes = potential.energies_through(transport, positions)
         absurd = ~(energies - lowest < size + 20)
         if not absurd.any():
             break

@@ -38,7 +38,7 @@ _NUMPYRO = threading.RLock()
 
 
 @dataclass(frozen=True)
-class Layout:
+class ParameterPacking:
     sites: tuple[Site, ...]
 
     @cached_property
@@ -178,7 +178,7 @@ def vector_of(model: EpidemicModel, values: Mapping[str, Any], growth: float) ->
     parts = {name: prior.unconstrained(values[name]) for name, prior in model.priors.items()}
     if name := _sampled_as_growth(model):
         parts[name] = growth
-    return Layout(model.sites).join(parts)
+    return ParameterPacking(model.sites).join(parts)
 
 
 def _sampled_as_growth(model: EpidemicModel) -> str | None:
@@ -202,7 +202,7 @@ def _unconstrained_parts(model: EpidemicModel, vector: Array) -> tuple[dict[str,
     place of kappa's mixing by the generation, the regions' deviations in place of their steps, and
     the first day's count in place of the initial cases.
     """
-    layout = Layout(model.sites)
+    layout = ParameterPacking(model.sites)
     parts = layout.split(vector)
     log_jacobian = jnp.zeros(())
     hyper = model.fixed | _constrain(model, layout.hyper, parts)

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.linalg import hadamard
 
 from bayesepi.inference.reparam.arrays import transposed_by_block
-from bayesepi.inference.reparam.coordinates import Layout
-from bayesepi.inference.reparam.stretch import Stretch
+from bayesepi.inference.reparam.coordinates import ParameterPacking
+from bayesepi.inference.reparam.preconditioner import LowRankPreconditioner
 from bayesepi.inference.reparam.whitening import Whitening
 from bayesepi.io.core.data import Floats
 
@@ -36,7 +36,7 @@ def signs(rng: np.random.Generator, patterns: int, size: int) -> Floats:
 def whiten(
     curvature: Curvature,
     previous: Whitening,
-    layout: Layout,
+    layout: ParameterPacking,
     prior_root: Floats,
     rng: np.random.Generator,
 ) -> Whitening:
@@ -64,28 +64,32 @@ def correct_blocks(
     values, vectors = _eigen(basis @ products.T)
     worst = np.argsort(-np.abs(np.log(values)))[:rank]
     return whitening._replace(
-        correction=Stretch(vectors[:, worst].T @ basis, values[worst] ** -0.5 - 1)
+        correction=LowRankPreconditioner(vectors[:, worst].T @ basis, values[worst] ** -0.5 - 1)
     )
 
 
-def _whiten_core(curvature: Curvature, previous: Whitening, layout: Layout) -> Whitening:
+def _whiten_core(curvature: Curvature, previous: Whitening, layout: ParameterPacking) -> Whitening:
     if not layout.core_size:
         return previous
     own, across = previous.parts(curvature(previous, np.eye(layout.core_size, layout.latent_size)))
     values, vectors = _eigen(own)
     inverse_root = vectors / np.sqrt(values)
     # Made triangular, the root draws the trend first, so that the trend's scale stretches it alone.
-    turn = np.linalg.qr((previous.core @ inverse_root).T)[0]
+    rotation = np.linalg.qr((previous.core @ inverse_root).T)[0]
     walk = slice(layout.walk_size)
-    turn[:, walk] = turn[:, walk] @ _axes(previous.core[walk] @ inverse_root @ turn[:, walk])
+    rotation[:, walk] = rotation[:, walk] @ _axes(
+        previous.core[walk] @ inverse_root @ rotation[:, walk]
+    )
     following = (vectors * np.sqrt(values)).T @ previous.following - inverse_root.T @ across
-    return previous._replace(core=previous.core @ inverse_root @ turn, following=turn.T @ following)
+    return previous._replace(
+        core=previous.core @ inverse_root @ rotation, following=rotation.T @ following
+    )
 
 
 def _whiten_blocks(
     curvature: Curvature,
     previous: Whitening,
-    layout: Layout,
+    layout: ParameterPacking,
     prior_root: Floats,
     rng: np.random.Generator,
 ) -> Whitening:

@@ -4,7 +4,7 @@ import numpy as np
 
 from bayesepi.errors import InputError
 from bayesepi.inference.reparam.coordinates import vector_of
-from bayesepi.inference.reparam.mode_search import Probe, descend
+from bayesepi.inference.reparam.mode_search import PotentialEnergy, descend
 from bayesepi.io.core.data import Data, Floats
 from bayesepi.model.joint import EpidemicModel
 from bayesepi.model.prior_draws import prior_medians
@@ -18,19 +18,21 @@ class NoStartError(ArithmeticError):
     """The density is finite at none of the points that were tried."""
 
 
-def find_start(model: EpidemicModel, probe: Probe, rng: np.random.Generator) -> Floats:
+def find_start(
+    model: EpidemicModel, potential: PotentialEnergy, rng: np.random.Generator
+) -> Floats:
     """The best of many points from the prior or, where a joint mode makes sense, of their modes.
 
     A hierarchy has no useful joint mode: its scales would shrink to zero, and take kappa along.
     """
-    hierarchical = probe.layout.scales.any()
+    hierarchical = potential.layout.scales.any()
     medians = prior_medians(model)
     varied = [
         site.name
         for site in model.sites
         if site.scale is None
         and not site.dims
-        and not (hierarchical and site in probe.layout.hyper)
+        and not (hierarchical and site in potential.layout.hyper)
     ]
     levels = {name: rng.permutation(_CANDIDATES) + 0.5 for name in varied}
     points = [medians] + [
@@ -40,13 +42,13 @@ def find_start(model: EpidemicModel, probe: Probe, rng: np.random.Generator) -> 
     # Most are slow, since over months even modest growth burns through the population.
     growth = np.append(0.0, rng.permutation(np.linspace(-0.6, 1, _CANDIDATES) ** 3))
     candidates = np.array([vector_of(model, *pair) for pair in zip(points, growth, strict=True)])
-    energies, _ = probe.energies(candidates)
+    energies, _ = potential.energies(candidates)
     if not np.isfinite(energies).any():
         raise NoStartError
     if not hierarchical:
         best = candidates[np.argsort(energies)[: min(_DESCENTS, np.isfinite(energies).sum())]]
-        candidates = np.array([descend(probe.energy, point, steps=100)[0] for point in best])
-        energies, _ = probe.energies(candidates)
+        candidates = np.array([descend(potential.energy, point, steps=100)[0] for point in best])
+        energies, _ = potential.energies(candidates)
     return candidates[np.argmin(energies)]
 
 

@@ -15,7 +15,7 @@ from scipy.optimize import minimize
 from bayesepi.inference.core.by_row import ByRow
 from bayesepi.inference.core.runtime import Runtime
 from bayesepi.inference.reparam.coordinates import (
-    Layout,
+    ParameterPacking,
     constrain,
     counts_in_logs,
     log_density_and_gradient,
@@ -34,11 +34,11 @@ _MORE_SEEDS = 0.01
 _FEW_UNKNOWNS = 1000
 
 
-class Probe:
+class PotentialEnergy:
     """Evaluates the energy, which is minus the log density. Where a solve fails it is infinite."""
 
     def __init__(self, model: EpidemicModel, runtime: Runtime) -> None:
-        self.layout = Layout(model.sites)
+        self.layout = ParameterPacking(model.sites)
         self.runtime = runtime
         self.stochastic = model.stochastic is not None
         self.regions = model.population.shape[-1]
@@ -73,8 +73,8 @@ class Probe:
 
     def fisher(self, hyper: Floats, latent: Floats) -> Curvature:
         # Under stochastic dynamics each count steers the next, so other counts are another model.
-        probe = self if self.stochastic else self._without_residuals(hyper, latent)
-        return partial(probe._curvature_times, hyper, latent)
+        potential = self if self.stochastic else self._without_residuals(hyper, latent)
+        return partial(potential._curvature_times, hyper, latent)
 
     def _without_residuals(self, hyper: Floats, latent: Floats) -> Self:
         """A probe whose data are just what the model expects at this point.
@@ -116,7 +116,7 @@ class Probe:
         return float(values["regional_sd"])
 
     def prior_root(self, hyper: Floats) -> Floats:
-        """`Layout.prior_root` at these hyperparameters."""
+        """`ParameterPacking.prior_root` at these hyperparameters."""
         index = self.layout.persistence
         kept = 0.0 if index is None else self._priors["persistence"].constrained(hyper[index])
         return self.layout.prior_root(float(kept))

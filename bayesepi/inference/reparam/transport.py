@@ -12,19 +12,19 @@ import jax
 import numpy as np
 from jax import Array
 
+from bayesepi.inference.reparam.ar1_rotation import Ar1Rotation
 from bayesepi.inference.reparam.arrays import by_block, namespace, transposed_product
-from bayesepi.inference.reparam.coordinates import Layout, log_density_and_gradient
-from bayesepi.inference.reparam.spill import Spill
-from bayesepi.inference.reparam.stretch import Stretch
-from bayesepi.inference.reparam.turn import Turn
-from bayesepi.inference.reparam.walls import Walls
+from bayesepi.inference.reparam.coordinates import ParameterPacking, log_density_and_gradient
+from bayesepi.inference.reparam.preconditioner import LowRankPreconditioner
+from bayesepi.inference.reparam.seeding_shear import SeedingShear
+from bayesepi.inference.reparam.softplus_bijection import SoftplusBijection
 from bayesepi.inference.reparam.whitening import Whitening
 from bayesepi.model.joint import EpidemicModel
 
 _LEARNT_RANK = 48
 
 
-class Response(NamedTuple):
+class ConditionalMoments(NamedTuple):
     """How the whitened latent values follow the hyperparameters.
 
     A scale and the persistence act through the normal prior that they set, and an overdispersion
@@ -42,30 +42,32 @@ class Response(NamedTuple):
     linear_shift: Any
     quadratic_shift: Any
     precision_slope: Any
-    turn: Turn | None
+    rotation: Ar1Rotation | None
 
     @classmethod
-    def none(cls, layout: Layout) -> Self:
+    def none(cls, layout: ParameterPacking) -> Self:
         size, count = layout.latent_size, len(layout.hyper)
-        return cls._make([np.zeros(size), *np.zeros((5, count, size)), Turn.none(layout)])
+        return cls._make([np.zeros(size), *np.zeros((5, count, size)), Ar1Rotation.none(layout)])
 
-    def weights(self, way: Any) -> tuple[Any, Any, Any]:
+    def weights(self, displacement: Any) -> tuple[Any, Any, Any]:
         """How much tighter each scale's prior is, the counts' weight, and the precision.
 
-        All are relative to the anchor, from which the hyperparameters have come this `way`.
+        All are relative to the expansion point, from which `displacement` is measured.
         """
-        xp = namespace(way)
-        tightening = xp.expm1(xp.clip(-2 * way, -20, 40))
+        xp = namespace(displacement)
+        tightening = xp.expm1(xp.clip(-2 * displacement, -20, 40))
         trust = 1 / (1 + (1 / (1 + tightening) - 1) @ self.noise_share)
         scaled = self.prior_share.sum(axis=0)
         return tightening, trust, trust * (1 - scaled) + scaled + tightening @ self.prior_share
 
-    def turned(self, white: Any, *, back: bool = False) -> Any:
+    def rotated(self, white: Any, *, back: bool = False) -> Any:
         """NumPy rows of whitened latent values along the sampler's axes, or `back` from those."""
-        if self.turn is None:
+        if self.rotation is None:
             return white
-        core, regional = np.split(white, [-len(self.turn.share)], axis=-1)
-        return np.hstack([core, self.turn.back(regional) if back else self.turn.onto(regional)])
+        core, regional = np.split(white, [-len(self.rotation.share)], axis=-1)
+        return np.hstack(
+            [core, self.rotation.back(regional) if back else self.rotation.onto(regional)]
+        )
 
 
 class Transport(NamedTuple):
@@ -73,23 +75,23 @@ class Transport(NamedTuple):
     """The hyperparameters where the sampler's coordinates are zero."""
     spread: Any
     """A square root of their covariance."""
-    walls: Walls
+    softplus: SoftplusBijection
     bounded: Any
     """Which of them lie in an interval."""
     vanishing: Any
     """Which of them have a prior that begins at zero, and does not vanish there."""
-    anchor: Any
-    """Their values when the parts from `mode` to `spill` were measured."""
+    expansion_point: Any
+    """Their values when the parts from `mode` to `shear` were measured."""
     mode: Any
     whitening: Whitening
-    response: Response
-    spill: Spill
-    learnt: Stretch
+    moments: ConditionalMoments
+    shear: SeedingShear
+    learnt: LowRankPreconditioner
     """Of the sampler's coordinates, by what warm-up shows the rest of the map to have missed."""
 
     @classmethod
     def identity(cls, model: EpidemicModel) -> Self:
-        layout = Layout(model.sites)
+        layout = ParameterPacking(model.sites)
         count = len(layout.hyper)
         priors = [model.priors.get(site.name) for site in layout.hyper]
         bounded = [p is not None and p.low is not None and p.high is not None for p in priors]
@@ -97,15 +99,15 @@ class Transport(NamedTuple):
         return cls(
             centre=np.zeros(count),
             spread=np.eye(count),
-            walls=Walls.none(count),
+            softplus=SoftplusBijection.none(count),
             bounded=np.array(bounded, dtype=bool),
             vanishing=np.array(vanishing, dtype=bool),
-            anchor=np.zeros(count),
+            expansion_point=np.zeros(count),
             mode=np.zeros(layout.latent_size),
             whitening=Whitening.identity(layout),
-            response=Response.none(layout),
-            spill=Spill.none(layout),
-            learnt=Stretch.none(min(_LEARNT_RANK, layout.size), layout.size),
+            moments=ConditionalMoments.none(layout),
+            shear=SeedingShear.none(layout),
+            learnt=LowRankPreconditioner.none(min(_LEARNT_RANK, layout.size), layout.size),
         )
 
     @property
@@ -120,63 +122,81 @@ class Transport(NamedTuple):
         that of the overdispersion, along the tail of its logarithm. Far above the anchor, both act
         as logarithms do.
         """
-        xp, way, within = namespace(hyper), hyper - self.anchor, self._within(hyper)
+        xp, displacement, within = (
+            namespace(hyper),
+            hyper - self.expansion_point,
+            self._within(hyper),
+        )
         within = xp.where(self.vanishing, xp.arcsinh(within), within)
-        below = xp.where(self.vanishing, xp.expm1(xp.minimum(way, 0)) + xp.maximum(way, 0), way)
+        below = xp.where(
+            self.vanishing,
+            xp.expm1(xp.minimum(displacement, 0)) + xp.maximum(displacement, 0),
+            displacement,
+        )
         return xp.where(self.bounded, within, below)
 
     def distance_slope(self, hyper: Any) -> Any:
-        within = (np.cosh(self.anchor / 2) / np.cosh(hyper / 2)) ** 2
+        within = (np.cosh(self.expansion_point / 2) / np.cosh(hyper / 2)) ** 2
         within /= np.hypot(1, self.vanishing * self._within(hyper))
-        below = np.exp(self.vanishing * np.minimum(hyper - self.anchor, 0))
+        below = np.exp(self.vanishing * np.minimum(hyper - self.expansion_point, 0))
         return np.where(self.bounded, within, below)
 
     def _within(self, logits: Any) -> Any:
         xp = namespace(logits)
-        share, anchored = (0.5 + 0.5 * xp.tanh(logit / 2) for logit in (logits, self.anchor))
+        share, anchored = (
+            0.5 + 0.5 * xp.tanh(logit / 2) for logit in (logits, self.expansion_point)
+        )
         return (share - anchored) / (anchored * (1 - anchored) + 1e-9)
 
     def around_mode(self, white: Any) -> Any:
         """The latent values at the anchor, for NumPy rows of whitened noise."""
-        return self.mode + self._coloured(*self.whitening.uncoloured(white), self.anchor, 1.0)
+        return self.mode + self._coloured(
+            *self.whitening.uncoloured(white), self.expansion_point, 1.0
+        )
 
     def forward(self, position: Any) -> tuple[Any, Any]:
         """The model's vector, and the log Jacobian up to a constant."""
         xp, position = namespace(position), self.learnt.times(position)
-        way, log_jacobian = self.walls.forward(self.spread @ position[: len(self.centre)])
-        hyper, white = self.centre + way, position[len(way) :]
-        whitening, response, distance = self.whitening, self.response, self.distance(hyper)
+        displacement, log_jacobian = self.softplus.forward(
+            self.spread @ position[: len(self.centre)]
+        )
+        hyper, white = self.centre + displacement, position[len(displacement) :]
+        whitening, moments, distance = self.whitening, self.moments, self.distance(hyper)
 
         # As a scale goes to zero its effects go to exactly that scale times noise: no funnel.
-        tightening, trust, precision = response.weights(hyper - self.anchor)
-        shift = distance @ response.linear_shift + distance**2 @ response.quadratic_shift
+        tightening, trust, precision = moments.weights(hyper - self.expansion_point)
+        shift = distance @ moments.linear_shift + distance**2 @ moments.quadratic_shift
         sd, counted = 1 / xp.sqrt(precision), trust / precision
-        centre = counted * (response.origin + shift)
-        if (turn := response.turn) is not None:
+        centre = counted * (moments.origin + shift)
+        if (rotation := moments.rotation) is not None:
             core, regional = whitening.parts(white)
-            turned = turn.precision(distance, tightening, whitening.parts(trust)[1].mean())
-            pulled = (1 / turned - 1) * turn.onto(whitening.parts(centre / sd)[1])
-            white = xp.concatenate([core, turn.back(regional / xp.sqrt(turned) + pulled)])
-            log_jacobian -= xp.log(turned).sum() / 2
+            rotated = rotation.precision(distance, tightening, whitening.parts(trust)[1].mean())
+            pulled = (1 / rotated - 1) * rotation.onto(whitening.parts(centre / sd)[1])
+            white = xp.concatenate([core, rotation.back(regional / xp.sqrt(rotated) + pulled)])
+            log_jacobian -= xp.log(rotated).sum() / 2
         # Measured slopes are trusted only so far.
-        log_sd = -xp.tanh(distance @ response.precision_slope / 2)
+        log_sd = -xp.tanh(distance @ moments.precision_slope / 2)
         noise = sd * whitening.corrected(xp.exp(log_sd) * white)
 
-        core, regional = whitening.parts(centre - response.origin + noise)
+        core, regional = whitening.parts(centre - moments.origin + noise)
         core += transposed_product(regional, whitening.following) * whitening.parts(counted)[0]
         vector = xp.concatenate([hyper, self.mode + self._coloured(core, regional, hyper, counted)])
         return vector, log_jacobian + (log_sd + xp.log(sd)).sum()
 
     def _coloured(self, core: Any, regional: Any, hyper: Any, counted: Any) -> Any:
         """As the whitening has it, and sheared."""
-        whitening, spill = self.whitening, self.spill
-        if len(spill.seeds) < 2:
+        whitening, shear = self.whitening, self.shear
+        if len(shear.seeds) < 2:
             return whitening.coloured(core, regional)
-        way = transposed_product(core, whitening.core)
-        of_core, of_regional = whitening.parts(spill.shear(way, hyper, self.anchor) * counted)
-        way += whitening.parts(spill.others)[0] * transposed_product(of_core, whitening.core)
-        parts = [way, by_block(whitening.blocks, regional + of_regional)]
-        return namespace(way).concatenate(parts, axis=-1)
+        displacement = transposed_product(core, whitening.core)
+        of_core, of_regional = whitening.parts(
+            shear.correction(displacement, hyper, self.expansion_point) * counted
+        )
+        displacement += whitening.parts(shear.others)[0] * transposed_product(
+            of_core, whitening.core
+        )
+        parts = [displacement, by_block(whitening.blocks, regional + of_regional)]
+        return namespace(displacement).concatenate(parts, axis=-1)
 
 
 def density_and_gradient(

@@ -10,8 +10,8 @@ from bayesepi.inference.reparam.arrays import (
     transposed_by_block,
     transposed_product,
 )
-from bayesepi.inference.reparam.coordinates import Layout
-from bayesepi.inference.reparam.stretch import Stretch
+from bayesepi.inference.reparam.coordinates import ParameterPacking
+from bayesepi.inference.reparam.preconditioner import LowRankPreconditioner
 
 
 class Whitening(NamedTuple):
@@ -26,17 +26,19 @@ class Whitening(NamedTuple):
     """(core, regional): how the whitened core follows the whitened regional effects."""
     blocks: Any
     """(block, size, size), with orthogonal columns."""
-    correction: Stretch
+    correction: LowRankPreconditioner
     """Of the regional effects, in the directions in which the blocks alone are wrong."""
 
     @classmethod
-    def identity(cls, layout: Layout) -> Self:
+    def identity(cls, layout: ParameterPacking) -> Self:
         (regions, block), core = layout.blocks, layout.core_size
         size = regions * block
         exact = regions == 1 and len(layout.regional) == 1
         rank = 0 if exact else min(size, 32 + size // 25, 256)
         blocks = np.tile(np.eye(block), (regions, 1, 1))
-        return cls(np.eye(core), np.zeros((core, size)), blocks, Stretch.none(rank, size))
+        return cls(
+            np.eye(core), np.zeros((core, size)), blocks, LowRankPreconditioner.none(rank, size)
+        )
 
     def times(self, white: Any) -> Any:
         return self.coloured(*self.uncoloured(white))
@@ -63,4 +65,4 @@ class Whitening(NamedTuple):
         return latent[..., : len(self.core)], latent[..., len(self.core) :]
 
     def uncorrected(self) -> Self:
-        return self._replace(correction=Stretch.none(0, self.following.shape[1]))
+        return self._replace(correction=LowRankPreconditioner.none(0, self.following.shape[1]))

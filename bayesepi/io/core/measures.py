@@ -6,7 +6,7 @@ MONTH = 30
 """The days that stand for a calendar month, where one number must serve for all."""
 
 
-class Measure(NamedTuple):
+class ObservationType(NamedTuple):
     counts_flow: bool
     """Whether it counts people who move between compartments, and not those who are in one."""
     adds_up: bool
@@ -28,7 +28,7 @@ class Measure(NamedTuple):
 
 
 MeasureName = Literal["incidence", "prevalence"]
-MEASURES: dict[str, Measure] = {
-    "incidence": Measure(True, True, True, "inc", "{name} per {period}"),
-    "prevalence": Measure(False, False, False, "prev", "{name}, people"),
+MEASURES: dict[str, ObservationType] = {
+    "incidence": ObservationType(True, True, True, "inc", "{name} per {period}"),
+    "prevalence": ObservationType(False, False, False, "prev", "{name}, people"),
 }

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesepi.io.core.measures import MEASURES, Measure, MeasureName
+from bayesepi.io.core.measures import MEASURES, MeasureName, ObservationType
 from bayesepi.io.core.releases import Releases
 from bayesepi.io.core.reporting import Finding, Reporting, treated
 
@@ -40,7 +40,7 @@ class Stream:
         return cls(newest.values, newest.spans, kind, releases if len(releases) > 1 else None)
 
     @property
-    def measure(self) -> Measure:
+    def measure(self) -> ObservationType:
         return MEASURES[self.kind]
 
     @property

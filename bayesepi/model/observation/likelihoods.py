@@ -3,8 +3,8 @@
 A report that spans several days is a sum of daily ones, so its size grows with its span, and the
 overdispersion means the same for daily and for weekly data.
 
-To add one, write a subclass of `Scatter`, list it in `LIKELIHOODS`, and add its name to
-`Likelihood` in `model/study/settings.py`.
+To add one, write a subclass of `ObservationDistribution`, list it in `LIKELIHOODS`, and add its
+name to `Likelihood` in `model/study/settings.py`.
 """
 
 import math
@@ -43,7 +43,7 @@ class Noise(NamedTuple):
     """Another name under which the user may set the same thing."""
 
 
-class Tally(NamedTuple):
+class CountFrequencies(NamedTuple):
     """The distinct reports, and how often each occurs."""
 
     counts: Any
@@ -61,7 +61,7 @@ class Tally(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Scatter(ABC):
+class ObservationDistribution(ABC):
     """The distribution of reports: Poisson, around a rate that a subclass may make random."""
 
     mean: Any
@@ -90,12 +90,12 @@ class Scatter(ABC):
     def jax_rate(self, keys: Array, shape: tuple[int, ...]) -> Any:
         """The same in JAX, from two random keys."""
 
-    def log_total(self, counts: Array, reported: Array, tally: Tally) -> Array:
+    def log_total(self, counts: Array, reported: Array, tally: CountFrequencies) -> Array:
         """The log probability of all reports, with what the mean leaves alone from their tally."""
         factorials = tally.times @ _log_factorial(tally.counts)
         return self._total_kernel(counts, reported, tally) - factorials
 
-    def _total_kernel(self, counts: Array, reported: Array, tally: Tally) -> Array:
+    def _total_kernel(self, counts: Array, reported: Array, tally: CountFrequencies) -> Array:
         return jnp.where(reported, self.log_kernel(counts), 0.0).sum()
 
     def numpy_size(self, rng: np.random.Generator) -> Any:
@@ -111,7 +111,7 @@ class Scatter(ABC):
 
 
 @jax.tree_util.register_dataclass
-class Poisson(Scatter):
+class Poisson(ObservationDistribution):
     sentence = "Reports were Poisson with mean <i>μ</i>"
     size = math.inf
 
@@ -126,7 +126,7 @@ class Poisson(Scatter):
 
 
 @jax.tree_util.register_dataclass
-class NegativeBinomial(Scatter):
+class NegativeBinomial(ObservationDistribution):
     parameters: ClassVar[Mapping[str, Noise]] = {
         "overdispersion": Noise(
             Prior.of("HalfNormal", 0.5),
@@ -146,7 +146,7 @@ class NegativeBinomial(Scatter):
     def log_kernel(self, counts: Array) -> Array:
         return _negative_binomial_kernel(counts, self.mean, self.size)
 
-    def _total_kernel(self, counts: Array, reported: Array, tally: Tally) -> Array:
+    def _total_kernel(self, counts: Array, reported: Array, tally: CountFrequencies) -> Array:
         size = replace(self, spans=tally.spans).size
         by_mean = jnp.where(reported, _terms_with_mean(counts, self.mean, self.size), 0.0)
         return by_mean.sum() + tally.times @ _log_gamma_ratio(tally.counts + size, size)
@@ -181,7 +181,9 @@ class Robust(NegativeBinomial):
         outlying = _negative_binomial_kernel(counts, self.mean, _OUTLIER_SIZE)
         return jnp.logaddexp(jnp.log1p(-share) + usual, jnp.log(share) + outlying)
 
-    _total_kernel = Scatter._total_kernel  # A mixture has no terms apart from the mean.
+    _total_kernel = (
+        ObservationDistribution._total_kernel
+    )  # A mixture has no terms apart from the mean.
 
     def numpy_size(self, rng: np.random.Generator) -> Any:
         outlying = rng.random(np.shape(self.mean)) < self.noise["outlier_share"]
@@ -192,7 +194,7 @@ class Robust(NegativeBinomial):
         return jnp.where(outlying, _OUTLIER_SIZE, self.size)
 
 
-LIKELIHOODS: dict[str, type[Scatter]] = {
+LIKELIHOODS: dict[str, type[ObservationDistribution]] = {
     "negative-binomial": NegativeBinomial,
     "poisson": Poisson,
     "robust": Robust,
@@ -200,12 +202,12 @@ LIKELIHOODS: dict[str, type[Scatter]] = {
 
 
 class Counts(dist.Distribution):
-    """`Scatter` as a NumPyro distribution."""
+    """`ObservationDistribution` as a NumPyro distribution."""
 
     support = constraints.nonnegative_integer
     pytree_data_fields = ("scatter",)
 
-    def __init__(self, scatter: Scatter) -> None:
+    def __init__(self, scatter: ObservationDistribution) -> None:
         self.scatter = scatter
         super().__init__(jnp.shape(scatter.mean), validate_args=False)
 

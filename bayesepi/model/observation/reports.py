@@ -15,9 +15,13 @@ from bayesepi.dynamics.compartmental.compartments import CompartmentModel
 from bayesepi.dynamics.solving.simulation import Trajectory
 from bayesepi.errors import InputError, unknown
 from bayesepi.io.core.data import Data, Floats, Stream
-from bayesepi.io.core.measures import MEASURES, Measure, MeasureName
+from bayesepi.io.core.measures import MEASURES, MeasureName, ObservationType
 from bayesepi.model.editions import Edition
-from bayesepi.model.observation.likelihoods import LIKELIHOODS, Scatter, Tally
+from bayesepi.model.observation.likelihoods import (
+    LIKELIHOODS,
+    CountFrequencies,
+    ObservationDistribution,
+)
 from bayesepi.model.observation.negative_counts import without_negatives
 from bayesepi.model.observation.suppressed import Suppressed
 from bayesepi.model.observation.truncation.of_stream import truncation_on
@@ -35,7 +39,7 @@ _FASTEST_EARLIER_GROWTH = 0.3
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Reports:
+class CountSignal:
     """A stream's counts, and what they count. Arrays are (day, age, region) or (day,)."""
 
     name: str = field(metadata={"static": True})
@@ -64,7 +68,7 @@ class Reports:
     """(day, region, change): 1 from each stated change in reporting on."""
     suppressed: Suppressed | None = None
     """The reports of which only an interval is known. They do not count as `reported`."""
-    tally: Tally | None = None
+    tally: CountFrequencies | None = None
     """In a padded model, where it spares the sampler most of the likelihood's logarithms."""
 
     @classmethod
@@ -123,11 +127,11 @@ class Reports:
         )
 
     @property
-    def measure(self) -> Measure:
+    def measure(self) -> ObservationType:
         return MEASURES[self.kind]
 
     @property
-    def family(self) -> type[Scatter]:
+    def family(self) -> type[ObservationDistribution]:
         return LIKELIHOODS[self.likelihood]
 
     def value(self, values: Values, name: str, default: Any = None) -> Any:
@@ -190,7 +194,7 @@ class Reports:
         changes = self.truncation.changes(self.value(values, "truncation"), own)
         return changes.share.reshape(self.counts.shape)
 
-    def scatter(self, values: Values, daily_mean: Array) -> Scatter:
+    def scatter(self, values: Values, daily_mean: Array) -> ObservationDistribution:
         """The distribution of each report, over the days that it spans."""
 
         def add_day(so_far: Array, day: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -208,7 +212,7 @@ class Reports:
         mean = jnp.where(mean < -0.5, jnp.nan, jnp.maximum(mean, 0.0) + LEAST_EXPECTED)
         return self.scatter_around(values, mean, self.spans)
 
-    def scatter_around(self, values: Values, mean: Any, spans: Any) -> Scatter:
+    def scatter_around(self, values: Values, mean: Any, spans: Any) -> ObservationDistribution:
         noise = {name: self.value(values, name) for name in self.family.parameters}
         return self.family(mean, spans, noise)
 

@@ -9,7 +9,7 @@ from jax import Array
 from jax.scipy.special import logsumexp
 
 from bayesepi.io.core.data import Stream
-from bayesepi.model.observation.likelihoods import Counts, Scatter
+from bayesepi.model.observation.likelihoods import Counts, ObservationDistribution
 
 _MOST_POINTS = 32
 
@@ -39,7 +39,7 @@ class Suppressed(NamedTuple):
         counts = np.minimum(least - 0.5 + (points + 0.5) * stride, most)
         return cls(cells, counts, np.where(points < widths, np.log(stride), -np.inf), used)
 
-    def log_probabilities(self, scatter: Scatter) -> Array:
+    def log_probabilities(self, scatter: ObservationDistribution) -> Array:
         """Return log(F(high) - F(low - 1)) for each report, as a sum over the counts between."""
         own = jax.tree.map(
             lambda leaf: jnp.ravel(leaf)[self.cells] if jnp.ndim(leaf) else leaf, scatter

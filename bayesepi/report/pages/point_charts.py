@@ -11,7 +11,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from bayesepi.analysis.posterior.by_region import with_total
 from bayesepi.io.core.data import Data, Floats
-from bayesepi.model.observation.reports import Reports
+from bayesepi.model.observation.reports import CountSignal
 from bayesepi.report.content.analyses import ALL_REGIONS
 
 # The plotting area, in the SVG's units.
@@ -62,7 +62,7 @@ def chart(
 
 
 def report_charts(
-    reports: Reports, data: Data, expected: Floats, observed: Floats
+    reports: CountSignal, data: Data, expected: Floats, observed: Floats
 ) -> tuple[str, list[Chart]]:
     """The unit, and a chart for the total and each region, from (curve, date, age, region)."""
     span = np.median(reports.spans[reports.reported]).round()

@@ -9,8 +9,8 @@ from scipy import stats
 from bayesepi.analysis.forecasting.forecast import forecast
 from bayesepi.analysis.forecasting.hubverse import submission_path
 from bayesepi.analysis.forecasting.projection import (
-    Future,
-    Present,
+    FutureInnovations,
+    OriginState,
     Projection,
     future_growth,
     unchanged,
@@ -190,7 +190,7 @@ def test_only_an_unsteady_rise_starts_to_fade_early(trend_sd, weeks):
 def growth_to_come(growth, trend_sd, damping):
     ones = np.ones(100_000)
     scales = {"trend_sd": trend_sd * ones, "regional_sd": 0.01 * ones, "persistence": 0.5 * ones}
-    present = Present(scales, growth * ones, np.outer(ones, [0.04, -0.04]))
+    present = OriginState(scales, growth * ones, np.outer(ones, [0.04, -0.04]))
     return future_growth(present, 14, damping, np.random.default_rng(0), level_days=0.0)
 
 
@@ -198,7 +198,9 @@ def growth_to_come(growth, trend_sd, damping):
 def test_the_past_stays_as_fitted_and_the_future_grows_as_told(weekly_run):
     projection = Projection.of(weekly_run, horizon=14, first=0, draws=25)
     held, faster = (
-        projection.follow(unchanged, Future(np.full(25, 0.05), np.full((25, 14, 4), added)))[0]
+        projection.follow(
+            unchanged, FutureInnovations(np.full(25, 0.05), np.full((25, 14, 4), added))
+        )[0]
         for added in (0.0, -0.03)
     )
     fit = over_draws(quantities, weekly_run.model, projection.sampled)

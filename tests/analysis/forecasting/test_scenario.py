@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 from scipy.sparse import csr_array
 
 from bayesepi.analysis.forecasting.forecast import forecast
-from bayesepi.analysis.forecasting.interventions import Measures
+from bayesepi.analysis.forecasting.interventions import Interventions
 from bayesepi.analysis.forecasting.scenario import scenario
 from bayesepi.errors import InputError
 from bayesepi.model.build import build_model
@@ -89,7 +89,7 @@ def test_closing_routes_keeps_the_shape_of_a_sparse_network():
     ring = csr_array(100 * np.roll(np.eye(60), 1, axis=1) + 50 * np.roll(np.eye(60), 2, axis=1))
     data = as_data(np.ones((14, 60)), population=np.full(60, 1e4), commuters=ring)
     model = build_model(Study(), data)
-    closed = Measures.of(model, data, None, commuting=0).network
+    closed = Interventions.of(model, data, None, commuting=0).network
     assert closed.shares[0].entries.shape == model.network.shares[0].entries.shape == (60, 3)
     assert closed.outflow.max() < 1e-50
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from bayesepi.dynamics.compartmental.renewal import Kernel
+from bayesepi.dynamics.compartmental.renewal import DailyGenerationTime
 
 SHARES = np.array([0.0, 0.1, 0.5, 0.0, 0.3, 0.1])
 DAYS = np.arange(1, 7)
-KERNEL = Kernel(jnp.asarray(SHARES))
+KERNEL = DailyGenerationTime(jnp.asarray(SHARES))
 
 
 @pytest.mark.parametrize("reproduction", [0.01, 0.7, 1.0, 2.5, 40.0])

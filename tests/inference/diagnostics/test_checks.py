@@ -30,7 +30,7 @@ from bayesepi.inference.point.checks import residual_check, search_checks
 from bayesepi.inference.point.plan import point_study
 from bayesepi.inference.point.problem import pose
 from bayesepi.inference.point.search import Found
-from bayesepi.inference.reparam.coordinates import Layout
+from bayesepi.inference.reparam.coordinates import ParameterPacking
 from bayesepi.io.core.notes import Note
 from bayesepi.model.build import build_model
 from bayesepi.model.parameters import Site
@@ -95,7 +95,7 @@ def sticky_tail():
 
 def approximate(*, shift=0.0, variance=1.0, at=slice(None), seed=0, draws=200):
     """Draws of a standard normal, distorted, with its gradient where they then lie."""
-    layout = Layout((Site("gamma", (), ()), Site("steps", ("step",), (20,))))
+    layout = ParameterPacking((Site("gamma", (), ()), Site("steps", ("step",), (20,))))
     positions = rng(seed).standard_normal((2, draws, layout.size))
     positions[..., at] = positions[..., at] * np.sqrt(variance) + shift
     return [approximation_check(measure_bias(positions, -positions, layout))]

@@ -17,7 +17,7 @@ from bayesepi.inference.mcmc.kernels import (
     langevin_move,
     nuts_move,
 )
-from bayesepi.inference.reparam.coordinates import Layout
+from bayesepi.inference.reparam.coordinates import ParameterPacking
 from bayesepi.model.parameters import Site
 
 SIZE = 20
@@ -36,7 +36,7 @@ def run(kernel, log_density, step_size, moves=2000, turn=LONG_TURN, size=SIZE):
 
 def verdict_on(states):
     positions, gradients = np.asarray(states.position)[None], np.asarray(states.gradient)[None]
-    layout = Layout((Site("x", ("i",), (SIZE,)),))
+    layout = ParameterPacking((Site("x", ("i",), (SIZE,)),))
     return approximation_check(measure_bias(positions, gradients, layout))
 
 

@@ -12,7 +12,7 @@ from bayesepi.inference.core.runtime import runtime
 from bayesepi.inference.fitting import fit_study
 from bayesepi.inference.mcmc import outlook, posterior, sampling
 from bayesepi.inference.mcmc.chains import Chains
-from bayesepi.inference.reparam.mode_search import Probe
+from bayesepi.inference.reparam.mode_search import PotentialEnergy
 from bayesepi.model.study.schema import Study
 from tests.epidemics import small_data
 
@@ -124,7 +124,7 @@ def test_draws_are_discarded_only_if_there_is_time_to_replace_them(
 
 
 def test_a_slow_fit_says_how_long_it_takes_and_that_it_will_fail(clock, monkeypatch, capsys):
-    slow_down(monkeypatch, clock, Probe, "energy", 0.01)
+    slow_down(monkeypatch, clock, PotentialEnergy, "energy", 0.01)
     monkeypatch.setattr(sampling, "convergence_notice", lambda *_: "Raise --draws.")
     with progress_bars(True) as bars:
         drawn(progress=bars, draws=300)

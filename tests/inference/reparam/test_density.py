@@ -10,10 +10,10 @@ from jax.flatten_util import ravel_pytree
 from numpyro.infer.util import log_density as numpyro_log_density
 
 from bayesepi.inference.reparam import coordinates, transport
-from bayesepi.inference.reparam.coordinates import Layout, constrain, vector_of
-from bayesepi.inference.reparam.stretch import Stretch
+from bayesepi.inference.reparam.coordinates import ParameterPacking, constrain, vector_of
+from bayesepi.inference.reparam.preconditioner import LowRankPreconditioner
+from bayesepi.inference.reparam.softplus_bijection import SoftplusBijection
 from bayesepi.inference.reparam.transport import Transport
-from bayesepi.inference.reparam.walls import Walls
 from bayesepi.model.build import build_model
 from bayesepi.model.prior_draws import prior_medians
 from bayesepi.model.study.schema import Study
@@ -31,27 +31,29 @@ def bent_transport(model, rng):
     identity = Transport.identity(model)
     count = len(identity.centre)
     start = vector_of(model, prior_medians(model), growth=0.03)
-    whitening, response = jax.tree.map(
-        lambda leaf: leaf + 0.05 * rng.random(leaf.shape), (identity.whitening, identity.response)
+    whitening, moments = jax.tree.map(
+        lambda leaf: leaf + 0.05 * rng.random(leaf.shape), (identity.whitening, identity.moments)
     )
-    local, foreign = 0.1 * rng.random((2, *identity.spill.local.shape))
-    offsets = rng.normal(0, 100, identity.spill.offsets.shape)
-    turn = response.turn._replace(axes=np.linalg.qr(rng.normal(size=response.turn.axes.shape))[0])
+    local, foreign = 0.1 * rng.random((2, *identity.shear.local.shape))
+    offsets = rng.normal(0, 100, identity.shear.offsets.shape)
+    rotation = moments.rotation._replace(
+        axes=np.linalg.qr(rng.normal(size=moments.rotation.axes.shape))[0]
+    )
     return identity._replace(
         centre=start[:count],
-        anchor=start[:count] + 0.2,
-        walls=Walls.around(
+        expansion_point=start[:count] + 0.2,
+        softplus=SoftplusBijection.around(
             start[:count],
             np.full(count, 0.4),
             used=np.arange(count) > 0,
             bounded=identity.bounded,
-            scales=Layout(model.sites).scales,
+            scales=ParameterPacking(model.sites).scales,
         ),
         mode=start[count:],
         whitening=whitening._replace(core=whitening.core / 50, blocks=whitening.blocks / 50),
-        spill=identity.spill._replace(local=local, foreign=foreign, offsets=offsets),
-        response=response._replace(turn=turn),
-        learnt=Stretch(
+        shear=identity.shear._replace(local=local, foreign=foreign, offsets=offsets),
+        moments=moments._replace(rotation=rotation),
+        learnt=LowRankPreconditioner(
             np.eye(*identity.learnt.directions.shape), rng.random(len(identity.learnt.excess)) - 0.5
         ),
     )
@@ -78,7 +80,7 @@ def test_the_transport_changes_the_density_by_its_jacobian_alone(model, one_bloc
         plain, _ = numpyro_log_density(model, (), {}, values_at(model, position, transport))
         return plain + jnp.linalg.slogdet(jax.jacfwd(free_values)(position))[1]
 
-    positions = 0.5 * rng.standard_normal((4, Layout(model.sites).size))
+    positions = 0.5 * rng.standard_normal((4, ParameterPacking(model.sites).size))
     ours = np.array([density_and_gradient(model, transport, at)[0] for at in positions])
     assert np.ptp(ours) > 1
     assert np.ptp(ours - np.array([by_numpyro(at) for at in positions])) < 1e-6
@@ -87,7 +89,7 @@ def test_the_transport_changes_the_density_by_its_jacobian_alone(model, one_bloc
 def test_the_gradient_matches_finite_differences(model):
     rng = np.random.default_rng(1)
     transport = bent_transport(model, rng)
-    position = 0.3 * rng.standard_normal(Layout(model.sites).size)
+    position = 0.3 * rng.standard_normal(ParameterPacking(model.sites).size)
 
     def density(at):
         return density_and_gradient(model, transport, at)[0]
@@ -103,7 +105,7 @@ def test_the_gradient_matches_finite_differences(model):
 def test_the_density_and_gradient_lower_for_cuda_without_host_callbacks(solver):
     study = Study(model="seir", solver=solver, observation={"delay": {"mean": 4, "sd": 2}})
     model = build_model(study, small_data())
-    arguments = (model, Transport.identity(model), np.zeros(Layout(model.sites).size))
+    arguments = (model, Transport.identity(model), np.zeros(ParameterPacking(model.sites).size))
     program = density_and_gradient.trace(*arguments).lower(lowering_platforms=("cuda",)).as_text()
     assert "stablehlo.while" in program
     assert not [c for c in re.findall(r"custom_call @(\w+)", program) if "callback" in c]

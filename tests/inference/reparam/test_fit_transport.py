@@ -6,7 +6,7 @@ import pytest
 from bayesepi.inference.core.runtime import runtime
 from bayesepi.inference.reparam.coordinates import vector_of
 from bayesepi.inference.reparam.fit_transport import _beyond_a_plateau
-from bayesepi.inference.reparam.mode_search import Probe
+from bayesepi.inference.reparam.mode_search import PotentialEnergy
 from bayesepi.model.build import build_model
 from bayesepi.model.prior_draws import prior_medians
 from bayesepi.model.study.schema import Study
@@ -28,10 +28,12 @@ def test_the_search_leaves_a_plateau_only_for_something_better(rate):
     model = build_model(study, as_data(counts.astype(float)))
     start = vector_of(model, prior_medians(model), growth=0.0)
     with runtime("cpu") as machine:
-        probe = Probe(model, machine)
-        flat = probe.identity._replace(centre=start, anchor=start, spread=2 * np.eye(1))
-        higher = _beyond_a_plateau(probe, flat)
+        potential = PotentialEnergy(model, machine)
+        flat = potential.identity._replace(
+            centre=start, expansion_point=start, spread=2 * np.eye(1)
+        )
+        higher = _beyond_a_plateau(potential, flat)
     if rate:
-        assert np.exp(higher.anchor) == pytest.approx(rate)
+        assert np.exp(higher.expansion_point) == pytest.approx(rate)
     else:
         assert higher is None

@@ -9,11 +9,11 @@ from scipy import special, stats
 
 from bayesepi.model.observation.likelihoods import (
     LIKELIHOODS,
+    CountFrequencies,
     Counts,
     NegativeBinomial,
     Poisson,
     Robust,
-    Tally,
 )
 from bayesepi.model.study.settings import Likelihood
 
@@ -71,7 +71,7 @@ def test_the_tally_gives_the_total_of_the_reported_counts(family, largest):
         "robust": np.logaddexp(np.log(0.9) + usual, np.log(0.1) + outlying),
     }[family]
     scatter = LIKELIHOODS[family](mean, spans, {"overdispersion": 0.3, "outlier_share": 0.1})
-    total = scatter.log_total(counts, reported, Tally.of(counts, spans, reported))
+    total = scatter.log_total(counts, reported, CountFrequencies.of(counts, spans, reported))
     assert total == pytest.approx(expected[reported].sum(), rel=1e-9)
 
 

@@ -36,7 +36,7 @@ _RECENT_EFFECTS = ((_WEEKDAYS, _CELLS), (_WEEKDAYS,))
 
 
 @dataclass(frozen=True)
-class Ladder:
+class ChainLadder:
     """What the releases up to one day say about the daily changes in the log of a count."""
 
     day: int
@@ -80,7 +80,9 @@ def ageing(gap: Days | int) -> Floats:
     return np.sqrt(gap)
 
 
-def ladders(revisions: list[Revision], releases: Collection[int]) -> Iterator[tuple[int, Ladder]]:
+def ladders(
+    revisions: list[Revision], releases: Collection[int]
+) -> Iterator[tuple[int, ChainLadder]]:
     """The chain ladder as it stood at each of these releases, in one pass over the revisions."""
     shape = (2, 2, 7, len(_DELAYS), revisions[0].before.shape[1])
     # Each tally is two tables: the counts that changed, and those that did not.
@@ -97,7 +99,7 @@ def ladders(revisions: list[Revision], releases: Collection[int]) -> Iterator[tu
             yield revision.release, _fit(revision.day, lasting, recent)
 
 
-def _fit(day: int, lasting: Floats, recent: Floats) -> Ladder:
+def _fit(day: int, lasting: Floats, recent: Floats) -> ChainLadder:
     changed, unchanged = lasting.sum(axis=(1 + _WEEKDAYS, 1 + _CELLS))
     watched = changed[0] + unchanged[0]
     reach = int(_DELAYS[watched >= min(_WELL_OBSERVED, watched.max() / 4)][-1])
@@ -108,7 +110,7 @@ def _fit(day: int, lasting: Floats, recent: Floats) -> Ladder:
     usual = _with_effects(odds[:, None, :, None], lasting, _LASTING_EFFECTS)
     current = _with_effects(usual, recent, _RECENT_EFFECTS)
     rates = [_with_tail(np.log1p(each), reach) for each in (usual, current)]
-    return Ladder(day, lasting=rates[0], recent=rates[1], watched=watched, reach=reach)
+    return ChainLadder(day, lasting=rates[0], recent=rates[1], watched=watched, reach=reach)
 
 
 def _with_effects(odds: Floats, tally: Floats, effects: Iterable[tuple[int, ...]]) -> Floats:

@@ -10,7 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesepi.model.observation.truncation.chain_ladder import LASTING_HALF_LIFE, Ladder, ageing
+from bayesepi.model.observation.truncation.chain_ladder import (
+    LASTING_HALF_LIFE,
+    ChainLadder,
+    ageing,
+)
 from bayesepi.model.observation.truncation.revisions import (
     BAND_STARTS,
     LONGEST_DELAY,
@@ -61,7 +65,7 @@ def trial_weights(revisions: list[Revision]) -> dict[int, float]:
     }
 
 
-def trial(ladder: Ladder, release: int, weight: float, as_of: Days, values: Floats) -> Errors:
+def trial(ladder: ChainLadder, release: int, weight: float, as_of: Days, values: Floats) -> Errors:
     """Compare what the ladder of an earlier release foresaw with what has been reported since."""
     later = int(np.searchsorted(as_of, ladder.day + LONGEST_DELAY, side="right")) - 1
     dates, before, after = comparable(as_of, values, release, later)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesepi.errors import InputError
-from bayesepi.model.observation.truncation.chain_ladder import FINAL_DELAY, Ladder, ladders
+from bayesepi.model.observation.truncation.chain_ladder import FINAL_DELAY, ChainLadder, ladders
 from bayesepi.model.observation.truncation.past_errors import (
     exposure,
     relative_errors,
@@ -116,7 +116,7 @@ def estimate_truncation(as_of: ArrayLike, values: ArrayLike) -> Truncation:
 
 
 def _truncation(
-    ladder: Ladder, errors: tuple[Floats, Floats], delays: Days, *, span: int
+    ladder: ChainLadder, errors: tuple[Floats, Floats], delays: Days, *, span: int
 ) -> Truncation:
     rise, fall = ladder.ahead(ladder.day - delays)
     exposed = np.maximum(exposure(rise + fall), 1e-12)

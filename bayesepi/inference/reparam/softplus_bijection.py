@@ -17,7 +17,7 @@ _THICKNESS = 0.7  # In posterior standard deviations.
 _NO_WALL = 1e5
 
 
-class Walls(NamedTuple):
+class SoftplusBijection(NamedTuple):
     """Each is (hyperparameter,). Lengths are in units of the walls' thickness."""
 
     used: Any
@@ -46,16 +46,16 @@ class Walls(NamedTuple):
         above = np.where(scales, np.log(2), 1 / (_THICKNESS * sds * (1 - bounded * share)))
         apart = np.where(bounded, above / share, _NO_WALL + above)
         start = _log_expm1(above) - np.log(-np.expm1(above - apart))
-        walls = cls(used, start, apart, np.ones_like(start))
-        return walls._replace(pace=np.exp(-walls._logit(start)[1]))
+        softplus = cls(used, start, apart, np.ones_like(start))
+        return softplus._replace(pace=np.exp(-softplus._logit(start)[1]))
 
-    def forward(self, way: Any) -> tuple[Any, Any]:
+    def forward(self, displacement: Any) -> tuple[Any, Any]:
         """The hyperparameters' way from the centre, and the log Jacobian up to a constant."""
-        xp = namespace(way)
+        xp = namespace(displacement)
         logit, log_slope = self._logit(
-            self.centre + xp.outer(np.arange(2), self.used * self.pace * way)
+            self.centre + xp.outer(np.arange(2), self.used * self.pace * displacement)
         )
-        return xp.where(self.used, logit[1] - logit[0], way), log_slope[1].sum()
+        return xp.where(self.used, logit[1] - logit[0], displacement), log_slope[1].sum()
 
     def _logit(self, place: Any) -> tuple[Any, Any]:
         """Of the share of the range that a place stands for; and the logarithm of its slope."""

@@ -3,27 +3,27 @@
 import numpy as np
 import pytest
 
-from bayesepi.inference.reparam.coordinates import Layout
-from bayesepi.inference.reparam.extent import Extent, covers
+from bayesepi.inference.reparam.coordinates import ParameterPacking
+from bayesepi.inference.reparam.posterior_spread import PosteriorSpread, covers
 from bayesepi.inference.reparam.transport import Transport
 from bayesepi.model.build import build_model
 from bayesepi.model.study.schema import Study
 from tests.epidemics import small_data
 
 MODEL = build_model(Study(transmission="constant"), small_data())
-NAMES = [site.name for site in Layout(MODEL.sites).hyper]
+NAMES = [site.name for site in ParameterPacking(MODEL.sites).hyper]
 TRANSPORT = Transport.identity(MODEL)._replace(spread=0.1 * np.eye(len(NAMES)))
 
 
 def draws(name, shift, share):
-    positions = np.random.default_rng(0).standard_normal((1000, Layout(MODEL.sites).size))
+    positions = np.random.default_rng(0).standard_normal((1000, ParameterPacking(MODEL.sites).size))
     positions[: round(1000 * share), NAMES.index(name)] += shift
     return positions
 
 
 def missed_extent(positions):
     assert not covers(TRANSPORT, positions, strict=False)
-    return Extent.of(TRANSPORT, positions)
+    return PosteriorSpread.of(TRANSPORT, positions)
 
 
 def test_standard_normal_draws_are_covered():
@@ -45,12 +45,12 @@ def test_a_small_second_mode_of_the_overdispersion_widens_its_spread_alone():
 def test_a_long_tail_of_kappa_widens_nothing():
     positions = draws("kappa", -8, 0.1)
     assert covers(TRANSPORT, positions, strict=False)
-    spread = Extent.of(TRANSPORT, positions).widened(TRANSPORT.spread)
+    spread = PosteriorSpread.of(TRANSPORT, positions).widened(TRANSPORT.spread)
     np.testing.assert_allclose(spread, TRANSPORT.spread, atol=0.01)
 
 
 @pytest.mark.parametrize(("length", "expected"), [(3.0, 3.0), (0.1, 2.0)])
 def test_a_spread_is_widened_and_never_narrowed(length, expected):
-    turn = np.array([[0.6, -0.8], [0.8, 0.6]])
-    spread = Extent(np.zeros(2), length * turn[:, 0]).widened(2 * np.eye(2))
-    np.testing.assert_allclose(spread, turn @ np.diag([expected, 2.0]) @ turn.T, atol=1e-12)
+    rotation = np.array([[0.6, -0.8], [0.8, 0.6]])
+    spread = PosteriorSpread(np.zeros(2), length * rotation[:, 0]).widened(2 * np.eye(2))
+    np.testing.assert_allclose(spread, rotation @ np.diag([expected, 2.0]) @ rotation.T, atol=1e-12)

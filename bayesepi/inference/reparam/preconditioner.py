@@ -15,7 +15,7 @@ _PRIOR_DRAWS = 1
 _GRADIENT_WEIGHT = 0.25
 
 
-class Stretch(NamedTuple):
+class LowRankPreconditioner(NamedTuple):
     """A symmetric matrix. It takes NumPy or JAX vectors, or rows of them."""
 
     directions: Any
@@ -34,7 +34,9 @@ class Stretch(NamedTuple):
         return self._replace(excess=1 / (1 + self.excess) - 1)
 
 
-def learn_stretch(positions: Floats, gradients: Floats, leading: int, rank: int) -> Stretch:
+def learn_preconditioner(
+    positions: Floats, gradients: Floats, leading: int, rank: int
+) -> LowRankPreconditioner:
     """The stretch of a standard normal that best describes these rows of draws.
 
     Under a standard normal, each gradient of the log density is minus its position, so their sum
@@ -44,8 +46,8 @@ def learn_stretch(positions: Floats, gradients: Floats, leading: int, rank: int)
     positions, gradients = (rows - rows.mean(axis=0) for rows in (positions, gradients))
     (count, size), leading = positions.shape, min(leading, rank)
     others = max(min(rank, count // _DRAWS_A_DIRECTION) - leading, 0)
-    amiss = np.linalg.svd((positions + gradients)[:, leading:], full_matrices=False)[2][:others]
-    basis = np.vstack([np.eye(leading, size), np.pad(amiss, ((0, 0), (leading, 0)))])
+    mismatch = np.linalg.svd((positions + gradients)[:, leading:], full_matrices=False)[2][:others]
+    basis = np.vstack([np.eye(leading, size), np.pad(mismatch, ((0, 0), (leading, 0)))])
 
     def covariance(rows: Floats) -> Floats:
         within = rows @ basis.T
@@ -54,10 +56,10 @@ def learn_stretch(positions: Floats, gradients: Floats, leading: int, rank: int)
     root = power(covariance(positions), 0.5)
     between = root @ power(root @ covariance(gradients) @ root, -_GRADIENT_WEIGHT) @ root
     variances, axes = np.linalg.eigh(between)
-    stretch = Stretch.none(rank, size)
-    stretch.directions[: len(basis)] = axes.T @ basis
-    stretch.excess[: len(basis)] = np.sqrt(variances) - 1
-    return stretch
+    preconditioner = LowRankPreconditioner.none(rank, size)
+    preconditioner.directions[: len(basis)] = axes.T @ basis
+    preconditioner.excess[: len(basis)] = np.sqrt(variances) - 1
+    return preconditioner
 
 
 def power(matrix: Floats, exponent: float) -> Floats:

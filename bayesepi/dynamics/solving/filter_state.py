@@ -18,7 +18,7 @@ _LARGEST_GAIN = 0.99
 _LEAST_VARIANCE = 1e-8
 
 
-class Chance(NamedTuple):
+class OffspringDispersion(NamedTuple):
     """How random the infections are. With all at zero they are Poisson."""
 
     superspreading: Any
@@ -29,7 +29,7 @@ class Chance(NamedTuple):
     """The variance of a region's transmission from day to day, over its squared mean."""
 
 
-class Luck(NamedTuple):
+class LatentMultiplier(NamedTuple):
     """How far the potential is from what the earlier infections imply: an autoregression."""
 
     implied: Array
@@ -47,7 +47,7 @@ class Luck(NamedTuple):
         return self._replace(implied=implied, factor=factor, variance=kept**2 * self.variance), kept
 
 
-class Tally(NamedTuple):
+class PeriodAccumulator(NamedTuple):
     """The days of a report so far."""
 
     days: Array
@@ -70,9 +70,9 @@ class Tally(NamedTuple):
         """The infections that one more founder would bring by the end of the report."""
         return self.infections / self.founders
 
-    def spread(self, chance: Chance) -> Array:
+    def spread(self, dispersion: OffspringDispersion) -> Array:
         """The variance of the infections beyond Poisson's, over their squared mean."""
-        variance = self.cascade**2 * (self.infections * (1 + chance.clustering) + self.variance)
+        variance = self.cascade**2 * (self.infections * (1 + dispersion.clustering) + self.variance)
         return jnp.maximum(variance - self.infections, 0) / self.infections**2 + _LEAST_VARIANCE
 
 
@@ -85,8 +85,12 @@ class Report(NamedTuple):
 
 
 def learn(
-    luck: Luck, tally: Tally, potential: Array, spread: Array, report: Report
-) -> tuple[Array, Luck]:
+    multiplier: LatentMultiplier,
+    tally: PeriodAccumulator,
+    potential: Array,
+    spread: Array,
+    report: Report,
+) -> tuple[Array, LatentMultiplier]:
     """The factor on the tally's infections once their report is known, and the luck then."""
     surprise = report.cases / tally.expected - 1
     precision = (report.share > 0) / (1 / tally.expected + spread + report.noise)
@@ -95,8 +99,8 @@ def learn(
     covariance = tally.cascade * tally.covariance / tally.infections
     luck_gain = jnp.minimum(covariance / potential * precision, _LARGEST_GAIN)
     shift = 1 + luck_gain * surprise
-    return 1 + gain * surprise, luck._replace(
-        factor=luck.factor * shift,
-        variance=(luck.variance - luck_gain * covariance * potential) * shift,
+    return 1 + gain * surprise, multiplier._replace(
+        factor=multiplier.factor * shift,
+        variance=(multiplier.variance - luck_gain * covariance * potential) * shift,
         unseen=(1 + tally.infections * spread) * (1 - gain),
     )

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from bayesepi.inference.reparam.arrays import by_block, namespace, transposed_by_block
-from bayesepi.inference.reparam.coordinates import Layout
+from bayesepi.inference.reparam.coordinates import ParameterPacking
 from bayesepi.io.core.data import Floats
 
 
-class Turn(NamedTuple):
+class Ar1Rotation(NamedTuple):
     axes: Any
     """(block, size, size), orthogonal."""
     share: Any
@@ -26,7 +26,7 @@ class Turn(NamedTuple):
     """(hyperparameter,): 1 for the persistence, and for the scale of the deviations."""
 
     @classmethod
-    def none(cls, layout: Layout) -> Self | None:
+    def none(cls, layout: ParameterPacking) -> Self | None:
         if layout.persistence is None:
             return None
         (count, size), names = layout.blocks, np.array([site.name for site in layout.hyper])
@@ -51,16 +51,21 @@ class Turn(NamedTuple):
 
     def precision(self, distance: Any, tightening: Any, trust: Any) -> Any:
         """Along each axis, relative to that with the anchor's persistence."""
-        way, prior = distance @ self.persistence, (1 + tightening @ self.scale) * self.share
+        displacement, prior = (
+            distance @ self.persistence,
+            (1 + tightening @ self.scale) * self.share,
+        )
         # The parabola stays above -1, unless the persistence's prior bends its distance.
-        change = namespace(way).maximum(way * (self.slope + way * self.bend), -0.999)
+        change = namespace(displacement).maximum(
+            displacement * (self.slope + displacement * self.bend), -0.999
+        )
         return 1 + change * prior / (prior + trust * (1 - self.share))
 
     def onto(self, regional: Any) -> Any:
         return transposed_by_block(self.axes, regional)
 
-    def back(self, turned: Any) -> Any:
-        return by_block(self.axes, turned)
+    def back(self, rotated: Any) -> Any:
+        return by_block(self.axes, rotated)
 
 
 def parabola(distances: Floats, changes: Floats) -> Floats:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bayesepi.inference.reparam.stretch import learn_stretch
+from bayesepi.inference.reparam.preconditioner import learn_preconditioner
 
 
 def test_fewer_draws_than_dimensions_show_a_slow_and_a_stiff_direction():
@@ -11,6 +11,8 @@ def test_fewer_draws_than_dimensions_show_a_slow_and_a_stiff_direction():
     positions = white + (white @ axes.T * (sds - 1)) @ axes
     gradients = -(white + (white @ axes.T * (1 / sds - 1)) @ axes)
 
-    stretch = learn_stretch(positions, gradients, leading=0, rank=20)
-    assert np.diag(stretch.times(axes) @ axes.T) == pytest.approx(sds, rel=0.15)
-    np.testing.assert_allclose(stretch.inverse().times(stretch.times(white)), white, atol=1e-9)
+    preconditioner = learn_preconditioner(positions, gradients, leading=0, rank=20)
+    assert np.diag(preconditioner.times(axes) @ axes.T) == pytest.approx(sds, rel=0.15)
+    np.testing.assert_allclose(
+        preconditioner.inverse().times(preconditioner.times(white)), white, atol=1e-9
+    )

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from bayesepi.inference.core.runtime import runtime
-from bayesepi.inference.reparam.coordinates import Layout, vector_of
-from bayesepi.inference.reparam.mode_search import Probe
-from bayesepi.inference.reparam.spill import Spill
+from bayesepi.inference.reparam.coordinates import ParameterPacking, vector_of
+from bayesepi.inference.reparam.mode_search import PotentialEnergy
+from bayesepi.inference.reparam.seeding_shear import SeedingShear
 from bayesepi.inference.reparam.whitening import Whitening
 from bayesepi.model.build import build_model
 from bayesepi.model.parameters import Site
@@ -19,28 +19,30 @@ ORIGINS = np.array([[0.6, 0.3, 0.1], [0.2, 0.7, 0.1], [0.3, 0.2, 0.5]])
 
 def test_sheared_draws_stay_on_a_curved_ridge():
     """Counts fix log(ORIGINS @ cases) + growth to within 0.02, and all priors are standard."""
-    layout = Layout(tuple(Site(name, ("x",), (3,)) for name in ("initial_cases", "growth")))
+    layout = ParameterPacking(
+        tuple(Site(name, ("x",), (3,)) for name in ("initial_cases", "growth"))
+    )
     slopes = np.hstack([ORIGINS, np.eye(3)]) / 0.02
     root = np.linalg.cholesky(np.linalg.inv(slopes.T @ slopes + np.eye(6)))
     whitening = Whitening.identity(layout)._replace(core=root)
-    spill = Spill.none(layout).fitted(ORIGINS, 3, whitening)
+    shear = SeedingShear.none(layout).fitted(ORIGINS, 3, whitening)
 
     def misfit(draws):
         return np.sqrt(np.mean((np.log(np.exp(draws[:, :3]) @ ORIGINS.T) + draws[:, 3:]) ** 2))
 
     straight = whitening.times(np.random.default_rng(0).standard_normal((2000, 6)))
-    shear = spill.shear(straight, np.zeros(0), np.zeros(0)) @ root.T
+    correction = shear.correction(straight, np.zeros(0), np.zeros(0)) @ root.T
     assert misfit(straight) > 0.2
-    assert misfit(straight + spill.others * shear) == pytest.approx(0.02, rel=0.1)
+    assert misfit(straight + shear.others * correction) == pytest.approx(0.02, rel=0.1)
 
 
 def test_cases_stem_from_other_regions_only_by_commuting():
     model = build_model(Study(transmission="constant"), small_data())
     medians = prior_medians(model) | {"initial_cases": np.full((1, 4), 0.2)}
     with runtime("cpu") as machine:
-        probe = Probe(model, machine)
+        potential = PotentialEnergy(model, machine)
         apart, mixed = (
-            probe.origins(*np.split(vector_of(model, medians | {"kappa": k}, 0.1), [3]))
+            potential.origins(*np.split(vector_of(model, medians | {"kappa": k}, 0.1), [3]))
             for k in (1e-6, 1.0)
         )
     np.testing.assert_allclose(apart, np.eye(4), atol=1e-3)

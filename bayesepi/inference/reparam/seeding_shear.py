@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from bayesepi.inference.reparam.arrays import namespace, product, transposed_product
-from bayesepi.inference.reparam.coordinates import Layout
+from bayesepi.inference.reparam.coordinates import ParameterPacking
 from bayesepi.inference.reparam.whitening import Whitening
 from bayesepi.io.core.data import Floats
 
@@ -19,21 +19,21 @@ _MIXING = ("kappa", "travel")
 _RIDGE = 1e-3
 
 
-class Spill(NamedTuple):
+class SeedingShear(NamedTuple):
     seeds: Any
     """The places of the initial cases among the latent values."""
     others: Any
     """1 for every other latent value. Only those move, so the Jacobian is one."""
     local: Any
     foreign: Any
-    """(seed, seed): the `Probe.origins` in the same region, and in others."""
+    """(seed, seed): the `PotentialEnergy.origins` in the same region, and in others."""
     offsets: Any
     """(seed, latent): what makes up for a rise in each level, before it is `coloured`."""
     mixed_by: Any
     """(hyperparameter,): 1 for that which scales the mixing."""
 
     @classmethod
-    def none(cls, layout: Layout) -> Self:
+    def none(cls, layout: ParameterPacking) -> Self:
         seeds, size = layout.seeds, layout.latent_size
         return cls(
             seeds,
@@ -56,11 +56,13 @@ class Spill(NamedTuple):
         local = origins * (region[:, None] == region)
         return self._replace(local=local, foreign=origins - local, offsets=offsets)
 
-    def shear(self, way: Any, hyper: Any, anchor: Any) -> Any:
+    def correction(self, displacement: Any, hyper: Any, expansion_point: Any) -> Any:
         """For a latent way from the mode, or rows of them."""
-        xp, logs = namespace(way), way[..., self.seeds]
+        xp, logs = namespace(displacement), displacement[..., self.seeds]
         # The mixing has an upper limit, so its hyperparameter is a logit.
-        mixing = xp.exp(self.mixed_by @ (xp.logaddexp(0, -anchor) - xp.logaddexp(0, -hyper)))
+        mixing = xp.exp(
+            self.mixed_by @ (xp.logaddexp(0, -expansion_point) - xp.logaddexp(0, -hyper))
+        )
 
         def mixed(values: Any, factor: Any) -> Any:
             local, foreign = (transposed_product(values, m) for m in (self.local, self.foreign))

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesepi.inference.reparam.stretch import power
+from bayesepi.inference.reparam.preconditioner import power
 from bayesepi.inference.reparam.transport import Transport
 from bayesepi.io.core.data import Floats
 
@@ -16,7 +16,7 @@ _OFF_CENTRE, _FAR, _REACH = 1.2, 2.5, 4.5
 _TAIL = 0.01
 
 
-class Extent(NamedTuple):
+class PosteriorSpread(NamedTuple):
     centre: Floats
     """The model's vector amid the draws."""
     ridge: Floats
@@ -24,11 +24,15 @@ class Extent(NamedTuple):
 
     @classmethod
     def of(cls, transport: Transport, positions: Floats) -> Self:
-        ways = _hyper(transport, positions) @ transport.spread.T
-        ways -= ways.mean(axis=0)
-        excess = _extrapolated(transport) * ways.std(axis=0) / transport.sds
-        leading = ways[:, excess.argmax()]
-        ridge = leading @ ways / (len(ways) * leading.std()) if excess.any() else 0 * excess
+        displacements = _hyper(transport, positions) @ transport.spread.T
+        displacements -= displacements.mean(axis=0)
+        excess = _extrapolated(transport) * displacements.std(axis=0) / transport.sds
+        leading = displacements[:, excess.argmax()]
+        ridge = (
+            leading @ displacements / (len(displacements) * leading.std())
+            if excess.any()
+            else 0 * excess
+        )
         return cls(transport.forward(positions.mean(axis=0))[0], ridge)
 
     def widened(self, spread: Floats) -> Floats:
@@ -50,7 +54,9 @@ def covers(transport: Transport, positions: Floats, *, strict: bool) -> bool:
     off_centre = (np.abs(hyper.mean(axis=0)) > limit) & (np.abs(moved) > SMALL_MOVE)
 
     tails = np.quantile(hyper @ transport.spread.T, [_TAIL, 1 - _TAIL], axis=0)
-    reached = np.abs(transport._replace(anchor=centre).distance(centre + tails)).max(axis=0)
+    reached = np.abs(transport._replace(expansion_point=centre).distance(centre + tails)).max(
+        axis=0
+    )
     beyond = (reached > _REACH * transport.sds) & transport.vanishing & _extrapolated(transport)
     return not (off_centre | beyond).any()
 
@@ -61,4 +67,4 @@ def _hyper(transport: Transport, positions: Floats) -> Floats:
 
 def _extrapolated(transport: Transport) -> NDArray[np.bool_]:
     """Those whose tails matter: a scale's effect has a closed form, and others level off."""
-    return ~transport.response.prior_share.any(axis=1) & ~transport.bounded
+    return ~transport.moments.prior_share.any(axis=1) & ~transport.bounded
