@@ -11,7 +11,7 @@ the package, reading files and asking for `--help` load no JAX.
 import importlib
 from typing import TYPE_CHECKING
 
-from bayesepi import garbage, xla_flags
+from bayesepi import garbage, jax_settings
 
 if TYPE_CHECKING:
     from bayesepi.analysis.theory.equilibria import bifurcation as bifurcation
@@ -91,7 +91,7 @@ _NAMES = {
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}
 
-xla_flags.allow_whole_loops()
+jax_settings.add_xla_flag()
 
 # Hidden from type checkers, which would otherwise accept any misspelt name.
 if not TYPE_CHECKING:

@@ -1,14 +1,14 @@
 """Compartment models, their coupling and their solvers, in pure JAX.
 
-Importing this package switches JAX to float64: populations of millions and counts of one do not
-fit float32 together, and neither do the gradients through them.
+Importing this package switches JAX to float64: see `bayesepi.jax_settings`.
 """
 
 import jax
 
+from bayesepi import jax_settings
 from bayesepi.errors import InputError
 
-jax.config.update("jax_enable_x64", True)
+jax_settings.require_float64()
 
 # Other libraries use JAX as they are imported, and would end in a bare AssertionError.
 if (_platforms := jax.config.values["jax_platforms"]) and "cpu" not in _platforms.split(","):

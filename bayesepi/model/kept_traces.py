@@ -6,7 +6,8 @@ differentiate the model. That takes longer than a small fit's sampling.
 
 import hashlib
 import importlib.metadata
-import pickle
+import json
+import sys
 import threading
 import zlib
 from collections.abc import Callable
@@ -37,7 +38,10 @@ SOURCE_DIGEST = _source_digest()
 
 
 def call_kept(function: Callable[..., Any], *arguments: Any) -> Any:
-    """``function(*arguments)``, within `jax.jit`. Arguments are pytrees of arrays, or functions."""
+    """Return ``function(*arguments)`` within `jax.jit`, from a stored trace if there is one.
+
+    The arguments are pytrees of arrays, or functions.
+    """
     leaves, structure = jax.tree.flatten(arguments)
     functions = {index: leaf for index, leaf in enumerate(leaves) if callable(leaf)}
     arrays = [leaf for leaf in leaves if not callable(leaf)]
@@ -66,7 +70,7 @@ def call_kept(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def _path(functions: list[Any], arguments: str) -> Path | None:
-    """None without a cache, or where names and types may not say all that the trace rests on."""
+    """Return the trace's file, or None without a cache or if a user's code may be traced."""
     settings = jax.config.values
     folder = settings["jax_enable_compilation_cache"] and settings["jax_compilation_cache_dir"]
     names = [f"{f.__module__}.{getattr(f, '__qualname__', '<unnamed>')}" for f in functions]
@@ -79,13 +83,36 @@ def _path(functions: list[Any], arguments: str) -> Path | None:
 
 
 def _read(path: Path) -> tuple[jax.export.Exported, Any] | None:
+    """Return the stored program and the structure of its result, or None if there is none."""
     try:
-        program, result = pickle.loads(zlib.decompress(path.read_bytes()))
-    except (OSError, zlib.error):
+        structure, _, program = zlib.decompress(path.read_bytes()).partition(b"\n")
+        result = jax.tree.structure(_decoded(json.loads(structure)))
+    except (OSError, zlib.error, ValueError, KeyError, TypeError):
         return None
-    return jax.export.deserialize(program), result
+    return jax.export.deserialize(bytearray(program)), result
 
 
 def _write(path: Path, exported: jax.export.Exported, result: Any) -> None:
+    """Store a line of JSON with the result's structure, and then JAX's serialised program."""
+    structure = json.dumps(_encoded(result.unflatten([0] * result.num_leaves)))
     with suppress(OSError, InputError), replacing(path) as unfinished:  # It only saves time.
-        unfinished.write_bytes(zlib.compress(pickle.dumps((exported.serialize(), result))))
+        unfinished.write_bytes(zlib.compress(f"{structure}\n".encode() + exported.serialize()))
+
+
+def _encoded(tree: Any) -> Any:
+    """Return a pytree of dicts, lists and tuples as JSON, in which each tuple names its type."""
+    if isinstance(tree, dict):
+        return {"items": [[key, _encoded(value)] for key, value in tree.items()]}
+    if isinstance(tree, tuple):
+        return {"type": [type(tree).__module__, type(tree).__name__], "of": _encoded(list(tree))}
+    return [_encoded(child) for child in tree] if isinstance(tree, list) else tree
+
+
+def _decoded(tree: Any) -> Any:
+    """Invert `_encoded`. It imports nothing, and builds only tuples of the types that are named."""
+    if not isinstance(tree, dict):
+        return [_decoded(child) for child in tree] if isinstance(tree, list) else tree
+    if "items" in tree:
+        return {key: _decoded(value) for key, value in tree["items"]}
+    module, name = tree["type"]
+    return tuple.__new__(vars(sys.modules[module])[name], _decoded(tree["of"]))

@@ -1,5 +1,7 @@
 """Traces on disk spare a new process the tracing, and never stand in for another model's."""
 
+import json
+
 import jax
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ import bayesepi as be
 from bayesepi.model import quantities
 from bayesepi.model.build import build_model
 from bayesepi.model.compiling import _jitted
+from bayesepi.model.kept_traces import _decoded, _encoded
 from bayesepi.model.prior_draws import prior_medians
 from bayesepi.model.study.schema import Study
 from tests.epidemics import small_data
@@ -53,3 +56,12 @@ def test_a_trace_is_reused_for_its_own_model_alone_and_heals(folder, monkeypatch
     assert traced and kept.stat().st_size > 100
 
     assert infections("2 * gamma * I").sum() > 1.5 * first.sum()
+
+
+def test_a_stored_structure_comes_back_and_can_name_nothing_but_tuples():
+    tree = quantities.RtAndGrowth._make([{"b": (0, None), "a": [0]}, 0])
+    back = _decoded(json.loads(json.dumps(_encoded(tree))))
+    assert jax.tree.structure(back) == jax.tree.structure(tree)
+    for named in (["builtins", "print"], ["pathlib", "Path"], ["tests.never_imported", "Any"]):
+        with pytest.raises((TypeError, KeyError)):
+            _decoded({"type": named, "of": ["text"]})

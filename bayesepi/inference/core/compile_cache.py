@@ -4,10 +4,12 @@ JAX can bound it too, but then locks a file at every compilation, which stalls o
 locks, and refuses to write beside entries from before the bound.
 """
 
+import importlib
 import os
 import re
 import threading
 import time
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -17,10 +19,13 @@ import jax
 import platformdirs
 from jax.experimental.compilation_cache import compilation_cache
 
+from bayesepi import jax_settings
+
 _MOST_BYTES = 1_000_000_000
 _ENTRY = re.compile(r".*-[0-9a-f]{64}-cache")
 _LAST_CHECK = ".bayesepi-checked"
 _CLOCK_SLACK_SECONDS = 2
+_ZLIB, _ZSTANDARD = b"\x78", b"\x28"  # Their first bytes.
 
 
 class _Users:
@@ -73,7 +78,7 @@ def trim(folder: Path, most_bytes: int) -> None:
 
 
 def remove_broken(folder: Path) -> None:
-    """JAX writes an entry in place and never again, so one that was cut short would stay."""
+    """Remove entries that were cut short, which JAX would neither use nor write again."""
     stamp, now = folder / _LAST_CHECK, time.time()
     checked = stamp.stat().st_mtime - _CLOCK_SLACK_SECONDS if stamp.exists() else 0.0
     for path, stat in _entries(folder).items():
@@ -101,7 +106,7 @@ def _begin() -> None:
     if not settings["jax_enable_compilation_cache"]:
         return
     with suppress(OSError):  # The cache only saves time.
-        if settings["jax_compilation_cache_dir"] is None:
+        if settings["jax_compilation_cache_dir"] is None and jax_settings.may_configure():
             _turn_on()
         if folder := jax.config.values["jax_compilation_cache_dir"]:
             remove_broken(Path(folder))
@@ -141,14 +146,14 @@ def _entries(folder: Path) -> dict[Path, os.stat_result]:
 
 
 def _is_broken(entry: bytes) -> bool:
+    """Return whether an entry is cut short. JAX uses Zstandard if that is installed, else zlib."""
     try:
-        # Which compression JAX uses depends on what is installed, and it has no public reader.
-        from jax._src.compilation_cache import compress_executable, decompress_executable
-    except ImportError:
+        if entry.startswith(_ZLIB):
+            return not zlib.decompress(entry)
+        if entry.startswith(_ZSTANDARD):
+            return not importlib.import_module("zstandard").decompress(entry)
+    except ImportError:  # Another environment wrote it.
         return False
-    if entry[:1] in {b"\x78", b"\x28"} - {compress_executable(b"")[:1]}:
-        return False  # It is zlib or Zstandard from an environment that uses the other.
-    try:
-        return not decompress_executable(entry)
     except Exception:  # Each compression has its own error.
         return True
+    return not entry.strip(b"\0")

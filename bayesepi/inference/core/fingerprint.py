@@ -7,7 +7,7 @@ import platform
 
 import numpy as np
 
-from bayesepi import xla_flags
+from bayesepi import jax_settings
 from bayesepi.io.core.data import Data
 from bayesepi.io.core.netcdf import to_dataset
 from bayesepi.model.study.schema import Study
@@ -16,7 +16,7 @@ _RECORDED_PACKAGES = ("bayesepi", "jax", "numpyro", "blackjax", "diffrax", "arvi
 
 
 def fingerprint(study: Study, data: Data) -> dict[str, str]:
-    """What the draws depend on, part by part. The files, title and time limit may change."""
+    """Return a digest of each setting that the draws depend on, and of the data and libraries."""
     free = {"data", "title", "time_limit", "commuting_test"}
     settings = study.model_dump(mode="json", exclude=free)
     return {
@@ -27,7 +27,7 @@ def fingerprint(study: Study, data: Data) -> dict[str, str]:
 
 
 def data_digest(data: Data) -> str:
-    """Of everything that a saved run keeps of the data, but for the notes on how they were read."""
+    """Return a digest of the data as a run saves them, without the notes on how they were read."""
     dataset = to_dataset(data)
     found = hashlib.sha256(dataset.attrs["reporting"].encode())
     for name, variable in dataset.variables.items():
@@ -45,8 +45,9 @@ def digest(value: object) -> str:
 
 def versions() -> dict[str, str]:
     """Return what a run records of its software, and whether XLA missed bayesepi's flag."""
-    late = {"XLA": "started before bayesepi was imported"} if xla_flags.came_too_late else {}
-    return _installed() | late
+    if jax_settings.flag_came_too_late:
+        return _installed() | {"XLA": "started before bayesepi was imported"}
+    return _installed()
 
 
 def _installed() -> dict[str, str]:

@@ -141,6 +141,27 @@ print(versions().get("XLA"))
     assert output_of(script, XLA_FLAGS="") == expected
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("float64", ["0", "1"])
+def test_a_user_can_keep_bayesepi_from_configuring_jax(float64, tmp_path):
+    script = """
+import os, jax
+before = dict(jax.config.values)
+import bayesepi as be
+try:
+    be.simulate
+except be.InputError as error:
+    print(error)
+else:
+    from bayesepi.inference.core.compile_cache import keep_compiled_code
+    with keep_compiled_code():
+        print(before.items() <= jax.config.values.items(), os.environ["XLA_FLAGS"] == "")
+"""
+    variables = {"BAYESEPI_CONFIGURE_JAX": 0, "XLA_FLAGS": "", "XDG_CACHE_HOME": tmp_path}
+    printed = output_of(script, JAX_ENABLE_X64=float64, **variables)
+    assert {"0": "Set JAX_ENABLE_X64=1", "1": "True True"}[float64] in printed
+
+
 def test_the_entries_that_were_used_longest_ago_go_first(tmp_path):
     paths = [entry(tmp_path, number, bytes(100)) for number in range(4)]
     for path, read_and_written in zip(paths, [(9, 1), (2, 2), (3, 3), (4, 4)], strict=True):
