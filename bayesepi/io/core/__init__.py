@@ -1,1 +1,1 @@
-"""The data as read, the options for reading them, and writing files."""
+"""The containers for data that have been read, the reading options, and safe file writing."""

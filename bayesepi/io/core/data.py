@@ -39,18 +39,18 @@ class Data:
     names: tuple[str, ...]
     """What to call each region in tables and figures: its name, or else its id."""
     population: Floats
-    """(age, region)"""
+    """The number of residents, as (age, region)."""
     streams: Mapping[str, Stream]
-    """The first is the main one, normally "cases"."""
+    """The observed series by name. The first is the main one, normally "cases"."""
     ages: tuple[str, ...] = ALL_AGES
     commuters: csr_array | None = None
-    """(home, work), with an empty diagonal."""
+    """The number of commuters, as (home region, work region), with a zero diagonal."""
     mobility_index: Floats | None = None
-    """(date, region), with no gaps; 1 is travel as in the commuting matrix."""
+    """Travel relative to the commuting matrix (1 is unchanged), as (date, region), with no gaps."""
     contacts: Floats | None = None
     """(age, age): the daily contacts that one person of the row's age has with the column's."""
     covariates: Mapping[str, Floats] = field(default_factory=dict)
-    """Each (date, region), with no gaps."""
+    """The covariates by name, each as (date, region), with no gaps."""
     lead_in: Floats | None = None
     """(age, region): the main stream's daily mean in the week before `dates`; NaN if unknown."""
     notes: tuple[str, ...] = ()
@@ -78,7 +78,7 @@ class Data:
         return next(iter(self.streams.values()))
 
     def window(self, start: dt.date | str | None = None, end: dt.date | str | None = None) -> Self:
-        """The days from `start` to `end`, both included."""
+        """Return the data for the days from `start` to `end`, both included."""
         first = 0 if start is None else int(self.dates.searchsorted(pd.Timestamp(start)))
         stop = len(self.dates)
         if end is not None:
@@ -109,7 +109,7 @@ class Data:
         )
 
     def as_of(self, date: dt.date | str) -> Self:
-        """The data as they were known on that day, as `read_data` would give them with `as_of`.
+        """Return the data as known on that day, as `read_data` would give them with `as_of`.
 
         The regions stay the same. Series that have no releases are only cut to the days in use.
         """
@@ -172,7 +172,7 @@ class Data:
         )
 
     def select(self, regions: Sequence[str]) -> Self:
-        """These regions, in this order, with the commuters among them."""
+        """Return the data for these regions, in this order, with the commuters among them."""
         position = {region: index for index, region in enumerate(self.regions)}
         for region in regions:
             if region not in position:
@@ -212,7 +212,11 @@ class Data:
 
 
 def during(data: D, period: Period) -> D:
-    """The days of the period. Unlike `window`, this leaves a length to move with `as_of`."""
+    """Return the data for the days of the period.
+
+    Unlike `window`, this does not fix the start of a period given by `last_days`, so that the start
+    moves back with `Data.as_of`.
+    """
     first, last = (day and day.date() for day in (period.first_day(data.dates), period.end))
     data = data.window(first, last)
     streams = {
@@ -234,13 +238,13 @@ def _released_like(stream: Stream, releases: Releases) -> Stream:
 
 
 def daily_imports(imported: Stream, local: Stream) -> Floats:
-    """Imported cases by day: spread over the days that a report covers, and zero without one."""
+    """Return imported cases by day, spread over each report's span; zero where none is reported."""
     spans = np.maximum(imported.spans, local.spans)
     return np.nan_to_num(Stream(imported.values, spans).daily_rates()).clip(0)
 
 
 def _swamped(week: Floats) -> NDArray[np.bool_]:
-    """Where one dominant day or a data revision hides how many cases a week really had."""
+    """Return (age, region): whether one dominant day or a data revision distorts the week's sum."""
     counts = np.nan_to_num(week)
     added, largest = counts.clip(0).sum(axis=0), counts.max(axis=0)
     taken_back = added - counts.sum(axis=0)
@@ -249,6 +253,6 @@ def _swamped(week: Floats) -> NDArray[np.bool_]:
 
 
 def daily_mean(rates: Floats) -> Floats:
-    """The mean over the days that have a value, or NaN where none has."""
+    """Return the mean over the first axis (days), ignoring NaN; NaN where all days are NaN."""
     known = (~np.isnan(rates)).sum(axis=0)
     return np.where(known > 0, np.nansum(rates, axis=0) / np.maximum(known, 1), np.nan)

@@ -26,9 +26,11 @@ Parts = Sequence[str | Formatted]
 
 
 class Displayed(ABC):
+    """A base class for results that print as text, and as HTML in a notebook."""
+
     @abstractmethod
     def _parts(self) -> Parts:
-        """What to show, from top to bottom. Text is never read as markup."""
+        """Return the text and tables to show, top to bottom. Text is never read as markup."""
 
     def __repr__(self) -> str:
         return "\n".join(str(p) if isinstance(p, Formatted) else worded(p) for p in self._parts())

@@ -7,16 +7,18 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-# Outlines that were simplified one by one leave gaps, up to this share of their sizes.
+# Outlines that were simplified one by one leave gaps, of up to this share of √area each.
 _GAP = 1 / 400
 
 
 @dataclass(frozen=True, eq=False)
 class Geography:
+    """The outline or location of each region, for maps and for finding neighbours."""
+
     shapes: NDArray[np.object_]
     """For each region, a Shapely polygon, multipolygon or point; None where nothing is known."""
     credit: str = ""
-    """What a map must say of their source."""
+    """The attribution that a map must show for the source of the shapes."""
     projected: bool = False
     """Whether the coordinates are lengths on a plane, and not longitude and latitude."""
 
@@ -32,7 +34,7 @@ class Geography:
         return replace(self, shapes=self.shapes[regions])
 
     def borders(self) -> NDArray[np.bool_] | None:
-        """(region, region): whether two touch. None unless all have outlines."""
+        """Return (region, region): whether two regions touch. None unless all have outlines."""
         if not self.outlined.all():
             return None
         gaps = _GAP * np.sqrt(shapely.area(self.shapes))

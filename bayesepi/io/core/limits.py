@@ -1,4 +1,4 @@
-"""How much is read. The limits lie far above real use, and refuse a wrong file quickly."""
+"""Limits on the size of the input. They lie far above real use, and refuse a wrong file quickly."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,8 @@ from bayesepi.errors import InputError
 
 
 class Limit(NamedTuple):
+    """An upper limit on some size of the input, with the advice to give if it is exceeded."""
+
     most: int
     unit: str
     remedy: str

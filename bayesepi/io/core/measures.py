@@ -3,10 +3,12 @@
 from typing import Literal, NamedTuple
 
 MONTH = 30
-"""The days that stand for a calendar month, where one number must serve for all."""
+"""The nominal length of a calendar month in days, where one length must serve for all months."""
 
 
 class ObservationType(NamedTuple):
+    """The properties of one kind of observation: incidence or prevalence."""
+
     counts_flow: bool
     """Whether it counts people who move between compartments, and not those who are in one."""
     adds_up: bool
@@ -15,15 +17,15 @@ class ObservationType(NamedTuple):
     """Whether day-of-week effects on reporting are to be expected."""
     hub_abbreviation: str
     label: str
-    """For an axis, given the stream's `name` and the `period` of a report."""
+    """The template of an axis label, with fields for the stream's `name` and report `period`."""
 
     def unit(self, name: str, days: int, monthly: bool = False) -> str:
-        """Such as "cases per week", for reports that span these `days`."""
+        """Return a unit such as "cases per week", for reports that each span `days` days."""
         period = "month" if monthly else {1: "day", 7: "week"}.get(days, f"{days} days")
         return self.label.format(name=name, period=period)
 
     def span(self, days: int) -> int:
-        """The days that a report covers, if one is made every so many `days`."""
+        """Return the number of days that a report covers, if one is made every `days` days."""
         return days if self.adds_up else 1
 
 

@@ -1,4 +1,4 @@
-"""`Data` as an xarray dataset and back, so that a run can keep its data in a netCDF file."""
+"""Conversion of `Data` to an xarray dataset and back, so that a run can save its data as netCDF."""
 
 import datetime as dt
 import json
@@ -29,7 +29,7 @@ _PACKED = {"zlib": True, "shuffle": True}
 
 
 def to_dataset(data: Data) -> xr.Dataset:
-    """Everything in `data`. Users' names are coordinates, as netCDF restricts variables' names."""
+    """Return `data` as a dataset. Users' names are coordinates: netCDF restricts variable names."""
     streams = [stream.as_read for stream in data.streams.values()]
     counts = ("stream", "date", "age", "region")
     variables: dict[str, Any] = {
@@ -77,7 +77,7 @@ def to_dataset(data: Data) -> xr.Dataset:
 
 
 def from_dataset(dataset: xr.Dataset) -> Data:
-    """The data that `to_dataset` was given."""
+    """Return the `Data` that `to_dataset` converted."""
 
     def array(name: str) -> Any:
         return dataset[name].to_numpy() if name in dataset.variables else None
@@ -144,7 +144,7 @@ def _geography(saved: xr.DataArray) -> Geography:
 
 
 def _release_variables(releases: Releases | None, name: str) -> dict[str, Any]:
-    """Variables whose names begin with `name`."""
+    """Return the dataset variables that store the releases, with names prefixed by `name`."""
     if releases is None:
         return {}
     start, end, last_days = releases.period

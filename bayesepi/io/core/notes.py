@@ -1,4 +1,4 @@
-"""What was decided while reading a file, said in a sentence."""
+"""Notes: sentences that tell the user what was decided while reading a file."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, Self
@@ -7,18 +7,18 @@ from bayesepi.setting_names import Message, worded
 
 
 class Note(Message):
-    """The text "file: sentence", with both parts at hand."""
+    """A string of the form "file: sentence", which also keeps its two parts as attributes."""
 
     file: str
     sentence: Message
     warns: bool
-    """Whether the file could be read otherwise, with other numbers. The verdict repeats these."""
+    """Whether another reading of the file would give other numbers. A fit repeats such warnings."""
     options: Mapping[str, Any]
-    """The options that state this decision. A saved run does not keep them."""
+    """The reading options that make this decision explicit. A saved run does not keep them."""
 
     @classmethod
     def on(cls, file: str, sentence: str, *, warns: bool = False, **options: Any) -> Self:
-        sentence = str.__str__(sentence)  # As written, with flags.
+        sentence = str.__str__(sentence)  # Keeps --flags, which `str` may reword as keywords.
         note = cls(f"{file}: {sentence}" if file else sentence)
         note.file, note.sentence = file, Message(sentence)
         note.warns, note.options = warns, options
@@ -29,7 +29,7 @@ class Note(Message):
 
 
 def as_note(text: str, file: str | None = None, warns: bool | None = None) -> Note:
-    """Where no file was kept, as in runs of format 1, it is taken to end at the first colon."""
+    """Return the text as a `Note`. Without `file` (run format 1), split it at the first ": "."""
     if isinstance(text, Note):
         return text
     if file is None:
@@ -38,6 +38,7 @@ def as_note(text: str, file: str | None = None, warns: bool | None = None) -> No
 
 
 def by_file(notes: Iterable[str]) -> dict[str, list[Message]]:
+    """Return the notes' sentences grouped by file, with "Warning: " before each warning."""
     grouped: dict[str, list[Message]] = {}
     for note in map(as_note, notes):
         if note.sentence:
@@ -51,5 +52,5 @@ def warnings_in(notes: Iterable[str]) -> list[Note]:
 
 
 def settled_by(notes: Iterable[str]) -> dict[str, Any]:
-    """The options that these notes state. A later note overrules, and None takes one back."""
+    """Return the options that the notes record. A later note overrules, and None unsets one."""
     return {name: value for note in map(as_note, notes) for name, value in note.options.items()}

@@ -25,7 +25,7 @@ _SETTLING_DAYS, _RECENT_RELEASES, _WEEK = 14, 60, 7
 
 
 class Period(NamedTuple):
-    """The days that were asked for, which may differ from one release to the next."""
+    """The date range that the user asked for. With `last_days`, it moves with each release."""
 
     start: pd.Timestamp | None = None
     end: pd.Timestamp | None = None
@@ -39,6 +39,7 @@ class Period(NamedTuple):
         return cls(start, end, options.last_days)
 
     def first_day(self, dates: pd.DatetimeIndex) -> pd.Timestamp | None:
+        """Return the period's first day, given the data's `dates`; None if it is open."""
         if self.start is not None or self.last_days is None:
             return self.start
         stop = len(dates) if self.end is None else int(dates.searchsorted(self.end, side="right"))
@@ -46,7 +47,7 @@ class Period(NamedTuple):
 
 
 class Revisions(NamedTuple):
-    """An entry for each count that a release added or changed, in order of release."""
+    """Parallel arrays with an entry for each count that a release added or changed, by release."""
 
     release: NDArray[np.int32]
     day: NDArray[np.int32]
@@ -76,21 +77,21 @@ class Releases:
 
     as_of: pd.DatetimeIndex
     calendar: pd.DatetimeIndex
-    """Every day that any release has, whatever the window."""
+    """Every day that the newest release covers, including those outside `window`."""
     starts: Integers
-    """Where in `calendar` each release begins."""
+    """The position in `calendar` of each release's first day."""
     revisions: Revisions
     spans: Integers
-    """(calendar, age, region): the days that each count in use covers, or 0 where it has none."""
+    """(calendar day, age, region): the span in days of each newest count, or 0 if there is none."""
     window: tuple[int, int]
-    """The days in use, as a start and a stop in `calendar`."""
+    """The days in use, as start and (exclusive) stop positions in `calendar`."""
     period: Period
     rolling: bool = False
     """Whether the revisions are of 7-day sums that overlap."""
     imported: "Releases | None" = None
     """The releases of the imported cases that go with these counts."""
     note: str = ""
-    """What `Data.notes` says of them."""
+    """The sentence that describes these releases in `Data.notes`."""
 
     @classmethod
     def of(
@@ -101,7 +102,7 @@ class Releases:
         period: Period | None = None,
         rolling: bool = False,
     ) -> Self:
-        """From each release in full, oldest first. Counts outside `calendar` are left out."""
+        """Build from full releases, oldest first. Counts outside `calendar` are left out."""
         days, starts, changes = [], [], []
         known = None
         for number, release in enumerate(releases):
@@ -132,12 +133,16 @@ class Releases:
 
     @property
     def dates(self) -> pd.DatetimeIndex:
-        """The days in use, and before them as much history as teaches the reporting delay."""
+        """The days in use, preceded by enough history to estimate the reporting delay."""
         return self.calendar[self._shown]
 
     @cached_property
     def values(self) -> NDArray[np.float32]:
-        """(release, date, age, region), dated like the counts in use. NaN is no report."""
+        """Every release's counts on `dates`, as (release, date, age, region).
+
+        An entry is NaN if the release has no count there, or one whose span differs from the
+        newest.
+        """
         days = self._shown
         values = np.empty((len(self), *self.spans[days].shape), np.float32)
         for row, (counts, spans) in zip(values, self._replay(), strict=True):
@@ -152,13 +157,13 @@ class Releases:
         return slice(max(min(first, stop - history), 0), stop)
 
     def newest(self) -> Release:
-        """The release in use, on all its days."""
+        """Return the release in use, on all days of `calendar`."""
         *_, (values, _) = self._replay()
         values = np.where(self.spans > 0, values, np.nan)
         return Release(self.as_of[-1], self.calendar, values, np.maximum(self.spans, 1))
 
     def until(self, day: dt.date | str) -> Self:
-        """What was known on that day: no later release, and no date that only those have."""
+        """Return the releases up to `day`, without the dates that only later ones cover."""
         count = count_until(self.as_of, day)
         kept = self.revisions.where(self.revisions.release < count)
         *_, (values, spans) = replace(self, as_of=self.as_of[:count], revisions=kept)._replay()
@@ -192,7 +197,10 @@ class Releases:
     def within(
         self, dates: pd.DatetimeIndex, *, new_start: bool = False, new_end: bool = False
     ) -> Self:
-        """With these days in use. A new start or end is to hold for earlier releases too."""
+        """Return the releases with `dates` as the days in use.
+
+        `new_start` and `new_end` also fix that end of the period for earlier releases.
+        """
         first = int(self.calendar.searchsorted(dates[0]))
         stop = int(self.calendar.searchsorted(dates[-1], side="right"))
         period = self.period._replace(start=dates[0]) if new_start else self.period
@@ -200,7 +208,7 @@ class Releases:
         return replace(self, window=(first, stop), period=period)
 
     def select(self, regions: NDArray[np.intp]) -> Self:
-        """The regions at these positions, in this order."""
+        """Return the releases of the regions at these positions, in this order."""
         own = [np.flatnonzero(self.revisions.region == region) for region in regions]
         positions = np.repeat(np.arange(len(own), dtype=np.int32), [len(rows) for rows in own])
         revisions = self.revisions.where(np.concatenate(own))._replace(region=positions)
@@ -212,7 +220,7 @@ class Releases:
         )
 
     def _replay(self) -> Iterator[tuple[Floats, Integers]]:
-        """The values and spans after each release. The same two arrays are updated in place."""
+        """Yield the values and spans after each release, updating the same arrays in place."""
         values, spans = np.full(self.spans.shape, np.nan), np.zeros_like(self.spans)
         edges = np.searchsorted(self.revisions.release, np.arange(len(self) + 1))
         for number in range(len(self)):
@@ -237,7 +245,11 @@ class Releases:
         )
 
     def _typical_growth(self) -> Floats | None:
-        """The median over recent releases, preferring those that have had time to be revised."""
+        """Return how much revisions changed a release's newest count, and its last 7 days.
+
+        Each is the median relative change over recent releases, preferring those that have had time
+        to be revised. The result is None if no release can be compared.
+        """
         *_, (final, final_spans) = self._replay()
         settled = int((self.as_of <= self.as_of[-1] - pd.Timedelta(days=_SETTLING_DAYS)).sum())
         compared = range(settled or len(self) - 1)[-_RECENT_RELEASES:]
@@ -254,7 +266,7 @@ class Releases:
 
 
 def count_until(as_of: pd.DatetimeIndex, day: dt.date | str | None) -> int:
-    """How many of these releases had appeared by that day."""
+    """Return how many of the release dates `as_of` are on or before `day` (all, if it is None)."""
     if day is None:
         return len(as_of)
     try:

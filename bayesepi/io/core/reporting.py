@@ -12,7 +12,7 @@ Treatment = Literal["omit", "pool", "keep"]
 
 
 class ReportingChange(NamedTuple):
-    """From this date on, the share of events that is reported differs by an unknown factor."""
+    """A date from which the share of events that is reported differs by an unknown factor."""
 
     date: dt.date
     region: str | None = None
@@ -42,19 +42,19 @@ class Finding(NamedTuple):
     last: int
     """Positions in `Data.dates`: the first and the last day that the reports cover."""
     treatment: Treatment
-    """The reports are left out, added up to one report, or fitted as they stand."""
+    """Whether the reports are left out, added up to one report, or fitted as they stand."""
     ratio: float = 0.0
-    """The suspect reports over what was expected of them."""
+    """The ratio of the suspect reports to their expected value."""
     obscures_trend: bool = False
     """Whether the latest trend depends on whether this is an artefact, which cannot be told."""
     weekdays: tuple[int, ...] = ()
-    """For a schedule, the days of the week without reports. Monday is 0."""
+    """For a "schedule" (fixed reporting days), the weekdays without reports. Monday is 0."""
     cause: str = ""
-    """The holiday that the days fall on, or the stream that disagrees or bears a step out."""
+    """The holiday that the days fall on, or the stream that disagrees or confirms a step."""
 
     @property
     def regions(self) -> slice:
-        """The regions concerned, as an index."""
+        """The regions concerned, as a slice of the region axis."""
         return slice(None) if self.region is None else slice(self.region, self.region + 1)
 
 
@@ -78,7 +78,7 @@ def treated(
                 days = values[first : last + 1, ..., regions]
                 total = np.where(np.isnan(days[-1]), np.nan, np.nansum(days, axis=0))
                 values[first:last, ..., regions] = np.nan
-                # A schedule's days are not reported yet if the data end on one of them.
+                # If the data end on a non-reporting weekday, those days' report is still to come.
                 due = (last + first_weekday) % 7 not in finding.weekdays or total.any()
                 values[last, ..., regions] = total if due else np.nan
                 spans[last, ..., regions] = last - first + 1

@@ -7,7 +7,7 @@ WINDOW = 7
 
 
 def separate_windows(rolling: NDArray[np.float64], stop: int) -> NDArray[np.float64]:
-    """Going back from the last report before `stop`, each window that ends before the next begins.
+    """Return the 7-day sums with NaN for those that overlap, going back from the day before `stop`.
 
     Overlapping windows share six days in seven, so using them all would count each case 7 times.
     """

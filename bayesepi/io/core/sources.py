@@ -87,16 +87,16 @@ class Reading(_Table):
         return tuple(f"{item:%Y-%m-%d}" if isinstance(item, dt.date) else item for item in items)
 
     def for_other_files(self) -> "Reading":
-        """The options that settle the spelling of any file, not the layout of this one."""
+        """Return only the options that apply to every file: date order, decimal mark, encoding."""
         return Spelling(date_order=self.date_order, decimal=self.decimal, encoding=self.encoding)
 
     def remedy(self, by_option: str, by_editing: str) -> str:
-        """The advice that works for this file."""
+        """Return the advice for an error: `by_option` if options can describe this file."""
         return by_option
 
 
 class Spelling(Reading):
-    """How to read a file whose layout no option describes."""
+    """How to read a file whose layout no option describes, so that errors advise editing it."""
 
     def remedy(self, by_option: str, by_editing: str) -> str:
         return by_editing
@@ -183,13 +183,13 @@ class Sources(Reading, _Files):
         }
 
     def files(self) -> list[Path]:
-        """Every file that is named."""
+        """Return the path of every file that these sources name."""
         named = [*dict(self).values(), *self.covariates.values()]
         named += [stream.file for stream in self.streams.values()]
         return [value for value in named if isinstance(value, Path)]
 
     def relative_to(self, folder: Path) -> Self:
-        """The same sources, with relative paths taken to start at `folder`."""
+        """Return the same sources, with relative paths taken to start at `folder`."""
 
         def moved(value: Any) -> Any:
             if isinstance(value, dict):
@@ -203,7 +203,7 @@ class Sources(Reading, _Files):
 
 
 def split_regions(items: list[Any] | tuple[Any, ...]) -> tuple[str, ...]:
-    """One entry a region. A name that holds a comma is put together again when it is looked up."""
+    """Split the items at commas. A name that holds a comma is rejoined when it is looked up."""
     return tuple(part.strip() for item in items for part in str(item).split(",") if part.strip())
 
 
@@ -211,7 +211,7 @@ Options = TypeVar("Options", bound=Reading)
 
 
 def validated(model: type[Options], options: Mapping[str, Any]) -> Options:
-    """The options of a Python call, with a mistake in them reported as bad input."""
+    """Return the keywords of a Python call as `model`, raising `InputError` for any mistake."""
     for name in options:
         if name not in model.model_fields:
             raise unknown("option", name, model.model_fields)

@@ -22,20 +22,20 @@ class Stream:
     values: Floats
     """Counts, dated by the last day they cover. NaN is no report; corrections stay negative."""
     spans: NDArray[np.int64]
-    """The days that each count covers: 1 for a daily count, 7 for a weekly one."""
+    """The number of days that each count covers: 1 for a daily count, 7 for a weekly one."""
     kind: MeasureName = "incidence"
     releases: Releases | None = None
-    """All releases up to the one that `values` are of, if there are several."""
+    """All releases up to the one that `values` come from, or None if there is only one."""
     bounds: "tuple[Stream, Stream] | None" = None
-    """The least and the most that each suppressed count, such as "<5", can be. `values` has NaN."""
+    """The lower and upper bounds of suppressed counts such as "<5", which are NaN in `values`."""
     reporting: Reporting = field(default_factory=Reporting)
     findings: tuple[Finding, ...] = ()
-    """The suspect reports, if the stream has been screened. `values` has them treated."""
+    """The suspect reports that screening found. Their treatment is already applied to `values`."""
     _untreated: Self | None = None
 
     @classmethod
     def released(cls, releases: Releases, kind: MeasureName) -> Self:
-        """The last of these releases, on all its days."""
+        """Return the stream of the newest of these releases, on all its days."""
         newest = releases.newest()
         return cls(newest.values, newest.spans, kind, releases if len(releases) > 1 else None)
 
@@ -49,7 +49,7 @@ class Stream:
 
     @property
     def as_read(self) -> Self:
-        """The stream before any finding was applied."""
+        """The stream as it was read, before any suspect report was treated."""
         return self._untreated or self
 
     def with_findings(self, findings: Sequence[Finding], dates: pd.DatetimeIndex) -> Self:
@@ -70,7 +70,7 @@ class Stream:
         return replace(self, values=values, spans=spans, bounds=None)
 
     def daily_rates(self) -> Floats:
-        """Each count spread evenly over the days it covers; NaN on days that none covers."""
+        """Return each count spread evenly over the days it covers; NaN on uncovered days."""
         rates = self.values / self.spans
         spread = rates.copy()
         for lag in range(1, min(int(self.spans.max()), len(rates))):
@@ -79,7 +79,7 @@ class Stream:
         return spread
 
     def window(self, days: slice) -> Self:
-        """These days only. A count that reaches back before the first of them is dropped."""
+        """Return these days only. A count whose span starts before the first day is dropped."""
 
         def cut(stream: Self) -> Self:
             spans = stream.spans[days]
@@ -90,7 +90,7 @@ class Stream:
         return self._rearranged(cut)
 
     def moved(self, own: pd.DatetimeIndex, dates: pd.DatetimeIndex) -> Self:
-        """From its own calendar to another."""
+        """Return the stream reindexed from its calendar `own` to `dates`, with NaN on new days."""
         rows = own.get_indexer(dates)
         inside = (rows >= 0)[:, None, None]
         return self._rearranged(
@@ -103,7 +103,7 @@ class Stream:
         ).window(slice(None))
 
     def select(self, regions: NDArray[np.intp]) -> Self:
-        """The regions at these positions."""
+        """Return the stream for the regions at these positions."""
         return self._rearranged(
             lambda stream: replace(
                 stream,

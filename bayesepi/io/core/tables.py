@@ -1,4 +1,4 @@
-"""Tables written for people to open, in a spreadsheet as likely as not."""
+"""Writing CSV files that are safe to open in a spreadsheet."""
 
 from pathlib import Path
 
@@ -10,7 +10,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Write the columns of `table`, with text that a spreadsheet would run marked as text."""
+    """Write `table` without its index, escaping text that a spreadsheet would run as a formula."""
     safe = table.rename(columns=_as_text)
     for column in safe.select_dtypes(exclude=["number", "bool", "datetime"]):
         safe[column] = safe[column].map(_as_text)

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 @lru_cache(maxsize=1 << 14)
 def plain(text: str) -> str:
-    """Lower-case words with single spaces between them, and no accents or punctuation."""
+    """Return the text as lower-case words between single spaces, without accents or punctuation."""
     letters = unicodedata.normalize("NFKD", text.casefold())
     bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
     return " ".join(re.findall(r"[^\W_]+", bare))
@@ -16,7 +16,7 @@ def plain(text: str) -> str:
 
 @dataclass(frozen=True)
 class Words:
-    """Patterns over `plain` text. Ask `name in WORDS`."""
+    """A regular expression that is matched against `plain` text. Test with `name in words`."""
 
     pattern: str
     whole: bool = False
@@ -174,7 +174,7 @@ LONGITUDE = Words(
 ALL_KINDS = Words(r"^(all|total|insgesamt|gesamt|ensemble)\b|\btotal$")
 MARGIN = Words(r"margin|\bmoe\b|error|distance|\b(km|miles|minutes|share|percent)\b")
 
-_HANGUL_TOTALS = "|".join(map(plain, ("합계", "총계", "전국")))  # `plain` takes syllables apart.
+_HANGUL_TOTALS = "|".join(map(plain, ("합계", "총계", "전국")))  # `plain` decomposes syllables.
 TOTAL = Words(
     "(grand|sub)?totale?s?(cases)?|sum(me|cases)?|(ins)?gesamt(summe|ergebnis)?|zusammen|overall"
     "|alle?(ages|regions|sexes)?|both(sexes)?|ensemble|всего|итого|всього|усього|разом"

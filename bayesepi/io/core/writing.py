@@ -10,12 +10,12 @@ from pathlib import Path
 from bayesepi.errors import InputError
 
 PRIVATE = ".bayesepi-"
-"""Begins the name of everything that bayesepi keeps for itself in a user's folder."""
+"""The prefix of every file or folder that bayesepi keeps for itself in a user's folder."""
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Where to write the file, which takes the place of `path` if the block ends without error."""
+    """Yield a path to write to, whose file replaces `path` if the block ends without error."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         if not _replaceable(path):
@@ -39,7 +39,11 @@ def unwritable(path: Path, error: OSError) -> InputError:
 
 
 def _replaceable(path: Path) -> bool:
-    """Links, pipes and files mounted on their own are written through; protected ones refuse."""
+    """Return whether `path` can be replaced by renaming another file over it.
+
+    If not, it is written directly: links, pipes and separately mounted files then work, and
+    write-protected files raise an error.
+    """
     if not os.path.lexists(path):
         return True
     ordinary = path.is_file() and not path.is_symlink()
