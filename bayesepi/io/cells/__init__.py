@@ -1,1 +1,1 @@
-"""What one cell of a table means: a number, a date or a region."""
+"""Parsing the cells of a table as numbers, dates or region names."""

@@ -1,4 +1,4 @@
-"""The day that a spelled date stands for, and whether numbered weeks are ISO or MMWR weeks."""
+"""Converting parsed dates to calendar days, and telling ISO weeks from MMWR weeks."""
 
 import calendar
 import datetime as dt
@@ -12,15 +12,15 @@ from bayesepi.io.core.notes import Note
 from bayesepi.io.core.sources import Reading, Spelling, Weeks
 
 CALENDARS: dict[Weeks, str] = {"iso": "Sunday", "mmwr": "Saturday"}
-"""With the day on which a week ends."""
+"""The weekday on which a week ends in each week-numbering system."""
 
 _YEARS = range(1800, 2201)
 _ISO_SPELLING = re.compile(r"\d{4}-?w\d|kw|woche", re.IGNORECASE)
 
 
 def day_of(date: Spelled, weeks: Weeks = "iso") -> dt.date | None:
-    """The last day of a week or a month. None if there is no such date."""
-    year = 2000 if date.year is None else date.year  # A leap year has every day.
+    """Return the date's day (the last day, for a week or month), or None if it does not exist."""
+    year = 2000 if date.year is None else date.year  # A leap year, so 29 February exists.
     if year < 100:
         year += 2000 if year < 69 else 1900
     if year not in _YEARS:
@@ -41,7 +41,7 @@ def day_of(date: Spelled, weeks: Weeks = "iso") -> dt.date | None:
 
 
 def named_calendar(text: str) -> Weeks | None:
-    """The calendar that a heading or a title names, if it names just one."""
+    """Return the week-numbering system that a heading or title names, if it names just one."""
     iso, mmwr = text in vocabulary.ISO_WEEK, text in vocabulary.MMWR
     return None if iso == mmwr else "iso" if iso else "mmwr"
 
@@ -56,8 +56,12 @@ def week_calendar(
     *,
     ask: bool,
 ) -> Weeks:
-    """Where nothing shows which it is: an error if asked to `ask`, or else a warning."""
-    # Only one of the two may have a week 53.
+    """Return whether the numbered weeks are ISO or MMWR weeks, and append a note that says so.
+
+    `shown` is the system that other parts of the file imply. If nothing decides it, this raises
+    `CellError` when `ask` is set, and otherwise takes a default and warns.
+    """
+    # In a given year, only one of the two systems may have a week 53.
     possible = [weeks for weeks in CALENDARS if all(day_of(date, weeks) for date in spelled)]
     evident = reading.weeks or named_calendar(heading) or shown
     usual: Weeks = "mmwr" if heading in vocabulary.EPI_WEEK else "iso"
@@ -67,7 +71,7 @@ def week_calendar(
         evident = "iso"
     weeks = evident or usual
     found = f"Weeks are {weeks.upper()} weeks, which end on {CALENDARS[weeks]}"
-    # A day more or less is nothing to a series that is interpolated, and no option would reach it.
+    # One day's shift hardly affects an interpolated series, and --weeks does not apply to its file.
     if evident or not possible or isinstance(reading, Spelling):
         notes.append(Note.on("", f"{found}{reading.remedy(' (--weeks)', '')}.", weeks=weeks))
         return weeks

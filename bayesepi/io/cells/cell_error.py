@@ -1,9 +1,9 @@
-"""How a parser of cells says which one is at fault, without knowing where it stands in the file."""
+"""The error by which a parser names a faulty cell, without knowing its place in the file."""
 
 
 class CellError(ValueError):
     def __init__(self, index: int, reason: str) -> None:
-        """`reason` goes on from the cell's text: "is not a number. Correct it"."""
+        """`index` is the text's position; `reason` follows it: "is not a number. Correct it"."""
         super().__init__(reason)
         self.index = index
         self.reason = reason

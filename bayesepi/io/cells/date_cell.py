@@ -1,4 +1,4 @@
-"""What one cell says about a date. Whatever needs the rest of the column is left open."""
+"""Parsing one cell as a date. What depends on the rest of the column is left undecided."""
 
 import datetime as dt
 import re
@@ -10,6 +10,8 @@ from bayesepi.io.core.vocabulary import plain
 
 
 class Spelled(NamedTuple):
+    """The parts of a date as written. The form "unordered" leaves day and month undecided."""
+
     form: Literal["day", "unordered", "week", "month"]
     year: int | None
     first: int
@@ -77,7 +79,7 @@ _DAYS_TO_1904 = 1462
 
 
 def spell(text: str) -> Spelled | None:
-    """The date in a text that could be nothing else."""
+    """Parse a text that can only be a date or a week, such as 2021-03-31; else return None."""
     if len(text) > _LONGEST or not re.search(r"\d", text):
         return None
     text = unicodedata.normalize("NFKC", text).casefold()
@@ -95,7 +97,7 @@ def spell(text: str) -> Spelled | None:
 
 
 def spell_bare(text: str, *, weekly: bool, from_1904: bool = False) -> Spelled | None:
-    """The date in a number, which is one only because of the column it stands in."""
+    """Parse a bare number from a date column: YYYYMMDD, a spreadsheet serial or a week number."""
     text = plain_digits(text)
     if weekly and (week := _week(text, _BARE_WEEKS)):
         return week
@@ -109,7 +111,7 @@ def spell_bare(text: str, *, weekly: bool, from_1904: bool = False) -> Spelled |
 
 
 def spell_month(text: str) -> Spelled | None:
-    """The month in a text, which could as well be a week or a day: 2020-01, Jan-20, or just 1."""
+    """Parse a text as a month, even if it could also be a week or day: 2020-01, Jan-20 or 1."""
     text = plain_digits(text[: _LONGEST + 1]).casefold()
     for pattern in _MONTH_NUMBERS:
         if found := pattern.fullmatch(text):
@@ -129,7 +131,7 @@ def decimal_year(text: str) -> float | None:
 
 
 def is_period(text: str) -> bool:
-    """Whether a date is written as from one day to another."""
+    """Return whether the text is written as a range, from one date to another."""
     return _UNTIL.search(text.casefold()) is not None
 
 
@@ -151,7 +153,7 @@ def _with_month_name(text: str) -> Spelled | None:
     if len(words) != 1 or words[0] not in _MONTH_BY_NAME or len(numbers) not in (1, 2):
         return None
     if re.fullmatch(r"\D+-\d\d", text):
-        return None  # A spreadsheet's Mar-20 is a month.
+        return None  # A spreadsheet's Mar-20 is a month, not a day.
     day, *year = reversed(numbers) if len(numbers[0]) == 4 else numbers
     if len(day) > 2 or (year and len(year[0]) not in (2, 4)):
         return None

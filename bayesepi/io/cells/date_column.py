@@ -1,4 +1,4 @@
-"""A column of dates, weeks or months, read as a whole so that one way holds for all its cells."""
+"""Parsing a column of dates, weeks or months as a whole, so that all cells share one format."""
 
 import re
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ _ORDER_NAMES: dict[DateOrder, str] = {"dmy": "day", "mdy": "month", "ymd": "year
 
 class Dates(NamedTuple):
     days: Days
-    """A numbered week or a month is dated by its last day."""
+    """The day of each text. A numbered week or a month is dated by its last day."""
     unit: Unit
     notes: list[Note]
 
@@ -38,9 +38,9 @@ def parse_dates(
     from_1904: bool = False,
     calendar: Weeks | None = None,
 ) -> Dates:
-    """Read distinct texts, given in the order of the file.
+    """Parse a column's distinct texts, given in the order of the file, as dates.
 
-    `calendar` is that of numbered weeks, if something else in the file shows it.
+    `calendar` is the week-numbering system (ISO or MMWR), if something else in the file shows it.
     """
     weekly = heading in vocabulary.WEEK or reading.weeks is not None or reading.kind == "weekly"
     monthly = reading.kind == "monthly" or (heading in vocabulary.BY_MONTH and not weekly)
@@ -101,6 +101,7 @@ def _ordered(
     monthly: bool,
     notes: list[Note],
 ) -> list[Spelled]:
+    """Resolve the order of day, month and year in dates such as 03/04/21."""
     unordered = [index for index, date in enumerate(spelled) if date.form == "unordered"]
     if not unordered:
         return spelled
@@ -121,7 +122,7 @@ def _ordered(
         months = {order: len({date[1:3] for date in readings[order]}) for order in possible}
         possible = [order for order in possible if months[order] == max(months.values())]
     if "ymd" in possible and len(possible) > 1:
-        # Of the two ends of 20/03/21, the year is the one that changes less.
+        # In dates such as 20/03/21, the year is whichever end takes fewer distinct values.
         years = {order: len({date.year for date in readings[order]}) for order in possible}
         possible = ["ymd"] if years["ymd"] < years[possible[0]] else possible[:-1]
     # No country writes the month first with dots.
@@ -142,7 +143,10 @@ def _ordered(
 
 
 def _refuse_half_converted(spelled: list[Spelled], ordered: list[Spelled]) -> None:
-    """A spreadsheet set to the other order swaps the dates that it can, and leaves the rest."""
+    """Raise `CellError` if a spreadsheet seems to have swapped day and month in some dates.
+
+    One that is set to the other order converts the dates that it can, and leaves the rest as text.
+    """
     converted = [index for index, date in enumerate(spelled) if date.form == "day"]
     if not converted or any(spelled[index].second > 12 for index in converted):
         return
@@ -166,13 +170,14 @@ def _refuse_half_converted(spelled: list[Spelled], ordered: list[Spelled]) -> No
 def _with_years(
     spelled: list[Spelled], reading: Reading, file_name: str, notes: list[Note]
 ) -> list[Spelled]:
+    """Fill in missing years from --year or the file's name, counting on at each new year."""
     undated = [index for index, date in enumerate(spelled) if date.year is None]
     if not undated:
         return spelled
     if len(undated) < len(spelled):
         raise CellError(undated[0], "has no year, unlike other dates here. Add it")
     steps = [later.first - earlier.first for earlier, later in pairwise(spelled)]
-    # A step this long is one over the new year, and so runs against the file's direction.
+    # A step this long crosses the new year, so its sign is opposite to the file's direction.
     new_year = 50 if spelled[0].form == "week" else 11
     votes = sum(np.sign(-step if abs(step) >= new_year else step) for step in steps)
     direction = -1 if votes < 0 else 1

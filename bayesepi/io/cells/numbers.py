@@ -1,4 +1,4 @@
-"""Numbers as people write them. One decimal mark is settled on for all the cells read together."""
+"""Parsing numbers as people write them. All cells that are read together share a decimal mark."""
 
 import re
 import unicodedata
@@ -13,10 +13,10 @@ from bayesepi.io.core.notes import Note
 from bayesepi.io.core.sources import Decimal
 
 Expected = Literal["people", "counts", "measures"]
-"""People come in whole numbers, counts mostly do, and measures need not."""
+"""What the numbers are: people are always whole, counts mostly are, and measures need not be."""
 
 BLANKS = frozenset({"", "-", "–", "—"})
-"""These may mean zero or no report."""
+"""The texts that count as a blank cell, which may mean zero or no report."""
 
 _NO_REPORT = re.compile(
     r"n\.?/?a\.?|nan|<na>|null|none|missing|k\. ?a\.|n\.?d\.?|\.+|…|[x*:?/]|[<≤] ?\d+|#[\w/]+[!?]?",
@@ -41,7 +41,7 @@ _SPELLINGS: dict[Decimal, re.Pattern[str]] = {
 
 
 def exact_text(number: float) -> str:
-    """A number that was stored as one, spelled so that its mark cannot be taken for thousands."""
+    """Return a float as text whose point cannot be taken for a thousands mark, as in 1.234e0."""
     if number.is_integer():
         return str(int(number))
     text = repr(number)
@@ -49,20 +49,21 @@ def exact_text(number: float) -> str:
 
 
 def plain_digits(text: str) -> str:
-    """A code or a year without what a program made of it as a number: 2015.0, 2.015E+03."""
+    """Return the digits of a code or year that was formatted as a float: 2015.0 or 2.015E+03."""
     if text.isascii() and text.isdecimal():
         return text
     text = unicodedata.normalize("NFKC", text)
     if found := re.fullmatch(r"(\d+)[.,]0", text, re.ASCII):
         return found[1]
     found = re.fullmatch(r"(\d)(?:[.,](\d+))?E\+(\d\d)", text, re.ASCII)
-    # With fewer digits than places, some may have been lost. That is unlikely of a short number.
+    # If the exponent implies digits that are not written, trust them to be 0 only in short numbers.
     if found and (len(found[2] or "") == int(found[3]) or len(found[2] or "") < int(found[3]) < 6):
         return f"{found[1]}{found[2] or ''}".ljust(int(found[3]) + 1, "0")
     return text
 
 
 def is_no_report(text: str) -> bool:
+    """Return whether the text marks a missing or suppressed value, such as NA or <5."""
     return _NO_REPORT.fullmatch(text) is not None
 
 
@@ -79,7 +80,7 @@ def is_number(text: str) -> bool:
 def parse_numbers(
     texts: Sequence[str], *, expected: Expected = "measures", decimal: Decimal | None = None
 ) -> tuple[Floats, Note]:
-    """The values, NaN for blanks and marks of no report, and a note if a mark was interpreted."""
+    """Return the values (NaN for blanks and marks such as NA), and a note on the decimal mark."""
     readings = [_readings(text) for text in texts]
     for index, (text, reading) in enumerate(zip(texts, readings, strict=True)):
         if not reading and text not in BLANKS and not is_no_report(text):
@@ -108,7 +109,7 @@ def parse_numbers(
 
 
 def _readings(text: str) -> dict[Decimal, float]:
-    """What the text is worth under each decimal mark that it can be read with."""
+    """Return the text's value under each decimal mark with which it is a valid number."""
     if text.isascii() and text.isdigit():
         return dict.fromkeys(_SPELLINGS, float(text))
     text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
@@ -140,11 +141,11 @@ def _likely_mark(
     either: list[int],
     expected: Expected,
 ) -> Decimal:
-    """The mark when every number that has one looks like 1.234 or 1,234."""
+    """Infer the decimal mark when every number that has a mark looks like 1.234 or 1,234."""
     marks = {"," in texts[index] for index in either}
     unmarked = [abs(reading["point"]) for reading in readings if len(set(reading.values())) == 1]
     largest = max(unmarked, default=0)
-    # Whole numbers that run up to the hundreds, and have a mark beyond, have a thousands mark.
+    # If the unmarked numbers stop short of 1000 and should be whole, the mark separates thousands.
     whole = expected == "people" or (expected == "counts" and largest >= 100)
     if len(marks) == 1 and whole and largest < 1000:
         return "point" if marks == {True} else "comma"

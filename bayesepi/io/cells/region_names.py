@@ -1,4 +1,4 @@
-"""Finding the same region in two files, by id, by name, or by a name that can only mean it."""
+"""Matching the regions of two files: by id, by name, or by an unambiguous similar name."""
 
 import re
 from collections import Counter, defaultdict
@@ -9,7 +9,7 @@ from bayesepi.io.cells.numbers import plain_digits
 from bayesepi.io.core.vocabulary import plain
 
 Labels = tuple[str, ...]
-"""All that one file calls one region, its id first."""
+"""All the labels that one file has for one region, with its id first."""
 
 _DESIGNATIONS = {
     "town": re.compile(r"^(sk|ks|stadtkreis|kreisfreie stadt|stadt|city of) | (stadt|city)$"),
@@ -18,7 +18,7 @@ _DESIGNATIONS = {
 
 
 def key(label: str) -> str:
-    """Equal for spellings of one label: any letter case, and 1001, 01001 or 1001.0."""
+    """Return a label's form for comparison, which ignores case and equates 1001, 01001, 1001.0."""
     number = re.fullmatch(r"0*(\d+?)(\.0+)?", label := plain_digits(label))
     return number[1] if number else label.casefold()
 
@@ -28,7 +28,7 @@ def _loose(label: str) -> str:
 
 
 def _parts(label: str) -> tuple[str | None, str]:
-    """Whether the name is of a town or of the district around it, and the name without that."""
+    """Return a name's designation ("town", "rural" or None), and the normalised name without it."""
     words = _loose(label)
     for designation, pattern in _DESIGNATIONS.items():
         if (core := pattern.sub("", words)) not in (words, ""):
@@ -73,8 +73,11 @@ class Directory:
         return bool(self._under(key, key(label)))
 
     def match(self, wanted: Sequence[Labels]) -> list[int | None]:
-        """The entry for each wanted region. The surest rule goes first, and a rule pairs two
-        regions only if neither has another candidate among those still unpaired."""
+        """Return the position in `entries` of each wanted region, or None if it has no match.
+
+        The surest rule goes first. A rule pairs two regions only if neither has another candidate
+        among those still unpaired.
+        """
         found: list[int | None] = [None] * len(wanted)
         exact = (self._by_alias, self._by_id, self._by_label)
         for rule in (*exact, self._by_spelling, self._by_designation, self._by_abbreviation):
@@ -91,7 +94,7 @@ class Directory:
         return found
 
     def inexact(self, wanted: Sequence[Labels], found: Sequence[int | None]) -> str:
-        """A sentence on the pairs that share no label; empty if there are none."""
+        """Return a sentence that lists the matches without a shared label, or "" if none."""
         pairs = [
             f"{labels[0]!r} = {self._nearest_label(labels, entry)!r}"
             for labels, entry in zip(wanted, found, strict=True)
@@ -100,7 +103,7 @@ class Directory:
         return f"Matched by a similar name or an alias: {listing(pairs)}." if pairs else ""
 
     def hint(self, labels: Labels, taken: Iterable[int | None] = ()) -> str:
-        """A sentence, with a leading space, on what an unmatched region may have meant."""
+        """Return a sentence, after a space, on what an unmatched region may have meant, or ""."""
         rivals = sorted(self._by_label(labels) or self._by_abbreviation(labels))
         if len(rivals) > 1:
             return f" It could be {' or '.join(self._title(entry) for entry in rivals[:5])}."
@@ -135,7 +138,7 @@ class Directory:
         return [name for name in paired if key(name) not in keys]
 
     def _names(self, labels: Labels) -> list[str]:
-        """Codes are left out, since AE is not A and -1 is not 1."""
+        """Return the labels and aliases, less codes: loose matching equates AE and A, -1 and 1."""
         known = [*labels, *self._aliases_of(labels)]
         return [label for label in known if sum(map(str.isalpha, label)) > 2]
 

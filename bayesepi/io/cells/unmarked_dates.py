@@ -1,4 +1,4 @@
-"""Times that no one cell explains: 2020-01 and 202001 as months or weeks, and decimal years."""
+"""Dates that only the whole column explains: 2020-01 or 202001 (month or week), decimal years."""
 
 import datetime as dt
 import math
@@ -19,13 +19,14 @@ _MOST_JITTER = 2
 
 
 def is_unmarked(text: str) -> bool:
+    """Return whether the text could be a month or week with its year, or a decimal year."""
     return bool(_month(text) or _week(text) or (decimal_year(text) or 0) % 1)
 
 
 def spell_unmarked(
     texts: Sequence[str], reading: Reading, heading: str, notes: list[Note]
 ) -> list[Spelled] | None:
-    """None if most of them are nothing of the kind."""
+    """Parse all texts as months, weeks or decimal years, or return None if most are not."""
     years = [year for text in texts if (year := decimal_year(text))]
     months = [date for text in texts if (date := _month(text))]
     weeks = [date for text in texts if (date := _week(text))]
@@ -79,7 +80,7 @@ def _from_decimal_years(years: np.ndarray, reading: Reading, notes: list[Note]) 
         return _decimal_months(years, reading, notes)
     days = np.array([_day_in(year).toordinal() for year in years])
     if 6.5 < step < 7.5:
-        # Some take a year for 365.25 days, and some round, so the weekday wavers.
+        # Some programs take a year for 365.25 days, and some round, so the weekday varies a little.
         weekday = np.bincount(days % 7).argmax()
         shifts = (weekday - days + 3) % 7 - 3
         if (far := np.abs(shifts) > _MOST_JITTER).any():
@@ -111,7 +112,10 @@ def _day_in(year: float) -> dt.date:
 
 
 def _decimal_months(years: np.ndarray, reading: Reading, notes: list[Note]) -> list[Spelled]:
-    """R dates a month by its start, and pomp by its end. Only its middle leaves no doubt."""
+    """Return the months that decimal years stand for.
+
+    R dates a month by its start, and pomp by its end, so only mid-month values are unambiguous.
+    """
     numbers = np.floor(years * 12 + 0.15).astype(int)
     months = [Spelled("month", int(number // 12), int(number % 12) + 1) for number in numbers]
     last = day_of(months[0])
