@@ -1,7 +1,7 @@
-"""Millions of cells coded by Arrow and NumPy, with no Python object for each.
+"""Dictionary encoding of millions of cells by Arrow and NumPy, with no Python object for each.
 
-What is dear is a column in which most cells differ, such as ids or times. So such a column's texts
-stay in Arrow, and are told apart by sorting their hashes, which is quicker than a hash table.
+The costly columns are those in which most cells differ, such as ids or times. Their texts stay in
+Arrow, and repeats are found by sorting their hashes, which is quicker than a hash table.
 """
 
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ _KEEP_BYTES = np.array([(1 << 8 * count) - 1 for count in range(9)], np.uint64)
 
 
 def coded(columns: Sequence[pa.ChunkedArray]) -> tuple[Codes, Texts]:
-    """(row, column) positions among the clean texts. Within a column, equal cells have one."""
+    """Return (row, column) codes and the clean texts they index. A column's equal cells match."""
     codes = np.empty((len(columns[0]) if columns else 0, len(columns)), np.int32, order="F")
     words: list[str] = [""]
     starts, varied = {}, {}
@@ -49,7 +49,7 @@ def coded(columns: Sequence[pa.ChunkedArray]) -> tuple[Codes, Texts]:
 
 
 def _sample(column: pa.ChunkedArray) -> list[str]:
-    """Some cells of a long column, if most are filled."""
+    """Return a sample of a long column's filled cells; none if it is short or mostly blank."""
     if len(column) < LEAST_VARIED_ROWS:
         return []
     rows = np.random.default_rng(0).choice(len(column), min(len(column), _SAMPLE), replace=False)
@@ -58,7 +58,7 @@ def _sample(column: pa.ChunkedArray) -> list[str]:
 
 
 def _buffers(cells: pa.Array) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:
-    """Where each text starts, and the bytes of all."""
+    """Return a string array's offsets and the bytes of all its texts, without copying."""
     _, offsets, letters = cells.buffers()
     starts = np.frombuffer(offsets, np.int32)[cells.offset : cells.offset + len(cells) + 1]
     return starts, np.frombuffer(letters or b"", np.uint8)
@@ -72,7 +72,7 @@ def _holds_times(sample: list[str]) -> bool:
 
 
 def _without_times(cells: pa.Array) -> pa.Array:
-    """A timestamp counts for the day that it shows: it is cut before the hour."""
+    """Return the timestamps with the time of day cut off, so that each counts for its own date."""
     starts, letters = _buffers(cells)
     colon = pc.find_substring(cells, ":").to_numpy() + starts[:-1]
     ends = starts[1:].copy()
@@ -82,7 +82,7 @@ def _without_times(cells: pa.Array) -> pa.Array:
         before, gap, hour = (letters[cut[rows] + step] for step in (-1, 0, 1))
         timed = ((gap == ord(" ")) | (gap == ord("T"))) & (before - 48 < 10) & (hour - 48 < 10)
         ends[rows[timed]] = cut[rows[timed]]
-    # Every other text of this array is a day, and the rest are what was cut off.
+    # The entries of this array alternate between a date and the time that was cut from it.
     bounds = np.append(np.column_stack([starts[:-1], ends]).ravel(), starts[-1])
     halves = pa.StringArray.from_buffers(
         2 * len(cells), pa.py_buffer(bounds), pa.py_buffer(letters)
@@ -91,7 +91,7 @@ def _without_times(cells: pa.Array) -> pa.Array:
 
 
 def _clean(cells: pa.Array) -> pa.Array:
-    """`cell_text` for those that need it, which takes a space, a sign or a letter beyond ASCII."""
+    """Apply `cell_text`, but only to cells with odd spaces, leading signs or non-ASCII letters."""
     letters = _buffers(cells)[1]
     if letters.min(initial=255) > ord("'") and letters.max(initial=0) <= ord("~"):
         return cells
@@ -101,7 +101,7 @@ def _clean(cells: pa.Array) -> pa.Array:
 
 
 def _first_rows(cells: pa.Array) -> NDArray[np.int32]:
-    """For each cell, the first row that has the same text."""
+    """Return, for each cell, the first row that has the same text."""
     starts, letters = _buffers(cells)
     padded = np.append(letters, np.zeros(8, np.uint8))
     words = np.ndarray(len(letters) + 1, "<u8", padded, strides=(1,))

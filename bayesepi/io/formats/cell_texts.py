@@ -21,7 +21,7 @@ _KEPT_AS_TEXT = re.compile(r"""="(.*)"|'([-=+@].*|\d+)""")
 
 
 class Texts:
-    """Indexed like an array of objects. Millions of ids follow in Arrow, until they are needed."""
+    """The texts that cell codes refer to, indexed like an array. Long id columns stay in Arrow."""
 
     def __init__(self, first: NDArray[np.object_], rest: pa.ChunkedArray | None = None) -> None:
         self._first, self._rest = first, rest
@@ -43,7 +43,7 @@ class Texts:
 
 
 def cell_text(cell: Any) -> str:
-    """What a person sees in a cell."""
+    """Return a cell as the text a person sees, without invisible characters or extra spaces."""
     if isinstance(cell, str):
         if cell.isascii() and cell.isalnum():
             return cell
@@ -63,13 +63,16 @@ def cell_text(cell: Any) -> str:
 
 
 def cleaned(codes: Codes, cells: Iterable[Any]) -> tuple[Codes, Texts]:
-    """From positions among cells of any type, of which the first is the blank."""
+    """Convert `cells` to text and merge equal ones; return the remapped `codes` and the texts.
+
+    `codes` are positions in `cells`, whose first item must be the blank.
+    """
     merged, texts = pd.factorize(np.array([cell_text(cell) for cell in cells], object))
     return merged.astype(np.int32)[codes], Texts(texts)
 
 
 def column_texts(column: pd.Index | pd.Series) -> pa.ChunkedArray:
-    """The cells of a DataFrame's column, not yet cleaned if they were text already."""
+    """Return a DataFrame's column as Arrow strings. Text cells may still need cleaning."""
     if isinstance(column.dtype, pd.StringDtype) or pd.api.types.is_integer_dtype(column.dtype):
         try:
             whole = pa.chunked_array([pa.array(column.array)])

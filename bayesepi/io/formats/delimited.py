@@ -1,4 +1,4 @@
-"""Text files: their separator and their rows."""
+"""Finding the separator of a delimited text file, and splitting it into rows."""
 
 import csv
 import io
@@ -14,7 +14,7 @@ _SAMPLE_LINES = 200
 
 
 def find_separator(text: str) -> tuple[str, int]:
-    """The separator that splits most lines alike, and the number of fields that it gives them."""
+    """Return the separator that splits most lines alike, and the number of fields that it gives."""
     lines = re.split(r"[\r\n]+", text, maxsplit=_SAMPLE_LINES)[:_SAMPLE_LINES]
     unquoted = [re.sub(r'"[^"]*"', "x", line).strip(" ") for line in lines]
     votes = {}
@@ -29,7 +29,7 @@ def find_separator(text: str) -> tuple[str, int]:
 
 
 def mixes_tabs_and_spaces(text: str) -> bool:
-    """Whether columns were lined up by hand, so that only white space of any kind parts them."""
+    """Return whether the columns were lined up by hand, with a mixture of tabs and spaces."""
     lines = [line for line in text.splitlines()[:_SAMPLE_LINES] if line.strip()][:-1]
     if len(lines) < 2 or "\t" in lines[0] or not all("\t" in line for line in lines[1:]):
         return False
@@ -42,7 +42,7 @@ def mixes_tabs_and_spaces(text: str) -> bool:
 def split_rows(
     text: bytes, separator: str, width: int, origin: str
 ) -> Iterator[tuple[int, list[str]]]:
-    """Each row with the number of the line that it starts on."""
+    """Yield the number of the line on which each row starts, and the row's fields."""
     stream = io.TextIOWrapper(io.BytesIO(text), "utf-8", newline="")
     reader = csv.reader(stream, delimiter=separator, skipinitialspace=True)
     line = 1
@@ -60,4 +60,5 @@ def split_rows(
 
 
 def holds_rows(cell: str, separator: str, width: int) -> bool:
+    """Return whether a multi-line cell contains whole rows, as after an unclosed quote."""
     return any(line.count(separator) >= width - 1 for line in cell.splitlines()[1:])

@@ -1,4 +1,4 @@
-"""The encoding of a text file. Only Unicode says what it is; the rest is told from its words."""
+"""Detecting a text file's encoding. Unicode is recognised; others are inferred from the words."""
 
 import codecs
 import re
@@ -40,16 +40,16 @@ _EVERYDAY = {
 
 class Decoded(NamedTuple):
     utf8: bytes
-    """Bytes, as a string of a large file would double the memory."""
+    """The text as UTF-8 bytes, since a string of a large file would double the memory."""
     encoding: str
-    """What to call it, which for Unicode is no option that needs giving."""
+    """The encoding's name for messages. For Unicode files, it need not be a valid --encoding."""
     unicode: bool = True
     rival: str | None = None
     """If the encoding is only a guess: another one that the file could be in."""
 
 
 def decode(content: bytes, origin: str, encoding: str | None) -> Decoded:
-    """`encoding` is for files that are not Unicode."""
+    """Return the content as UTF-8, with its encoding. `encoding` is for non-Unicode files."""
     name, rival = _wide_encoding(content), None
     wide = name is not None
     if name is None:
@@ -88,7 +88,10 @@ def _as_cp1252(escaped: str) -> str:
 
 
 def _is_mostly_utf8(text: str) -> bool:
-    """Text in a code page has valid pairs by chance, but within the words that have strays too."""
+    """Return whether at least half the non-ASCII text is in runs without an invalid UTF-8 byte.
+
+    Text in a code page has valid byte pairs by chance, but within words that have invalid ones too.
+    """
     runs = re.findall("[^\0-\x7f]+", text)
     sound = sum(len(run) for run in runs if not _STRAY.search(run))
     return 2 * sound >= sum(map(len, runs))
@@ -106,7 +109,10 @@ def _wide_encoding(content: bytes) -> str | None:
 
 
 def _code_page(content: bytes) -> tuple[str, str | None]:
-    """A few names among many numbers are too little for a detector, so it is asked last."""
+    """Return the likeliest legacy encoding, and an alternative if that is only a guess.
+
+    A few names among many numbers are too little for a general detector, so it is asked last.
+    """
     first = re.search(rb"[\x80-\xff]", content)
     start = content.rfind(b"\n", 0, first.start() if first else 0) + 1
     lines = content[start : start + _SAMPLE_BYTES].splitlines()
@@ -145,7 +151,7 @@ def _is_western(text: str) -> bool:
 
 
 def _is_cyrillic(words: list[str]) -> bool:
-    """Other scripts, shown in cp1251, have too few vowels or begin with a soft sign."""
+    """Return whether the words look Cyrillic, by their share of vowels and their soft signs."""
     spelled = [word.lower() for word in words if len(word) > 3]
     letters = "".join(spelled)
     vowels = sum(letter in _VOWELS for letter in letters)

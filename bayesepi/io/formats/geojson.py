@@ -15,7 +15,7 @@ from bayesepi.io.formats.encodings import decode
 from bayesepi.io.formats.grid import file_content
 
 GeoSource: TypeAlias = str | PathLike[str] | Mapping[str, Any]
-"""Or anything with a `__geo_interface__`, such as a GeoDataFrame."""
+"""A path, parsed GeoJSON, or anything with a `__geo_interface__`, such as a GeoDataFrame."""
 
 FEATURE_ID = "the features' ids"
 _CREDITS = ("attribution", "credit", "copyright", "source", "license", "licence")
@@ -28,7 +28,7 @@ _LINES, _COLLECTION = ("LineString", "MultiLineString"), "GeometryCollection"
 
 class Feature(NamedTuple):
     labels: dict[str, str]
-    """Its id and its properties, as text."""
+    """The feature's id and properties, as text by name."""
     geometry: Any
 
 
@@ -36,7 +36,7 @@ class Feature(NamedTuple):
 class Collection:
     origin: str
     name: str
-    """What to call it in notes, which are saved and shared: no folders."""
+    """The file's name without its folders, for notes, which are saved and shared."""
     features: list[Feature]
     credit: str
 
@@ -57,11 +57,11 @@ class Collection:
 
 
 class _MalformedError(Exception):
-    """What is wrong with a geometry."""
+    """A fault in a geometry, raised before it is known which file and feature to name."""
 
 
 def read_geojson(source: GeoSource, encoding: str | None) -> Collection:
-    """Geometries are only checked when they are asked for."""
+    """Read the features. Their geometries are not checked until `Collection.shape` is called."""
     origin = name = "The boundaries"
     document: Any = getattr(source, "__geo_interface__", source)
     if isinstance(source, str | PathLike):

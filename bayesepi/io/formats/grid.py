@@ -1,4 +1,4 @@
-"""Any file or DataFrame as a rectangle of clean text, before anything is known of its layout."""
+"""Reading any file or DataFrame as a rectangle of clean text, before its layout is known."""
 
 import gzip
 import io
@@ -44,22 +44,22 @@ _UNPACKING_ERRORS = (
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Each distinct text is held, and later parsed, once; that keeps large files quick."""
+    """All cells of a source, as codes into their distinct texts, so that each is parsed once."""
 
     origin: str
     """What to call the source in messages."""
     name: str
-    """What to call it in notes, which are saved and shared: no folders."""
+    """The source's name without its folders, for notes, which are saved and shared."""
     codes: NDArray[np.int32]
-    """(row, column): positions in `texts`, where 0 is the blank."""
+    """(row, column): each cell's position in `texts`, where 0 is the blank."""
     texts: Texts
     lines: NDArray[np.int64]
-    """The number by which the user finds each row."""
+    """The line or row number of each row in the source, for messages."""
     format: str = "a table"
     fields: NDArray[np.int64] | None = None
     """For a text file, how many fields each row has."""
     header_row: int | None = None
-    """Known only of a DataFrame."""
+    """The position of the header row, which is known in advance only for a DataFrame or Parquet."""
     copies: NDArray[np.bool_] | None = None
     """(row, column): the cells of a workbook that repeat one with which they are merged."""
     from_1904: bool = False
@@ -69,7 +69,7 @@ class Grid:
 def read_grid(
     source: Source, role: str, *, sheet: str | None = None, encoding: str | None = None
 ) -> Grid:
-    """Read a source by what it holds, whatever its extension. `role` is "cases" or the like."""
+    """Read a source by its content, not its extension. `role`, such as "cases", is for messages."""
     if isinstance(source, pd.Series):
         source = source.to_frame("value" if source.name is None else source.name)
     if isinstance(source, pd.DataFrame):
@@ -151,7 +151,7 @@ def _from_text(decoded: Decoded, path: Path) -> Grid:
 
 
 def file_content(path: Path, role: str) -> bytes:
-    """Unpacked, if it is one packed file."""
+    """Return a file's bytes, decompressed if it is gzip or a zip archive of one file."""
     try:
         limits.FILE_SIZE.check(size := path.stat().st_size, str(path))
         with path.open("rb") as file:
@@ -179,7 +179,7 @@ def file_content(path: Path, role: str) -> bytes:
 
 
 def _at_most(file: io.BufferedIOBase, limit: limits.Limit, path: Path) -> bytes:
-    """Pipes and packed files do not say how long they are."""
+    """Read the rest of a file, checking the limit as it goes: pipes and gzip do not give a size."""
     content = io.BytesIO()
     while block := file.read(1 << 20):
         content.write(block)

@@ -1,4 +1,4 @@
-"""A long text file, split by Arrow. The result is that of Python's `csv`, many times as fast."""
+"""Splitting a long text file with Arrow. The result is that of `csv`, many times as fast."""
 
 import csv
 from typing import NamedTuple
@@ -17,11 +17,13 @@ from bayesepi.io.formats.delimited import holds_rows
 LEAST_LENGTH = 500_000
 _MOST_IRREGULAR_ROWS = 10_000
 _WIDEST = 100
-"""Arrow works column by column, which is slow where there are thousands."""
+"""The most columns to give to Arrow, which works column by column and is slow with thousands."""
 _BLOCK_BYTES = 1 << 20
 
 
 class Split(NamedTuple):
+    """The cells of a text file, with the same meanings as the fields of `Grid`."""
+
     codes: Codes
     texts: Texts
     lines: NDArray[np.int64]
@@ -29,7 +31,7 @@ class Split(NamedTuple):
 
 
 def split_in_bulk(text: bytes, separator: str, width: int, origin: str) -> Split | None:
-    """None if the file is short or wide, or has anything that only `csv` can read or explain."""
+    """Split the text into cells. Return None if it is short, wide or odd enough to need `csv`."""
     if len(text) < LEAST_LENGTH or separator == " " or not 1 < width <= _WIDEST:
         return None
     # Arrow does not see a quotation mark that follows a space.
@@ -86,7 +88,7 @@ def _has_breaks(cells: pa.Array) -> bool:
 
 
 def _with_rows(table: pa.Table, rows: dict[int, list[str]], widest: int) -> list[pa.ChunkedArray]:
-    """The table's columns, with titles, footnotes and other odd rows back in their places."""
+    """Return the table's columns, with irregular rows such as titles put back in their places."""
     if not rows:
         return table.columns
     before = [number - earlier for earlier, number in enumerate(rows)]

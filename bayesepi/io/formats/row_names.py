@@ -1,4 +1,4 @@
-"""R writes the names of the rows in a first column, for which its header has no field."""
+"""Files from R, whose first column holds row names and has no field in the header."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ _SAMPLE_ROWS = 1000
 def with_row_names(
     codes: Codes, texts: Texts, fields: NDArray[np.int64], separator: str
 ) -> tuple[Codes, NDArray[np.int64]]:
-    """The cells and each row's number of fields, with a blank put before such a header."""
+    """Return the codes and field counts, with a blank heading added for R's row names if needed."""
     if len(codes) < 2 or codes[0, -1] or not codes[1:, -1].any():
         return codes, fields
     matrix = np.array_equal(codes[0], [*codes[1 : len(codes[0]) + 1, 0], 0])
@@ -25,7 +25,7 @@ def with_row_names(
 
 
 def _lacks_a_field(codes: Codes, texts: Texts, fields: NDArray[np.int64], separator: str) -> bool:
-    """Unless it is each row that has one too many, by a separator within a number or a date."""
+    """Return whether the header lacks a field, as opposed to each row having a stray separator."""
     filled = np.flatnonzero(codes[:_SAMPLE_ROWS].any(axis=1))[1:]
     if not codes[0, 0] or not len(filled) or (fields[filled] != fields[0] + 1).any():
         return False

@@ -1,4 +1,4 @@
-"""What calamine leaves out of a sheet: errors, which it gives as blanks, and the merges of ods."""
+"""What calamine does not read from a sheet: error cells (given as blanks) and merges in ods."""
 
 import io
 import posixpath
@@ -18,7 +18,7 @@ _MOST_REPEATS = 100_000
 
 class Marks(NamedTuple):
     errors: dict[Cell, str]
-    """By row and column. A formula that was never calculated counts as one."""
+    """The text of each error cell, by (row, column). An uncalculated formula counts as an error."""
     merges: list[Merge]
     from_1904: bool = False
     """Whether the workbook counts its days from 1904, as old Macs did."""
@@ -36,7 +36,7 @@ def read_marks(content: bytes, sheet: str) -> Marks:
 
 
 def column_number(letters: int) -> int:
-    """From letters read in base 36, where A is 10."""
+    """Return a column's number (A is 1) from its letters in base 36, as in `int("A", 36)`."""
     return 26 * column_number(letters // 36) + letters % 36 - 9 if letters else 0
 
 

@@ -31,11 +31,11 @@ class Sheet(NamedTuple):
     """The cells that only repeat the one above, with which they are merged."""
     from_1904: bool
     others: str
-    """A word on the sheets that were not read."""
+    """A remark that names the sheets that were not read, or ""."""
 
 
 def check_extent(archive: zipfile.ZipFile, origin: str) -> None:
-    """A sheet is loaded as a full rectangle, so one far cell in a small file could fill memory."""
+    """Refuse an xlsx sheet that spans too many cells, since one far cell could fill memory."""
     for member in archive.namelist():
         if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
             letters, rows = 0, 0
@@ -45,7 +45,7 @@ def check_extent(archive: zipfile.ZipFile, origin: str) -> None:
 
 
 def read_sheet(content: bytes, origin: str, wanted: str | None) -> Sheet:
-    """The wanted sheet, or the first with a table."""
+    """Return the wanted sheet, or else the first visible one that holds a table."""
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         names = [
@@ -102,7 +102,7 @@ def _sheet(book: CalamineWorkbook, content: bytes, name: str, origin: str) -> Sh
 
 
 def _holds_dates(rows: Rows) -> bool:
-    """A line list may have no number at all."""
+    """Return whether several rows hold a date, as in a line list, which may have no numbers."""
     dated = [row for row in rows[:200] if any(isinstance(c, dt.date) or spell(str(c)) for c in row)]
     return len(dated) > 2
 
