@@ -12,7 +12,7 @@ from bayesepi.io.layout.table import Indices, Mask, Table
 
 
 def bounds(label: str) -> tuple[float, float] | None:
-    """The youngest and oldest age in a group, if its label says."""
+    """Return the youngest and oldest age in a group, or None if its label does not say."""
     numbers = [float(number) for number in re.findall(r"\d+", label)]
     if len(numbers) == 2:
         return numbers[0], numbers[1]
@@ -28,11 +28,12 @@ def bounds(label: str) -> tuple[float, float] | None:
 
 
 def age_key(label: str) -> str:
+    """Return a key that is equal for all spellings of one age group."""
     return str(bounds(label) or label.casefold())
 
 
 def containing(label: str, groups: Sequence[str]) -> int | None:
-    """The group that is this one, or that holds all of it."""
+    """Return the position of the first group that equals or contains this one, or None."""
     own = bounds(label)
     for position, group in enumerate(groups):
         wider = bounds(group)
@@ -43,21 +44,21 @@ def containing(label: str, groups: Sequence[str]) -> int | None:
 
 
 def total_rows(table: Table, column: int) -> Mask:
-    """The rows whose group is everyone: "total", or the ages 0+."""
+    """Return a mask of the rows that are for all ages: "total", or 0+."""
     positions, labels = table.distinct(column)
     everyone = [label in vocabulary.TOTAL or bounds(label) == (0, math.inf) for label in labels]
     return np.array(everyone)[positions]
 
 
 def aged_rows(table: Table, column: int) -> Table:
-    """The rows that belong to one age group."""
+    """Return the table without the rows for all ages, and those of unknown age."""
     table = table.without(total_rows(table, column), "totals over all ages")
     unknown = table.says(column, vocabulary.UNASSIGNED) | (table.codes[:, column] == 0)
     return table.without(unknown, "rows of unknown age")
 
 
 def read_ages(table: Table, column: int) -> tuple[Indices, tuple[str, ...]]:
-    """Each row's age group, and the groups, youngest first."""
+    """Return each row's age group as a position, and the groups' labels, youngest first."""
     positions, labels = table.distinct(column)
     spellings = {age_key(label): label for label in reversed(labels)}
     groups = [label for label in labels if spellings[age_key(label)] == label]

@@ -21,18 +21,20 @@ from bayesepi.io.layout.table import Indices, Mask, Table
 
 
 class Timeline(NamedTuple):
+    """The dates of a table, and the columns that they came from."""
+
     days: Days
-    """One for each row, or for each of `columns` if they are `across` the header."""
+    """The date of each row, or of each of `columns` if the dates run `across` the header."""
     columns: Sequence[int]
     across: bool
     unit: Unit
     heading: str
     week_label: WeekLabel | None = None
-    """Which day of its week a date is, if the file shows that."""
+    """Whether a date is the first or the last day of its week, if the file shows that."""
 
 
 def find_timeline(table: Table, reading: Reading) -> tuple[Table, Timeline]:
-    """The table without rows of totals over time, and its dates."""
+    """Return the table without rows of totals over time, and its dates."""
     if reading.date_column is not None:
         return _down(table, with_year(table, table.find(reading.date_column)), reading)
     across = [column for column in table.columns if spell(table.header[column])]
@@ -60,7 +62,7 @@ def is_day(text: str) -> bool:
 
 
 def date_columns(table: Table, reading: Reading) -> list[int]:
-    """The column of dates, or the columns that make one together, the largest unit first."""
+    """Return the column of dates, or the columns that form one (largest unit first), or []."""
     if dated := [column for column in table.columns if table.holds(column) == Sort.DATE]:
         return with_year(table, _choose(table, dated, reading))
     if parts := _year_month_day(table):
@@ -74,7 +76,7 @@ def date_columns(table: Table, reading: Reading) -> list[int]:
 
 
 def unmarked_columns(table: Table) -> list[int]:
-    """Months, weeks as 202501 and decimal years, which look like words or numbers."""
+    """Return the date columns that look like words or numbers: months, 202501 or decimal years."""
     for column in table.called(vocabulary.BY_MONTH):
         if _mostly(table, column, spell_month):
             return with_year(table, column)
@@ -102,6 +104,7 @@ def _year_month_day(table: Table) -> list[int]:
 
 
 def with_year(table: Table, column: int) -> list[int]:
+    """Return the column, preceded by those of the year (and month) if its dates lack them."""
     text = table.texts[table.codes[(table.codes[:, column] > 0).argmax(), column]]
     if column in (parts := _year_month_day(table))[2:] and len(text) < 3:
         return parts
@@ -130,12 +133,13 @@ def _choose(table: Table, dated: list[int], reading: Reading) -> int:
 
 
 def _weekly_steps(days: Days) -> bool:
-    """Whether the dates may be those of weeks, as they are not of most days running."""
+    """Return whether the dates may be those of weeks: their median spacing is over a day."""
     distinct = np.unique(days)
     return len(distinct) < 2 or np.median(np.diff(distinct).astype(int)) > 1
 
 
 def _down(table: Table, columns: list[int], reading: Reading) -> tuple[Table, Timeline]:
+    """Read dates that run down `columns`, dropping rows of totals and unused rows."""
     undated = table.sorts[table.codes[:, columns[-1]]] != Sort.DATE
     blank = table.codes[:, columns[-1]] == 0
     totals = undated & table.says(columns[-1], vocabulary.TOTAL)
@@ -159,7 +163,7 @@ def _down(table: Table, columns: list[int], reading: Reading) -> tuple[Table, Ti
 
 
 def read_dates(table: Table, columns: Sequence[int], reading: Reading) -> tuple[Indices, Dates]:
-    """Each row's position among the distinct dates, and those dates."""
+    """Return each row's position among the distinct dates, and those dates."""
     heading = table.header[columns[-1]]
     if spell(heading):
         raise table.error("There is no header. Add a first row that names the columns.")
@@ -186,7 +190,7 @@ def read_dates(table: Table, columns: Sequence[int], reading: Reading) -> tuple[
 
 
 def _never_filled(table: Table, columns: Sequence[int]) -> Mask:
-    """The rows of a form that have their running number or region, but no date and no count."""
+    """Return a mask of a form's unused rows, which may have a label but have no date or count."""
     blank = table.codes[:, columns[-1]] == 0
     if blank.any():
         labels = label_columns(table, table.columns)
@@ -206,7 +210,7 @@ def _joined(parts: tuple[str, ...], by_month: bool) -> str:
 
 
 def _bare_header_dates(table: Table, reading: Reading) -> list[int]:
-    """Serials or week numbers in the header, told from ids by their even steps."""
+    """Return the columns headed by date serials or week numbers, told from ids by even steps."""
     weekly = table.title in vocabulary.WEEK or reading.kind == "weekly" or bool(reading.weeks)
     columns = [c for c in table.columns if spell_bare(table.header[c], weekly=weekly)]
     numbers = [int(table.header[c]) for c in columns if table.header[c].isdecimal()]
@@ -215,6 +219,8 @@ def _bare_header_dates(table: Table, reading: Reading) -> list[int]:
 
 
 def _across(table: Table, dated: list[int], reading: Reading) -> Timeline:
+    """Read dates that run along the header."""
+
     # A mistyped date must be refused, not passed over as if it named some other column.
     def is_mistyped(column: int) -> bool:
         name = table.header[column]

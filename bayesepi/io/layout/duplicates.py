@@ -17,7 +17,10 @@ from bayesepi.io.layout.table import Indices, Mask, Table
 
 
 class Entries(NamedTuple):
-    """The numbers of a table, as (row, value column), and the slot that each belongs in."""
+    """The numbers of a table, as (row, value column).
+
+    `slots` gives each number's position in the flattened result, such as (day, age, region).
+    """
 
     columns: Sequence[int]
     values: Floats
@@ -27,15 +30,15 @@ class Entries(NamedTuple):
 
 class Combined(NamedTuple):
     values: Floats
-    """By slot. Blanks and absent rows add nothing; a mark of no report makes the sum NaN."""
+    """The sum in each slot. Blanks and absent rows add nothing; a mark such as NA makes it NaN."""
     gaps: Mask
-    """Where there was no row, or a blank one."""
+    """Whether each slot had no row, or a blank one."""
     parts: Indices
-    """How many rows were summed."""
+    """The number of rows that were summed in each slot."""
 
 
 def group_columns(table: Table, used: Collection[int | None], region: int | None) -> list[int]:
-    """The columns that split a region's count into parts: age, sex and smaller places."""
+    """Return the columns that split a region's count into parts: age, sex and smaller places."""
     free = [column for column in table.columns if column not in used]
     groups = [column for column in free if is_group(table.header[column])]
     if region is not None:
@@ -58,7 +61,7 @@ def combine(
     duplicates: Duplicates | None,
     remedy: str,
 ) -> Combined:
-    """Put the entries in `size` slots. `remedy` says what to do about repeats."""
+    """Sum the entries into `size` slots. `remedy` is the advice to give if rows are duplicates."""
     slots, blank = entries.slots.ravel(), entries.blank.ravel()
     values = np.where(blank, 0, entries.values.ravel())
     if np.bincount(slots).max() > 1:
@@ -87,7 +90,7 @@ def combine(
 def without_subtotals(
     table: Table, groups: Sequence[int], rows: Indices, slots: Indices, values: Floats
 ) -> Mask:
-    """Where a group's own total is given it stands for its parts, so that none counts twice."""
+    """Return a mask of the entries to keep: a total replaces its parts, so none counts twice."""
     keep = np.ones(len(slots), bool)
     for column in groups:
         total = total_rows(table, column)[rows]
@@ -106,7 +109,7 @@ def without_subtotals(
 
 
 def _unnamed_total(labels: Indices, slots: Indices, values: Floats) -> Mask:
-    """The group, such as sex 0, that equals the others' sum in slot after slot."""
+    """Return a mask of the group, such as sex 0, that about equals the others' sum in each slot."""
     sums = np.bincount(labels, values)
     largest = labels == sums.argmax()
     excess = np.bincount(slots, np.where(largest, values, -values))

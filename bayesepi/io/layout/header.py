@@ -30,6 +30,7 @@ _COLUMN_NAMES = (
 
 
 def read_table(source: Source, role: str, reading: Reading) -> Table:
+    """Read a source as a table: find its header, drop rows of text, and apply --where."""
     grid = read_grid(source, role, sheet=reading.sheet, encoding=reading.encoding)
     filled = np.flatnonzero(grid.codes.any(axis=1))
     if not len(filled):
@@ -67,20 +68,23 @@ def read_table(source: Source, role: str, reading: Reading) -> Table:
 
 
 def _part(cells: NDArray, rows: Indices, columns: Indices) -> NDArray:
-    """With no copy, unless rows or columns are left out in between."""
+    """Return these rows and columns, as a view if the rows are contiguous and no column is cut."""
     cells = cells[rows[0] : rows[-1] + 1] if np.ptp(rows) + 1 == len(rows) else cells[rows]
     return cells if len(columns) == cells.shape[1] else cells[:, columns]
 
 
 def _header(grid: Grid, row: int) -> NDArray[np.int32]:
-    """A header of two rows leaves a name in the upper one where the lower one is blank."""
+    """Return a header row's codes, with blanks filled from the row above (a two-row header)."""
     above = grid.codes[max(row - 1, 0)]
     inherits = (grid.codes[row] == 0) & (np.count_nonzero(above) > 1)
     return np.where(inherits, above, grid.codes[row])
 
 
 def _above(grid: Grid, top: int, used: Indices) -> tuple[str, ...]:
-    """A heading above the header holds until the next, as when its cells are merged."""
+    """Return each column's heading in an upper header row, if that tells repeated names apart.
+
+    An upper heading extends to the right until the next, as when its cells are merged.
+    """
     header = _header(grid, top)[used]
     if len(set(header[header > 0])) == np.count_nonzero(header):
         return ()
@@ -98,7 +102,8 @@ def _header_row(grid: Grid, sorts: Sorts, filled: Indices) -> int:
     for row in below[:-1]:
         if not is_wordy(sorts[grid.codes[row]]).all():
             break
-        # Measures or repeated words below gaps or repeats are part of the header, and no units.
+        # Below blank or repeated headings, measures or repeated words are a second header row, not
+        # units.
         upper, lower = grid.codes[np.ix_([top, row], grid.codes[row] > 0)]
         if len(set(upper[upper > 0])) < len(upper) and len(names := set(grid.texts[lower])) > 1:
             used = np.flatnonzero(grid.codes[top] | grid.codes[row])
@@ -108,7 +113,7 @@ def _header_row(grid: Grid, sorts: Sorts, filled: Indices) -> int:
 
 
 def _likeliest_row(grid: Grid, sorts: Sorts, filled: Indices) -> int:
-    """The first row as wide as the table that names a known column, or else looks most like it."""
+    """Return the likeliest header: the first full-width row that names a known column, if any."""
     filled = filled[:_REMARKS_WITHIN]
     codes = grid.codes[: filled[-1] + 1]
     widths = np.count_nonzero(codes, axis=1)
@@ -143,16 +148,16 @@ def _likeliest_row(grid: Grid, sorts: Sorts, filled: Indices) -> int:
 
 
 def _lists_dates(grid: Grid, sorts: Sorts, filled: Indices) -> bool:
-    """The barest line list is one column of dates."""
+    """Return whether a single column is a heading above dates, which is the barest line list."""
     cells = sorts[grid.codes[filled[:_NUMBERS_WITHIN]].max(axis=1)]
     return bool(cells[0] == Sort.WORD and 2 * (cells == Sort.DATE).sum() > len(cells))
 
 
 def _asides(table: Table) -> Mask:
-    """Units, subheadings and footnotes: rows of words, none of which is a label in the data."""
+    """Return a mask of units, subheadings and footnotes: rows of words that label no data."""
     sample = is_wordy(table.sorts[table.sample().codes]).mean(axis=0)
     suspects = np.arange(len(table))
-    # Ids and names are slow to sort, so they come last, for the few rows that are still in doubt.
+    # Ids and names are slow to classify, so they come last, for the few rows still in doubt.
     for columns in (np.flatnonzero(sample <= 0.5), np.flatnonzero(sample > 0.5)):
         for column in sorted(columns, key=sample.__getitem__):
             suspects = suspects[is_wordy(table.sorts[table.codes[suspects, column]])]
@@ -166,7 +171,7 @@ def _asides(table: Table) -> Mask:
 
 
 def _strangers(table: Table, suspects: Indices) -> Indices:
-    """Those of the rows that have a single cell, or no label that the other rows have."""
+    """Return the suspect rows that have a single cell, or share no text with the other rows."""
     if not len(suspects):
         return suspects
     in_data = np.zeros(len(table.texts), bool)
@@ -188,14 +193,14 @@ def _remarks(table: Table) -> Mask:
     if found.any():
         sorts = table.sorts[ends.codes]
         found &= ((sorts == Sort.NUMBER).sum(axis=1) <= 1) & (sorts[:, 0] == Sort.WORD)
-        if table.header[0] in vocabulary.CASE_ID:  # It may be written #12, or marked with a star.
+        if table.header[0] in vocabulary.CASE_ID:  # An id may be written #12, or starred.
             found &= ~(sorts == Sort.DATE).any(axis=1)
         remarks[rows] = found & (~is_wordy(sorts).all(axis=1) & ~found).any()
     return remarks
 
 
 def _check_fields(table: Table, grid: Grid, top: int, body: Indices) -> None:
-    """A separator inside a value shifts all that follows it into the wrong columns."""
+    """Refuse rows with more fields than the header, as a stray separator shifts later columns."""
     assert grid.fields is not None
     named = int(np.flatnonzero(_header(grid, top)).max()) + 1
     fields = grid.fields[body]
@@ -213,7 +218,7 @@ def _check_fields(table: Table, grid: Grid, top: int, body: Indices) -> None:
 
 
 def _filtered(table: Table, conditions: Sequence[str]) -> Table:
-    """Rows that meet the conditions on every column; several on one column are alternatives."""
+    """Return the rows that meet the --where conditions. Several on one column are alternatives."""
     wanted: dict[int, Mask] = {}
     for condition in conditions:
         name, _, value = condition.partition("=")

@@ -37,7 +37,7 @@ from bayesepi.io.layout.table import Indices, Mask, Table
 
 INDEX = "mobility index"
 _LONGEST_COUNT = 10
-"""In digits."""
+"""The most digits that a count can have. Longer numbers are taken for ids."""
 REPEATS = (
     "Add them up with --duplicates sum, keep the later with --duplicates last, or tell them apart "
     "with --region-column or --where COLUMN=VALUE. If each row is one case, use --kind linelist."
@@ -46,7 +46,7 @@ REPEATS = (
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """Arrays are (day, age, region). See `Combined` for their meaning."""
+    """A file's numbers as (day, age, region) arrays. `Combined` explains values, gaps and parts."""
 
     table: Table
     timeline: Timeline
@@ -68,17 +68,18 @@ class Panel:
 
     @property
     def published(self) -> Floats:
+        """The values, with NaN where the file has no row or a blank."""
         return np.where(self.gaps, np.nan, self.values)
 
     def blank(self, days: Days) -> "Panel":
-        """The same ages and places on these days, with no numbers."""
+        """Return a panel of the same ages and places on these days, with no numbers."""
         shape = (len(days), len(self.ages), len(self.places))
         gaps, parts = np.ones(shape, bool), np.zeros(shape, np.intp)
         return replace(self, days=days, values=np.zeros(shape), gaps=gaps, parts=parts)
 
 
 def read_panel(source: Source, role: str, reading: Reading, *, expected: Expected) -> Panel:
-    """Read a dated table. A column named like `role` is taken for the values if there are several.
+    """Read a dated table. Of several numeric columns, the one named like `role` gives the values.
 
     Only counts are summed over groups.
     """
@@ -86,7 +87,7 @@ def read_panel(source: Source, role: str, reading: Reading, *, expected: Expecte
 
 
 def read_series(path: Source, **options: Any) -> pd.DataFrame:
-    """The values by date (ascending) and region (labelled as in the file, totals included).
+    """Return the values by date (ascending) and region (labelled as in the file, with totals).
 
     Only the file's own dates have a row, and a blank is NaN. `options` are fields of `Reading`.
     """
@@ -99,6 +100,7 @@ def read_series(path: Source, **options: Any) -> pd.DataFrame:
 
 
 def panel_of(table: Table, role: str, reading: Reading, expected: Expected) -> Panel:
+    """Return the table's numbers by day, age and region, with counts summed over groups."""
     panel, entries, groups = lay_out(table, role, reading, expected)
     combined = combine(
         panel.table,
@@ -115,7 +117,7 @@ def panel_of(table: Table, role: str, reading: Reading, expected: Expected) -> P
 def lay_out(
     table: Table, role: str, reading: Reading, expected: Expected
 ) -> tuple[Panel, Entries, list[int]]:
-    """A blank panel, the numbers with their slots in it, and the columns of groups to sum over."""
+    """Return a blank panel, the numbers with their slots in it, and the columns to sum over."""
     age = None if reading.age_column is None else table.find(reading.age_column)
     if age is not None:
         table = aged_rows(table, age)
@@ -167,7 +169,7 @@ def lay_out(
 def _layout(
     table: Table, timeline: Timeline, age: int | None, role: str, reading: Reading
 ) -> tuple[int | None, list[int], bool]:
-    """The region column, the value columns, and whether each of those is a region."""
+    """Return the region column, the value columns, and whether each value column is a region."""
     free = [c for c in table.columns if c not in timeline.columns and c != age]
     if timeline.across:
         free = [c for c in free if table.header[c] not in vocabulary.POPULATION]
@@ -240,7 +242,7 @@ def _region_column(table: Table, free: list[int], days: Days, repeats: bool) -> 
 
 
 def _holds_ids(table: Table, column: int, days: Days) -> bool:
-    """Long numbers that come again on other dates, but never on the same one, are no counts."""
+    """Return whether a column holds ids: very long numbers, or ones that recur once per date."""
     name, texts = table.header[column], table.distinct(column)[1]
     if name in vocabulary.MEASURE or name in vocabulary.POPULATION or is_helper(name):
         return False
@@ -262,7 +264,7 @@ def _holds_bare_dates(table: Table, column: int) -> bool:
 
 
 def _numeric(table: Table, free: list[int], region: int | None, repeats: bool) -> list[int]:
-    """The columns that may hold values."""
+    """Return the columns that may hold values."""
     labels = [] if region is None else [region, *label_columns(table, free)]
     numeric = [
         column
@@ -278,7 +280,7 @@ def _numeric(table: Table, free: list[int], region: int | None, repeats: bool) -
 
 
 def _value_column(table: Table, numeric: list[int], role: str, reading: Reading) -> list[int]:
-    """The one column of values."""
+    """Return the one column of values, as a list. Raise an error if there is no clear choice."""
     numeric = [column for column in numeric if table.holds(column) != Sort.BLANK]
     if len(chosen := numeric if len(numeric) < 2 else _named_for(table, numeric, role)) == 1:
         return chosen
@@ -296,13 +298,13 @@ def _value_column(table: Table, numeric: list[int], role: str, reading: Reading)
 
 
 def _named_for(table: Table, numeric: list[int], role: str) -> list[int]:
-    """The columns whose names say that they hold the cases, or whatever `role` is."""
+    """Return the columns whose names say that they hold the cases, or whatever `role` is."""
     alike = [c for c in numeric if plain(role) in plain(table.header[c])]
     if role == "cases":
         alike = table.called(vocabulary.CASES, numeric)
     if not alike:
         measures = table.called(vocabulary.MEASURE, numeric)
-        # Hubs publish a rate beside the count.
+        # Forecast hubs publish a rate beside the count.
         measures = [c for c in measures if table.header[c] not in vocabulary.NOT_A_COUNT]
         counts = table.called(vocabulary.COUNT, measures) if len(measures) == 1 else []
         return counts or table.called(vocabulary.OBSERVED, numeric)

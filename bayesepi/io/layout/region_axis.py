@@ -1,4 +1,4 @@
-"""Which column of a table holds the regions, and all that the table calls each of them."""
+"""Finding a table's column of regions, and all the labels that the table has for each region."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,9 +18,11 @@ WHOLE_AREA = "all"
 
 @dataclass(frozen=True)
 class Places:
+    """The regions of one file, each with all its labels."""
+
     labels: tuple[Labels, ...]
     names: tuple[str, ...]
-    """Blank where the table gives none."""
+    """The display name of each region, or "" where the table gives none."""
 
     @classmethod
     def called(cls, ids: Sequence[str]) -> Self:
@@ -35,9 +37,10 @@ class Places:
 
 
 def merge_spellings(texts: Sequence[str], origin: str | None) -> tuple[Indices, list[str]]:
-    """Each text's region, and the regions' ids: the first spelling that has all leading zeros.
+    """Return each text's region as a position, and the ids, each in its longest spelling.
 
-    Without an `origin` to blame there is no limit, as for small areas that are yet to be summed.
+    The limit on regions is checked only if an `origin` is given for its message. Small areas that
+    are yet to be summed may exceed it.
     """
     positions, keys = pd.factorize(np.array([key(text) for text in texts], object))
     if origin is not None:
@@ -49,6 +52,7 @@ def merge_spellings(texts: Sequence[str], origin: str | None) -> tuple[Indices, 
 
 
 def is_group(name: str) -> bool:
+    """Return whether a heading names a breakdown of the counts, such as age or sex."""
     return name in vocabulary.AGE or name in vocabulary.GROUP
 
 
@@ -59,7 +63,7 @@ def is_helper(name: str) -> bool:
 
 
 def whole_numbers(table: Table, column: int) -> Indices | None:
-    """Those of the column's cells that are plainly whole numbers, if nearly all are."""
+    """Return the column's whole numbers, or None unless at least 80% of its cells are such."""
     positions, texts = table.distinct(column)
     digits = map(plain_digits, texts)
     numbers = np.array(
@@ -70,7 +74,7 @@ def whole_numbers(table: Table, column: int) -> Indices | None:
 
 
 def numbers_rows(table: Table, column: int) -> bool:
-    """Whether a column only numbers the rows, as the X does that R makes of row names."""
+    """Return whether a column only numbers the rows, like the X that R makes of row names."""
     name = table.header[column]
     named = name in vocabulary.ROW_NUMBER
     if not named and (column > 0 or name in vocabulary.MEASURE or name in vocabulary.REGION):
@@ -89,25 +93,25 @@ def numbers_rows(table: Table, column: int) -> bool:
 
 
 def amount_columns(table: Table) -> list[int]:
-    """The columns of numbers, other than groups, coordinates and parts of the date."""
+    """Return the numeric columns, other than groups, coordinates and parts of the date."""
     others = [c for c, name in enumerate(table.header) if not (is_helper(name) or is_group(name))]
     return [column for column in others if table.holds(column) == Sort.NUMBER]
 
 
 def label_columns(table: Table, among: Sequence[int]) -> list[int]:
-    """The columns whose names say that they hold ids or names."""
+    """Return the columns whose headings say that they hold ids or names."""
     named = {*table.called(vocabulary.REGION, among), *table.called(vocabulary.LABEL, among)}
     return [column for column in sorted(named) if table.codes[:, column].any()]
 
 
 def unnamed_label_columns(table: Table, among: Sequence[int]) -> list[int]:
-    """The columns that may hold regions though their names do not say so."""
+    """Return the columns of text that may hold regions, though their headings do not say so."""
     worded = [column for column in among if table.holds(column) == Sort.WORD]
     return [column for column in worded if not is_group(table.header[column])]
 
 
 def finest(table: Table, candidates: Sequence[int]) -> int | None:
-    """The column that tells most regions apart; of equals, the one of ids."""
+    """Return the column that tells most regions apart, preferring one without blanks, then ids."""
 
     def merit(column: int) -> tuple[bool, int, bool, bool, float]:
         name, texts = table.header[column], table.distinct(column)[1]
@@ -119,7 +123,7 @@ def finest(table: Table, candidates: Sequence[int]) -> int | None:
 
 
 def row_regions(table: Table, among: Sequence[int], given: str | None) -> int | None:
-    """The column of regions in a table that has no dates down its side."""
+    """Return the column of regions in a table that has no column of dates, or None."""
     if given is not None:
         return table.find(given)
     others = [c for c in among if not is_group(table.header[c]) and table.codes[:, c].any()]
@@ -129,7 +133,7 @@ def row_regions(table: Table, among: Sequence[int], given: str | None) -> int | 
 
 
 def read_places(table: Table, column: int | None) -> tuple[Indices, Places]:
-    """Each row's region, and the regions."""
+    """Return each row's region as a position, and the regions with their labels."""
     if column is None:
         return np.zeros(len(table), np.intp), Places.called([WHOLE_AREA])
     reason = "stands where the region should be. Fill it in, or choose another --region-column"
@@ -145,7 +149,7 @@ def read_places(table: Table, column: int | None) -> tuple[Indices, Places]:
         own = table.texts[codes[first_rows]]
         is_name = heading in vocabulary.NAME and 2 * len(set(own)) > len(ids)
         one_each = len(set(own)) == len(ids) > 1 and heading not in vocabulary.STATE
-        # A name may change its spelling now and then, unlike a subdivision's.
+        # A name matches its id in nearly every row, unlike a column of subdivisions.
         if (is_name or one_each) and (codes == codes[first_rows][regions]).mean() > 0.9:
             synonyms.append(own)
             worded = table.holds(other) == Sort.WORD and heading not in vocabulary.ID

@@ -1,4 +1,4 @@
-"""What sort of thing each cell is: a number, a date, a word or nothing."""
+"""Classifying each cell as a number, a date, a word, a missing-value mark or a blank."""
 
 import re
 from enum import IntEnum
@@ -12,13 +12,15 @@ from bayesepi.io.cells.date_cell import spell
 from bayesepi.io.cells.numbers import BLANKS, is_no_report, is_number
 from bayesepi.io.formats.cell_texts import Texts
 
-# Such as (12) or 12*: sorted with the numbers, so that their column is refused and not passed over.
+# Such as (12) or 12*. These count as numbers, so that their column is refused, not ignored.
 _MARRED_NUMBER = re.compile(r"[(\[~≈]?[-−]?\d[\d., ]*[-)\]*†]*")
 _MANY = 500
 _DIGITS_ALIKE = np.frombuffer(bytes.maketrans(b"0123456789", b"1" * 10), np.uint8)
 
 
 class Sort(IntEnum):
+    """The type of a cell's content. `NO_REPORT` is a mark such as NA or <5."""
+
     BLANK = 0
     NO_REPORT = 1
     NUMBER = 2
@@ -27,7 +29,7 @@ class Sort(IntEnum):
 
 
 class Sorts:
-    """Indexed like the texts. Each is sorted when first asked for, as most ids never are."""
+    """The `Sort` of each text, indexed by code. It is found lazily, as most ids never need it."""
 
     def __init__(self, texts: Texts) -> None:
         self._texts = texts
@@ -45,11 +47,12 @@ class Sorts:
 
 
 def is_wordy(sorts: NDArray[np.int8]) -> NDArray[np.bool_]:
+    """Return a mask of the cells that are words or blank."""
     return (sorts == Sort.WORD) | (sorts == Sort.BLANK)
 
 
 def _shapes(texts: NDArray[np.object_]) -> tuple[NDArray[np.int32], NDArray[np.object_]]:
-    """Texts that differ only in their digits are of one sort."""
+    """Return each text's position among the distinct patterns with all digits 1, and those."""
     _, offsets, letters = pa.array(texts, pa.large_string()).buffers()
     alike = pa.py_buffer(_DIGITS_ALIKE[np.frombuffer(letters, np.uint8)])
     shapes = pa.LargeStringArray.from_buffers(len(texts), offsets, alike).dictionary_encode()

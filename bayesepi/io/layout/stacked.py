@@ -1,6 +1,6 @@
-"""Tables whose header is itself data, turned into long ones.
+"""Reshaping tables whose header holds data into long form.
 
-That is a header of two rows, such as regions above measures, and a table of years by months.
+These have a header of two rows, such as regions above measures, or are tables of years by months.
 """
 
 from collections.abc import Sequence
@@ -19,6 +19,7 @@ from bayesepi.io.layout.table import Table
 
 
 def unstacked(table: Table, reading: Reading) -> Table:
+    """Return the table in long form if its header holds data, and otherwise unchanged."""
     if table.above:
         return _of_two_rows(table, reading)
     if Sort.DATE in map(table.holds, table.columns[:20]):
@@ -76,7 +77,11 @@ def _long(
     labels: Sequence[str],
     names: Sequence[str] | None = None,
 ) -> Table:
-    """A row for each row and label, and for these columns one of labels and one for each name."""
+    """Melt `columns` into long form: one row for each original row and distinct label.
+
+    `labels` and `names` have an entry for each of `columns`. The labels go in a new column called
+    `heading`, and each distinct name (by default "count") becomes a column of values.
+    """
     label_of, distinct = pd.factorize(np.array(labels, object))
     name_of, measures = pd.factorize(np.array(names or ["count"] * len(columns), object))
     codes = table.codes if table.copies is None else np.where(table.copies, 0, table.codes)

@@ -1,4 +1,4 @@
-"""Rows of cells under a header, with the means to say where one is at fault."""
+"""Rows of cells under a header, with helpers for errors that name the line and column."""
 
 from collections.abc import Container, Iterator, Sequence
 from contextlib import contextmanager
@@ -28,11 +28,13 @@ _EXACT_ROWS, _SAMPLE_ROWS = 20_000, 2000
 
 @dataclass(frozen=True, eq=False)
 class Table:
+    """The data rows of a `Grid` under their header. Copies share one list of `notes`."""
+
     origin: str
     name: str
     header: tuple[str, ...]
     codes: NDArray[np.int32]
-    """(row, column): positions in `texts` and `sorts`."""
+    """(row, column): each cell's position in `texts` and `sorts`."""
     texts: Texts
     sorts: Sorts
     lines: NDArray[np.int64]
@@ -48,7 +50,7 @@ class Table:
     bound: Bound | None = None
     """Which end of its interval `numbers` gives for a suppressed count. By default it gives NaN."""
     suppression_limits: set[float] = field(default_factory=set)
-    """The largest count that each mark of suppression allows, of those that `numbers` has met."""
+    """The upper bound of each suppression mark, such as 4 for "<5", that `numbers` has met."""
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -58,21 +60,21 @@ class Table:
         return range(len(self.header))
 
     def note(self, sentence: str, **options: Any) -> None:
-        """`options` are those that would give this reading, or that were followed."""
+        """Record how the file was read. `options` are those that make this reading explicit."""
         if sentence or options:
             self.notes.append(Note.on(self.name, sentence, **options))
 
     def warn(self, sentence: str, **options: Any) -> None:
-        """For a reading that is not the only one, and so must reach the verdict."""
+        """Record a note on an ambiguous reading, as a warning that a fit will repeat."""
         self.note(sentence, warns=True, **options)
 
     def adopt(self, notes: Sequence[Note]) -> None:
-        """A parser's notes, which name no file."""
+        """Record a parser's notes, which name no file, under this table's name."""
         for note in notes:
             self.note(note.sentence, warns=note.warns, **note.options)
 
     def option(self, column: int | None) -> str | None:
-        """The name by which an option can mean this column, if there is one."""
+        """Return the heading by which an option can name this column; None if blank or repeated."""
         name = "" if column is None else self.header[column]
         return name if name and self.header.count(name) == 1 else None
 
@@ -97,7 +99,7 @@ class Table:
         return listing([repr(self.header[column]) for column in columns])
 
     def find(self, name: str) -> int:
-        """The column that the user named, in any letter case."""
+        """Return the position of the column that the user named, in any letter case."""
         for spelling in (str, str.casefold, plain):
             found = [c for c in self.columns if spelling(self.header[c]) == spelling(name.strip())]
             if len(found) > 1:
@@ -107,29 +109,31 @@ class Table:
         raise self.error(str(unknown("column", name, [name for name in self.header if name])))
 
     def called(self, words: Words, among: Sequence[int] | None = None) -> list[int]:
+        """Return the columns whose headings match `words`."""
         return [c for c in (self.columns if among is None else among) if self.header[c] in words]
 
     def cells(self, column: int) -> NDArray[np.object_]:
         return self.texts[self.codes[:, column]]
 
     def distinct(self, column: int) -> tuple[Indices, list[str]]:
-        """Each row's position among the column's distinct texts, and those texts in file order."""
+        """Return each row's position among the column's distinct texts, and those in file order."""
         positions, codes = pd.factorize(self.codes[:, column], size_hint=1000)
         return positions, list(self.texts[codes])
 
     def says(self, column: int, words: Container[str]) -> Mask:
+        """Return a mask of the rows whose cell in this column matches `words`."""
         positions, texts = self.distinct(column)
         return np.array([text in words for text in texts], bool)[positions]
 
     def sample(self) -> Self:
-        """All rows, or of very many some that are spread over the table."""
+        """Return the table, or a reproducible random sample of its rows if it is very long."""
         if len(self) <= _EXACT_ROWS:
             return self
         rows = np.random.default_rng(0).choice(len(self), _SAMPLE_ROWS, replace=False)
         return self.rows(np.sort(rows))
 
     def holds(self, column: int) -> Sort:
-        """What most of the column's cells are, leaving aside those that say nothing."""
+        """Return the commonest sort of the column's cells, ignoring blanks and marks like NA."""
         for table in (self.sample(), self):
             tally = np.bincount(self.sorts[table.codes[:, column]], minlength=len(Sort))
             if tally[Sort.NUMBER :].any():
@@ -137,12 +141,12 @@ class Table:
         return Sort.BLANK
 
     def empty(self, column: int) -> Mask:
-        """The rows whose cell is blank or a mark of no report."""
+        """Return a mask of the rows whose cell is blank or a missing-value mark such as NA."""
         return self.sorts[self.codes[:, column]] < Sort.NUMBER
 
     def rows(self, keep: Mask | Indices) -> Self:
         copies = None if self.copies is None else self.copies[keep]
-        # Column by column in memory, as that is how a long table is read.
+        # Keep column-major order, since a long table is read column by column.
         rows = np.flatnonzero(keep) if keep.dtype == bool else keep
         codes = (
             self.codes.T.take(rows, axis=1).T if self.codes.flags.f_contiguous else self.codes[rows]
@@ -159,10 +163,11 @@ class Table:
         )
 
     def hiding(self, column: int) -> Self:
+        """Return the table without this column."""
         return self.only([other for other in self.columns if other != column])
 
     def without(self, drop: Mask, what: str) -> Self:
-        """The table less these rows, with a note of them."""
+        """Return the table without the rows in `drop`, and note that `what` was left out."""
         if not drop.any():
             return self
         if drop.all():
@@ -171,6 +176,7 @@ class Table:
         return self.rows(~drop)
 
     def places(self, rows: Mask) -> str:
+        """Return where these rows are in the file, such as "lines 3, 8", for a message."""
         lines = self.lines[rows]
         more = f" and {len(lines) - 5:,} more" if len(lines) > 5 else ""
         return f"{self.line_word}{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:5]))}{more}"
@@ -178,7 +184,7 @@ class Table:
     def numbers(
         self, columns: Sequence[int], expected: Expected, decimal: Decimal | None
     ) -> tuple[Floats, Mask]:
-        """(row, column): the values, with NaN where there is none; and which cells are blank."""
+        """Return the values (NaN where there is none) and a mask of blanks, as (row, column)."""
         block = self.codes[:, list(columns)]
         if self.copies is not None:
             # A label merged over several rows belongs to each of them; a count does not.
@@ -201,7 +207,7 @@ class Table:
 
     @contextmanager
     def locating(self, positions: Indices, columns: Sequence[int]) -> Iterator[None]:
-        """Turn a parser's complaint about a distinct text into one about its first cell."""
+        """Turn a `CellError` about a distinct text into an `InputError` about its first cell."""
         try:
             yield
         except CellError as error:

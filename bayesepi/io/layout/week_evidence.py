@@ -1,4 +1,4 @@
-"""What a table's other columns and headings show of its weeks."""
+"""Inferring from other columns and headings how a table's weeks are dated and numbered."""
 
 from collections.abc import Sequence
 
@@ -18,7 +18,7 @@ _USUALLY = 0.9
 
 
 def days_in(table: Table, column: int, reading: Reading) -> Days | None:
-    """Each row's date, if the column has a day in every row."""
+    """Return each row's date, or None unless the column has a day in every row."""
     positions, texts = table.distinct(column)
     try:
         dates = parse_dates(texts, reading.for_other_files(), from_1904=table.from_1904)
@@ -28,6 +28,7 @@ def days_in(table: Table, column: int, reading: Reading) -> Days | None:
 
 
 def ends_the_week(starts: Days | None, ends: Days | None) -> bool:
+    """Return whether nearly all of `ends` are six days after their `starts`."""
     if starts is None or ends is None:
         return False
     return bool((ends - starts == _REST_OF_WEEK).mean() > _USUALLY)
@@ -49,7 +50,7 @@ def label_by_title(title: str) -> WeekLabel | None:
 
 
 def label_in_table(table: Table, column: int, days: Days, reading: Reading) -> WeekLabel | None:
-    """Which day of its week each date is, by a second date or a week's number beside it."""
+    """Return whether the dates begin or end their weeks, by other columns or headings; or None."""
     if is_period(table.cells(column)[0]):
         return "last"
     for other in _other_dates(table, [column], reading):
@@ -69,7 +70,7 @@ def label_in_table(table: Table, column: int, days: Days, reading: Reading) -> W
 
 
 def calendar_in_table(table: Table, columns: Sequence[int], reading: Reading) -> Weeks | None:
-    """That of the numbered weeks in the last of these columns, by what stands beside them."""
+    """Return whether the last of these columns has ISO or MMWR weeks, if the table shows it."""
     if named := named_calendar(table.header[columns[0]]):
         return named
     numbers = table.cells(columns[-1])
@@ -90,7 +91,7 @@ def _other_dates(table: Table, columns: Sequence[int], reading: Reading) -> list
 
 
 def _label_in(weeks: Weeks, days: Days, numbers: np.ndarray) -> WeekLabel | None:
-    """Whether the days begin or end the weeks of these numbers in this calendar, if either."""
+    """Return "first" or "last" if the days begin or end the weeks with these numbers, or None."""
     distinct, first_rows = np.unique(days, return_index=True)
     offsets = []
     for day, text in zip(distinct.tolist()[:200], numbers[first_rows], strict=False):
