@@ -19,19 +19,19 @@ from bayesepi.io.formats.geojson import FEATURE_ID, Collection, GeoSource, read_
 from bayesepi.io.inputs.regions import Regions
 
 _DETAIL = 1 / 500
-"""Of a region's size. No map shows more, and a saved run stays small."""
+"""The tolerance for simplifying an outline, as a share of √area. It keeps a saved run small."""
 
 
 class _Match(NamedTuple):
     field: str
     features: list[list[int]]
-    """Those of each chosen region."""
+    """The positions of the features that belong to each chosen region."""
     merit: tuple[float, int]
     inexact: str
 
 
 class _Labels(Directory):
-    """The labels of all properties together."""
+    """A directory of the values of all the features' properties together."""
 
     def possible(self, wanted: Sequence[Labels]) -> set[str]:
         """Return the labels that any rule of `match` could pair with one of these regions."""
@@ -43,7 +43,7 @@ class _Labels(Directory):
 def read_geography(
     source: GeoSource | None, regions: Regions, options: Sources
 ) -> tuple[Geography | None, list[Note]]:
-    """A region that has no outline keeps its coordinates."""
+    """Return the regions' shapes (or None) and notes. Coordinates replace a missing outline."""
     points, notes = _coordinates(regions)
     if source is None:
         known = shapely.is_geometry(points).any()
@@ -84,7 +84,7 @@ def read_geography(
 
 
 def _best_match(collection: Collection, regions: Regions) -> _Match:
-    """By the one property that finds the most regions, so that no stray number pairs any."""
+    """Match features to regions by the one property that finds most, so no stray number pairs."""
     fields: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
     for index, feature in enumerate(collection.features):
         for field, label in feature.labels.items():
@@ -154,7 +154,7 @@ def _is_projected(shapes: Any, origin: str) -> bool:
 
 
 def _coordinates(regions: Regions) -> tuple[Any, list[Note]]:
-    """A point or None for each region. A fit needs none, so faulty ones only get a note."""
+    """Return a point or None for each region, and notes. No fit needs them, so faults are notes."""
     points = np.full(len(regions.chosen), None)
     columns = {} if regions.population is None else regions.population.columns
     kinds = (vocabulary.LONGITUDE, vocabulary.LATITUDE)

@@ -18,14 +18,16 @@ _BY_EDITING = "or head the columns home, work and commuters"
 
 
 class End(NamedTuple):
+    """The columns that describe one end of a commute: the home or the workplace."""
+
     columns: list[int]
-    """Several if the id is split, the largest area first."""
+    """The columns that hold the place's id: several if it is split, the largest area first."""
     beside: list[int]
     """Other columns about the same end: its name, or the larger or smaller areas that it is in."""
 
 
 def with_full_headings(table: Table) -> Table:
-    """Both ends may have the same headings, below "Residence" and "Place of work"."""
+    """Merge a two-row header, so that headings repeated under "Residence" and "Work" differ."""
     if not table.above:
         return table
     header = [
@@ -36,7 +38,7 @@ def with_full_headings(table: Table) -> Table:
 
 
 def find_columns(table: Table, options: Sources) -> tuple[list[End], int]:
-    """The home and the workplace, and the column of counts."""
+    """Return the columns of the home and of the workplace, and the column of counts."""
     count = None if options.commuters_column is None else table.find(options.commuters_column)
     given = [_given(table, name) for name in (options.home_column, options.work_column)]
     free = [c for c in table.columns if c != count and (c or not _is_row_number(table))]
@@ -95,7 +97,7 @@ def _given(table: Table, name: str | None) -> list[int]:
 
 
 def _named(table: Table, free: list[int]) -> tuple[list[int], list[int]]:
-    """The columns whose headings speak of the home, and of the workplace."""
+    """Return the columns whose headings refer to the home, and those for the workplace."""
     others = (vocabulary.MODE, vocabulary.COORDINATE, vocabulary.MARGIN)
     free = [c for c in free if not any(table.header[c] in words for words in others)]
     # "Commuting origin" is a place, and "workers at destination" is a count.
@@ -120,13 +122,13 @@ def _named(table: Table, free: list[int]) -> tuple[list[int], list[int]]:
 
 
 def _overlap(table: Table, one: int, other: int) -> float:
-    """The share of the shorter column of labels that the other has too."""
+    """Return the share of distinct labels that two columns have in common, of the smaller set."""
     first, second = ({key(text) for text in table.distinct(c)[1] if text} for c in (one, other))
     return len(first & second) / max(min(len(first), len(second)), 1)
 
 
 def _likeliest(table: Table, named: list[int]) -> list[int]:
-    """The column that tells most places apart, or the columns over which its id is split."""
+    """Return the column that tells most places apart, or the columns over which an id is split."""
     codes = [
         c for c in named if table.holds(c) == Sort.NUMBER and table.header[c] in vocabulary.PLACE
     ]
@@ -145,7 +147,7 @@ def _likeliest(table: Table, named: list[int]) -> list[int]:
 
 
 def _like(table: Table, known: int, among: list[int]) -> list[int]:
-    """The column that holds the same labels as the one end that is known."""
+    """Return the likely column of the other end, usually by its overlap with `known`, or []."""
     alike = [column for column in among if _overlap(table, known, column) > 0.5]
     words = [column for column in among if table.holds(column) == Sort.WORD]
     if len(among) == 2 and not alike:
@@ -216,7 +218,7 @@ def _count_column(table: Table, free: list[int], ends: list[End]) -> int:
 
 
 def _total_among(table: Table, numeric: list[int]) -> int | None:
-    """The column that is the sum of several others, and nowhere smaller than any."""
+    """Return the column that is a total of the others and nowhere smaller than any, or None."""
     if len(numeric) < 2:
         return None
     try:

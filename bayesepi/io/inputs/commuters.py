@@ -26,17 +26,19 @@ _WIDTHS = {("county", "fips"): 3, ("tract",): 6}
 
 @dataclass(frozen=True, eq=False)
 class Commuters:
+    """The flows of a commuting file, between all the places that it names."""
+
     table: Table
     places: Places
     flows: csr_array
-    """(home, work), with the diagonal as the file has it."""
+    """The number of commuters, as (home, work), with the diagonal as the file has it."""
     lists_every_region: bool
-    """A matrix does; a list leaves out a region that has no commuters."""
+    """True for a matrix. A list leaves out any region that has no commuters."""
     within: Mapping[str, list[str]] = field(default_factory=dict)
-    """By the heading of a column of larger areas, the one that each place lies in."""
+    """For each column of larger areas, by heading: the area that each place lies in."""
 
     def as_population(self) -> Population | None:
-        """The row sums, if the diagonal holds those who stay."""
+        """Return the row sums as populations, or None unless the diagonal holds those who stay."""
         stay, sizes = self.flows.diagonal(), self.flows.sum(axis=1)
         if not stay.any() or (stay[sizes > 0] == 0).any():
             return None
@@ -57,7 +59,7 @@ def read_commuters(source: Source, options: Sources) -> Commuters:
     (home, work), ids = _ends(table, [End([side], [])], columns)
     flows = _flows(table, home, work, len(ids), columns, [side], options)
     said = _rows_are(table, side, options)
-    # A DataFrame is laid out by a program, as `read_data` asks.
+    # A DataFrame is trusted to have homes as rows, which is what `read_data` documents.
     if said or isinstance(source, pd.DataFrame) or not (flows != flows.T).nnz:
         rows, tops = ("workplaces", "homes") if said == "work" else ("homes", "workplaces")
         table.note(
@@ -109,7 +111,7 @@ def _flows(
     options: Sources,
     beside: Sequence[int] = (),
 ) -> csr_array:
-    """Rows of one pair are summed if they differ in a group, or in a smaller place `beside` it."""
+    """Return the (home, work) matrix. A pair's rows are summed over groups and smaller places."""
     values, blank = table.numbers(columns, "people", options.decimal)
     table.refuse(values < 0, columns, "is negative. Give the number of commuters")
     values = np.nan_to_num(values)
@@ -133,7 +135,7 @@ def _flows(
 def _other_labels(
     table: Table, ends: list[End], home: Indices, work: Indices, places: int
 ) -> tuple[list[list[str]], dict[str, list[str]]]:
-    """For each place: its other names, and by their headings the larger areas that it lies in."""
+    """Return each place's other names, and the larger areas that it lies in, by their heading."""
     synonyms, within = [], {}
     place_of = np.concatenate([home.ravel(), work.ravel()])
     own = [end.columns * (len(end.columns) > 1) + end.beside for end in ends]
@@ -145,7 +147,8 @@ def _other_labels(
         if (by_place[place_of] != cells).any():
             continue
         labels = [texts[cell] for cell in by_place]
-        # Namesakes must stay apart, and so must the counties that are 001 in their states.
+        # Places that share a name must stay apart, as must counties that are each 001 in their
+        # state.
         innermost = len(ends[0].columns) > 1 and pair[0] == ends[0].columns[-1]
         if len(texts) == places or (not innermost and _names_the_same(table, ends[0], pair[0])):
             synonyms.append(labels)
@@ -155,7 +158,7 @@ def _other_labels(
 
 
 def _names_the_same(table: Table, end: End, column: int) -> bool:
-    """Whether a column is of the same kind of area as the id, by its heading or its variety."""
+    """Return whether a column names the same kind of area as the id, by heading or cardinality."""
     own, other = (
         {
             word
@@ -170,7 +173,7 @@ def _names_the_same(table: Table, end: End, column: int) -> bool:
 
 
 def _matrix_side(table: Table) -> int | None:
-    """The column whose labels are those of the header, if there is one."""
+    """Return a matrix's column of row labels, which repeat the header; None if it is no matrix."""
     headings = {key(name) for name in table.header if name}
 
     def shared(column: int) -> int:
@@ -196,7 +199,7 @@ def _is_destination(table: Table, column: int) -> bool:
 
 
 def _rows_are(table: Table, side: int, options: Sources) -> str | None:
-    """Whether the rows of a matrix are of "home" or of "work", if an option or the corner says."""
+    """Return "home" or "work" for a matrix's rows, if an option or its corner cell says which."""
     corner, said = table.header[side], set()
     for name, own, other in (("home_column", "home", "work"), ("work_column", "work", "home")):
         if (given := getattr(options, name)) is not None:
@@ -215,7 +218,11 @@ def _rows_are(table: Table, side: int, options: Sources) -> str | None:
 
 
 def _ends(table: Table, sides: list[End], tops: list[int]) -> tuple[list[Indices], list[str]]:
-    """The regions at both ends of each entry, from columns of labels and from headings."""
+    """Return each entry's home and workplace as positions among the ids, and the ids.
+
+    `sides` are columns of labels, and `tops` are the columns of a matrix, whose headings are
+    labels.
+    """
     texts: list[str] = []
     ends = []
     for columns, _ in sides:
@@ -235,7 +242,7 @@ def _ends(table: Table, sides: list[End], tops: list[int]) -> tuple[list[Indices
 
 
 def _joined(table: Table, columns: list[int], both: list[list[int]]) -> tuple[Indices, list[str]]:
-    """Each row's position among the ids. Their parts get back the zeros that they may have lost."""
+    """Return each row's position among the ids, and the ids, joined from zero-padded parts."""
     if len(columns) == 1:
         return table.distinct(columns[0])
     widths = [0]

@@ -14,7 +14,7 @@ from bayesepi.io.layout.header import read_table
 def read_contacts(
     source: Source, ages: tuple[str, ...], reading: Reading
 ) -> tuple[Floats, list[str]]:
-    """(age, age) in the order of `ages`, and notes."""
+    """Return the (age, age) contact matrix in the order of `ages`, and the notes on its file."""
     table = read_table(source, "contacts", reading)
     if ages == ALL_AGES:
         raise table.error("Contacts need cases by age group. Name their column with --age-column.")

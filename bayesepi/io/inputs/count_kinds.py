@@ -1,4 +1,4 @@
-"""What a file's numbers are, where the file itself leaves no doubt."""
+"""Inferring what a file's numbers are (daily, weekly, cumulative, ...), where there is no doubt."""
 
 import numpy as np
 import pandas as pd
@@ -33,7 +33,7 @@ _CHOICES = (
 
 
 def find_kind(panel: Panel, reading: Reading) -> Kind:
-    """For a line list, that of the counts which were made of it."""
+    """Return the kind of the numbers, given or inferred; for a line list, that of its counts."""
     given, unit = reading.kind, panel.timeline.unit
     if panel.counted:
         return "monthly" if unit == "month" else "weekly" if is_weekly(panel) else "daily"
@@ -86,7 +86,7 @@ def _evident_kind(panel: Panel, reading: Reading) -> Kind:
 
 
 def _period(panel: Panel, reading: Reading) -> Kind:
-    """Whether new counts would evidently be of months or of weeks."""
+    """Return "monthly", "weekly" or "daily": the period that new counts on these dates cover."""
     days, heading = panel.days, panel.timeline.heading
     on_ends = len(days) > 2 and (days == month_ends(days)).all() and reading.absent is None
     if panel.timeline.unit == "month" or (
@@ -99,7 +99,7 @@ def _period(panel: Panel, reading: Reading) -> Kind:
 
 
 def _ask_about_spacing(panel: Panel, absent: Absent | None) -> None:
-    """Counts whose dates are far apart need not be of single days."""
+    """Raise or warn if the dates are so far apart that the counts may not be of single days."""
     if (np.diff(panel.days) == DAY).all():
         return
     apart = np.diff(_days_without_totals(panel)).astype(int)
@@ -126,7 +126,7 @@ def _ask_about_spacing(panel: Panel, absent: Absent | None) -> None:
 
 
 def _days_without_totals(panel: Panel) -> Days:
-    """The dates of the file, except those that hold weekly totals or lie between them."""
+    """Return the file's dates, except those that hold weekly totals or lie between them."""
     rows = (panel.days - panel.days[0]).astype(int)
     counts = np.full((rows[-1] + 1, *panel.values.shape[1:]), np.nan)
     counts[rows] = panel.published

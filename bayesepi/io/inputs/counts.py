@@ -1,4 +1,4 @@
-"""Published numbers of any kind as new counts, each dated by the last day it covers."""
+"""Converting published numbers of any kind to new counts, each dated by the last day it covers."""
 
 import datetime as dt
 from typing import NamedTuple
@@ -26,15 +26,17 @@ _PER = 100_000
 
 
 class Counts(NamedTuple):
+    """A stream with its daily calendar, and what was decided in making it."""
+
     dates: pd.DatetimeIndex
     stream: Stream
     absent: Absent | None = None
-    """What the gaps were taken for, if that had to be settled."""
+    """How absent and blank counts were interpreted, if that had to be decided."""
     rolling: Floats | None = None
-    """All the 7-day sums, if they overlap so that the stream has only some."""
+    """All the 7-day sums, if they overlap. The stream keeps only those that do not."""
 
     def on(self, dates: pd.DatetimeIndex) -> Stream:
-        """The stream on another calendar."""
+        """Return the stream reindexed to these dates."""
         return self.stream.moved(self.dates, dates)
 
 
@@ -48,9 +50,9 @@ def to_counts(
     end: dt.date | None,
     seek_totals: bool = True,
 ) -> Counts:
-    """The stream of the panel's chosen regions. `population` is (age, chosen region).
+    """Return the chosen regions' counts on a daily calendar. `population` is (age, chosen region).
 
-    Without `seek_totals`, daily numbers are known to hold no weekly totals.
+    With `seek_totals`, daily numbers are searched for weekly totals among them.
     """
     if kind == "monthly":
         return _checked(panel, _monthly(by_month(panel), reading, regions))
@@ -104,7 +106,7 @@ def to_counts(
         monthly = panel.timeline.unit == "month" or once_a_month(days)
         unknown[rows if monthly else slice(lead, None, step)] = False
     if kind != "prevalence" and not by_week:
-        # A rolling sum cannot be zero on the six days after a case.
+        # A true rolling sum cannot be zero on the six days after a case, so such zeros are padding.
         padding = find_weekly_totals(np.where(gaps, np.nan, values), presumed=True).padding
         unknown = unknown | padding
     values = np.where(unknown, np.nan, values)[..., regions]
@@ -144,7 +146,7 @@ def _one_row_a_week(panel: Panel) -> Panel:
 
 
 def _without_standstills(panel: Panel, differences: Counts) -> Counts:
-    """Running totals may be written every day, but brought up to date only once a week."""
+    """Turn differences into weekly counts where a daily running total is updated only weekly."""
     totals = find_weekly_totals(differences.stream.values)
     if not (totals.padding & differences.stream.reported).any():
         return differences
@@ -160,14 +162,14 @@ def _partly_weekly(
     reading: Reading,
     regions: list[int],
 ) -> Counts:
-    """New counts of which some are weekly: from some day on, or on each region's own weekday."""
+    """Return counts of which some are weekly: from some day on, or on each region's own weekday."""
     weekly, absent = (totals.spans > 0) | totals.padding, reading.absent
     if (gaps & ~weekly)[..., regions].any():
         absent = find_absent(panel, np.where(weekly, np.nan, values), gaps & ~weekly, absent)
     stream = _new_counts(values[..., regions], gaps[..., regions], np.arange(len(dates)), absent)
     advice = "If each is of a single day, use --kind daily."
     counts = _with_totals(panel, Counts(dates, stream, absent), totals.of(regions), advice)
-    panel.table.note("", kind=None)  # No one kind says this.
+    panel.table.note("", kind=None)  # No single --kind describes this mixture.
     only_weekly = (weekly | gaps)[..., regions].all()
     if only_weekly and dated_by_first_day(panel, "weekly", reading, by_week=True):
         return counts._replace(dates=counts.dates + pd.Timedelta(days=WEEK - 1))
@@ -175,7 +177,7 @@ def _partly_weekly(
 
 
 def _with_totals(panel: Panel, counts: Counts, totals: WeeklyTotals, remark: str) -> Counts:
-    """On a calendar that starts early enough to hold all that the first total covers."""
+    """Apply the weekly totals, extending the calendar back to hold all that the first covers."""
     stream = totals.applied(counts.stream)
     days, _, regions = np.nonzero(stream.reported & (totals.spans > 0))
     if len(days):
@@ -199,13 +201,13 @@ def _checked(panel: Panel, counts: Counts) -> Counts:
 
 
 def _previous(known: Mask) -> Indices:
-    """For each row, the last earlier row that is known, or -1."""
+    """Return, for each row, the last earlier row that is known, or -1."""
     rows = np.where(known, np.arange(len(known))[:, None, None], -1)
     return np.concatenate([np.full_like(rows[:1], -1), np.maximum.accumulate(rows)[:-1]])
 
 
 def _differences(totals: Floats) -> Stream:
-    """The first total covers an unknown time, so it gives no count."""
+    """Return new counts from running totals. The first covers an unknown time, and is dropped."""
     previous = _previous(~np.isnan(totals))
     values = np.where(previous >= 0, totals - np.take_along_axis(totals, previous, axis=0), np.nan)
     spans = np.where(np.isnan(values), 1, np.arange(len(totals))[:, None, None] - previous)
@@ -213,7 +215,7 @@ def _differences(totals: Floats) -> Stream:
 
 
 def _new_counts(values: Floats, gaps: Mask, due: Indices, absent: Absent | None) -> Stream:
-    """Counts that are due on these days, of which the last ends the calendar."""
+    """Return the stream of reports due on the days `due`, with gaps treated as `absent` says."""
     counts, spans = np.full(values.shape, np.nan), np.ones(values.shape, np.int64)
     values, gaps = values[due], gaps[due]
     edges = np.concatenate([[-1], due])

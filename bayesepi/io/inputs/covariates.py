@@ -28,7 +28,7 @@ _SCALES: dict[IndexScale, tuple[float, float, str]] = {
 def read_mobility_index(
     source: Source, dates: pd.DatetimeIndex, regions: Regions, options: Sources
 ) -> tuple[Floats, list[str]]:
-    """(date, region), where 1 is travel as in the commuting matrix; and notes."""
+    """Return the (date, region) index, where 1 is travel as in the commuting matrix, and notes."""
     reading = options.for_other_files().model_copy(update={"value_column": options.index_column})
     panel = _read(source, INDEX, reading, regions)
     if options.index_column and not panel.timeline.across:
@@ -50,7 +50,7 @@ def read_mobility_index(
 def read_covariate(
     source: Source, name: str, dates: pd.DatetimeIndex, regions: Regions, options: Sources
 ) -> tuple[Floats, list[str]]:
-    """(date, region), and notes."""
+    """Return the covariate as (date, region), with gaps interpolated, and the notes on its file."""
     panel = _read(source, name, options.for_other_files(), regions)
     return _every_day(panel, dates, regions), panel.table.notes
 
@@ -68,7 +68,7 @@ def _read(source: Source, role: str, reading: Reading, regions: Regions) -> Pane
 def _one_level(
     table: Table, places: list[int], reading: Reading, regions: Regions
 ) -> tuple[Table, Reading]:
-    """Of a country, its states and their districts in one file: the rows that suit the regions.
+    """Keep the level that suits the regions, in a file that mixes a country, states and districts.
 
     A row leaves the columns of smaller places blank.
     """
@@ -79,7 +79,7 @@ def _one_level(
         levels.append([(area,) for area in regions.of_population(areas)])
 
     def matched(column: int) -> float:
-        """The share of the regions that it has, less a little if it is only by their state."""
+        """Return the share of regions that the column matches, discounted if only by state."""
         directory = Directory([(text,) for text in table.distinct(column)[1] if text])
         shares = []
         for level in levels:
@@ -115,7 +115,7 @@ def _evident_scale(panel: Panel) -> IndexScale:
 
 
 def _series_of(panel: Panel, regions: Regions) -> list[int]:
-    """The file's series for each region: its own, its state's, or the only one."""
+    """Return the position of each region's series: its own, its state's, or the only one."""
     found = regions.find(panel.places)[1]
     if all(found[region] is not None for region in regions.chosen):
         return regions.in_panel(panel)

@@ -6,7 +6,7 @@ from bayesepi.io.layout.header import read_table
 
 
 def read_distribution(source: Source) -> dict[int, float]:
-    """The probability of each day, from two columns: the day, and then its probability."""
+    """Return the probability of each day, read from two columns: the day, then its probability."""
     table = read_table(source, "generation time", Reading())
     if len(table.columns) != 2:
         raise table.error(

@@ -18,12 +18,12 @@ _SMALL = 3
 
 
 def omits_zeros(values: Floats) -> bool:
-    """Counts that are so often 1 would sometimes be 0, if zeros were written."""
+    """Return whether zeros seem to be left out: counts that are so often 1 would sometimes be 0."""
     return not (values == 0).any() and (values == 1).sum() >= 10
 
 
 def find_absent(panel: Panel, values: Floats, gaps: Mask, given: Absent | None) -> Absent:
-    """What the gaps mean, in new counts laid out with one row for every day, week or month."""
+    """Return what the gaps mean. `values` are new counts, with a row per day, week or month."""
     values = np.where(gaps, np.nan, values)
     absent = given or _evident_absent(panel, values, gaps)
     found = f"{gaps.sum():,} absent or blank counts were taken as {_MEANINGS[absent]}"

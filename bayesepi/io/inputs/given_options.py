@@ -1,4 +1,4 @@
-"""Options against what was done: those that had no effect, and those that would do it again."""
+"""Reporting on the reading options: which had no effect, and which would repeat this reading."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -8,7 +8,7 @@ from bayesepi.io.core.sources import Reading, Sources
 
 _SPELLING = ("date_order", "decimal", "encoding")
 _LAYOUT = set(Reading.model_fields) - set(_SPELLING)
-# The file could only be read in one way, so these are merely not needed.
+# These options are harmless when unused, since the file could only be read in one way.
 _NEEDLESS = {
     "absent": "no count is absent or blank, or the kind of the numbers settles what that means",
     "date_order": "no date could be read in two orders",
@@ -17,7 +17,7 @@ _NEEDLESS = {
     "encoding": "the files are in Unicode",
     "year": "the dates have their years",
 }
-# These show that the user takes the file for something else than it was read as.
+# When these are unused, the user expects a different file from the one read, so they warn.
 _AT_ODDS = {
     "commuters_column": "no list of commuters was read",
     "home_column": "no commuters were read",
@@ -36,7 +36,10 @@ _AT_ODDS = {
 def unused_notes(
     given: Mapping[str, Any], own: Iterable[str], file: str, others: Iterable[str] = ()
 ) -> Iterator[Note]:
-    """By the notes on the file of counts that the options describe, and on the other files."""
+    """Yield a note for each given option that had no effect.
+
+    `own` are the notes on the file of counts that the options describe, and `others` are the rest.
+    """
     followed = settled_by(own).keys() | (settled_by(others).keys() - _LAYOUT)
     for name, reason in (_NEEDLESS | _AT_ODDS).items():
         if given.get(name) is not None and name not in followed:
@@ -47,7 +50,7 @@ def unused_notes(
 def settled_options(
     given: Sources, cases: Sequence[str], others: Sequence[str], streams: Mapping[str, list[str]]
 ) -> dict[str, Any]:
-    """The given options and all that were worked out, from the notes on each file."""
+    """Return the given options together with those that were inferred, from each file's notes."""
     found = {name: value for name, value in settled_by(others).items() if name not in _LAYOUT}
     found |= settled_by(cases)
     for name in _SPELLING:

@@ -16,14 +16,14 @@ _FORECAST = pd.Timedelta(days=14)
 
 
 def public_holidays(codes: Sequence[str], calendar: pd.DatetimeIndex) -> NDArray[np.bool_]:
-    """(date, region): whether the day is a public holiday under each region's code."""
+    """Return (date, region): whether the day is a public holiday under each region's code."""
     years = sorted(set(calendar.year))
     by_code = {code: calendar.isin(pd.to_datetime([*_of(code, years)])) for code in set(codes)}
     return np.stack([by_code[code] for code in codes], axis=1)
 
 
 def holiday_codes(given: str, regions: Regions) -> tuple[tuple[str, ...], str]:
-    """Each region's code and a note, from one code or from a column of the population file."""
+    """Return each region's code, and a note. `given` is a code or a population file's column."""
     population = regions.population
     columns = {} if population is None else population.columns
     cells = {name.casefold(): cells for name, cells in columns.items()}.get(given.casefold())
@@ -92,7 +92,7 @@ def _on_regional_holidays(
 
 
 def _checked(text: str) -> str:
-    """The code as the package spells it."""
+    """Return the code as the `holidays` package spells it. Raise `InputError` if unknown."""
     from holidays import list_supported_countries
 
     country, *state = re.split(r"[-_]", text.strip(), maxsplit=1)
@@ -128,6 +128,6 @@ def _of(code: str, years: Sequence[int]) -> Any:
 
 
 def _country_name(code: str) -> str:
-    """The class of a code derives from one that bears the country's name."""
+    """Return the country's name, which the `holidays` package gives to a base class of its code."""
     name = next(c.__name__ for c in type(_of(code, [])).__mro__ if not c.__name__.isupper())
     return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)

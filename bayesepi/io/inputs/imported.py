@@ -23,7 +23,7 @@ def read_imported(
     population: Floats,
     known: Callable[[], Known],
 ) -> Counts:
-    """The column of imported cases, read like the local ones beside it."""
+    """Return the imported cases, read from their column like the local cases beside it."""
     panel, name = local.panel, options.imported_column
     if panel.timeline.across or (panel.row_slots is None and not panel.one_series):
         raise panel.table.error(

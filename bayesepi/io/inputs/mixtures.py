@@ -1,4 +1,4 @@
-"""Rows that were read together, though a column says that they are of different things."""
+"""Warnings about rows that were read together, though a column says that they differ in kind."""
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from bayesepi.io.layout.table import Table
 
 
 def warn_of_mixtures(table: Table, reading: Reading, region: int | None) -> None:
-    """Several diseases, or people who turned out to be no cases, unless the user chose them."""
+    """Warn if the rows mix diseases or include non-cases, unless --where selects by that column."""
     chosen = {table.find(name) for name, _, _ in (c.partition("=") for c in reading.where)}
     free = [column for column in table.columns if column not in (*chosen, region)]
     for column in (*table.called(vocabulary.SUBJECT, free), *table.called(vocabulary.STATUS, free)):
@@ -32,7 +32,7 @@ def warn_of_mixtures(table: Table, reading: Reading, region: int | None) -> None
 
 
 def warn_of_namesakes(table: Table, region: int) -> None:
-    """In a line list nothing else would show that two states have a district of the same name."""
+    """Warn if a region's name occurs in several states, which a line list would hide."""
     for column in table.called(vocabulary.STATE):
         name = table.header[column]
         # A country may be that of a passport, and a state that of the patient's health.

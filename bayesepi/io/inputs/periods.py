@@ -38,14 +38,14 @@ def month_ends(days: Days) -> Days:
 
 
 def once_a_month(days: Days) -> bool:
-    """Whether the dates are in months running, all on the same day or all on the last."""
+    """Return whether the dates are monthly: all on one day of the month, or all on the last."""
     months = days.astype("datetime64[M]")
     same_day = not np.ptp(days - months) or bool((days == month_ends(days)).all())
     return same_day and 1 in np.diff(months).astype(int)
 
 
 def place_of(panel: Panel, day: np.datetime64) -> str:
-    """A date of the file, with where it stands."""
+    """Return a date with its line in the file, for a message."""
     rows = np.flatnonzero(panel.timeline.days == day)
     if panel.timeline.across or not len(rows):
         return str(day)
@@ -53,12 +53,13 @@ def place_of(panel: Panel, day: np.datetime64) -> str:
 
 
 def dated_by_first_day(panel: Panel, kind: Kind, reading: Reading, *, by_week: bool) -> bool:
-    """Whether each number belongs to the day six days after its date."""
+    """Return whether each date is the first day of a week, and so must be moved six days later."""
     if panel.timeline.unit != "day" or (kind == "daily" and not by_week):
         return False
     if by_week and kind not in ("cumulative", "prevalence"):
         return _week_label(panel, reading) == "first"
-    # Totals, stocks and rolling sums are of their own day, unless the user or the heading differs.
+    # Running totals, prevalence and rolling sums are dated as given, unless an option or heading
+    # says.
     named = panel.timeline.heading in vocabulary.WEEK and kind != "prevalence"
     label = reading.week_label or (panel.timeline.week_label if named else None)
     if label is None or not (by_week or kind in ("weekly", "incidence7")):
@@ -94,7 +95,7 @@ def _week_label(panel: Panel, reading: Reading) -> WeekLabel:
 
 
 def stray_dates(days: Days) -> Mask:
-    """Among weekly dates, the few that are on another weekday than the rest."""
+    """Return a mask of the few weekly dates that are on another weekday than the rest."""
     weekdays = days.astype(int) % WEEK
     strays = weekdays != np.bincount(weekdays).argmax()
     few = strays.mean() <= _MOST_STRAYS and on_one_weekday(days[~strays])
@@ -103,7 +104,7 @@ def stray_dates(days: Days) -> Mask:
 
 
 def without_strays(panel: Panel) -> Panel:
-    """A stray date goes to the empty week beside it. Without just one such week, it is left out."""
+    """Move each stray date to the empty week beside it, or drop it if there is no clear one."""
     strays = stray_dates(panel.days)
     if not strays.any():
         return panel
@@ -134,7 +135,7 @@ def without_strays(panel: Panel) -> Panel:
 
 
 def by_month(panel: Panel) -> Panel:
-    """With each date moved to the end of its month."""
+    """Return the panel with each date moved to the end of its month."""
     ends = month_ends(panel.days)
     for twin in np.flatnonzero(np.diff(ends) == 0 * DAY)[:1]:
         one, other = (place_of(panel, day) for day in panel.days[twin : twin + 2])

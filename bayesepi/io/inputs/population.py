@@ -33,12 +33,14 @@ PopulationSource: TypeAlias = Source | float | Mapping[str, float]
 
 @dataclass(frozen=True, eq=False)
 class Population:
+    """The populations of all the places that a source names."""
+
     origin: str
     places: Places
     sizes: Floats
-    """(age, region), NaN where the source has none."""
+    """The number of people, as (age, region), with NaN where the source has none."""
     columns: Mapping[str, list[str]] = field(default_factory=dict)
-    """What the file's other columns, such as the state, say of each region."""
+    """The file's other columns, such as the state, by heading, with a cell for each region."""
     notes: list[str] = field(default_factory=list)
 
 
@@ -88,7 +90,7 @@ def read_population(
 
 
 def survey(source: PopulationSource, options: Sources) -> tuple[set[str], tuple[str, ...]]:
-    """The keys of the regions' labels, and the age groups, before the cases' own are known."""
+    """Return the normalised region labels and the age groups, by which to count a line list."""
     table = _table(source, options, by_age=options.age_column is not None)
     amounts = set(amount_columns(table)) - set(label_columns(table, table.columns)) - {0}
     labels = [c for c in table.columns if c not in amounts and not is_group(table.header[c])]
@@ -110,7 +112,7 @@ def _table(source: PopulationSource, options: Sources, *, by_age: bool) -> Table
 
 
 def population_column(panel: Panel, options: Sources) -> Population | None:
-    """The populations that a file of cases carries in a column of its own, if it does."""
+    """Return the populations from a column of the file of cases, or None if there is none."""
     table = panel.table
     named = [c for c in table.called(vocabulary.POPULATION) if _counts_people(table, c)]
     if options.population_column is not None:
@@ -143,7 +145,7 @@ def _age_column(table: Table, given: str | None) -> int | None:
 
 
 def _size_columns(table: Table, ages: tuple[str, ...], options: Sources) -> list[int]:
-    """The column of populations, or one for each age group."""
+    """Return the column of populations, or one column for each age group."""
     if ages != ALL_AGES:
         by_age = {age_key(name): column for column, name in enumerate(table.header)}
         if not all(age_key(age) in by_age for age in ages):
@@ -178,7 +180,7 @@ def _size_columns(table: Table, ages: tuple[str, ...], options: Sources) -> list
 
 
 def _within(table: Table, finer: tuple[str, ...], ages: tuple[str, ...]) -> Indices:
-    """The age group of the cases that each of the population's groups falls in."""
+    """Return the position of the cases' age group that contains each of the population's groups."""
     groups = [containing(label, ages) for label in finer]
     if None in groups or len(set(groups)) < len(ages):
         raise InputError(

@@ -1,4 +1,4 @@
-"""The numbers that each release lists, and the table that they add up to on each day."""
+"""The numbers that each release lists, and the full table of counts as of each release."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -16,15 +16,15 @@ from bayesepi.io.layout.table import Indices, Mask
 
 
 class Listed(NamedTuple):
-    """An entry for each number of each release, in order of release."""
+    """Parallel arrays with an entry for each number of each release, in order of release."""
 
     release: Indices
     item: Indices
-    """What it is a number of: a date, age and region, or a part of one, such as a sex."""
+    """The index of what is counted: a date, age and region, or a part of one, such as a sex."""
     values: Floats
     blank: Mask
     parts: Indices
-    """How many rows it is the sum of. A blank of no rows takes the earlier number back."""
+    """The number of rows summed. A blank entry with 0 rows withdraws the item's earlier number."""
 
     @classmethod
     def withdrawing(cls, release: int, item: Indices) -> "Listed":
@@ -37,9 +37,10 @@ class Listed(NamedTuple):
 
 
 def withdrawn(before: Floats, now: Floats, day: Indices, region: Indices) -> Mask:
-    """The items that a release drops since they fell to zero. NaN is a number that is not listed.
+    """Return a mask of the items that a release omits because they fell to zero.
 
-    That is evident only of a release that repeats unchanged numbers, and never writes a zero.
+    NaN is a number that is not listed. This is inferred only for a release that repeats unchanged
+    numbers, and never writes a zero.
     """
     listed = ~np.isnan(now)
     if not omits_zeros(now[listed]) or 2 * (before == now).sum() < listed.sum():
@@ -50,9 +51,11 @@ def withdrawn(before: Floats, now: Floats, day: Indices, region: Indices) -> Mas
 
 @dataclass(frozen=True, eq=False)
 class Publications:
+    """A source's releases as it lists them, before they are converted to new counts."""
+
     as_of: pd.DatetimeIndex
     layout: Panel
-    """The days, ages and places of all releases together."""
+    """A blank panel with the days, ages and places of all releases together."""
     listed: Listed
     slots: Indices
     """Each item's position in a flattened (day, age, region)."""
@@ -61,19 +64,21 @@ class Publications:
     unlisted_are_zero: bool = False
 
     def newest(self) -> Panel:
+        """Return the full table as of the last release."""
         *_, state = self._states()
         return self._panel(*state) or self.layout
 
     def panels(self) -> Iterator[tuple[pd.Timestamp, Panel]]:
-        """The table as it stood after each release that had any number."""
+        """Yield each release's date and the full table as of then, once there is any number."""
         for day, state in zip(self.as_of, self._states(), strict=True):
             if (panel := self._panel(*state)) is not None:
                 yield day, panel
 
     def daily_releases(self, regions: list[int], period: Period) -> Releases | None:
-        """Straight from daily increments, of which there may be too many to lay out each release.
+        """Build `Releases` directly from daily increments, without a full table for each release.
 
-        None unless every day has a count, so that only sums are to be made.
+        There may be too many for that. Return None unless every day has a count, so that sums
+        suffice.
         """
         listed, layout = self.listed, self.layout
         length = int((layout.days[-1] - layout.days[0]).astype(int)) + 1
@@ -90,7 +95,7 @@ class Publications:
         so_far, covered = np.zeros(length * cells_a_day), np.zeros(length, bool)
         first, soonest, starts, changes = length, np.inf, [], []
         for number, (today, new) in enumerate(zip(todays, self._each_release(), strict=True)):
-            # The days that a release covers are those of `_states`.
+            # Each release covers the same days here as in `_states`.
             first = min(first, day[new.item].min(initial=length))
             soonest = min(soonest, today - day[new.item].max() if len(new.item) else np.inf)
             opened = first + np.flatnonzero(~covered[first : int(today - soonest) + 1])
@@ -114,14 +119,14 @@ class Publications:
         ).until(self.as_of[-1])
 
     def with_withdrawals(self) -> "Publications":
-        """With an entry for each number that a release takes back by leaving it out."""
+        """Return a copy with an entry for each number that a release withdraws by omitting it."""
         day, _, region = np.unravel_index(self.slots, self.layout.values.shape)
         before, pieces = np.full(len(self.slots), np.nan), []
         for number, new in enumerate(self._each_release()):
             now = np.full(len(self.slots), np.nan)
             now[new.item] = np.where(new.blank, np.nan, new.values)
             gone = withdrawn(before, now, day, region)
-            gone[new.item[~new.blank]] = False  # A mark of no report is listed.
+            gone[new.item[~new.blank]] = False  # A mark such as NA still counts as listed.
             pieces += [new, Listed.withdrawing(number, np.flatnonzero(gone))]
             before = np.where(np.isnan(now) & ~gone, before, now)
         return replace(self, listed=Listed.joined(pieces))
@@ -132,7 +137,7 @@ class Publications:
             yield Listed._make(column[first:stop] for column in self.listed)
 
     def _states(self) -> Iterator[tuple[Floats, Mask, Indices, np.datetime64 | None]]:
-        """By item: the value, whether one is known, and the parts. Then the last day covered."""
+        """Yield each item's value, known flag and parts, and the last day covered, by release."""
         values, known = np.zeros(len(self.slots)), np.zeros(len(self.slots), bool)
         parts = np.zeros(len(self.slots), np.intp)
         days = self.layout.days[self.slots // self.layout.values[0].size]

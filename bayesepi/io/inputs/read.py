@@ -44,15 +44,17 @@ from bayesepi.io.layout.header import read_table
 
 
 class Read(NamedTuple):
+    """The data, the options that would reproduce them, and a line list's reporting delay."""
+
     data: Data
     options: dict[str, Any]
-    """Those that read the same files in the same way, with nothing left to work out."""
+    """The options that read the same files in the same way, with nothing left to infer."""
     delay: Delay | None
 
 
 @dataclass(frozen=True)
 class _Inputs:
-    """What `Sources` says of the files, except that DataFrames may stand for them."""
+    """The file fields of `Sources`, except that DataFrames may stand for the files."""
 
     cases: Source
     population: PopulationSource | None
@@ -171,6 +173,7 @@ def read_sources(sources: Sources, *, need_population: bool = True) -> Data:
 
 
 def read_in_full(sources: Sources, *, need_population: bool) -> Read:
+    """Read the files like `read_sources`, and also return the options and the delay."""
     if sources.cases is None:
         raise InputError("No file of cases was given. Name one with --cases.")
     inputs = _Inputs(**{name: getattr(sources, name) for name in _Inputs.__annotations__})
@@ -243,7 +246,8 @@ def _assemble(inputs: _Inputs, options: Sources, *, need_population: bool) -> Re
     reporting = read_reporting(options, kind, regions, data.dates, panel.table)
     data = replace(data, streams={MAIN: replace(data.main_stream, reporting=reporting)})
     panel.table.note(regions.note_on_population())
-    # A day that a list of cases leaves out had no deaths either, though their column has zeros.
+    # Streams inherit `absent`: a day omitted for the cases had no deaths, even if deaths list
+    # zeros.
     inherited = {
         "absent": counts.absent or options.absent,
         "release_counts": None if panel.counted else vintages.inherited(options).release_counts,
@@ -268,7 +272,10 @@ def _assemble(inputs: _Inputs, options: Sources, *, need_population: bool) -> Re
 def _with_extras(
     data: Data, inputs: _Inputs, options: Sources, regions: Regions
 ) -> tuple[Data, list[str], dict[str, list[str]]]:
-    """With what is read only for the chosen days; the notes on that, and those on each stream."""
+    """Add further streams, covariates, the mobility index, contacts and geography to the data.
+
+    Return the data, the notes on all but the streams, and the notes on each stream by name.
+    """
     notes: list[str] = []
 
     def noted(result: tuple[Any, Sequence[str]]) -> Any:
@@ -315,7 +322,7 @@ def _aliases(inputs: _Inputs, options: Sources) -> list[Labels]:
 
 
 def _known(inputs: _Inputs, options: Sources, commuters: Commuters | None) -> Known:
-    """What a line list is to be counted by."""
+    """Return the regions and age groups of the other files, by which a line list is counted."""
     places: set[str] = set()
     ages: tuple[str, ...] = ()
     if inputs.population is not None:

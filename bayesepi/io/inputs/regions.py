@@ -1,4 +1,4 @@
-"""The regions to be modelled, found again in every other file."""
+"""The regions to be modelled, and how they are matched in every other file."""
 
 import difflib
 from collections import Counter
@@ -22,12 +22,15 @@ _REMEDY = "Correct the name, pair the two in an --aliases file, or leave it out 
 
 @dataclass(frozen=True, eq=False)
 class Regions:
-    """Every region of the cases is kept here, since that settles names such as Kaiserslautern."""
+    """All regions of the cases, with the positions of those to be modelled in `chosen`.
+
+    The others are kept because they help to match ambiguous names, such as Kaiserslautern.
+    """
 
     labels: list[Labels]
-    """What the cases and the population call each."""
+    """All the labels that the cases and the population file have for each region."""
     rows: list[int | None]
-    """Where each is in the population."""
+    """The position of each region in the population, or None if it is not there."""
     chosen: list[int]
     population: Population | None
     aliases: Sequence[Labels]
@@ -49,12 +52,12 @@ class Regions:
         )
 
     def of_population(self, column: Sequence[str]) -> list[str]:
-        """What a column of the population file says of each chosen region."""
+        """Return each chosen region's cell in a column of the population file, or ""."""
         rows = [self.rows[region] for region in self.chosen]
         return ["" if row is None else column[row] for row in rows]
 
     def sizes(self, ages: int, *, required: bool) -> Floats:
-        """(age, chosen region); NaN where not known, if that is allowed."""
+        """Return populations as (age, chosen region). Unknown ones are NaN, unless `required`."""
         sizes = np.full((ages, len(self.chosen)), np.nan)
         if self.population is None:
             return sizes
@@ -76,12 +79,12 @@ class Regions:
         return sizes
 
     def find(self, places: Places) -> tuple[Directory, list[int | None]]:
-        """Where each region of the cases is among another file's."""
+        """Return a directory of another file's places, and each region's position in it or None."""
         directory = Directory(places.labels, self.aliases)
         return directory, directory.match(self.labels)
 
     def in_panel(self, panel: Panel) -> list[int]:
-        """Where each chosen region is in another dated file, which must have them all."""
+        """Return each chosen region's position in another dated file, which must have them all."""
         if panel.one_series and len(self.chosen) == 1:
             return [0]
         directory, found = self.find(panel.places)
@@ -90,7 +93,7 @@ class Regions:
         return [row for region in self.chosen if (row := found[region]) is not None]
 
     def flows(self, commuters: Commuters, sizes: Floats) -> csr_array:
-        """(home, work) among the chosen regions, with an empty diagonal."""
+        """Return the (home, work) commuters among the chosen regions, with a zero diagonal."""
         table = commuters.table
         commuters = summed_to(commuters, self.labels, self.aliases)
         directory, found = self.find(commuters.places)
@@ -127,7 +130,7 @@ class Regions:
         return flows
 
     def _review_strangers(self, commuters: Commuters, found: list[int | None]) -> None:
-        """Places outside the study are left out, unless one looks like a slip of the pen."""
+        """Note the places outside the study, and raise an error if one looks like a misspelling."""
         ids = commuters.places.ids
         strangers = sorted(set(range(len(ids))) - set(found))
         routes = np.bincount(np.concatenate(commuters.flows.nonzero()), minlength=len(ids))
@@ -146,7 +149,7 @@ class Regions:
             commuters.table.note(f"Left out places that have no cases: {left}.")
 
     def note_on_population(self) -> str:
-        """Which of the chosen regions were found in the population under another name."""
+        """Return a sentence on the regions that the population has under another name, or ""."""
         if self.population is None:
             return ""
         directory = Directory(self.population.places.labels)

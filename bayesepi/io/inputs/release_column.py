@@ -23,12 +23,13 @@ _MEANINGS: dict[ReleaseCounts, str] = {
     "totals": "the count known so far. What a release does not list keeps its last value",
     "increments": "what was added on that day",
 }
-# The share of its highest number that a date keeps to the end: totals hardly fall, increments fade.
+# The share of its peak that a date's number keeps to the end: totals hardly fall, increments fade.
 _TOTALS_KEEP, _INCREMENTS_KEEP = 0.9, 0.7
 _LEAST_STEPS = 5
 
 
 def find_release_column(table: Table, reading: Reading) -> int | None:
+    """Return the column of release or report dates, or None if there is none."""
     if reading.as_of_column is not None:
         return table.find(reading.as_of_column)
     named = [name for name in (reading.date_column, reading.region_column) if name is not None]
@@ -44,7 +45,7 @@ def find_release_column(table: Table, reading: Reading) -> int | None:
 
 
 def _dates_the_counts(table: Table, column: int, release: int) -> bool:
-    """Unless another column does, that of the releases is itself the date of the counts."""
+    """Return whether `column` holds the counts' dates. If none does, `release` holds them."""
     name, holds, codes = table.header[column], table.holds(column), table.codes[:, column]
     if holds == Sort.DATE and any(map(is_day, table.cells(column)[:9])):
         return bool(np.ptp(codes) or not np.ptp(table.codes[:, release]))
@@ -57,7 +58,7 @@ def _dates_the_counts(table: Table, column: int, release: int) -> bool:
 def read_release_column(
     table: Table, column: int, role: str, reading: Reading, as_of: dt.date | None
 ) -> Publications:
-    """The releases up to `as_of`. Later rows are dropped first, so that they decide nothing."""
+    """Return the releases up to `as_of`. Later rows are dropped first, so they affect nothing."""
     heading = table.header[column]
     table = _one_target(table.without(table.says(column, vocabulary.TOTAL), "totals"))
     released = pd.Series(_release_days(table, column, reading), table.lines)
@@ -97,7 +98,7 @@ def _release_days(table: Table, column: int, reading: Reading) -> Days:
 
 
 def _one_target(table: Table) -> Table:
-    """A hub lists all its targets in one file, and one must not pass for a revision of another."""
+    """Keep the one target of counts in a forecast hub's file, lest others pass for revisions."""
     for column in table.called(vocabulary.TARGET):
         positions, targets = table.distinct(column)
         if len(targets) == 1:
@@ -119,7 +120,7 @@ def _one_target(table: Table) -> Table:
 def _listed(
     table: Table, entries: Entries, groups: list[int], release: np.ndarray, reading: Reading
 ) -> tuple[Listed, np.ndarray]:
-    """The entries and each item's slot. Groups stay apart, as a release may revise just one."""
+    """Return the entries and each item's slot. Groups stay apart, as a release may revise one."""
     rows = np.repeat(np.arange(len(table)), entries.slots.shape[1])
     item = pd.factorize(entries.slots.ravel())[0]
     for group in groups:
@@ -152,7 +153,7 @@ def _listed(
 def _evident_meaning(
     layout: Panel, listed: Listed, heading: str, reading: Reading
 ) -> ReleaseCounts:
-    """Judged by how the numbers of one date go on from release to release, and by the headings."""
+    """Infer "totals" or "increments" from the headings and how numbers change between releases."""
     usable = np.flatnonzero(~listed.blank & ~np.isnan(listed.values))
     order = usable[np.argsort(listed.item[usable], kind="stable")]
     item, release, values = listed.item[order], listed.release[order], listed.values[order]
@@ -183,7 +184,7 @@ def _evident_meaning(
 
 
 def _on_every_day(publications: Publications) -> Publications:
-    """A day or week that no report speaks of has had no case so far."""
+    """Extend the publications to every day or week, with a count of zero where none is listed."""
     layout = publications.layout
     step = 7 if is_weekly(layout) else 1
     last = max(layout.days[-1], publications.as_of.to_numpy("datetime64[D]")[-1])

@@ -1,4 +1,4 @@
-"""Which regions of the cases are modelled, and which row of the population each is."""
+"""Choosing the regions to model, and matching each to its row of the population."""
 
 from collections.abc import Iterator, Sequence
 
@@ -93,7 +93,7 @@ def _selected(
 
 
 def _rejoined(parts: Sequence[str], directory: Directory) -> Iterator[str]:
-    """The list was split at commas, and "Korea, South" with it."""
+    """Yield the region names, rejoining those such as "Korea, South" that were split at commas."""
     start = 0
     while start < len(parts):
         runs = [", ".join(parts[start : start + length]) for length in (3, 2, 1)]

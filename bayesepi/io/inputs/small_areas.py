@@ -19,7 +19,10 @@ _FEW_PLACES = 5000
 def summed_to(
     commuters: Commuters, regions: Sequence[Labels], aliases: Sequence[Labels]
 ) -> Commuters:
-    """As they are, unless aliases, larger areas or the starts of ids match the regions better."""
+    """Return the commuters summed to the regions, or unchanged if that matches no better.
+
+    Areas are assigned to regions by aliases, by a column of larger areas, or by prefixes of ids.
+    """
     places = commuters.places
     if (listed := _by_aliases(places, regions, aliases)) is not None:
         return _summed(commuters, listed, "the --aliases")
@@ -44,7 +47,7 @@ def _matches(places: Sequence[Labels], regions: Sequence[Labels], aliases: Seque
 def _by_aliases(
     places: Places, regions: Sequence[Labels], aliases: Sequence[Labels]
 ) -> list[str] | None:
-    """Each place's region or else itself, if the aliases give some region several places."""
+    """Return each place's region or own id, or None unless aliases merge several places."""
     if not aliases:
         return None
     region_of = {key(label): labels[0] for labels in regions for label in labels}
@@ -65,7 +68,10 @@ def _by_aliases(
 
 
 def _starts_of_ids(ids: list[str], regions: Sequence[Labels]) -> Iterator[tuple[str, list[str]]]:
-    """Most official codes nest: the block 060014001001000 is in the county 06001."""
+    """Yield a description and the ids' prefixes, for each length that a region's code may have.
+
+    Most official codes nest: the block 060014001001000 is in the county 06001.
+    """
     ids = list(map(plain_digits, ids))
     if not all(any(map(str.isdigit, place)) and place.isalnum() for place in ids[:1000]):
         return

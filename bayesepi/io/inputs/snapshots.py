@@ -25,7 +25,8 @@ from bayesepi.io.layout.table import Indices
 _DATE = re.compile(
     r"(?<!\d)(?:\d{4}([-_.])\d\d?\1\d\d?|\d\d?([-_.])\d\d?\2\d{4}|(?:19|20)\d\d[01]\d[0-3]\d)(?!\d)"
 )
-# Until all days and places are known, a number's key has its age and region above these bits.
+# Until all days and places are known, an entry's key packs its day in these bits, and its age and
+# region above them.
 _DAY_BITS = (1 << 32) - 1
 _NOT_TABLES = {".md", ".pdf", ".html", ".json", ".png", ".svg", ".log", ".md5", ".sha256", ".bak"}
 
@@ -33,7 +34,7 @@ _NOT_TABLES = {".md", ".pdf", ".html", ".json", ".png", ".svg", ".log", ".md5", 
 def read_snapshots(
     folder: Path, read: Callable[[Path], Panel], reading: Reading, as_of: dt.date | None
 ) -> Publications:
-    """The releases up to `as_of`. Later files are not opened."""
+    """Return the releases up to `as_of`. Later files are not opened."""
     files, others = _dated_files(folder, reading)
     days = pd.DatetimeIndex(files.index).as_unit("us")
     count = count_until(days, as_of)
@@ -88,7 +89,7 @@ def read_snapshots(
 
 
 def _dated_files(folder: Path, reading: Reading) -> tuple[pd.Series, list[str]]:
-    """The files by their dates, ascending, and the names of those that are left out."""
+    """Return the files indexed by date, ascending, and the names of those that are left out."""
     try:
         visible = sorted(f for f in folder.iterdir() if not f.name.startswith((".", "~$")))
     except OSError as error:
@@ -118,7 +119,7 @@ def _dated_files(folder: Path, reading: Reading) -> tuple[pd.Series, list[str]]:
 
 
 def _among(places: Places, panel: Panel, newest: Panel) -> tuple[Places, Indices]:
-    """The places with those that are new in this file, and where each of the file's is."""
+    """Return `places` extended by the panel's new regions, and each of its regions' positions."""
     own = panel.places
     if own.labels == places.labels or (panel.one_series and newest.one_series):
         return places, np.arange(len(own))

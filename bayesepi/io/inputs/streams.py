@@ -28,7 +28,7 @@ Given: TypeAlias = Source | StreamSource | Mapping[str, Any]
 def read_stream(
     name: str, given: Given, cases: Source, options: Sources, data: Data, regions: Regions
 ) -> tuple[Stream, list[str]]:
-    """The stream, and notes."""
+    """Return a further stream on the days and regions of `data`, and the notes on its file."""
     if name == MAIN:
         raise InputError(f"The main stream is called {MAIN!r}. Give the further one another name.")
     if isinstance(given, StreamSource):
@@ -66,7 +66,7 @@ def read_stream(
             f"{error.message} (This is the stream {name!r}: set it with --streams.{name}.OPTION.)"
         ) from None
     if panel.counted and source is cases and kind == "daily" and stream.releases is None:
-        # The list covers all the days of its cases, so nobody died before its first death.
+        # The line list covers all the days of its cases, so days before its first death are zeros.
         stream = replace(stream, values=np.nan_to_num(stream.values))
     asked = {"value_column": reading.value_column} | own
     return stream, [*panel.table.notes, *unused_notes(asked, panel.table.notes, panel.table.name)]

@@ -1,4 +1,4 @@
-"""The rows of the cases that are no regions: totals, and cases that were assigned to none."""
+"""Leaving out the "regions" of the cases that are totals, or hold cases assigned to no region."""
 
 from collections.abc import Sequence
 
@@ -16,7 +16,7 @@ _MOST_ELSEWHERE, _LEAST_DATES = 0.1, 6
 
 
 def true_regions(panel: Panel, kind: Kind, peopled: Sequence[bool] | None) -> list[int]:
-    """`peopled` says which places the populations have, if there are populations."""
+    """Return the real regions' positions. `peopled` marks those with a population, if known."""
 
     def is_region(region: int) -> bool:
         labels = panel.places.labels[region]
@@ -50,7 +50,7 @@ def _title(labels: Labels) -> str:
 
 
 def _cells_by_region(panel: Panel, column: int) -> np.ndarray:
-    """The column's cell in each region's first row, as a position in the table's texts."""
+    """Return the code of the column's cell in each region's first row."""
     cells = np.zeros(len(panel.places), np.int32)
     if panel.row_slots is not None:
         cells[panel.row_slots[::-1] % len(panel.places)] = panel.table.codes[::-1, column]
@@ -58,7 +58,7 @@ def _cells_by_region(panel: Panel, column: int) -> np.ndarray:
 
 
 def _incomplete(panel: Panel, among: list[int], peopled: Sequence[bool]) -> set[int]:
-    """Small rows with no population that lack a code or coordinate that all the others have."""
+    """Return small places with no population that lack a code or coordinate which the rest have."""
     real = [region for region in among if peopled[region]]
     others = [region for region in among if not peopled[region]]
     if not real or not others or panel.counted:
@@ -86,7 +86,7 @@ def _warn_of_levels(panel: Panel, chosen: list[int]) -> None:
 
 
 def _total(panel: Panel, kind: Kind, among: list[int]) -> int | None:
-    """The region, such as a state below its districts, whose numbers are just the others' total."""
+    """Return the region whose numbers are the others' total, such as a state, or None."""
     series = np.nan_to_num(panel.published.sum(axis=1))[:, among]
     if len(among) < 3:
         return None
@@ -99,7 +99,8 @@ def _total(panel: Panel, kind: Kind, among: list[int]) -> int | None:
         return None
     if len(among) > 3 and np.abs(excess).sum() <= 0.002 * own.sum():
         return among[largest]
-    # A total may take in cases from elsewhere. A city of half the people would fall short at times.
+    # A total may include cases from elsewhere, but unlike a large city is hardly ever below the
+    # sum.
     if (excess < 0).mean() > 0.02:
         return None
     if len(among) > 3 and (own > 0).sum() >= _LEAST_DATES and kind != "cumulative":
@@ -119,7 +120,10 @@ def _total(panel: Panel, kind: Kind, among: list[int]) -> int | None:
 
 
 def _mean_of(series: Floats) -> int | None:
-    """A total of rates is their mean, weighted by populations that may not be known here."""
+    """Return the first or last column if it is a weighted mean of the others, or else None.
+
+    That is what a total of rates is. The weights are fitted, as populations may not be known here.
+    """
     for edge in (series.shape[1] - 1, 0):
         own, others = series[:, edge], np.delete(series, edge, axis=1)
         if len(np.unique(own)) > 2 * series.shape[1]:

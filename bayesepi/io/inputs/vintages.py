@@ -34,16 +34,18 @@ from bayesepi.io.layout.table import Bound, Table
 
 
 class Vintages(NamedTuple):
+    """The numbers of one source, with its releases if it has any."""
+
     panel: Panel
-    """The numbers as they stood on the chosen day."""
+    """The numbers as they stood on the `as_of` day, or else in the newest release."""
     publications: Publications | None = None
     delay: Delay | None = None
-    """From event to report, if it is a line list with both dates."""
+    """The delay distribution from event to report, if the source is a line list with both dates."""
     bounds: tuple[Panel, ...] = ()
-    """If some counts are suppressed, `panel` with the least and with the most that they can be."""
+    """If some counts are suppressed: copies of `panel` with their lower and their upper bounds."""
 
     def inherited(self, reading: Reading) -> Reading:
-        """How to read another column of the same source, which may give less evidence."""
+        """Return the options for another column of this source, with `release_counts` settled."""
         if self.publications is None:
             return reading
         meaning = "increments" if self.publications.increments else "totals"
@@ -52,7 +54,7 @@ class Vintages(NamedTuple):
     def counts(
         self, kind: Kind, reading: Reading, regions: list[int], population: Floats, period: Period
     ) -> Counts:
-        """As `to_counts`, with the releases in the stream if there are several."""
+        """Return the result of `to_counts`, with any releases and bounds added to the stream."""
         convert = partial(
             to_counts, kind=kind, regions=regions, population=population, end=period.end
         )
@@ -86,13 +88,13 @@ class Vintages(NamedTuple):
 
         def each_release() -> Iterator[Release]:
             for as_of, panel in publications.panels():
-                # Only an earlier release may have gaps, and these need not be evident.
+                # An earlier release may have gaps that the newest lacks, with no evident meaning.
                 for absent in dict.fromkeys([counts.absent or reading.absent, "missing"]):
                     settled = reading.model_copy(update={"absent": absent})
                     try:
                         own = convert(_unnoted(panel), reading=settled, seek_totals=seek_totals)
                     except InputError:
-                        continue  # Or it has no count yet for the chosen regions.
+                        continue  # It may also have no count yet for the chosen regions.
                     if own.rolling is None:
                         yield Release(as_of, own.dates, own.stream.values, own.stream.spans)
                     else:
@@ -135,7 +137,7 @@ def read_vintages(
 ) -> Vintages:
     """Read a file or a folder of counts, without the column `apart` or the cases that it marks.
 
-    `known` is asked only about a line list.
+    `known` is called only if the source is a line list.
     """
     read = partial(_read_vintages, source, role, reading, as_of, known, apart)
     vintages = read(None)

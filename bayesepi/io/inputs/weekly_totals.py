@@ -15,18 +15,20 @@ from bayesepi.io.inputs.periods import WEEK
 from bayesepi.io.layout.panel import Panel
 from bayesepi.io.layout.table import Indices, Mask
 
-# Evidence is roughly in log odds. One report in seven falls on a given weekday by chance. It counts
-# half in a part of a series, as there are many parts to choose from.
+# Evidence is roughly in log odds. One report in seven falls on a given weekday by chance. That
+# counts half in a part of a series, as there are many parts to choose from.
 _ENOUGH, _SAME_WEEKDAY, _EACH_FURTHER_CASE = 12.0, 2.0, 0.5
 _MANY_CASES = 11
 _LEAST_DATES = 4
 
 
 class WeeklyTotals(NamedTuple):
+    """Where daily series hold weekly totals."""
+
     spans: Indices
-    """(day, 1, region): the days that a total covers, or 0 where there is none."""
+    """(day, 1, region): the number of days that a weekly total covers, or 0 where there is none."""
     padding: Mask
-    """Likewise: the days between totals, which are no reports."""
+    """(day, 1, region): the days between totals, whose blanks or zeros are not reports."""
 
     def of(self, regions: list[int]) -> "WeeklyTotals":
         return WeeklyTotals(self.spans[..., regions], self.padding[..., regions])
@@ -37,7 +39,7 @@ class WeeklyTotals(NamedTuple):
 
 
 def without_padding(panel: Panel) -> Panel:
-    """Only the rows of one weekday, if all others are blank or zero."""
+    """Return the panel with only the dates of one weekday, if all others are blank or zero."""
     published, days = panel.published, (panel.days - panel.days[0]).astype(int)
     filled = ~np.isnan(published).all(axis=(1, 2))
     if filled.sum() < 2 or np.ptp(days[filled] % WEEK):
@@ -57,9 +59,9 @@ def without_padding(panel: Panel) -> Panel:
 
 
 def find_weekly_totals(counts: Floats, *, presumed: bool = False) -> WeeklyTotals:
-    """In (day, age, region) with a row for every day, and NaN for blanks.
+    """Find weekly totals in (day, age, region) counts that have a row for every day, NaN if blank.
 
-    If they are `presumed`, it is enough that a region's counts all fall on one weekday.
+    If weekly totals are `presumed`, it is enough that a region's counts all fall on one weekday.
     """
     sizes = np.where(np.isnan(counts).all(axis=1), np.nan, np.nansum(np.abs(counts), axis=1))
     together = np.where(np.isnan(sizes).all(axis=1), np.nan, np.nansum(sizes, axis=1))
@@ -88,7 +90,7 @@ def find_weekly_totals(counts: Floats, *, presumed: bool = False) -> WeeklyTotal
 
 
 def repeats_weekly(panel: Panel) -> bool:
-    """Whether each number stands for seven days running, as when weekly ones are filled in."""
+    """Return whether daily numbers change on only one weekday, as when weekly ones are repeated."""
     rows = np.nan_to_num(panel.published).reshape(len(panel.days), -1)
     changes = panel.days[1:][np.diff(rows, axis=0).any(axis=1)].astype(int)
     daily = (np.diff(panel.days).astype(int) == 1).all()
@@ -100,7 +102,7 @@ def _on_one_weekday(days: Indices) -> bool:
 
 
 def _schedule(sizes: Floats, *, presumed: bool = False) -> tuple[Indices, Mask]:
-    """The spans and the padding of one series."""
+    """Return the spans and the padding, as in `WeeklyTotals`, for one series of daily counts."""
     spans, padding = np.zeros(len(sizes), np.int64), np.zeros(len(sizes), bool)
     days = np.flatnonzero(sizes > 0)
     for run in [slice(0, len(days))] if presumed else _weekly_runs(days, sizes):
@@ -120,7 +122,7 @@ def _schedule(sizes: Floats, *, presumed: bool = False) -> tuple[Indices, Mask]:
 
 
 def _weekly_runs(days: Indices, sizes: Floats) -> Iterator[slice]:
-    """Among the days with a count, the runs that are weekly totals."""
+    """Yield slices of `days` (the days with a count) for the runs that are weekly totals."""
     gaps = np.diff(days)
     # A public holiday moves a report by a day.
     moved = (np.abs(gaps - WEEK) == 1) & (sizes[days[1:]] >= _MANY_CASES)
@@ -141,7 +143,7 @@ def _evidence(days: Indices, sizes: Floats, *, whole: bool) -> float:
 
 
 def _goes_on_at_the_daily_level(run: Indices, sizes: Floats) -> bool:
-    """Whether daily counts are merely known less often, with blanks for the other days."""
+    """Return whether the run's counts stay at the earlier daily level, and so are not totals."""
     before = sizes[max(run[0] - WEEK, 0) : run[0]]
     if (before > 0).sum() <= WEEK // 2 or not np.isnan(sizes[run[0] + 1 : run[1]]).all():
         return False

@@ -1,1 +1,1 @@
-"""Line lists: a row for each case. Only counts by date, age group and region leave here."""
+"""Line lists, which have a row for each case. Only counts by date, age and region are passed on."""

@@ -31,7 +31,7 @@ _LEAST_GAP = 180
 
 
 class CaseDates(NamedTuple):
-    """Arrays have an entry for each row, which is NaT where the row has no such date."""
+    """The event and report dates of a line list: one for each row, or NaT where a row has none."""
 
     columns: list[int]
     unit: Unit
@@ -139,7 +139,7 @@ def _report_column(table: Table, dated: list[int]) -> int | None:
 
 
 def _with_order(table: Table, columns: list[int], reading: Reading) -> Reading:
-    """One column may have a day above 12, and so show the order of day and month for all."""
+    """Return the reading with `date_order` set, if a day above 12 in any column shows it."""
     if reading.date_order is not None or len(columns) == 1:
         return reading
     for column in columns:
@@ -153,7 +153,7 @@ def _with_order(table: Table, columns: list[int], reading: Reading) -> Reading:
 
 
 def _days(table: Table, columns: list[int], reading: Reading) -> tuple[Days, Unit]:
-    """Cells without a digit, such as "unknown", are cases without a date."""
+    """Return each row's date, and the dates' unit. A cell such as "unknown" gives NaT."""
     positions, own = _distinct_dates(table, columns)
     texts = own.cells(len(columns) - 1)
     dated = np.array([any(map(str.isdigit, t)) or bool(spell_month(t)) for t in texts], bool)
@@ -170,7 +170,7 @@ def _days(table: Table, columns: list[int], reading: Reading) -> tuple[Days, Uni
 
 
 def _distinct_dates(table: Table, columns: list[int]) -> tuple[Indices, Table]:
-    """Each row's position in a table of these columns that has each date's first row only."""
+    """Return each row's position among the distinct dates, and a table of each one's first row."""
     positions = table.distinct(columns[0])[0]
     for column in columns[1:]:
         positions = pd.factorize(positions * len(table.texts) + table.codes[:, column])[0]
@@ -185,7 +185,7 @@ def _distinct_dates(table: Table, columns: list[int]) -> tuple[Indices, Table]:
 
 
 def _warn_of_outliers(table: Table, days: Days, column: int) -> None:
-    """A slip in the year of one case would add years of zeros."""
+    """Warn of a few dates far from the rest, since one mistyped year would add years of zeros."""
     known = days.view(np.int64)[~np.isnat(days)]
     offsets = np.bincount(known - known.min())
     filled = np.flatnonzero(offsets)

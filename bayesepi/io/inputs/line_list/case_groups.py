@@ -1,4 +1,4 @@
-"""The region and the age group of each case. No other column's cells may be let through."""
+"""The region and age group of each case. For privacy, no other column's cells are passed on."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -32,16 +32,17 @@ class Known(NamedTuple):
     """What the other files say of the regions and ages that the cases are to be counted by."""
 
     places: Collection[str] = ()
-    """The `key` of every label that they have for a region."""
+    """The normalised form (`key`) of every label that the other files have for a region."""
     ages: tuple[str, ...] = ()
     one_region: bool = False
     needed: Sequence[Labels] = ()
     """Regions to be given a count of zero if they have no case."""
     all_dated: bool = True
-    """Whether every case should have the date, unlike that of a death."""
+    """Whether every row should have the date. A date of death, for example, is mostly blank."""
 
 
 def region_column(table: Table, free: list[int], reading: Reading, known: Known) -> int | None:
+    """Return the column that gives each case's region, or None for a single region."""
     if reading.region_column is not None:
         return table.find(reading.region_column)
     sample = table.sample()
@@ -80,7 +81,10 @@ def _names_a_place(sample: Table, column: int) -> bool:
 
 
 def regions_of(table: Table, column: int | None, known: Known) -> tuple[Indices, Places]:
-    """Of rows that all have one. Further labels come only from columns of places."""
+    """Return each row's region and the regions, including needed ones that have no case.
+
+    Every row must have a region. Further labels are taken only from columns of places.
+    """
     if column is None:
         return read_places(table, None)
     beside = [c for c in table.called(vocabulary.REGION) if c != column]
@@ -92,7 +96,7 @@ def regions_of(table: Table, column: int | None, known: Known) -> tuple[Indices,
 
 
 def _with_usual_spellings(table: Table) -> Table:
-    """Lists are typed by hand. In the first column, "St Ives." becomes the commoner "St. Ives"."""
+    """Replace typing variants in the first column by the commonest: "St Ives." by "St. Ives"."""
     positions, codes = pd.factorize(table.codes[:, 0])
     words = [re.sub(r"[\W_]", "", key(text)) for text in table.texts[codes]]
     names = [word if word.isalpha() else code for word, code in zip(words, codes, strict=True)]
@@ -105,7 +109,7 @@ def _with_usual_spellings(table: Table) -> Table:
 
 
 def ages_of(table: Table, column: int, known: Known) -> tuple[Indices, tuple[str, ...]]:
-    """Each row's age group, or -1 where the age is not known. Exact ages are put in groups."""
+    """Return each row's age group (-1 if unknown), and the groups. Exact ages are binned."""
     units = table.called(vocabulary.AGE_UNIT)[:1]
     pairs = table.codes[:, column] + len(table.texts) * table.codes[:, units].sum(1, np.int64)
     positions, distinct = pd.factorize(pairs)

@@ -1,4 +1,4 @@
-"""The rows of a line list, counted; and with report dates, the releases that they amount to."""
+"""Counting the rows of a line list, and deriving releases from its report dates if it has any."""
 
 import datetime as dt
 from typing import NamedTuple
@@ -27,6 +27,8 @@ _LEAST_PERIODS, _LEAST_CASES = 4, 12
 
 
 class Counted(NamedTuple):
+    """A line list's counts, with its releases and reporting delay if it has report dates."""
+
     panel: Panel
     publications: Publications | None = None
     delay: Delay | None = None
@@ -35,7 +37,7 @@ class Counted(NamedTuple):
 def count_cases(
     table: Table, reading: Reading, known: Known, as_of: dt.date | None, apart: str | None
 ) -> Counted:
-    """Cases that are marked in the column `apart` count for nothing."""
+    """Count the cases by date, age and region, leaving out those marked in the column `apart`."""
     if table.texts[table.codes[-1, 0]] in vocabulary.TOTAL:
         table = table.without(table.lines == table.lines[-1], "totals")
     table = one_row_a_case(table, reading)
@@ -50,7 +52,7 @@ def count_cases(
     lacking = {"date": np.isnat(dates.events), "age": age_of < 0}
     if region is not None:
         warn_of_namesakes(table, region)
-        # NA is a mark of no report, unless the populations know it as Namibia or Naples.
+        # NA means missing, unless the populations use it as a code, as for Namibia or Naples.
         coded = table.says(region, {"NA"} if "na" in known.places else ())
         lacking["region"] = table.empty(region) & ~coded
     warn_of_mixtures(table, reading, region)
@@ -111,12 +113,12 @@ def _is_public(name: str) -> bool:
 
 
 def _distinct(dates: Days) -> Days:
-    numbers = dates.view(np.int64)  # Several times as quick as dates, which may be NaT.
+    numbers = dates.view(np.int64)  # Integers are several times as quick as datetime64.
     return (numbers.min() + np.flatnonzero(np.bincount(numbers - numbers.min()))).view(dates.dtype)
 
 
 def _positions(days: Days, dates: Days) -> Indices:
-    """Quicker than a search for each of millions of rows."""
+    """Return each date's position in `days`, by a lookup table, which beats a search per row."""
     return np.searchsorted(days, np.arange(days[0], days[-1] + DAY))[
         (dates - days[0]).view(np.int64)
     ]
@@ -125,7 +127,7 @@ def _positions(days: Days, dates: Days) -> Indices:
 def _calendar(
     table: Table, timeline: Timeline, reading: Reading, reports: Days | None
 ) -> tuple[Days, Timeline]:
-    """Every day, week or month from the first case to the last case or report."""
+    """Return every day, week or month from first case to last case or report, and the timeline."""
     events = timeline.days
     first, last = (seen := _distinct(events))[[0, -1]]
     if reports is not None and not np.isnat(reports).all():
@@ -159,7 +161,7 @@ def _released(
     reading: Reading,
     as_of: dt.date | None,
 ) -> Counted:
-    """A release for each day with a report, which adds the cases that were reported on it."""
+    """Return the counts with a release for each report date, adding the cases reported on it."""
     table, events, reports = panel.table, dates.events, dates.reports
     assert reports is not None and dates.report_column is not None
     heading = table.header[dates.report_column]

@@ -22,11 +22,11 @@ _LOG_BOUNDS = [(-4.0, 8.0), (-2.5, 4.0)]
 
 
 class _Family(NamedTuple):
-    """Each is a function of the mean and of a shape that is large where the delays are alike."""
+    """A family of distributions, set by its mean and a shape that is large if delays are alike."""
 
     survival: Callable[[Floats, float, float], Floats]
     variation: Callable[[float], float]
-    """The sd over the mean."""
+    """The coefficient of variation (sd over mean), as a function of the shape."""
 
 
 _FAMILIES = {
@@ -43,6 +43,8 @@ _FAMILIES = {
 
 
 class Delay(NamedTuple):
+    """A fitted reporting delay distribution, in days."""
+
     family: str
     mean: float
     shape: float
@@ -54,7 +56,7 @@ class Delay(NamedTuple):
         return self.mean * float(_FAMILIES[self.family].variation(self.shape))
 
     def table(self) -> pd.DataFrame:
-        """The share reported on each day after the event, until a thousandth is left."""
+        """Return the probability of each delay in days, until under 0.1% is left in the tail."""
         days = np.arange(-1, 3650)
         later = _later(_FAMILIES[self.family], days, self.mean, self.shape)
         shares = pd.DataFrame({"day": days[1:], "probability": -np.diff(later)})
@@ -62,7 +64,7 @@ class Delay(NamedTuple):
 
 
 def estimate_delay(delays: Indices, longest: Indices, weights: Floats) -> Delay | None:
-    """The likeliest distribution, or None if the cases are too few or too recent to tell.
+    """Return the maximum-likelihood distribution, or None if the cases are too few or too recent.
 
     `longest` is, for each case, the longest delay that could have been seen by now.
     """
@@ -99,13 +101,13 @@ def estimate_delay(delays: Indices, longest: Indices, weights: Floats) -> Delay 
 
 
 def _later(family: _Family, days: Indices, mean: float, shape: float) -> Floats:
-    """The chance of a report more than so many calendar days after the event."""
+    """Return the probability of a report more than `days` calendar days after the event."""
     times = np.maximum(days, 0)[:, None] + (_NODES + 1) / 2
     return np.where(days < 0, 1.0, family.survival(times, mean, shape) @ _WEIGHTS / 2)
 
 
 def _error_of_first(misfit: Callable[[Floats], float], best: Floats, step: float = 0.01) -> float:
-    """The standard error of the first of two parameters, from the curvature at their best."""
+    """Return the standard error of the first of two parameters, from the Hessian at the optimum."""
     moves = step * np.array([-1, 0, 1])
     around = np.array([[misfit(best + np.array([a, b])) for b in moves] for a in moves])
     if not np.isfinite(around).all():

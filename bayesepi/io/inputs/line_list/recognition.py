@@ -17,7 +17,7 @@ _MOSTLY = 0.9
 
 
 def lists_cases(table: Table, reading: Reading) -> bool:
-    """Whether each row is one case, as the user says or as the table leaves no doubt."""
+    """Return whether each row is one case, as the user says or as the table clearly shows."""
     if reading.kind == "linelist":
         return True
     if reading.kind not in (None, "daily", "weekly", "monthly") or reading.value_column:
@@ -46,7 +46,7 @@ def lists_cases(table: Table, reading: Reading) -> bool:
 
 
 def id_column(table: Table) -> int | None:
-    """The column that names each case. One headed "case no." may instead be a number of cases."""
+    """Return the column of case ids, or None. One headed "case no." may instead hold counts."""
     sample = table.sample()
     for column in table.called(vocabulary.CASE_ID):
         name, texts = table.header[column], [text for text in sample.cells(column) if text]
@@ -65,7 +65,7 @@ def id_column(table: Table) -> int | None:
 
 
 def warn_if_cases(panel: Panel, reading: Reading) -> None:
-    """Numbers were added up as counts, though they may describe or number single cases."""
+    """Warn if the numbers that were summed as counts may describe or number single cases."""
     table, timeline = panel.table, panel.timeline
     if reading.value_column or reading.kind or not panel.measure:
         return
@@ -76,7 +76,7 @@ def warn_if_cases(panel: Panel, reading: Reading) -> None:
             return
     name = table.header[columns[0]]
     unnamed = name not in vocabulary.MEASURE and name not in vocabulary.COUNTED
-    # A table of counts by age has as many rows on each date.
+    # A table of counts by age has the same number of rows on each date.
     uneven = np.ptp(panel.parts[panel.parts > 0]) > 0
     described = _describes_people(table, exact=True) or id_column(table) is not None
     suspect = unnamed and uneven and described
@@ -115,7 +115,7 @@ def _dates_repeat(table: Table, times: list[int]) -> bool:
 
 
 def _number_columns(table: Table, times: list[int]) -> list[int]:
-    """Those that could hold counts."""
+    """Return the numeric columns that could hold counts."""
     labels = table.called(vocabulary.REGION, label_columns(table, table.columns))
     return [
         column
@@ -128,7 +128,10 @@ def _number_columns(table: Table, times: list[int]) -> list[int]:
 
 
 def _describes_people(table: Table, *, exact: bool = False) -> bool:
-    """With `exact`, by more than a sex or an age group, by which counts are often split."""
+    """Return whether any column seems to describe individuals.
+
+    With `exact`, a sex or an age group is not enough, since counts are often split by those.
+    """
     varying = [column for column in table.columns if np.ptp(table.sample().codes[:, column])]
     groups = [
         c for c in varying if is_group(name := table.header[c]) and not re.search(r"\d", name)

@@ -17,6 +17,7 @@ _MUCH_LEFT_OUT = 0.25
 
 
 def one_row_a_case(table: Table, reading: Reading) -> Table:
+    """Handle repeated case ids as --duplicates says. By default, warn and keep every row."""
     if (column := id_column(table)) is None:
         if reading.duplicates == "last":
             raise table.error(
@@ -45,12 +46,12 @@ def one_row_a_case(table: Table, reading: Reading) -> Table:
 
 
 def row_weights(table: Table, reading: Reading, apart: str | None) -> Floats:
-    """How many cases each row stands for."""
+    """Return how many cases each row stands for; 0 if it is marked in the column `apart`."""
     weights: Floats = np.ones(len(table))
     if reading.value_column is not None:
         column = table.find(reading.value_column)
         if table.holds(column) == Sort.NUMBER:
-            # Its notes would quote cells.
+            # Discard the parser's notes, which would quote cells of the list.
             weights = replace(table, notes=[]).numbers([column], "counts", reading.decimal)[0][:, 0]
         else:
             weights = _marked(table, column).astype(float)
@@ -71,7 +72,7 @@ def row_weights(table: Table, reading: Reading, apart: str | None) -> Floats:
 
 
 def _marked(table: Table, column: int) -> Mask:
-    """Where a column says yes. What is not known counts as no."""
+    """Return a mask of the rows in which a yes/no column says yes. Unknown counts as no."""
     yes = table.says(column, vocabulary.YES)
     no = table.says(column, vocabulary.NO) | table.says(column, vocabulary.UNASSIGNED)
     table.refuse(~(yes | no | table.empty(column)), [column], "is neither yes nor no. Write either")
@@ -79,6 +80,7 @@ def _marked(table: Table, column: int) -> Mask:
 
 
 def complete_rows(table: Table, lacking: dict[str, Mask], known: Known) -> Mask:
+    """Return a mask of the rows that lack no date, age or region, and note the others."""
     kept = np.ones(len(table), bool)
     for what, rows in lacking.items():
         if count := int((rows := rows & kept).sum()):
