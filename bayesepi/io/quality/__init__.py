@@ -1,1 +1,1 @@
-"""What the counts look like, and what is odd about them."""
+"""Describing the counts, and screening them for artefacts of reporting."""

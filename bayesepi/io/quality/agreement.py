@@ -8,9 +8,10 @@ from bayesepi.io.core.data import Floats
 
 WEEK = 7
 _RECENT_WEEKS, _LEAST_EARLIER_CHANGES = 3, 3
-# The other stream may lead by a week, or lag by three. Lags that fit about as well all count.
+# The other stream may lead by a week, or lag by three. A lag is plausible if its drift variance is
+# within `_AS_WELL` times the smallest.
 _LEAST_LAG, _MOST_LAG, _AS_WELL = -WEEK, 3 * WEEK, 2.5
-# The log ratio drifts by at least this much a week, however steady it has been.
+# The least sd of the log ratio's weekly drift, however steady it has been.
 _LEAST_DRIFT = 0.06
 
 
@@ -21,7 +22,7 @@ class Departure(NamedTuple):
     """The first day of the weeks in which it changed."""
     log_ratio: float
     sd: float
-    """The standard deviation of such a change, by the earlier weeks."""
+    """The standard deviation of such a change in the log ratio, estimated from earlier weeks."""
     lag: int
     """The days by which the other stream follows the main one."""
 

@@ -18,7 +18,7 @@ from bayesepi.io.core.data import Floats, Stream
 
 WEEK = 7
 CLUSTER_SIZE = 2.0
-"""Small counts are taken to have this many times the Poisson variance, as cases come together."""
+"""The variance of small counts relative to Poisson, since cases come in clusters."""
 # Daily sds of the changes in the log rate, and in its slope.
 _LEVEL_SD, _SLOPE_SD = 0.03, 0.015
 _FIRST_SLOPE_SD, _UNKNOWN = 0.15, 25.0
@@ -39,16 +39,16 @@ class Prediction(NamedTuple):
 
 @dataclass(frozen=True)
 class ExpectedReports:
-    """Arrays are (report, region), in the order of the dates, and end in NaN where one has few."""
+    """Reports and their predictions, as (report, region) arrays in date order, padded with NaN."""
 
     first: Floats
     last: Floats
-    """The first and the last day that a report covers."""
+    """The first and the last day that each report covers, as positions in the calendar."""
     counts: Floats
     exposure: Floats
     """The expected count for a daily rate of 1: the span, times weekday effect and completeness."""
     noise: Floats
-    """The variance of the log count, beyond that of chance."""
+    """The variance of the log count, beyond the sampling variance of the count itself."""
     before: Prediction
     after: Prediction
 
@@ -89,14 +89,14 @@ class ExpectedReports:
 
     @property
     def rates(self) -> Floats:
-        """Each report as a daily rate, without weekday effects and once complete."""
+        """Each report as a daily rate, corrected for day-of-week effects and completeness."""
         return self.counts / self.exposure
 
 
 def excess_in_sds(counts: Any, expected: Any, variance: Any) -> Any:
     """Return how far counts lie above their expectation on the log scale, in standard deviations.
 
-    `variance` is that of the log count beyond chance.
+    `variance` is that of the log count, beyond its sampling variance.
     """
     chance = CLUSTER_SIZE / (expected + 0.5)
     return np.log((counts + 0.5) / (expected + 0.5)) / np.sqrt(variance + chance)
@@ -110,7 +110,7 @@ def evidence_of_shortfall(counts: Any, expected: Any, variance: Any) -> Any:
 
 
 def _weekday_factors(stream: Stream) -> Floats:
-    """Return (day, region): the usual daily rate of a report on that weekday, over its week's."""
+    """Return (day, region): the day-of-week effect, as a daily rate relative to the week's mean."""
     rates = stream.values[:, 0] / stream.spans[:, 0]
     weekly = pd.DataFrame(stream.daily_rates()[:, 0].clip(0)).rolling(WEEK, WEEK - 2, center=True)
     level = np.where(rates >= 0, weekly.mean(), np.nan)
@@ -124,16 +124,16 @@ def _weekday_factors(stream: Stream) -> Floats:
     seen = np.where(np.isnan(level), np.nan, rates)
     totals = (pd.DataFrame(part).sum(axis=1, min_count=1).to_numpy() + 1 for part in (seen, level))
     shared = median_by_weekday(np.divide(*totals))
-    # The added cases pull a small region towards the pattern of all.
+    # The pseudo-counts shrink a small region's pattern towards that of all regions.
     return shared * median_by_weekday((seen + 2) / (level * shared + 2))
 
 
 def _noise(logs: Floats, counts: Floats, spans: Floats) -> Floats:
-    """Return the variance of each log count beyond chance, from the region's second differences."""
+    """Return each region's variance of log counts beyond sampling noise, by second differences."""
     counted = np.where(counts >= _WELL_COUNTED, logs, np.nan)
     bends = np.diff(counted, 2, axis=0, prepend=np.nan, append=np.nan) / 6**0.5
     known = np.isfinite(bends).sum(axis=0)
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # A region without any.
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # All-NaN regions.
         typical = pd.DataFrame(np.abs(bends)).quantile(_NOISE_QUANTILE).to_numpy()
         chance = np.nanmedian(np.where(np.isfinite(bends), 1 / counts, np.nan), axis=0)
         span = np.nanmedian(spans, axis=0)
@@ -146,7 +146,7 @@ def _noise(logs: Floats, counts: Floats, spans: Floats) -> Floats:
 
 
 def _filtered(times: Floats, logs: Floats, variances: Floats, eras: Floats) -> Prediction:
-    """Return the prediction of each report from the earlier ones. A new era has a new level."""
+    """Return each report's Kalman prediction from earlier ones. A new era resets the level."""
     regions = logs.shape[1]
     level, slope, cross = np.full(regions, np.nan), np.zeros(regions), np.zeros(regions)
     of_level, of_slope = np.full(regions, _UNKNOWN), np.full(regions, _FIRST_SLOPE_SD**2)

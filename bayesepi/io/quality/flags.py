@@ -12,23 +12,25 @@ from bayesepi.io.core.data import Data, Floats, Stream
 Problem = Literal["gap", "revision", "batch", "outlier", "excess"]
 
 _NEIGHBOURS = 3
-"""On either side of a report."""
+"""The number of reports on either side that a report is compared with."""
 _OUTLIER_FACTOR = 3
 _BATCH_FACTOR = 2
 _POISSON_SDS = 5
 
 
 class Flag(NamedTuple):
+    """One report, or one gap between reports, that looks odd in a region."""
+
     problem: Problem
     region: int
     day: int
-    """A position in `Data.dates`; for a gap, that of its first day."""
+    """The position of the report in `Data.dates`; for a gap, that of its first day."""
     size: float
     """The count; for a gap, its length in days."""
 
 
 def over_ages(stream: Stream) -> Stream:
-    """The sum of the age groups, wherever they all report on the same days."""
+    """Return the stream summed over ages, with NaN where their reports cover different days."""
     spans = stream.spans.max(axis=1, keepdims=True)
     alike = spans == stream.spans.min(axis=1, keepdims=True)
     values = np.where(alike, stream.values.sum(axis=1, keepdims=True), np.nan)
@@ -36,7 +38,7 @@ def over_ages(stream: Stream) -> Stream:
 
 
 def find_flags(data: Data, name: str) -> list[Flag]:
-    """The flags of one stream, summed over ages."""
+    """Return the flags of the stream called `name`, summed over ages."""
     stream = over_ages(data.streams[name].with_midpoints())
     uncovered = np.isnan(stream.daily_rates()[:, 0])
     flags: list[Flag] = []
@@ -65,7 +67,7 @@ def _gaps(region: int, uncovered: np.ndarray, longest_span: int) -> Iterator[Fla
 
 
 def _jumps(counts: Floats, spans: np.ndarray, days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Which reports are batch reports, and which outliers."""
+    """Return masks of the reports that are batch reports, and of those that are outliers."""
     rates = counts / spans
     # The larger of the two sides, so that growth and decline are not taken for jumps.
     neighbours = np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1) != 0

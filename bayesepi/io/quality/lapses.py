@@ -14,11 +14,11 @@ from bayesepi.io.quality.expected_reports import (
     excess_in_sds,
 )
 
-# Minus a log probability. The last reports decide the trend, so they are doubted sooner.
+# Thresholds on minus the log probability. The last reports decide the trend, so theirs is lower.
 _EVIDENCE, _EVIDENCE_AT_END, _LAST_DAYS = 11.0, 6.0, 7
 # As shares of the expected count: a report of next to nothing, one held back, and one cut short.
 _SILENT, _LOW, _CUT_SHORT = 0.2, 0.5, 0.75
-# An epidemic may itself fall by this much a day, and a level is never better known than this.
+# An epidemic may itself fall at this daily rate, and a log level has at least this variance.
 _FASTEST_FALL, _LEAST_VARIANCE = 0.1, 0.05
 _LONGEST_BACKLOG = 28
 _HIGH_SDS, _PLAUSIBLE_SDS = 1.5, 2.5
@@ -30,7 +30,7 @@ def find_silences(reports: ExpectedReports, region: int, *, adds_up: bool) -> It
     """Yield the runs of reports that are far too low, with any backlog that follows them.
 
     A run and the report after it are pooled if their sum is as expected. Otherwise a run of next to
-    nothing is left out. Only counts that `adds_up` over days can have a backlog.
+    nothing is left out. Only counts that add up over days (`adds_up`) can have a backlog.
     """
     rates, taken = reports.rates, np.zeros(len(reports.counts) + 1, bool)
     levels = _levels_before(reports)

@@ -28,7 +28,7 @@ _PROBLEMS: dict[Problem, tuple[str, str]] = {
 
 
 def overview(data: Data, flags: Mapping[str, list[Flag]]) -> str:
-    """The `data` have been screened, and the `flags` are by stream."""
+    """Return the text that describes screened `data`. `flags` has each stream's flags by name."""
     lines = [*_contents(data), "", *_notes(data)]
     for name, stream in data.streams.items():
         lines += [
@@ -44,7 +44,7 @@ def overview(data: Data, flags: Mapping[str, list[Flag]]) -> str:
 
 
 def describe(series: pd.Series) -> dict[str, float]:
-    """The statistics of a spreadsheet's summary, over the values that are not missing.
+    """Return a spreadsheet's summary statistics of the values that are not missing.
 
     The sd, skewness and excess kurtosis have the small-sample corrections of STDEV, SKEW and KURT.
     The mode is the earliest of the most frequent values. What is undefined is NaN.
@@ -69,7 +69,7 @@ def describe(series: pd.Series) -> dict[str, float]:
 
 
 def _wrapped(text: str, indent: int) -> str:
-    """An option stays on one line with its value, so that it can be copied."""
+    """Wrap the text, keeping each option on one line with its value so that it can be copied."""
     joined = re.sub(r"(--[a-z-]+) ", "\\1\0", text)
     return textwrap.fill(
         joined,

@@ -17,7 +17,7 @@ _MOST_DATES = 6
 
 
 class Remark(NamedTuple):
-    """One thing to say of a stream's reports."""
+    """A message about a stream's reports, with the region and the day that it concerns."""
 
     text: Message
     region: int | None
@@ -31,7 +31,7 @@ class Remark(NamedTuple):
     doubt: str = ""
     """Why the latest trend there cannot be told, as a clause; empty if it can."""
     silent: bool = False
-    """Whether that is for want of reports, so that other regions can still show the total's."""
+    """Whether the doubt is due to missing reports, so other regions can still show the total."""
 
 
 def remarks_on(data: Data, name: str, *, intervals: bool = True) -> list[Remark]:
@@ -46,6 +46,8 @@ def remarks_on(data: Data, name: str, *, intervals: bool = True) -> list[Remark]
 
 
 class _Writer:
+    """Writes the remarks. A method per problem returns the finding, treatment and doubt as text."""
+
     def __init__(self, data: Data, name: str) -> None:
         self.data, self.name, self.stream = data, name, data.streams[name]
         self.rates: Floats = over_ages(self.stream.with_midpoints()).daily_rates()[:, 0]

@@ -1,4 +1,4 @@
-"""The options of a reading, written out to be copied."""
+"""Writing out the options with which files were read, so that the user can copy them."""
 
 import datetime as dt
 import os
@@ -13,7 +13,7 @@ _REPEATED = ("where", "reporting_change")
 
 
 def how_to_repeat(options: Mapping[str, Any]) -> str:
-    """As a command in a terminal, and as a call in Python."""
+    """Return text with a shell command, or in Python a call, that reads with these options."""
     if flags_wanted():
         words = ["bayesepi", "check", *_flags(options)]
         line = subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

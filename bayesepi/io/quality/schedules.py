@@ -9,7 +9,7 @@ from bayesepi.io.core.data import Floats, Stream
 from bayesepi.io.core.reporting import Finding
 
 WEEK = 7
-# Evidence is a log Bayes factor. A zero counts for only so much, so that it takes three.
+# Evidence is a log Bayes factor. That of one zero is capped, so that it takes at least three.
 _ENOUGH, _MOST_FOR_A_ZERO, _AGAINST_FOR_A_REPORT = 11.0, 4.0, 4.0
 # A zero is judged by a negative binomial of this size, around half the surrounding weeks' mean.
 _SIZE, _QUIET_DAY = 2.0, 0.5

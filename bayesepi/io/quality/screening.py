@@ -25,10 +25,10 @@ from bayesepi.io.quality.totals import total_of
 from bayesepi.io.quality.trend_model import WEEK, TrendModel
 
 _LEAST_DAYS = 14
-# Shifts are judged by so many days or so many reports, whichever reach further back.
+# Shifts are judged on this many recent days or reports, whichever reach further back.
 _SHIFT_DAYS, _SHIFT_REPORTS = 63, 16
 _LEVEL_DAYS = 4.0
-# Less complete reports say too little about a shift.
+# Reports that are less complete than this say too little about a shift.
 _LEAST_SHARE = 0.7
 # One region among many needs more evidence, and is looked at only if its level seems to jump.
 _REGIONAL_CAUTION, _JUMP_SDS = 3.0, 2.5
@@ -43,7 +43,7 @@ class Known(NamedTuple):
     holidays: tuple[Any, ...] = ()
     """Days with an unknown effect on reporting."""
     turns: tuple[Any, ...] = ()
-    """Days on which transmission is known to change."""
+    """The days on which transmission is known to change."""
 
 
 def screened(data: Data, known: Mapping[str, Known] | None = None) -> Data:
@@ -69,7 +69,7 @@ def screened(data: Data, known: Mapping[str, Known] | None = None) -> Data:
 
 
 def reporting_changes(data: Data, stream: Stream) -> dict[str, tuple[int, Any]]:
-    """Return the stated changes within these data: by label, the day and the regions concerned."""
+    """Return the stated reporting changes within the data, as {label: (day, region mask)}."""
     return {
         str(change): (
             data.dates.get_loc(pd.Timestamp(change.date)),
@@ -177,7 +177,7 @@ def _daily_rates(counts: Floats, spans: Any) -> Floats:
 
 
 def _jumps(reports: ExpectedReports) -> Any:
-    """Return whether each region has a recent report that is far from what one side predicts."""
+    """Return whether each region has a recent report that is far from what earlier ones predict."""
     logs = np.log((reports.counts + 0.5) / reports.exposure)
     noise = reports.noise + 1 / (reports.counts + 1)
     recent = reports.last >= np.nanmax(reports.last, initial=0) - 4 * WEEK

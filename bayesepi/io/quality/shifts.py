@@ -21,30 +21,31 @@ from bayesepi.io.quality.trend_model import WEEK, TrendModel
 _STEP_DAYS, _DIP_DAYS, _LEAST_EARLIER_REPORTS = 28, 14, 5
 LONGEST_DIP, SHORTEST_STEP = 5, 3
 _MOST_SHIFTS = 2
-# On the log scale: the prior sd of a shift, that of each day's own part in a dip, and the least.
+# On the log scale: the prior sd of a shift, that of each day's departure within a dip, and the
+# smallest shift to report.
 _SHIFT_SD, _UNEVEN_SD, _LEAST_SHIFT = 0.5, 0.2, np.log(1.25)
-# A sharp turn changes the daily growth rate by about this much, over so many days.
+# A turn is a sharp change in the daily growth rate, with this prior sd, over this many days.
 _TURN_SD, _TURN_DAYS = 0.1, (1, 5)
-# Log odds against the trend alone, after allowing for the number of dates that were tried.
+# The log odds that a shift needs over the trend alone, allowing for the number of dates tried.
 _OVER_TREND, _LEAST_DATES = 0.7, 4
-# A turn overrules a shift if its log Bayes factor is so much higher.
+# A turn overrules a shift if its log Bayes factor is higher by this margin.
 _TURN_MARGIN = 2.0
-# So clear a step, or one in weekly counts, upsets a fit's trend for so many days.
+# A step with these log odds, or one in weekly counts, distorts a fit's trend for this many days.
 _CLEAR_STEP, _OBSCURING_DAYS = 5.0, 21
-# A week's count over the last, which had so many cases that chance plays no part.
+# A reversal is a weekly count at most this share of the last, which had at least this many cases.
 _REVERSAL, _MANY_CASES = 0.55, 200
 
 
 class Shift(NamedTuple):
-    """One explanation of the reports."""
+    """A candidate step or dip in the level of the reports, from day `first` to day `last`."""
 
     log_bayes_factor: float
-    """Against the trend alone."""
+    """The log Bayes factor of the trend with this shift, against the trend alone."""
     dates_tried: int
     first: int
     last: int
     terms: Floats
-    """(report, term), with the shift itself first. A step has no other term."""
+    """The (report, term) regressors, with the shift itself first. A step has no other term."""
     holiday: str = ""
 
     @property
@@ -67,7 +68,7 @@ def find_shifts(
         log_odds = explained.evidence - model.evidence
         if log_odds > _OVER_TREND + caution and holiday.last >= model.days - _DIP_DAYS:
             found += _finding(model, holiday, region)
-        # Where the day is not kept, it must not hide another shift.
+        # A holiday that is not observed here must not hide another shift.
         model = explained if log_odds > 0 else model
     for _ in range(_MOST_SHIFTS):
         shift = max(_shifts(model), key=lambda each: each.log_odds, default=None)
@@ -122,7 +123,7 @@ def _finding(model: TrendModel, shift: Shift, region: int | None) -> list[Findin
 
 
 def holiday_seasons(dates: pd.DatetimeIndex) -> Iterator[tuple[str, Any]]:
-    """Yield the name and the days of each holiday that many countries keep, with the day after."""
+    """Yield the name and a mask of `dates` for each widely kept holiday, with the day after it."""
     days = np.array(dates.date)
     for year in range(dates[0].year - 1, dates[-1].year + 1):
         seasons = {

@@ -29,18 +29,20 @@ class Posterior(NamedTuple):
 
 
 class _Grid(NamedTuple):
-    """What follows from each pair of noise and trend sd, along a first axis."""
+    """The model at each grid point (a pair of noise sd and trend sd), along the first axis."""
 
     trend_sd: Floats
     evidence: Floats
     whitener: Floats
-    """The inverse of the Cholesky factor of the logs' covariance."""
+    """The inverse of the Cholesky factor of the covariance of the log rates."""
     white: Floats
-    """The logs, whitened."""
+    """The log rates, multiplied by `whitener`."""
 
 
 @dataclass(frozen=True)
 class TrendModel:
+    """A Gaussian model of one series' log daily rates, with a random-walk growth rate."""
+
     days: int
     at: Any
     """The last day of each report."""
@@ -49,19 +51,22 @@ class TrendModel:
     covered: Floats
     """(report, day): the weight of each day in each report."""
     delayed: Floats
-    """(report, day): the same for the days on which its cases were infected."""
+    """(report, day): the weight of each day of infection in each report, after the delay."""
     known: Floats
-    """(report, term): other effects, each scaled by its prior sd."""
+    """The (report, term) regressors of the other effects, each scaled by its prior sd."""
     level_days: float
-    """A change in the growth rate also moves the level at once, by this many days of it."""
+    """A change in the growth rate also moves the log level at once, by this many days of growth."""
     offset: Floats
-    """What is taken off the logarithm of each report."""
+    """The offset that is subtracted from each report's log rate."""
 
     @classmethod
     def of(
         cls, counts: Floats, spans: Any, *, effects: Floats, delay: Any = (1.0,), level_days: float
     ) -> Self:
-        """From counts and spans by day, (day, term) effects, and the share of each delay."""
+        """Build the model from counts and spans by day, and (day, term) regressors `effects`.
+
+        `delay` gives the probability of each delay from infection to report, from 0 days up.
+        """
         days, at = np.arange(len(counts)), np.flatnonzero(counts >= 0)
         span = spans[at, None]
         covered = ((days <= at[:, None]) & (days > at[:, None] - span)) / span
@@ -90,7 +95,7 @@ class TrendModel:
         return float(special.logsumexp(self._grid.evidence))
 
     def evidence_with(self, candidates: Floats) -> Floats:
-        """Return the log marginal likelihood with each of (report, candidate, term) added."""
+        """Return the log marginal likelihood per candidate, given (report, candidate, term)."""
         grid = self._grid
         terms = grid.whitener @ candidates.reshape(len(candidates), -1)
         terms = np.ascontiguousarray(terms.reshape(-1, *candidates.shape).swapaxes(1, 2))
@@ -111,7 +116,7 @@ class TrendModel:
         return self._posterior(with_logs, _SLOPE_SD**2 + steps[:, 0] * self._trend.shape[1])
 
     def _posterior(self, covariance: Floats, variance: Any) -> Posterior:
-        """Condition a quantity on the logs, given its prior variance and covariance with them."""
+        """Return a quantity's posterior, from its prior variance and covariance with the data."""
         grid = self._grid
         white = (grid.whitener @ covariance[..., None])[..., 0]
         means, variances = (white * grid.white).sum(axis=1), variance - (white**2).sum(axis=1)
