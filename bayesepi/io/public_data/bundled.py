@@ -6,6 +6,6 @@ _PACKAGE = Path(__file__).parents[2]
 
 
 def bundled_file(name: str) -> Path:
-    """A wheel holds the folder inside the package, and a checkout beside it."""
+    """Return a bundled file's path: inside the package in a wheel, or beside it in a checkout."""
     installed = _PACKAGE / "data" / name
     return installed if installed.is_file() else _PACKAGE.parent / "data" / name

@@ -23,8 +23,10 @@ _DOWNLOADERS = {
 
 
 class Download(NamedTuple):
+    """A file to download, pinned by its commit and checksum."""
+
     path: str
-    """Within the data folder."""
+    """The file's path within the data folder."""
     terms: str
     """The publisher, and what they allow."""
     location: str
@@ -74,7 +76,7 @@ DOWNLOADS = (
 
 
 def data_folder(given: Path | None) -> Path:
-    """The --data option, else BAYESEPI_DATA, else the user's cache. It need not exist."""
+    """Return the --data option, else BAYESEPI_DATA, else the user's cache. It need not exist."""
     chosen = given or os.environ.get("BAYESEPI_DATA")
     return (
         Path(chosen).expanduser() if chosen else platformdirs.user_cache_path("bayesepi") / "data"

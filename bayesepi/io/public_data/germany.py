@@ -1,4 +1,4 @@
-"""The raw German district files as tidy ones, for the 400 districts that exist since July 2021."""
+"""Tidying the raw German district files, for the 400 districts that exist since July 2021."""
 
 import json
 from pathlib import Path
@@ -15,7 +15,7 @@ _STATES = "SH HH NI HB NW HE RP BW BY SL BE BB MV SN ST TH"
 
 
 def tidy_tables(raw: Path) -> dict[str, pd.DataFrame]:
-    """Cases, districts and commuters by file name, from the files in `raw`."""
+    """Return the tables of cases, districts and commuters by file name, from the files in `raw`."""
     districts = _districts(raw / "ags.json")
     ids = list(districts.index)
     totals = read_series(raw / "inf_lk.csv").rename(columns=lambda region: region.zfill(5))
@@ -36,7 +36,7 @@ def tidy_tables(raw: Path) -> dict[str, pd.DataFrame]:
 
 
 def _districts(path: Path) -> pd.DataFrame:
-    """The districts that have a population, with Berlin whole rather than by borough."""
+    """Return the districts that have a population, with Berlin whole rather than by borough."""
     entries = json.loads(path.read_text(encoding="utf-8"))
     rows = [
         (region, entry["name"], _STATES.split()[int(region[:2]) - 1], entry["population"])
