@@ -1,1 +1,1 @@
-"""What a fit says about counts that are not known yet."""
+"""Forecasts, nowcasts and scenarios from a fitted model."""

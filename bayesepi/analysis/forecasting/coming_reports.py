@@ -17,18 +17,21 @@ from bayesepi.model.prior_draws import scatter_by_draw
 
 @dataclass(frozen=True)
 class ComingReports:
-    """Its methods return (draw, period, region) counts, and the distributions behind them."""
+    """A sampler of one stream's future reports.
+
+    Its methods return (draw, period, region) counts and the distributions they were drawn from.
+    """
 
     stream: Stream
     reports: CountSignal
     values: Values
     mean: Floats
-    """(draw, day, age, region): the expected daily counts, from the day `first` on."""
+    """The expected daily counts from day `first` on, with shape (draw, day, age, region)."""
     noise: Floats
-    """(age, region): the factor on the variance beyond Poisson's."""
+    """The factor on the extra-Poisson variance, with shape (age, region)."""
     first: int
     by_chance: Drawn | None
-    """The counts that a stochastic epidemic has drawn itself, since they steer its course."""
+    """The counts that a stochastic simulation has already drawn, as they drive its dynamics."""
     rng: np.random.Generator
 
     def by_report(self, periods: Periods) -> tuple[Floats, CountMixture]:
@@ -45,7 +48,7 @@ class ComingReports:
     def by_day(self, periods: Periods, off: Any) -> tuple[Floats, CountMixture]:
         """Draw a report for each day, and add them up with those already made in each period.
 
-        `off` is (day, region): the days whose counts are held over for the next report.
+        `off` is a (day, region) mask of the days whose counts are held over for the next report.
         """
         ends, spans = periods.ends - self.first, periods.spans(self.stream.measure)
         drawn = self.by_chance or self._drawn(self.mean, 1)
@@ -65,7 +68,7 @@ class ComingReports:
         return counts.sum(axis=2), mixture
 
     def _drawn(self, mean: Floats, spans: Any) -> tuple[Floats, Floats]:
-        """Return counts around `mean`, and their variance beyond Poisson's."""
+        """Return counts drawn around `mean`, and their extra-Poisson variance."""
         scatter = scatter_by_draw(self.reports, self.values, mean, spans / self.noise)
         # A generator of its own keeps scoring from changing the counts.
         return scatter.draw(self.rng), mean**2 / scatter.numpy_size(self.rng.spawn(1)[0])

@@ -1,4 +1,4 @@
-"""The probability that a forecast gives to a count: the mean over its draws of each one's own."""
+"""A forecast's predictive distribution of counts, as a mixture over posterior draws."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ _NORMAL_IQR = 1.349
 
 
 class CountMixture(NamedTuple):
-    """In each draw, along the first axis: a known part, and a negative binomial rest.
+    """A mixture over draws (the first axis), each a known count plus a negative binomial one.
 
     All three add up over days, ages and regions. A sum of reports is thus taken to be the
     negative binomial that has its mean and variance.
@@ -21,10 +21,13 @@ class CountMixture(NamedTuple):
     known: Floats
     mean: Floats
     excess: Floats
-    """The variance beyond Poisson's."""
+    """The extra-Poisson variance: the variance minus the mean."""
 
     def log_probability(self, counts: Floats) -> Floats:
-        """NaN where a count is. Others are rounded, and taken as zero if negative."""
+        """Return the log predictive probability of each count, or NaN for a NaN count.
+
+        Counts are rounded, and negative ones are taken as zero.
+        """
         counts = np.round(counts).clip(0)
         known, mean, excess = (np.asarray(part, dtype=float) for part in self)
         known = known.round().clip(0)
@@ -40,9 +43,10 @@ class CountMixture(NamedTuple):
 
 
 def _bandwidth(means: Floats) -> Floats:
-    """Silverman's, as a share of the mean: the least width that leaves no gaps between draws.
+    """Return Silverman's bandwidth, as a share of the mean, for draws along the first axis.
 
-    Only large counts with little noise are narrower than this.
+    It is the least width of a component that leaves no gaps between draws. Only large counts with
+    little noise are narrower than this.
     """
     logs = np.log1p(means)
     low, high = np.quantile(logs, (0.25, 0.75), axis=0)

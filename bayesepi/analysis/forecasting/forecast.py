@@ -1,4 +1,4 @@
-"""The reports to come, with the uncertainty of the parameters, the trend and the counting."""
+"""Forecasts of reports, with uncertainty from the parameters, the trend and observation noise."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -54,11 +54,11 @@ class Forecast(Displayed):
     """Sample paths of each stream. Every table has the total first, as the region "overall"."""
 
     data: Data
-    """What the fit saw."""
+    """The data that were fitted."""
     paths: Mapping[str, xr.DataArray]
-    """For each stream, (draw, date, region): reports, dated by the last day that they cover."""
+    """Each stream's reports, as (draw, date, region), dated by the last day that they cover."""
     expected: Mapping[str, xr.DataArray]
-    """The curves behind them, without noise or day-of-week effects: daily, from the origin on."""
+    """Each stream's expected curve, daily from the origin on, without noise or weekday effects."""
     cadence: Mapping[str, int]
     """For each stream, the days from one report to the next; 30 for calendar months."""
     warnings: tuple[str, ...] = ()
@@ -73,7 +73,7 @@ class Forecast(Displayed):
         return self.data.dates[-1]
 
     def quantiles(self, levels: Sequence[float] = LEVELS) -> pd.DataFrame:
-        """A row for each stream, region and date, with the mean and columns such as q2.5."""
+        """Return the mean and quantiles (columns such as q2.5) by stream, region and date."""
         tables = [
             tidy({"mean": paths.mean("draw")} | quantile_columns(paths, levels), stream=stream)
             for stream, paths in self.paths.items()
@@ -81,7 +81,7 @@ class Forecast(Displayed):
         return pd.concat(tables, ignore_index=True)
 
     def samples(self, count: int | None = None) -> pd.DataFrame:
-        """A row for each stream, region, draw and date: of all draws, or `count` evenly spaced.
+        """Return a row for each stream, region, draw and date: all draws, or `count` evenly spaced.
 
         A draw is one joint future of all streams, regions and dates.
         """
@@ -94,7 +94,7 @@ class Forecast(Displayed):
         return pd.concat(tables, ignore_index=True)
 
     def peak(self) -> pd.DataFrame:
-        """The day and height of the expected curve's highest point, from the origin on.
+        """Return the day and height of the expected curve's highest point, from the origin on.
 
         `p_passed` is the chance that this is the origin itself, and `p_later` that it is the last
         day, so that the peak lies beyond the forecast. Heights are in the units of a report.
@@ -117,7 +117,7 @@ class Forecast(Displayed):
     def exceedance(
         self, threshold: float, *, stream: str | None = None, incidence7: bool = False
     ) -> pd.DataFrame:
-        """The chance of being above `threshold` on each date, and of having been so by then.
+        """Return the probability of exceeding `threshold` on each date, and on any date up to it.
 
         The threshold is a count in one report, or with `incidence7` the count in the last seven
         days per 100,000 people.
@@ -132,7 +132,7 @@ class Forecast(Displayed):
         )
 
     def hubverse(self, *, samples: int = 0) -> pd.DataFrame:
-        """The hubverse's model-output table: means, 23 quantiles, and this many sample paths."""
+        """Return the hubverse model-output table: means, 23 quantiles and `samples` paths."""
         return hubverse.model_output(
             self.quantiles(HUB_LEVELS),
             self.samples(samples) if samples else None,
@@ -146,13 +146,13 @@ class Forecast(Displayed):
         )
 
     def stream(self, name: str | None = None) -> str:
-        """The name if there is such a stream; by default, that of the main one."""
+        """Return `name` after checking that the stream exists, or by default the main stream's."""
         if name is not None and name not in self.paths:
             raise unknown("stream", name, self.paths)
         return name or next(iter(self.paths))
 
     def span(self, stream: str) -> int:
-        """The days that one report adds up."""
+        """Return the number of days that one report of the stream adds up."""
         return self.data.streams[stream].measure.span(self.cadence[stream])
 
     def _parts(self) -> Parts:
@@ -189,13 +189,13 @@ def cadence_of(result: Forecast, stream: str) -> Cadence:
 
 
 def periods_of(result: Forecast, stream: str) -> Periods:
-    """Those of the stream's forecast reports."""
+    """Return the reporting periods that the stream's forecast covers."""
     dates = result.paths[stream].indexes["date"]
     return Periods.ending(dates, *cadence_of(result, stream), result.data.dates[0])
 
 
 def mixture_of(result: Forecast, stream: str) -> CountMixture:
-    """Laid out like the stream's `paths`."""
+    """Return the stream's predictive distributions, shaped like its `paths` (total first)."""
     return CountMixture(*map(with_total, result._mixtures[stream]))
 
 

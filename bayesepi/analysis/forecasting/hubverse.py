@@ -19,7 +19,7 @@ _ROUND_ID = re.compile(r"[\w-]+", re.ASCII)
 
 
 def target_name(stream: str, measure: ObservationType, days: int, monthly: bool = False) -> str:
-    """Such as "wk inc cases"."""
+    """Return the hubverse name of a stream's target, such as "wk inc cases"."""
     unit = "month" if monthly else {1: "day", 7: "wk"}.get(days, f"{days}day")
     return f"{unit} {measure.hub_abbreviation} {stream}"
 
@@ -31,7 +31,7 @@ def model_output(
     origin: pd.Timestamp,
     targets: Mapping[str, str],
 ) -> pd.DataFrame:
-    """From the tables of a `Forecast`. The horizon counts each target's reports from 1."""
+    """Convert a `Forecast`'s tables to hubverse rows. Each target's first report is horizon 1."""
     task = ["stream", "region", "date"]
     levels = {name: f"{float(name[1:]) / 100:g}" for name in quantiles.filter(regex=r"^q\d")}
     by_level = quantiles.rename(columns=levels).melt(task, [*levels.values()], "output_type_id")
@@ -54,7 +54,7 @@ def model_output(
 
 
 def submission_path(model_id: str, origin: pd.Timestamp | str) -> Path:
-    """Where a hub expects the file, within its model-output folder. A round may have a name."""
+    """Return the file's path within model-output. `origin` is the round's date or its name."""
     if not _MODEL_ID.fullmatch(model_id):
         raise InputError(
             f"{model_id!r} cannot be a hubverse model id. Give TEAM-MODEL, each made of letters, "

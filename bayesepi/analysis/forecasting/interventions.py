@@ -47,9 +47,9 @@ class Interventions(NamedTuple):
     active: Any
     network: Network
     contact: Any
-    """(region,): the factor on transmission."""
+    """The factor on transmission, with shape (region,)."""
     doses: Any
-    """(age, region): susceptible people made immune a day."""
+    """The number of susceptible people made immune each day, with shape (age, region)."""
 
     @classmethod
     def of(
@@ -76,6 +76,7 @@ class Interventions(NamedTuple):
 def under_measures(
     model: EpidemicModel, draw: Draw, measures: Interventions
 ) -> tuple[Paths, OriginState]:
+    """Simulate one posterior draw under the given interventions."""
     values, course = course_of(model, draw)
     active = measures.active[:, None, None]
     contact = measures.contact
@@ -100,10 +101,10 @@ def under_measures(
 def replaying(
     projection: Projection, future: FutureInnovations, rng: np.random.Generator
 ) -> FutureInnovations:
-    """Under stochastic dynamics, with the luck that the fitted days had from `first` on.
+    """Under stochastic dynamics, prepend the quantiles of the observed reports from `first` on.
 
-    Without measures they then repeat the real reports, and with them show what that luck would
-    have brought.
+    A simulation without interventions then repeats the observed reports, and one with interventions
+    is a counterfactual with the same random numbers.
     """
     model, levels = projection.model, future.levels
     if model.stochastic is None or projection.first >= model.variation.fitted_days:
@@ -127,7 +128,7 @@ def _past_levels(model: EpidemicModel, draw: tuple[Values, Array]) -> Array:
 def saturated_share(
     model: EpidemicModel, measures: Interventions, values: Mapping[str, Any]
 ) -> float:
-    """The share of draws in which more would commute than live in some region."""
+    """Return the share of draws in which commuters would outnumber some region's residents."""
     if measures.network.outflow is None or "kappa" not in values:
         return 0.0
     travel = model.daily["mobility"][measures.active] if "mobility" in model.daily else 1.0
@@ -169,7 +170,10 @@ def _network(fitted: Network, data: Data, commuting: ByRoute) -> Network:
 
 
 def _route_factors(commuting: ByRoute, data: Data) -> Floats:
-    """(home, work). Between two named regions the lower factor holds, unless the route is named."""
+    """Return the factor on each commuting route, with shape (home, work).
+
+    Between two named regions the lower factor holds, unless the route itself is named.
+    """
     if not isinstance(commuting, Mapping):
         return np.full((len(data.regions),) * 2, _amount("commuting", commuting))
     routes = {key: factor for key, factor in commuting.items() if isinstance(key, tuple)}
@@ -199,7 +203,7 @@ def _by_region(what: str, given: ByRegion, data: Data, otherwise: float) -> Floa
 
 
 def find_region(label: object, data: Data) -> int:
-    """The position of a region that is given by its id or its name."""
+    """Return the index of a region that is given by its id or its name."""
     directory = Directory(list(zip(data.regions, data.names, strict=True)))
     if (found := directory.match([(str(label),)])[0]) is None:
         raise unknown("region", str(label), dict.fromkeys([*data.names, *data.regions]))

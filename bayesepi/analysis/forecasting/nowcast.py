@@ -39,17 +39,17 @@ class Nowcast(Displayed):
     """Draws of each stream's final counts. The total comes first, as the region "overall"."""
 
     data: Data
-    """What the fit saw."""
+    """The data that were fitted."""
     paths: Mapping[str, xr.DataArray]
-    """For each stream, (draw, date, region): counts, dated by the last day that they cover."""
+    """Each stream's counts, as (draw, date, region), dated by the last day that they cover."""
     reported: Mapping[str, xr.DataArray]
-    """For each stream, (date, region): what has been reported of them so far."""
+    """Each stream's counts as reported so far, as (date, region)."""
     spans: Mapping[str, int]
-    """For each stream, the days that one count adds up; of months, those of the last."""
+    """For each stream, the days that one count adds up. For months, the length of the last one."""
     warnings: tuple[str, ...] = ()
 
     def quantiles(self, levels: Sequence[float] = _LEVELS) -> pd.DataFrame:
-        """A row for each stream, region and date, with the mean and columns such as q2.5."""
+        """Return the mean and quantiles (columns such as q2.5) by stream, region and date."""
         tables = [
             tidy({"mean": paths.mean("draw")} | quantile_columns(paths, levels), stream=stream)
             for stream, paths in self.paths.items()
@@ -72,7 +72,7 @@ class Nowcast(Displayed):
 def nowcast(
     run: Run, *, days: int = DAYS, sum: int = 1, draws: int | None = None, seed: int | None = None
 ) -> Nowcast:
-    """See `Fit.nowcast`."""
+    """Draw the final counts of the last `days` days. See `Fit.nowcast`."""
     check_options(run.study.method, draws=draws, damping=0, seed=seed)
     check_days(days, least=1)
     check_days(sum, least=1)
@@ -109,7 +109,7 @@ def nowcast(
 
 
 def _periods(name: str, stream: Stream, dates: pd.DatetimeIndex, days: int, summed: int) -> Periods:
-    """The last day of each count to nowcast, and the days that it adds up."""
+    """Return the last day of each count to nowcast, and the number of days that it adds up."""
     every, last = cadence(stream, dates), latest_report(stream)
     periods = every.periods(dates, last, last - days + 1, last)
     spans = periods.spans(stream.measure)

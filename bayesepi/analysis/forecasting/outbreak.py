@@ -1,4 +1,4 @@
-"""What matters in a small outbreak: where it goes next, whether it ends, and where it came from."""
+"""The outlook for a small outbreak: where it spreads, whether it ends, and where it came from."""
 
 import math
 from dataclasses import dataclass
@@ -42,7 +42,7 @@ class OutbreakOutlook(Displayed):
     """The chances of new cases and of an end, and the likely sources of each introduction."""
 
     data: Data
-    """What the fit saw."""
+    """The data that were fitted."""
     chances: pd.DataFrame
     """A row for each region and each week's last day, from the last day of the data on.
 
@@ -83,7 +83,7 @@ class OutbreakOutlook(Displayed):
 
 
 def chance_text(chance: Any) -> str:
-    """Draws cannot show that something is certain."""
+    """Format a probability, never as 0% or 100%, since draws cannot show certainty."""
     return "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
 
 
@@ -147,7 +147,7 @@ def _typical(run: Run, name: str) -> float:
 
 
 def _with_outside(model: EpidemicModel, draw: Draw, outside: Any) -> tuple[Paths, OriginState]:
-    """`outside` is the factor on infection from outside after the fitted days."""
+    """Simulate one draw, scaling infection from outside by `outside` after the fitted days."""
     values, course = course_of(model, draw)
     factor = jnp.where(np.arange(model.days) < model.variation.fitted_days, 1.0, outside)[
         :, None, None

@@ -1,4 +1,4 @@
-"""A fit carried on past its data: the growth rates to come, and the epidemics that follow."""
+"""Projection of posterior draws beyond the data: future growth rates, and what they lead to."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -35,41 +35,41 @@ _AFFORDABLE_CELLS = 10_000_000
 
 
 class Drawn(NamedTuple):
-    """Under stochastic dynamics, the main stream's reports, each on the last of its days."""
+    """The main stream's reports under stochastic dynamics, each on the last day of its period."""
 
     counts: Any
     excess: Any
-    """Their variance beyond Poisson's, given the reports before them."""
+    """Their extra-Poisson variance, conditional on the earlier reports."""
 
 
 class Paths(NamedTuple):
-    """What is expected to happen. Arrays are (draw, day, age, region)."""
+    """Simulated infections and expected counts. Arrays have shape (draw, day, age, region)."""
 
     infections: Any
     means: tuple[Any, ...]
     """For each stream, the count expected on each day."""
     levels: tuple[Any, ...]
-    """The same without the effects of weekdays and holidays."""
+    """The expected counts without the effects of weekdays and holidays."""
     drawn: Drawn | None = None
 
 
 class OriginState(NamedTuple):
-    """Where the fit leaves off, by draw."""
+    """Each draw's parameter values and growth rates on the last fitted day."""
 
     values: dict[str, Any]
     growth: Any
-    """The daily growth rate of all regions together, without what their deviations add."""
+    """The daily growth rate of total infections, less the regions' weighted mean deviation."""
     deviations: Any
     """Each region's deviation from the shared trend."""
 
 
 class FutureInnovations(NamedTuple):
-    """How the growth rate of new infections goes on after the last fitted day."""
+    """The random inputs of each draw after the last fitted day."""
 
     growth: Any
-    """As `OriginState.growth`."""
+    """The growth rate on the last fitted day, as in `OriginState.growth`."""
     change: Any
-    """(day, region): since that day."""
+    """The change in the daily growth rate since then, with shape (day, region) in each draw."""
     levels: Any = None
     """Under stochastic dynamics, the quantiles at which the last periods' reports are drawn."""
 
@@ -79,6 +79,7 @@ Follower = Callable[..., tuple[Paths, OriginState]]
 
 
 def course_of(model: EpidemicModel, draw: Draw) -> tuple[Values, SimulationInputs]:
+    """Return a draw's parameter values and simulation inputs, with its future growth applied."""
     sampled, future = draw
     values = model.complete(sampled)
     course = model.course(values)
@@ -99,6 +100,7 @@ def course_of(model: EpidemicModel, draw: Draw) -> tuple[Values, SimulationInput
 def outcome(
     model: EpidemicModel, values: Values, trajectory: Trajectory
 ) -> tuple[Paths, OriginState]:
+    """Return the paths of one simulated trajectory, and its state at the forecast origin."""
     ordinary = tuple(reports.on_ordinary_days() for reports in model.streams)
     paths = Paths(
         trajectory.incidence,
@@ -119,20 +121,21 @@ def outcome(
 
 
 def unchanged(model: EpidemicModel, draw: Draw) -> tuple[Paths, OriginState]:
+    """Simulate one posterior draw without interventions."""
     values, course = course_of(model, draw)
     return outcome(model, values, model.run(course))
 
 
 @dataclass(frozen=True)
 class Projection:
-    """Posterior draws on a longer calendar. Results are kept from the day `first` on."""
+    """Posterior draws with the model extended past the data. Results start on day `first`."""
 
     model: EpidemicModel
     calendar: pd.DatetimeIndex
     first: int
     sampled: dict[str, Floats]
     years: Years | None
-    """None without a season."""
+    """The weekly history for a seasonal forecast, or None if the model has no season."""
 
     @classmethod
     def of(cls, run: Run, *, horizon: int, first: int, draws: int | None) -> Self:
@@ -156,7 +159,7 @@ class Projection:
     def follow(
         self, follower: Follower, future: FutureInnovations, *shared: Any
     ) -> tuple[Paths, OriginState]:
-        """Solve each draw with its own `future`."""
+        """Simulate each draw with its own `future`, as `follower(model, draw, *shared)`."""
         parts = [
             (jax.tree.map(lambda leaf: leaf[:, self.first :].copy(), paths), present)
             for paths, present in in_batches(follower, self.model, (self.sampled, future), *shared)
@@ -167,7 +170,7 @@ class Projection:
     def future(
         self, follower: Follower, *shared: Any, damping: float, rng: np.random.Generator
     ) -> FutureInnovations:
-        """How each draw's growth rates change after the last fitted day."""
+        """Sample each draw's random inputs, chiefly growth rates, after the last fitted day."""
         count, regions = len(jax.tree.leaves(self.sampled)[0]), self.model.population.shape[-1]
         held = FutureInnovations(np.zeros(count), np.zeros((count, self.horizon, regions)))
         if self.model.stochastic is not None:
@@ -202,7 +205,7 @@ class Projection:
             growths.append(present.growth)
         growth, curves = np.concatenate(growths), np.concatenate(parts)
         if self.model.stochastic is not None:
-            # The season is to correct the trend, and not to undo the chance in what follows.
+            # Extrapolate the trend, so that the seasonal change does not cancel the random part.
             trend = np.exp(np.outer(growth, np.arange(self.horizon) + (WEEK + 1) / 2))
             curves[:, today:] = trend[..., None] * curves[:, today - WEEK : today].mean(1)[:, None]
         return growth, curves
@@ -216,7 +219,7 @@ class Projection:
 def future_growth(
     present: OriginState, days: int, damping: float, rng: np.random.Generator, level_days: float
 ) -> Floats:
-    """(draw, day, region): the change in the daily growth rate since the last fitted day.
+    """Sample the change in daily growth rate since the last fitted day, as (draw, day, region).
 
     The trend and the deviations take new weekly steps at their fitted scales, and a share of the
     growth rate fades every week. No window of data tells how long a trend will last, so each draw
@@ -264,12 +267,12 @@ def check_days(days: int, *, least: int) -> None:
 
 
 def generator(run: Run, seed: int | None) -> np.random.Generator:
-    """Forecasts and scenarios share these numbers, and so the growth rates to come."""
+    """Return the generator of forecasts and scenarios, seeded so that their futures match."""
     return np.random.default_rng([run.study.seed if seed is None else seed, 4])
 
 
 def solved_draws(run: Run, *paths: Paths) -> tuple[Any, list[str]]:
-    """Which draws are finite in all of `paths`, and the warnings that go with any result."""
+    """Return a mask of the draws that are finite in all `paths`, and warnings for the result."""
     solved = np.all([np.isfinite(one.infections).all(axis=(1, 2, 3)) for one in paths], axis=0)
     remedy = "Fit again with more solver steps a day, or look fewer days ahead."
     if not solved.any():

@@ -1,4 +1,4 @@
-"""How noisy each region's reports have been of late, against the one overdispersion of the fit."""
+"""Each region's recent observation noise, relative to the fit's shared overdispersion."""
 
 import numpy as np
 
@@ -6,13 +6,13 @@ from bayesepi.inference.runs.run import Run
 from bayesepi.io.core.data import Floats
 
 _RECENT_REPORTS = 28
-# The fit's own value counts for this many reports, and one wild report for at most five sds.
+# The fitted overdispersion weighs as much as 4 reports, and residuals are capped at 5 sds.
 _PRIOR_REPORTS, _WILDEST = 4.0, 25.0
 _LEAST = 0.05
 
 
 def relative_noise(run: Run, stream: str) -> Floats:
-    """(age, region): the factor on the variance beyond Poisson's that the residuals suggest."""
+    """Return the (age, region) factor on the extra-Poisson variance that recent residuals imply."""
     cells = run.data.population.shape
     if "posterior_predictive" not in run.results.children:
         return np.ones(cells)

@@ -1,4 +1,4 @@
-"""Counts as they are published, where screening has treated a stream otherwise for the fit."""
+"""Counts as they are published, undoing the changes that screening made for the fit."""
 
 from dataclasses import replace
 from typing import Any
@@ -21,7 +21,7 @@ def as_published(stream: Stream) -> Stream:
 
 
 def days_off(stream: Stream, calendar: pd.DatetimeIndex) -> Any:
-    """Return (day, region): the days since its last report on which a region makes none.
+    """Return a (day, region) mask of the days, since its last report, when a region makes none.
 
     These are the silent days of the week in a schedule that has held for the last two weeks.
     """

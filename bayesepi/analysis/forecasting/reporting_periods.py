@@ -26,22 +26,24 @@ class Periods(NamedTuple):
     def ending(
         cls, dates: pd.DatetimeIndex, step: int, monthly: bool, origin: pd.Timestamp
     ) -> Self:
-        """On these dates: calendar months, or else `step` days each."""
+        """Return the periods that end on `dates`: calendar months, or else `step` days each."""
         lengths = dates.days_in_month.to_numpy() if monthly else np.full(len(dates), step)
         return cls((dates - origin).days.to_numpy(), lengths.astype(np.int64))
 
     def spans(self, measure: ObservationType) -> NDArray[np.int64]:
-        """The days that each report adds up."""
+        """Return the number of days that each report adds up, which is 1 for a prevalence."""
         return self.lengths if measure.adds_up else np.ones_like(self.lengths)
 
 
 class Cadence(NamedTuple):
+    """How often a stream reports."""
+
     days: int
-    """From one report to the next. For calendar months it is 30."""
+    """The number of days from one report to the next, or 30 for calendar months."""
     monthly: bool = False
 
     def periods(self, dates: pd.DatetimeIndex, anchor: int, first: int, last: int) -> Periods:
-        """Those that end from day `first` to day `last`, given that one ends on day `anchor`."""
+        """Return the periods that end from day `first` to `last`, if one ends on day `anchor`."""
         days = pd.date_range(dates[0] + pd.Timedelta(days=first), periods=max(last - first + 1, 0))
         on_time = (np.arange(first, last + 1) - anchor) % self.days == 0
         ends = days[days.is_month_end if self.monthly else on_time]
@@ -49,7 +51,7 @@ class Cadence(NamedTuple):
 
 
 def cadence(stream: Stream, dates: pd.DatetimeIndex) -> Cadence:
-    """That of the latest reports, as they were read."""
+    """Return how often the stream reports, judged from its latest reports before screening."""
     stream = stream.as_read.with_midpoints()
     reported = stream.reported.reshape(len(stream.values), -1)
     # Regions may report on different days, so one series stands for all: the fullest.
@@ -70,7 +72,7 @@ def as_day(given: dt.date | str, what: str) -> pd.Timestamp:
 
 
 def weekday_number(name: str) -> int:
-    """From 0 for Monday. The name may be cut short after three letters."""
+    """Return the weekday's number, from 0 for Monday. Three letters of its name are enough."""
     for number, day in enumerate(_DAY_NAMES):
         if len(name) >= 3 and day.casefold().startswith(name.casefold()):
             return number
@@ -78,6 +80,7 @@ def weekday_number(name: str) -> int:
 
 
 def latest_report(stream: Stream) -> int:
+    """Return the index of the last day with a report in any region."""
     reported = stream.as_read.with_midpoints().reported
     return int(np.flatnonzero(reported.any(axis=(1, 2))).max(initial=0))
 
@@ -85,7 +88,7 @@ def latest_report(stream: Stream) -> int:
 def report_days(
     stream: Stream, dates: pd.DatetimeIndex, days: int, weeks_end: int | None = None
 ) -> tuple[Periods, Cadence]:
-    """The coming reports that cover `days` more days.
+    """Return the future reporting periods that cover `days` more days, and their cadence.
 
     Given the weekday `weeks_end`, a daily stream reports whole weeks instead.
     """
@@ -98,7 +101,7 @@ def report_days(
 
 
 def over_periods(daily: Floats, ends: NDArray[np.int64], spans: NDArray[np.int64]) -> Floats:
-    """Sums along the second axis over the `spans` days up to each of `ends`; NaN off the axis."""
+    """Sum axis 1 over the `spans` days up to each of `ends`. Periods out of range are NaN."""
     sums = np.full((len(daily), len(ends), *daily.shape[2:]), np.nan)
     for period, (end, span) in enumerate(zip(ends, spans, strict=True)):
         if span - 1 <= end < daily.shape[1]:
@@ -107,7 +110,7 @@ def over_periods(daily: Floats, ends: NDArray[np.int64], spans: NDArray[np.int64
 
 
 def observed_totals(stream: Stream, periods: Periods) -> Floats:
-    """(period, region): the count in each period, or NaN if some day of it has no report.
+    """Return the (period, region) counts, with NaN where a day of the period has no report.
 
     For a prevalence, it is the count on the period's last day.
     """

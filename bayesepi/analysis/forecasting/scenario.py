@@ -48,17 +48,17 @@ class ScenarioResult(Displayed):
     """
 
     data: Data
-    """What the fit saw."""
+    """The data that were fitted."""
     description: str
     baseline: Mapping[str, xr.DataArray]
-    """For each quantity, (draw, date, region), from the start of the interventions on."""
+    """Each quantity without interventions, as (draw, date, region), from their start on."""
     changed: Mapping[str, xr.DataArray]
     warnings: tuple[str, ...] = ()
     _reported_only: bool = False
     """Whether the model knows only the infections that the main stream counts."""
 
     def summary(self) -> pd.DataFrame:
-        """A row for each quantity, statistic and region: the total over all days, and the peak.
+        """Return a row for each quantity, region and statistic (the total over days, or the peak).
 
         `baseline` and `scenario` are medians. The difference is scenario less baseline, draw by
         draw, in people and in percent; `p_lower` is the chance that it is below zero.
@@ -81,7 +81,7 @@ class ScenarioResult(Displayed):
         return pd.concat(tables, ignore_index=True)
 
     def quantiles(self, levels: Sequence[float] = LEVELS) -> pd.DataFrame:
-        """A row for each quantity, series (baseline, scenario or difference), region and date."""
+        """Return quantiles by quantity, series (baseline, scenario, difference), region, date."""
         tables = []
         for quantity, before in self.baseline.items():
             after = self.changed[quantity]
@@ -198,7 +198,7 @@ def _period(
 
 
 def _assumptions(run: Run, changed: set[str]) -> Iterator[str]:
-    """Warnings about the parameters that carry the result, where the data say little of them."""
+    """Yield warnings about parameters that drive the result but that the data hardly inform."""
     carrying = set()
     if changed:
         # The generation time turns any change in transmission into one in growth.

@@ -1,4 +1,4 @@
-"""The growth rates to come for a disease with a season: earlier years steer the shared trend."""
+"""Future growth rates for a seasonal disease, with the shared trend learnt from earlier years."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -15,28 +15,28 @@ from bayesepi.model.study.schema import Study
 from bayesepi.model.transmission import WEEK
 
 REGIONAL_LASTING = 0.5
-"""The share of a region's lead in weekly growth that is left a week later."""
-# Its weekly step is taken to be this, until so many well-counted changes say otherwise.
+"""The weekly AR(1) coefficient of a region's deviation from the shared growth rate."""
+# The prior sd of its weekly step, the prior's weight in changes, and the least count that is used.
 _USUAL_STEP, _PRIOR_CHANGES, _WELL_COUNTED = 0.1, 50.0, 20
 _SHORT_WEEKS, _LONG_WEEKS = 1, 4
-# A region's earlier counts are believed halfway once they add up to this many.
+# A region's own mean count and the pooled rate weigh equally once it has about this many cases.
 _PRIOR_CASES = 50.0
 _REGIONAL_NOISE = 0.15
 
 
 @dataclass(frozen=True)
 class Years:
-    """The main stream by week and region, up to the last fitted day."""
+    """The main stream's history by week and region, up to the last fitted day."""
 
     counts: Floats
-    """NaN where a week is not wholly reported."""
+    """The (week, region) counts, with NaN where a week is not wholly reported."""
     usual: Floats
     """Each region's cases in a usual year."""
     people: Floats
 
     @classmethod
     def of(cls, study: Study, data: Data) -> Self:
-        """Counts are moved back by the mean delay, to the days of infection."""
+        """Build the history, with counts moved back by the mean delay to the days of infection."""
         delay = stream_options(study, data)[next(iter(data.streams))].delay
         lag = round(delay.mean) if delay else 0
         daily = np.pad(rates_so_far(data)[lag:], ((0, lag), (0, 0)), constant_values=np.nan)
@@ -49,20 +49,21 @@ class Years:
 
     @property
     def weights(self) -> Floats:
-        """They turn cases into the pooled burden. Large regions count for more, but do not rule."""
+        """The regions' weights in the pooled series. Large ones count more but do not dominate."""
         return self.usual**-0.5 / (self.usual**0.5).sum()
 
     @property
     def regional_step(self) -> float:
-        """The sd of the weekly step in a region's lead.
+        """The sd of the weekly innovation in a region's deviation from the shared growth rate.
 
-        Noise adds the same to changes over one week and over four, so their difference shows it.
+        Observation noise adds the same variance to changes over one week and over four, so the
+        difference between the two variances is free of it.
         """
         logs = np.log(np.where(self.counts >= _WELL_COUNTED, self.counts, np.nan))
         variances, gains = [], []
         for weeks in (_SHORT_WEEKS, _LONG_WEEKS):
             changes = pd.DataFrame(logs).diff(weeks)
-            # Neighbours in the list stand for any two regions. Medians pass over backlogs.
+            # Adjacent columns stand for any two regions. Medians are robust to backlogs.
             apart = changes.diff(axis=1).abs().stack().dropna()
             if apart.empty:
                 return _USUAL_STEP
@@ -73,7 +74,10 @@ class Years:
         return np.average([measured, _USUAL_STEP**2], weights=[len(apart), _PRIOR_CHANGES]) ** 0.5
 
     def pooled(self, counts: Floats, fitted: int) -> Weeks:
-        """The last `fitted` weeks are a fitted curve, and so free of noise."""
+        """Return the weekly series pooled over regions: its level, growth and noise variance.
+
+        The last `fitted` weeks of `counts` come from a fitted curve, and so have no noise.
+        """
         weighted = counts * self.weights
         both = np.isfinite(weighted[1:] + weighted[:-1])
         before, after = (np.where(both, rows, 0).sum(1) for rows in (weighted[:-1], weighted[1:]))
@@ -89,10 +93,10 @@ class Years:
 def seasonal_change(
     years: Years, infections: Floats, ahead: int, rng: np.random.Generator
 ) -> Floats:
-    """(draw, day, region): what the season adds to the growth rate on each day to come.
+    """Return the season's addition to each future day's growth rate, as (draw, day, region).
 
-    `infections` is (draw, day, region), in the units of the counts: the fitted days and `ahead`
-    more, on which transmission is held.
+    `infections` is (draw, day, region), in the units of the counts. It covers the fitted days and
+    `ahead` more, on which transmission is held constant.
     """
     weeks = -(-ahead // WEEK)
     curve = np.log(np.nan_to_num(infections).clip(0) + LEAST_EXPECTED)
@@ -105,7 +109,7 @@ def seasonal_change(
 
 
 def coming_weeks(years: Years, fitted: Floats, weeks: int, rng: np.random.Generator) -> Floats:
-    """(week, draw, region): the expected counts that follow those of the `fitted` weeks."""
+    """Sample the expected counts after the `fitted` weeks. Both are (week, draw, region)."""
     counts = np.vstack([years.counts[: -len(fitted)], np.median(fitted, axis=1)])
     season = Season.learn(years.pooled(counts, len(fitted)))
     burden = fitted @ years.weights
@@ -130,7 +134,10 @@ def coming_weeks(years: Years, fitted: Floats, weeks: int, rng: np.random.Genera
 
 
 def _daily_growth(weeks: int) -> Floats:
-    """(day, week): the growth of a curve from zero that has the given mean in each week."""
+    """Return the (day, week) matrix that maps a curve's weekly means to its daily increments.
+
+    The curve starts at zero and is linear between the middles of the weeks.
+    """
     middles = np.append(0, WEEK * np.arange(weeks) + (WEEK + 1) / 2)
     hats = make_interp_spline(middles, np.eye(weeks + 1)[:, 1:], k=1)(np.arange(weeks * WEEK + 1))
     return np.diff(hats, axis=0) @ np.linalg.inv(_by_week(hats[1:]).mean(axis=1))

@@ -17,10 +17,10 @@ def completed_counts(
     first: int,
     rng: np.random.Generator,
 ) -> Floats:
-    """(draw, day, age, region), from the day `first`, on which the daily `mean` begins.
+    """Return final counts as (draw, day, age, region), from day `first`, on which `mean` begins.
 
-    A count stands on the last of its days, with zero on the others. A day that no report covers
-    is drawn whole.
+    A count is placed on the last day that it covers, with zero on the others. For a day that no
+    report covers, the whole count is drawn.
     """
     days = slice(first, len(stream.values))
     spans, counts = stream.spans[days], stream.values[days]
@@ -30,8 +30,8 @@ def completed_counts(
 
     changes = Changes(1 / reports.completeness[days, None, None] - 1, 0.0)
     if reports.truncation is not None:
-        # The fit's own factors have soaked up misfit on the newest days, and would carry it to the
-        # older ones. Fresh ones nowcast better.
+        # The fitted truncation factors have absorbed misfit on the newest days, and would carry it
+        # to older ones. Fresh draws from their prior nowcast better.
         shared = rng.standard_normal((len(mean), FACTORS))
         own = rng.standard_normal((*shared.shape, counts[0].size))
         drawn = reports.truncation.on(days).changes(shared, own)

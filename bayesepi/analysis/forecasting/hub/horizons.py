@@ -12,13 +12,14 @@ _SATURDAY, _WEEK = 5, 7
 
 
 def end_column(task: Task, round: Round) -> str | None:
+    """Return the name of the task id that holds the target end date, if there is one."""
     return next((name for name in task.dated() if name != round.date_column), None)
 
 
 def horizon_ends(
     hub: Hub, round: Round, request: Request, data: Data, stream: str
 ) -> dict[int, pd.Timestamp]:
-    """Those that the hub accepts in this round."""
+    """Return the last day of each horizon that the hub accepts in this round."""
     target, counts = request.target, data.streams[stream]
     step, every = STEPS[str(target.time_unit)], cadence(counts, data.dates).days
     if every not in (1, step):
@@ -58,7 +59,10 @@ def _end_of_week_zero(
 
 
 def _offset_in_use(hub: Hub, columns: list[str | None]) -> pd.Timedelta:
-    """From a round's date to the end of its horizon 0, which tasks.json does not state."""
+    """Return the time from a round's date to the end of its horizon 0.
+
+    tasks.json does not state it, so it is inferred from a submission in the hub's model-output.
+    """
     submitted = hub.path.resolve().parent.parent.glob("model-output/*/*.csv")
     for path in sorted(submitted, key=lambda path: path.name, reverse=True):
         try:

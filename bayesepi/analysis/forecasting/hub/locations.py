@@ -1,4 +1,4 @@
-"""Which of a fit's regions stand behind each of a hub's locations."""
+"""Matching of a hub's locations to the regions of a fit."""
 
 from collections.abc import Sequence
 
@@ -9,14 +9,17 @@ from bayesepi.io.core.data import Data
 
 
 def positions(data: Data, labels: Sequence[tuple[str, ...]]) -> list[int | None]:
-    """Where among the data's regions each is, by its id or its name."""
+    """Return the index of the region that each tuple of labels names, or None if none matches."""
     return Directory(list(zip(data.regions, data.names, strict=True))).match(labels)
 
 
 def locate(
     data: Data, codes: Sequence[str], total: str | None
 ) -> tuple[dict[str, list[int]], list[str]]:
-    """The regions that each location adds up, and notes. `total` names the sum of them all."""
+    """Return the indices of the regions that sum to each location, and notes on those unmatched.
+
+    `total` is the code of the location that is the sum of all regions.
+    """
     if total is not None and total not in codes:
         raise unknown("location of the hub", total, codes)
     found = zip(codes, positions(data, [(code,) for code in codes]), strict=True)
@@ -47,7 +50,7 @@ def locate(
 
 
 def _nation(codes: Sequence[str]) -> str | None:
-    """The code that can only be the total: "all", "00", "US" among numbers, "DE" among "DE-BY"."""
+    """Return a code that must be the total: "all", "00", "US" among numbers, "DE" among "DE-BY"."""
     for code in codes if len(codes) > 2 else ():
         others = [other for other in codes if other != code]
         if (

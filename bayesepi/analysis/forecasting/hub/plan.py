@@ -18,13 +18,15 @@ _DAY, _STALE = pd.Timedelta(days=1), pd.Timedelta(days=14)
 
 
 class Plan(NamedTuple):
+    """The round, target, stream, horizons and locations of a submission."""
+
     round: Round
     request: Request
     stream: str
     ends: dict[int, pd.Timestamp]
     """The last day of each horizon."""
     locations: dict[str, list[int]]
-    """The regions that each adds up."""
+    """For each of the hub's locations, the indices of the regions that sum to it."""
     notes: list[str]
 
 
@@ -69,11 +71,12 @@ def make_plan(
 
 
 def asks_for(round: Round, target: str | None) -> bool:
+    """Return whether the round has this target. Every round matches None."""
     return target is None or any(one.name == target for t in round.tasks for one in t.targets)
 
 
 def _round(hub: Hub, known: pd.Timestamp, date: dt.date | str | None, target: str | None) -> Round:
-    """By default the first from the day on which the data were `known`."""
+    """Return the round on `date`, or by default the first on or after the day `known`."""
     wanted = known if date is None else as_day(date, "reference date")
     rounds = [one for one in hub.rounds if asks_for(one, target)] or hub.rounds
     for round in rounds:

@@ -40,9 +40,9 @@ class Submission(Displayed):
     table: pd.DataFrame
     """The rows of the file."""
     forecast: Forecast
-    """The forecast behind them."""
+    """The forecast that the rows summarise."""
     notes: tuple[str, ...]
-    """What is left out, and why."""
+    """Notes on what is left out, and why."""
     _plan: Plan
 
     def save(self, folder: str | os.PathLike[str], model_id: str) -> Path:
@@ -68,7 +68,7 @@ class Submission(Displayed):
 def check_before_fitting(
     hub: Path, study: Study, data: Data, model_id: str, **choices: Any
 ) -> None:
-    """Refuse now what would otherwise be refused after the fit."""
+    """Raise the errors that a submission would otherwise raise only after the fit."""
     require_draws(study.method, "a submission")
     submission_path(model_id, make_plan(read_hub(hub), data, **choices).round.name)
 
@@ -82,7 +82,7 @@ def submission(
     draws: int | None = None,
     seed: int | None = None,
 ) -> Submission:
-    """See `Fit.submission`."""
+    """Forecast what `plan` asks for, and return the validated table. See `Fit.submission`."""
     plan, today = _without_settled_horizons(plan, run), run.data.dates[-1]
     step, ends = STEPS[str(plan.request.target.time_unit)], sorted(plan.ends.values())
     days, weeks_end = max((ends[-1] - today).days, 1), ends[-1].day_name() if step > 1 else None
@@ -120,7 +120,11 @@ def _check(table: pd.DataFrame, round: Round) -> None:
 
 
 def _without_settled_horizons(plan: Plan, run: Run) -> Plan:
-    """A fit that knows of no late reports would claim to be certain of the past."""
+    """Drop the optional horizons that are already reported, unless the fit models late reports.
+
+    Without a model of right truncation, their quantiles would claim certainty. If no horizon would
+    remain, all are kept.
+    """
     if any(reports.truncated for reports in run.model.streams if reports.name == plan.stream):
         return plan
     required = {h for task in plan.request.tasks for h in task.ids[_horizon(task)].required}
@@ -164,14 +168,14 @@ def _rows(plan: Plan, task: Task, paths: xr.DataArray, samples: int) -> Iterator
 
 
 def _kinds(plan: Plan, task: Task, samples: int) -> list[str]:
-    """The output types that are required or were asked for, and the most telling on offer."""
+    """Return the output types that are required or asked for, and the most informative on offer."""
     offered = {kind for one in plan.request.tasks for kind in one.outputs}
     wanted = {next(kind for kind in _PREFERRED if kind in offered), *["sample"] * bool(samples)}
     return [kind for kind, output in task.outputs.items() if output.required or kind in wanted]
 
 
 def _summary(kind: str, output: Output, counts: Floats, samples: int) -> tuple[list[str], Floats]:
-    """The output's ids and their values, which take the place of the draws on the first axis."""
+    """Return the output type's ids and their values, with ids in place of draws on axis 0."""
     if kind == "sample":
         count, least, most = samples or output.samples[0], output.samples[0], output.samples[-1]
         if count not in output.samples or count > len(counts):

@@ -21,7 +21,10 @@ class Request(NamedTuple):
 
 
 def choose_target(round: Round, name: str | None) -> tuple[Request, list[str]]:
-    """By default the only one that can be forecast. The notes say which cannot."""
+    """Return the request for the named target, and notes on targets that cannot be forecast.
+
+    Without a name, the round must have exactly one target that can be forecast.
+    """
     requests: dict[str, Request] = {}
     obstacles: dict[str, str] = {}
     for task in round.tasks:
@@ -48,7 +51,7 @@ def choose_target(round: Round, name: str | None) -> tuple[Request, list[str]]:
 
 
 def constants(target: Target, task: Task, round: Round) -> dict[str, str | None]:
-    """The task ids that are the same in every row. None where the hub splits the counts further."""
+    """Return the task ids that are the same in every row, with None where the hub stratifies."""
     varying = (task.called(HORIZON), task.called(LOCATION), *task.dated())
     others = {name: _undivided(own) for name, own in task.ids.items() if name not in varying}
     date = {round.date_column: f"{round.date:%Y-%m-%d}"} if round.date_column else {}

@@ -35,6 +35,8 @@ class Choices(NamedTuple):
 
 
 class Output(NamedTuple):
+    """The hub's rules for one output type, such as quantiles or samples."""
+
     required: bool
     ids: Choices
     whole: bool
@@ -44,36 +46,38 @@ class Output(NamedTuple):
     samples: range
     """How many samples a forecast may have."""
     apart: tuple[str, ...] | None
-    """The task ids that a sample does not span; None for all."""
+    """The hub's `compound_taskid_set`: the task ids that are fixed within a sample. None is all."""
 
 
 class Target(NamedTuple):
     name: str
     keys: Mapping[str, str]
-    """The task ids that name it."""
+    """The task ids and values that identify the target."""
     title: str
     units: str
     time_unit: str | None
-    """Of its horizons; None if it has none."""
+    """The unit of its horizons, such as "week", or None if it has no horizons."""
 
 
 class Task(NamedTuple):
+    """One entry of a round's `model_tasks`. Its task ids are columns of a submission."""
+
     ids: Mapping[str, Choices]
     outputs: Mapping[str, Output]
     targets: tuple[Target, ...]
 
     def called(self, pattern: str) -> str | None:
-        """The first task id whose name has this pattern."""
+        """Return the first task id whose name matches the regular expression, or None."""
         return next((name for name in self.ids if re.search(pattern, name, re.IGNORECASE)), None)
 
     def dated(self) -> list[str]:
-        """The task ids that hold dates."""
+        """Return the names of the task ids that hold dates."""
         return [name for name, own in self.ids.items() if _DATE.fullmatch(own.allowed[0])]
 
 
 class Round(NamedTuple):
     name: str
-    """What a submission's file name begins with."""
+    """The round's id, with which a submission's file name begins."""
     date: pd.Timestamp
     date_column: str | None
     due: pd.Timestamp
@@ -87,11 +91,11 @@ class Round(NamedTuple):
 class Hub(NamedTuple):
     path: Path
     rounds: tuple[Round, ...]
-    """By date."""
+    """The hub's rounds, sorted by date."""
 
 
 def read_hub(source: str | os.PathLike[str]) -> Hub:
-    """From tasks.json, or from the folder of a hub."""
+    """Read a hub's rounds, given its tasks.json or its folder."""
     path = Path(source).expanduser()
     if path.is_dir():
         path = path / "tasks.json" if path.name == "hub-config" else path / "hub-config/tasks.json"

@@ -1,4 +1,4 @@
-"""Why a hub would reject a submission. It is judged as text, by the round's rules alone."""
+"""Validation of a submission, as text, against the rules of its round alone."""
 
 from collections.abc import Iterator
 
@@ -12,6 +12,7 @@ OUTPUT_COLUMNS = ["output_type", "output_type_id", "value"]
 
 
 def faults(rows: pd.DataFrame, round: Round) -> Iterator[str]:
+    """Yield a sentence for each reason why the hub would reject these rows, read as strings."""
     columns = round.columns
     if sorted(rows.columns) != sorted(columns + OUTPUT_COLUMNS):
         yield f"Its columns must be {listing(columns + OUTPUT_COLUMNS)}."
@@ -42,7 +43,7 @@ def faults(rows: pd.DataFrame, round: Round) -> Iterator[str]:
 
 
 def _compulsory(task: Task) -> bool:
-    """Whether a submission cannot leave the task out by leaving out optional values."""
+    """Return whether the task must be submitted: it cannot be skipped by omitting optional ids."""
     free = [own for name, own in task.ids.items() if name not in task.dated()]
     return all(own.required or own.allowed == (NO_VALUE,) for own in free)
 
@@ -77,6 +78,6 @@ def _output_faults(
 
 
 def _lacking(rows: pd.DataFrame, by: list[str], name: str, required: tuple[str, ...]) -> list[str]:
-    """The required values that some group of rows does not have in this column."""
+    """Return the required values of column `name` that are missing from some group of rows."""
     groups = rows.groupby(by).ngroup()
     return [one for one in required if groups[rows[name] == one].nunique() < groups.nunique()]
