@@ -31,7 +31,7 @@ _POLL_SECONDS, _ROLL_CALL_SECONDS, _REMINDER_SECONDS = 0.02, 2.0, 600.0
 def run_tasks(
     function: Callable[[Task], Result], tasks: Iterable[Task], *, client: Cluster = None
 ) -> Iterator[tuple[Task, Result]]:
-    """Each task with ``function(task)``, as it finishes.
+    """Yield each task with ``function(task)``, as it finishes.
 
     Without a client, tasks run in turn in this process, and so share their compiled code. With one
     they finish in any order, and those of a worker that dies are run again on another. So the
@@ -46,7 +46,7 @@ def run_tasks(
 def fit_batch(
     fits: Mapping[str, tuple[Study, Data]], *, client: Cluster = None
 ) -> Iterator[tuple[str, Run]]:
-    """Each name with its run, as it finishes. A run's draws do not depend on where it ran.
+    """Yield each name with its run, as it finishes. The draws do not depend on where it ran.
 
     Every study is checked against its data before the first fit starts.
     """
@@ -59,7 +59,7 @@ def fit_batch(
 
 @contextmanager
 def connect(address: str | None, *, timeout: float = _CONNECT_SECONDS) -> Iterator[Cluster]:
-    """A client of the scheduler at this address, such as tcp://127.0.0.1:8786; None for None."""
+    """Connect to the scheduler at an address such as tcp://127.0.0.1:8786. None yields None."""
     if address is None:
         yield None
         return

@@ -47,6 +47,8 @@ _SCORES = [*_OF_QUANTILES, "log_score", "rps"]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest(Displayed):
+    """The forecasts of a backtest, their scores, and the verdicts of its fits."""
+
     scores: pd.DataFrame
     """A row for each origin, region and horizon in weeks whose count is known."""
     forecasts: pd.DataFrame
@@ -61,7 +63,7 @@ class Backtest(Displayed):
     peers: pd.DataFrame | None = None
     """Other models' scores on the same forecasts, beside this one's as own_wis and so on."""
     notes: tuple[str, ...] = ()
-    """Which stream answered a hub's target, if it was picked from several."""
+    """A note on which stream answered a hub's target, if it was picked from several."""
 
     @property
     def passed(self) -> bool:
@@ -69,15 +71,15 @@ class Backtest(Displayed):
         return bool(self.fits["passed"].all())
 
     def summary(self) -> pd.DataFrame:
-        """By horizon: the regions' mean scores, their ratio, and the intervals' coverage."""
+        """Return the regions' mean scores, relative WIS and interval coverage by horizon."""
         return _by_horizon(self.scores)
 
     def total_summary(self) -> pd.DataFrame:
-        """The same for the total over regions."""
+        """Return the table of `summary` for the total over regions."""
         return _by_horizon(self.totals.dropna(subset=_OF_QUANTILES))
 
     def peer_summary(self) -> pd.DataFrame:
-        """By peer, on the forecasts that both made: its scores, and this model's WIS against it."""
+        """Return each peer's scores and this model's relative WIS, on the forecasts both made."""
         if self.peers is None:
             raise InputError("This backtest has no peers. Give their scores with --peers.")
         return comparison(self.peers, ["model"])
@@ -239,7 +241,7 @@ def _rounds(
     every: int,
     stream: str | None = None,
 ) -> list[Rules]:
-    """Those that the data reach: all, the ones listed, or the ones from FIRST to LAST."""
+    """Return the rules of the rounds that the data reach: all, those listed, or FIRST:LAST."""
     rounds = open_rounds(hub, target, history.whole)
     dates = list(rounds)
     if isinstance(origins, str) and ":" in origins:

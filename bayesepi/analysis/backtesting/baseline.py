@@ -15,7 +15,7 @@ _LEAST_MEAN = 0.2
 
 
 def baseline_quantiles(weeks: Floats, levels: Sequence[float] = HUB_LEVELS) -> Floats:
-    """Quantiles for any coming week, from one region's past weekly counts.
+    """Return quantiles for any future week, from one region's past weekly counts.
 
     They are negative binomial around the last count. The size is fitted by maximum likelihood to
     the last five weeks, in which each predicts the next. NaN weeks are passed over; without two
@@ -32,7 +32,10 @@ def baseline_quantiles(weeks: Floats, levels: Sequence[float] = HUB_LEVELS) -> F
 
 
 def _likeliest_size(counts: Floats, means: Floats) -> float:
-    """The root of the score, as the flat top of the likelihood shifts with a machine's rounding."""
+    """Return the maximum-likelihood size of a negative binomial with these means.
+
+    It solves the score equation, as the likelihood is so flat that its maximum moves with rounding.
+    """
 
     def score(size: float) -> float:
         gammas = special.digamma(counts + size) - special.digamma(size)

@@ -22,9 +22,11 @@ _REMEDY = "Choose another --out, or delete that folder to start again."
 
 @dataclass(frozen=True)
 class BacktestFolder:
+    """A folder of finished forecasts, from which an interrupted backtest resumes."""
+
     path: Path
     settings: dict[str, Any]
-    """What every origin has in common, as it reads back from JSON."""
+    """The settings that all origins share, as JSON values."""
 
     def claim(self) -> None:
         """Make the folder, or check that what it holds belongs to these settings."""
@@ -50,7 +52,7 @@ class BacktestFolder:
             )
 
     def load(self, refit: Refit) -> Prediction | None:
-        """None if this origin is still to do, or if its file is damaged."""
+        """Return the origin's saved forecast, or None if it is missing, damaged or incomplete."""
         try:
             saved = json.loads(self._file(refit).read_bytes())
             verdict = Verdict(tuple(Check(**check) for check in saved["checks"]))
@@ -93,7 +95,7 @@ class BacktestFolder:
 
 
 def _completed(saved: Any, defaults: Any) -> Any:
-    """With the defaults of the settings that have been added since it was saved."""
+    """Return the saved settings, with defaults filled in for any that they lack."""
     if not (isinstance(saved, dict) and isinstance(defaults, dict)):
         return saved
     return defaults | {name: _completed(value, defaults.get(name)) for name, value in saved.items()}

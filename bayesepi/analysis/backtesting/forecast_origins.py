@@ -61,11 +61,11 @@ class Refit(NamedTuple):
     origin: pd.Timestamp
     """The last day of the data, or the day of a release whose counts end earlier."""
     rules: Rules | None = None
-    """Those of a hub's round, with only the horizons that lie beyond the data."""
+    """The rules of the hub's round, if any, with only the horizons that lie beyond the data."""
 
     @property
     def date(self) -> pd.Timestamp:
-        """What the forecast is known by: its origin, or the date of its round."""
+        """The date that labels the forecast: that of its round, or else its origin."""
         return self.rules.date if self.rules else self.origin
 
     @property
@@ -78,7 +78,7 @@ class Refit(NamedTuple):
 
     @property
     def levels(self) -> tuple[float, ...]:
-        """With those that coverage needs."""
+        """The scored quantile levels, together with the ends of the 50% and 95% intervals."""
         return tuple(sorted({*self.scored_levels, *_INTERVAL_ENDS}))
 
     @property
@@ -92,13 +92,15 @@ class Refit(NamedTuple):
 
 
 class Prediction(NamedTuple):
+    """The forecast from one origin, with the verdict of its fit."""
+
     quantiles: Floats
-    """(week, region, level) of the main stream. The first region is the total of the others."""
+    """The main stream's quantiles, as (week, region, level). The first region is the total."""
     verdict: Verdict
     draws: NDArray[Any] | None
-    """(4, draw, week, region): the counts, and the parts of their `CountMixture`.
+    """The drawn counts and the three fields of their `CountMixture`, as (4, draw, week, region).
 
-    Folders of earlier versions lack them.
+    It is None for a saved forecast that has no draws.
     """
 
     def log_score(self, truth: Floats) -> Floats:
@@ -114,6 +116,7 @@ class Prediction(NamedTuple):
 
 @keep_compiled_code()
 def predict(refit: Refit) -> Prediction:
+    """Fit the data known at one origin, and forecast the main stream's weekly counts."""
     run = fit_study(refit.study, refit.data)
     days = (refit.targets[-1] - refit.data.dates[-1]).days
     result = forecast(run, days=days, weeks_end=refit.targets[0].day_name(), damping=refit.damping)
@@ -125,13 +128,13 @@ def predict(refit: Refit) -> Prediction:
         whole_quantiles(paths, levels) if refit.rules else np.quantile(paths, levels, axis=0)
     )
     draws = np.array([paths, *mixture], dtype=np.float32, order="C")
-    # Laid out as a resumed backtest reads them, they add up to the same last digit.
+    # Use the memory layout that a resumed backtest reads, so that sums agree to the last digit.
     return Prediction(np.ascontiguousarray(np.moveaxis(quantiles, 0, -1)), run.verdict, draws)
 
 
 @dataclass(frozen=True)
 class History:
-    """The data, or else the files that they are read from afresh for each origin.
+    """The data as known at each origin, cut from a `Data` or read afresh from its files.
 
     Reading afresh also ends rolling 7-day sums on the origin, as a fit on that day would have.
     Where there are releases, an origin sees its own, and the truth is the newest.
@@ -139,7 +142,7 @@ class History:
 
     source: Data | Sources
     final: Data | None = None
-    """Counts to score on instead."""
+    """Final counts to score against, in place of those in `source`."""
 
     @cached_property
     def whole(self) -> Data:
@@ -147,13 +150,14 @@ class History:
 
     @property
     def streams(self) -> dict[str, bool]:
-        """`counts_events` of all the streams that are fitted, which `whole` may leave out."""
+        """The result of `counts_events` for all fitted streams, even those that `whole` omits."""
         if isinstance(self.source, Data):
             return counts_events(self.source)
         further = {name: one.kind != "prevalence" for name, one in self.source.streams.items()}
         return counts_events(self.whole) | further
 
     def reaches(self, origin: pd.Timestamp) -> bool:
+        """Return whether there are enough days to fit up to the origin, and some to score after."""
         first, last = self._span
         return first + (LEAST_WINDOW - 1) * _DAY <= origin < last
 
@@ -167,7 +171,7 @@ class History:
         damping: float,
         rules: Rules | None = None,
     ) -> Refit:
-        """The fit to the last `window` days. A study that sets its initial state needs them all."""
+        """Set up the fit to the last `window` days, or all if the study sets its initial state."""
         first, last = self._span
         if not self.reaches(origin):
             raise InputError(
@@ -193,7 +197,7 @@ class History:
         return Refit(study, data, weeks, damping, origin, rules)
 
     def truth(self, refit: Refit) -> Floats:
-        """(week, region): what was then reported, or NaN where a week is not complete."""
+        """Return the (week, region) counts to score against, with NaN for incomplete weeks."""
         targets = refit.targets
         if self.final is not None:
             final, dates = self.final.main_stream, self.final.dates
@@ -209,7 +213,7 @@ class History:
         return np.where((targets <= last_settled_day(self.whole))[:, None], counts, np.nan)
 
     def baseline(self, refit: Refit) -> Floats:
-        """(region, level). It looks back five weeks, however short the fit's window."""
+        """Return the baseline's (region, level) quantiles, from five weeks whatever the window."""
         past = pd.date_range(end=refit.targets[0], periods=HISTORY_WEEKS + 1, freq=f"{WEEK}D")[:-1]
         weeks = _weekly(self._known(refit.origin), past)
         return np.array([baseline_quantiles(counts, refit.levels) for counts in weeks.T])
@@ -255,7 +259,7 @@ class History:
 
 
 def origin_dates(origins: Origins) -> pd.DatetimeIndex:
-    """From a list of days, or from "FIRST:LAST" for every seventh day."""
+    """Return the origins, given a list of days or "FIRST:LAST" for every seventh day."""
     if isinstance(origins, str):
         first, _, last = origins.partition(":")
         ends = as_day(first, "first origin"), as_day(last or first, "last origin")
@@ -268,7 +272,7 @@ def origin_dates(origins: Origins) -> pd.DatetimeIndex:
 
 
 def _weekly(data: Data, ends: pd.DatetimeIndex) -> Floats:
-    """(week, region), with the total first. It is unknown wherever a region's count is."""
+    """Return (week, region) counts with the total first. It is NaN if any region's count is."""
     weeks = Periods.ending(ends, WEEK, False, data.dates[0])
     return with_total(observed_totals(data.main_stream, weeks))
 
@@ -280,7 +284,7 @@ def _with_varying_covariates(data: Data, study: Study) -> Data:
 
 
 def _within(study: Study, data: Data) -> Study:
-    """The study for these days, with no prior or value for a change or effect that they lack."""
+    """Return the study without the change points and covariate effects that these data lack."""
     study = without_hindsight(study, data.dates[-1].date(), first=data.dates[0].date())
     own = study.compartments.parameters.keys()
     needs = {"change": study.transmission.change_points, "effect": data.covariates.keys() - own}

@@ -15,7 +15,7 @@ _COLUMNS = ["reference_date", "location", "horizon", "model", *SHARED_SCORES]
 
 
 def read_peers(path: Path, data: Data) -> pd.DataFrame:
-    """A row for each model and forecast of the data's regions, under a backtest's own keys."""
+    """Read other models' scores for the data's regions, keyed by origin, region and horizon."""
     remedy = f"Give --peers a CSV file with the columns {listing(_COLUMNS)}."
     try:
         rows = pd.read_csv(path, sep=None, engine="python", dtype=str, encoding="utf-8-sig")
@@ -49,12 +49,13 @@ def read_peers(path: Path, data: Data) -> pd.DataFrame:
 
 
 def paired(peers: pd.DataFrame, scores: pd.DataFrame) -> pd.DataFrame:
-    """The peers' rows that the backtest scored too, with its scores as own_wis and so on."""
+    """Return the peers' rows that the backtest also scored, with its scores in own_* columns."""
     own = scores.set_index(KEYS)[SHARED_SCORES].add_prefix("own_").reset_index()
     return peers.merge(own, on=KEYS).astype({"horizon": np.int64})
 
 
 def comparison(pairs: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """Return the mean scores of `paired` rows by group, and this model's WIS over the peers'."""
     groups = pairs.groupby(by)
     means = groups[["wis", "own_wis", "covered50", "covered95"]].mean()
     means.insert(0, "forecasts", groups.size())

@@ -31,7 +31,7 @@ class Rules(NamedTuple):
 
 
 def open_rounds(hub: Hub, target: str | None, data: Data) -> dict[pd.Timestamp, Round]:
-    """Those that had fresh counts, by date."""
+    """Return the rounds, by date, for which recent counts were available."""
     rounds = [one for one in hub.rounds if asks_for(one, target)] or hub.rounds
     return {one.date: one for one in rounds if _known(one, data) is not None}
 
@@ -63,7 +63,7 @@ def rules_of(
 
 
 def thinned(dates: Sequence[pd.Timestamp], every: int) -> list[pd.Timestamp]:
-    """One in `every`, beginning afresh with each season."""
+    """Return one date in `every`, restarting after each off-season (a gap of over 35 days)."""
     if every < 1:
         raise InputError(f"--every is {every}. Give a whole number from 1 up.")
     days = pd.Series(dates)
@@ -71,7 +71,7 @@ def thinned(dates: Sequence[pd.Timestamp], every: int) -> list[pd.Timestamp]:
 
 
 def _known(round: Round, data: Data) -> pd.Timestamp | None:
-    """The day of the round's release, or without releases its deadline.
+    """Return the day of the release that the round may use, or without releases its deadline.
 
     A release that came after the deadline, but before the round's date, is taken to have put the
     deadline off. One of the date itself may already hold the count of horizon 0.

@@ -17,7 +17,7 @@ Truth = Data | str | os.PathLike[str]
 
 
 def final_counts(truth: Truth, source: Data | Sources, data: Data) -> Data:
-    """A region that the truth lacks has no counts."""
+    """Return the truth's counts for the regions of `data`, with NaN for any that it lacks."""
     final = truth if isinstance(truth, Data) else _read(Path(truth).expanduser(), source, data)
     found = positions(final, list(zip(data.regions, data.names, strict=True)))
     if len(data.regions) == len(final.regions) == 1:
@@ -34,7 +34,7 @@ def final_counts(truth: Truth, source: Data | Sources, data: Data) -> Data:
 
 
 def _read(path: Path, source: Data | Sources, data: Data) -> Data:
-    """Like the cases, unless its layout is another."""
+    """Read the truth with the layout options of the cases file, or with defaults if those fail."""
     plain = Sources(cases=path, population=float(data.population.sum()))
     if len(data.regions) > 1:
         plain = Sources(cases=path)

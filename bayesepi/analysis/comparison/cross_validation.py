@@ -31,6 +31,8 @@ _FORMATS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Displayed):
+    """A ranking of runs by predictive accuracy, with its conclusion in a sentence."""
+
     table: pd.DataFrame
     """A row for each run. docs/guides/commuting.md explains the columns."""
     sentence: str
@@ -118,12 +120,12 @@ def _difference(one: Run, other: Run) -> str | None:
 
 
 def _fitted(run: Run, stream: str) -> np.ndarray:
-    """Which reports were fitted. An earlier release may have pooled corrections otherwise."""
+    """Return a mask of the fitted reports. Saved runs may differ in how they pooled corrections."""
     return run.results["observed_data"].dataset[stream].notnull().to_numpy()
 
 
 def _report_weeks(run: Run) -> Floats:
-    """The week of each report, in the order of `Loo.pointwise`."""
+    """Return the week number of each fitted report, in the order of `Loo.pointwise`."""
     return np.concatenate([np.nonzero(_fitted(run, name))[0] for name in run.data.streams]) // WEEK
 
 
@@ -144,7 +146,7 @@ def _ranking(scores: Mapping[str, Loo], weeks: Floats) -> pd.DataFrame:
 
 
 def error_of_sum(differences: Floats, weeks: Floats) -> float:
-    """The larger of two standard errors: with reports as independent, or only whole weeks.
+    """Return the standard error of the sum, treating reports or weeks as independent: the larger.
 
     A model that misses a turn misses it for days on end, and in all regions at once.
     """

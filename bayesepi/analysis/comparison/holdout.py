@@ -30,12 +30,12 @@ class HoldOut(NamedTuple):
 
 
 def weeks_to_spare(study: Study, data: Data) -> int:
-    """How many weeks can be held out."""
+    """Return the most weeks that can be held out while leaving enough days to fit."""
     return max((_complete_days(study, data) - _LEAST_FITTED_DAYS) // WEEK, 0)
 
 
 def without_last(study: Study, data: Data, weeks: int) -> tuple[Study, Data]:
-    """What to fit, so that this many weeks of complete reports remain unseen."""
+    """Return the study and data to refit, without the last `weeks` weeks of complete reports."""
     if not 1 <= weeks <= (most := weeks_to_spare(study, data)):
         raise InputError(
             f"Cannot hold out {weeks} week(s) of these {len(data.dates)} days: the refit needs "
@@ -43,13 +43,13 @@ def without_last(study: Study, data: Data, weeks: int) -> tuple[Study, Data]:
         )
     last = data.dates[_complete_days(study, data) - 1 - WEEK * weeks]
     if (releases := data.main_stream.releases) is not None:
-        # The release that then reached as far as the newest one does now.
+        # Use the release that lagged behind `last` as the newest one lags behind the data's end.
         data = data.as_of(last + (releases.as_of[-1] - data.dates[-1]))
     return without_hindsight(study, last.date()), data.window(end=last)
 
 
 def score_holdout(refit: Run, whole: Data, weeks: int) -> HoldOut:
-    """Score the main stream's weekly counts in each region. Both are NaN if none is known."""
+    """Score the forecast of the main stream's weekly counts, giving NaN if none is known."""
     origin = refit.data.dates[-1]
     future = forecast(refit, days=WEEK * weeks, weeks_end=origin.day_name())
     paths = future.paths[future.stream()].isel(region=slice(1, None))

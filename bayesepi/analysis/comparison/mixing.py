@@ -26,12 +26,14 @@ _KAPPA = {"q50": "kappa", "q2.5": "kappa_q2.5", "q97.5": "kappa_q97.5"}
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MixingComparison(Comparison):
+    """The finding of the test of commuting, with the scores of a fit under each pattern."""
+
     finding: Finding
     advice: str
-    """What data could tell, where these cannot; otherwise empty."""
+    """If the finding is "cannot tell", which further data could decide. Otherwise empty."""
 
     def record(self) -> dict[str, Any]:
-        """What a run keeps of it, under "mixing" in its record. It fits into JSON."""
+        """Return the result as JSON values, which a run keeps under "mixing" in its record."""
         return CommutingTest(self.finding, self.sentence, self.advice, self.table).record()
 
 
@@ -83,7 +85,7 @@ def compare_mixing(
 
 
 def mixing_fits(study: Study, data: Data, shuffles: int) -> dict[str, tuple[Study, Data]]:
-    """The study and the data for each pattern: isolation, the real table, and then its rivals."""
+    """Return the study and data for each pattern: no mixing, the real table, then its rivals."""
     patterns = mixing_patterns(data, shuffles)
     coupling = "commute" if study.coupling == "none" else study.coupling
     coupled = without_parameters(study, {"kappa"}).model_copy(update={"coupling": coupling})

@@ -42,14 +42,16 @@ _LONGEST_PROJECTION = 3650
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ThreeWay(Displayed):
+    """A comparison of four variants: a given and a fitted beta, without and with mobility."""
+
     estimates: pd.DataFrame
     """For each variant: beta, its standard error where it was fitted, R0, kappa and the error."""
     observed: Floats
-    """(date, age, region): the main stream."""
+    """The main stream's counts, with shape (date, age, region)."""
     expected: Floats
-    """(variant, date, age, region): each report's expected value; NaN where there is no report."""
+    """Each report's expected value, as (variant, date, age, region); NaN without a report."""
     courses: xr.Dataset
-    """(variant, date, region): each compartment, everyone infectious, and the new infections."""
+    """The compartments, all infectious people and new infections, by (variant, date, region)."""
     fitted: Run
     """The fit with mobility."""
     verdict: Verdict
@@ -58,14 +60,14 @@ class ThreeWay(Displayed):
         return [Formatted(self.estimates, float_format="{:.4g}".format), "", str(self.verdict)]
 
     def errors(self) -> pd.DataFrame:
-        """The root mean square error of each variant, overall and in each region."""
+        """Return the root mean square error of each variant, overall and in each region."""
         squares = (self.expected - self.observed) ** 2
         totals, counts = (with_total(np.nansum(x, axis=(1, 2))) for x in (squares, squares >= 0))
         errors = np.sqrt(totals / np.where(counts > 0, counts, np.nan))
         return self._tidy(xr.Dataset({"error": (("variant", "region"), errors)}))
 
     def curves(self) -> pd.DataFrame:
-        """Each report beside each variant's expected value, summed over the ages."""
+        """Return each report beside each variant's expected value, summed over the ages."""
         variables = {
             "observed": (("date", "region"), with_total(self.observed.sum(axis=-2))),
             "expected": (("variant", "date", "region"), with_total(self.expected.sum(axis=-2))),
@@ -74,11 +76,11 @@ class ThreeWay(Displayed):
         return table.dropna().reset_index(drop=True)
 
     def projection(self) -> pd.DataFrame:
-        """People in each compartment at the end of each day."""
+        """Return the number of people in each compartment at the end of each day."""
         return self._tidy(self.courses)
 
     def peaks(self) -> pd.DataFrame:
-        """When the most people are infectious, and how many. The data's first day is day 1."""
+        """Return the day and size of the peak in infectious people. The data begin on day 1."""
         people = self.courses[INFECTIOUS].to_numpy()
         at, by_region = people.argmax(axis=1), ("variant", "region")
         shape = np.select(
@@ -167,7 +169,7 @@ def _given(study: Study, beta: float | None) -> tuple[str, float]:
 
 
 def _without_and_with_mobility(study: Study, data: Data) -> list[Study]:
-    """They differ only in a number, so that they share their compiled code."""
+    """Return the study with kappa fixed at zero and at its value. Both share compiled code."""
     changes = {
         "method": study.method if study.method in POINT_METHODS else "bisection",
         "transmission": study.transmission.model_copy(update={"kind": "constant"}),
@@ -189,7 +191,7 @@ def _without_and_with_mobility(study: Study, data: Data) -> list[Study]:
 
 
 def _variant(study: Study, fit: Run, name: str, value: float, days: int) -> _Variant:
-    """The model of this fit, with `name`, beta or R0, at another value."""
+    """Simulate the fitted model with `name` (beta or R0) set to `value`."""
     problem, estimate = pose(fit.study, fit.data, transmission_only=True), fit.summary["mean"]
     searched = problem.searched[0].name
     # The two names differ only in a model whose R0 is proportional to beta.
@@ -222,7 +224,7 @@ def _projected(model: EpidemicModel, sampled: Values) -> tuple[Any, Any, list[An
 
 
 def _verdict(variants: list[_Variant], fits: list[Run]) -> Verdict:
-    """What was held, and any caveat or failure, under its variant's name."""
+    """Return the check on which values were held, and each variant's warnings and failures."""
     found = [(variant.solver_check,) for variant in variants[:2]]
     checks = [
         replace(check, message=f"{label.capitalize()}: " + check.message)

@@ -50,7 +50,7 @@ class Attribution(Displayed):
     route's mean share of all infections in the destination.
     """
     caveat: str | None
-    """Set where the result rests on an assumption about kappa more than on the data."""
+    """A warning if the result rests more on an assumption about commuting than on the data."""
 
     @property
     def sentence(self) -> str:

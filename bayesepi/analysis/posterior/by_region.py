@@ -14,12 +14,12 @@ LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 
 
 def with_total(by_region: Floats) -> Floats:
-    """The sum over the last axis, followed by the regions."""
+    """Return the array with its sum over the last axis (the regions) put first on that axis."""
     return np.concatenate([by_region.sum(axis=-1, keepdims=True), by_region], axis=-1)
 
 
 def labelled(by_region: Floats, dates: pd.DatetimeIndex, data: Data) -> xr.DataArray:
-    """From (draw, date, region), with the total as the first region."""
+    """Label a (draw, date, region) array, and add the total as the first region."""
     return xr.DataArray(
         with_total(by_region),
         dims=("draw", "date", "region"),
@@ -33,7 +33,7 @@ def labelled(by_region: Floats, dates: pd.DatetimeIndex, data: Data) -> xr.DataA
 
 
 def tidy(columns: dict[str, xr.DataArray], **constants: str) -> pd.DataFrame:
-    """A row for each region and each label along any other dimension."""
+    """Return a long table of the arrays, by region and by draw and date if they have them."""
     dataset = xr.Dataset(columns)
     dims = [dim for dim in ("region", "draw", "date") if dim in dataset.dims]
     table = dataset.to_dataframe(dims).reset_index().assign(**constants)
@@ -43,7 +43,7 @@ def tidy(columns: dict[str, xr.DataArray], **constants: str) -> pd.DataFrame:
 def quantile_columns(
     draws: xr.DataArray, levels: Sequence[float] = LEVELS, prefix: str = ""
 ) -> dict[str, xr.DataArray]:
-    """Quantiles over the draws, under names such as q2.5."""
+    """Return quantiles over the draws, under names such as q2.5."""
     if not len(levels) or not all(0 <= level <= 1 for level in levels):
         raise InputError(f"The quantile levels are {levels}. Give numbers from 0 to 1.")
     found = draws.quantile(list(levels), "draw", skipna=False)

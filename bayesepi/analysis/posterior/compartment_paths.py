@@ -24,7 +24,7 @@ _LEAST_DRAWS, _MOST_DRAWS = 50, 200
 
 
 class CompartmentPaths(NamedTuple):
-    """Arrays are (quantile, day, series, place), summed over ages.
+    """Quantiles of the compartments over time, as (quantile, day, series, place), all ages summed.
 
     The series are the compartments at the end of each day, and then that day's new infections.
     The places are all regions together, and then each region.
@@ -38,7 +38,7 @@ class CompartmentPaths(NamedTuple):
 
 
 def compartment_paths(run: Run, *, days: int) -> CompartmentPaths:
-    """From the first day of the data until `days` after the last."""
+    """Return the paths from the first day of the data until `days` after the last."""
     model = run.model_ahead(days)
     compartments = tuple(model.compartments.compartments)
     cells = model.days * (len(compartments) + 1) * len(run.data.regions)

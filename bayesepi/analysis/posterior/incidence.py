@@ -15,9 +15,9 @@ _PEOPLE = 100_000
 
 class Incidence(NamedTuple):
     what: str
-    """What is counted: the main stream's name if that is the infections, and else "infections"."""
+    """What is counted: the main stream's name if it equals the infections, or else "infections"."""
     values: Floats
-    """(estimate, place, day): the median, and the ends of its 95% credible interval."""
+    """The median and the ends of its 95% credible interval, with shape (3, place, day)."""
 
 
 def weekly_incidence(run: Run) -> Incidence:

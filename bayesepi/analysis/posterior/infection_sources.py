@@ -33,26 +33,26 @@ class Origins(NamedTuple):
     """The infections of each region's residents. The four parts add up to all of them."""
 
     residents: Array
-    """At home, from other residents."""
+    """Infections acquired at home, from other residents."""
     visitors: Array
-    """At home, from people who live in another region."""
+    """Infections acquired at home, from people who live in another region."""
     elsewhere: Array
-    """While in another region, from anyone there."""
+    """Infections acquired while in another region, from anyone there."""
     outside: Array
-    """By importation, or by a term of the force that needs no infectious person."""
+    """Infections by importation, or by a term of the force that needs no infectious person."""
 
 
 class Routes(NamedTuple):
-    """(source, destination): infections of the destination's residents."""
+    """Infections of the destination's residents, in arrays of shape (source, destination)."""
 
     visitors: Array
-    """Caused at home by visitors from the source."""
+    """Those caused at home by visitors from the source."""
     elsewhere: Array
-    """Acquired while in the source."""
+    """Those acquired while in the source."""
 
 
 class _Crossing(NamedTuple):
-    """Rows by region, whose outer products give a route's infections per commuter share."""
+    """Two factors by region, whose outer product is a route's infections per commuter share."""
 
     source: Array
     destination: Array
@@ -67,7 +67,10 @@ class _Day(NamedTuple):
 def trace_origins(
     model: CompartmentModel, course: SimulationInputs, trajectory: Trajectory, shares: Any
 ) -> tuple[Origins, Routes]:
-    """Totals over days and ages. `shares` is the dense (home, work) form of `commuter_shares`."""
+    """Return the infections by origin and by route, summed over days and ages.
+
+    `shares` is the dense (home, work) form of `commuter_shares`.
+    """
     population = living_population(model, {name: x[0] for name, x in trajectory.states.items()})
 
     def one_day(t: Array, state: State, today: Parameters, infections: Array) -> _Day:
@@ -99,7 +102,7 @@ def _split(
     flow: Infection,
     days: Array,
 ) -> _Day:
-    """One flow's infections, were its rate to last for `days`, which is close to one."""
+    """Split one day's infections by one flow. `days` (near 1) scales its rate to the incidence."""
     everyone = living_population(model, state)
     scale = parameters.get("kappa", 1.0) * parameters.get("mobility", 1.0)
     staying = 1.0 if network.outflow is None else 1 - scale * network.outflow
@@ -118,7 +121,7 @@ def _split(
     exposed = days * state[flow.source]
 
     def caused_by_one(name: str) -> Array:
-        """Infections of those at home, for each person of this compartment who is there."""
+        """Return the infections of those at home, per person of this compartment who is there."""
         met, by_person = jax.vjp(lambda people: network.met(people, crowd), present[name])
         return by_person(exposed * at_home * _ratio(forces[name], met))[0]
 
@@ -148,7 +151,7 @@ def _forces(
     parameters: Parameters,
     t: Array,
 ) -> tuple[Array, dict[str, Array]]:
-    """The force in each place: what needs no infectious person, and each compartment's part."""
+    """Return the background force of infection, and each infectious compartment's part."""
     local = {name: value for name, value in parameters.items() if name != "importation"}
     by_age = Network(contacts=network.contacts)
 

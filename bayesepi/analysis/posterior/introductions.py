@@ -29,9 +29,9 @@ class _Introductions(NamedTuple):
     reported_on: Any
     region: Any
     days: Any
-    """(introduction, day of its report): the days of infection, padded with the last."""
+    """The days of infection that each report covers, as (introduction, day), padded by the last."""
     weights: Any
-    """For a mean over those days."""
+    """The weights of a mean over those days, which are zero on the padding."""
 
     @classmethod
     def of(cls, model: EpidemicModel, quiet_days: int) -> Self:
@@ -48,7 +48,7 @@ class _Introductions(NamedTuple):
 
 
 def introduction_sources(run: Run, quiet_days: int) -> pd.DataFrame:
-    """A row for each introduction and each source of some likelihood, the likeliest first.
+    """Return a row for each introduction and each likely source, the likeliest first.
 
     An introduction is a region's first case, or one after `quiet_days` without any.
     """
@@ -72,7 +72,7 @@ def introduction_sources(run: Run, quiet_days: int) -> pd.DataFrame:
 
 
 def _shares(model: EpidemicModel, sampled: Values, found: _Introductions) -> Array:
-    """(introduction, source): each region, and then the outside."""
+    """Return each source's probability, as (introduction, source): the regions, then outside."""
     course = model.course(model.complete(sampled))
     assert course.renewal is not None
     renewal, outbreak = course.renewal, model.run(course)

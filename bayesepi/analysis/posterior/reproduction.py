@@ -17,7 +17,7 @@ _QUANTILES = {"q2.5": 0.025, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q97.5": 0.97
 
 
 def r0_qualifier(run: Run) -> str | None:
-    """What R0 is in a fit whose transmission varies; None where it is the usual one."""
+    """Return a sentence on what R0 means if transmission varies, or None if it is constant."""
     options, variation = run.study.transmission, run.model.variation
     if options.kind == "weekly" or variation.covariates is not None:
         if variation.from_first_day:
@@ -33,7 +33,7 @@ def r0_qualifier(run: Run) -> str | None:
 
 
 def rt_milestones(run: Run) -> pd.DataFrame:
-    """The overall Rt on the first day, on the day of its highest median, and on the last day."""
+    """Return the overall Rt on the first day, the day of its highest median, and the last day."""
     dates = run.data.dates
     rows = run.summary.loc[[f"Rt[{date}]" for date in dates.astype(str)], ["q50", "q2.5", "q97.5"]]
     days = {"start": 0, "peak": int(rows["q50"].fillna(0).to_numpy().argmax()), "end": -1}
@@ -43,7 +43,7 @@ def rt_milestones(run: Run) -> pd.DataFrame:
 
 
 def growth_table(run: Run) -> pd.DataFrame:
-    """A row for each region and date, beginning with the regions as a whole.
+    """Return quantiles of Rt and the daily growth rate by region and date, the total first.
 
     `doubling_days` belongs to the median growth rate, and is negative for a halving time.
     """
@@ -62,7 +62,7 @@ def growth_table(run: Run) -> pd.DataFrame:
     }
     levels, growth = list(_QUANTILES.values()), draws("growth_rate")
     reproduction = np.quantile(draws("Rt"), levels, axis=1).reshape(-1, len(regions), len(dates))
-    # The trajectories are thinned. What the summary shows too is taken from all draws, as there.
+    # The trajectories are thinned, so use all draws where the summary does, to agree with it.
     posterior = run.results["posterior"].dataset
     for name, part in (("Rt", np.s_[:, 0]), ("Rt_latest", np.s_[:, 1:, -1])):
         if name in posterior:
@@ -76,7 +76,7 @@ def growth_table(run: Run) -> pd.DataFrame:
 
 
 def coupled_reproduction(model: EpidemicModel, draws: Values, *, day: int | None = None) -> Floats:
-    """For each draw, R0 of the regions and age groups taken together.
+    """Return each draw's R0 for the regions and age groups taken together.
 
     It has the transmission and the mobility of one fitted day, or by default their means.
     """

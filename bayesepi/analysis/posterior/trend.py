@@ -19,7 +19,7 @@ TRENDS: tuple[Trend, ...] = (
     "probably growing",
     "growing",
 )
-"""By the chance of growth. "cannot tell" is for reports that may be an artefact."""
+"""The trends by rising chance of growth, without "cannot tell", which is for suspect reports."""
 EDGES = (1 - SURE + 1e-9, 1 - LIKELY + 1e-9, LIKELY, SURE)
 """The chances of growth at which one of `TRENDS` gives way to the next."""
 

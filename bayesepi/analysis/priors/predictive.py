@@ -30,6 +30,8 @@ _PARTS = 4
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PriorPredictive(Displayed):
+    """A prior predictive check: counts simulated from the prior, beside the observed ones."""
+
     data: Data
     groups: xr.DataTree
     """ArviZ's prior, prior_predictive, observed_data and constant_data."""
@@ -41,7 +43,7 @@ class PriorPredictive(Displayed):
     verdict: Verdict
 
     def counts(self, stream: str) -> tuple[Floats, Floats]:
-        """The observed (date, series) and predicted (draw, date, series) counts of solved draws."""
+        """Return the observed (date, series) counts, and solved draws as (draw, date, series)."""
         return _counts(self.groups, stream)[:2]
 
     def _parts(self) -> Parts:
@@ -82,7 +84,7 @@ def _counts(groups: xr.DataTree, stream: str) -> tuple[Floats, Floats, float]:
 
 
 def _features(counts: Floats) -> dict[str, Floats]:
-    """Of each (date, series) along the first axis. They all have their gaps in the same places."""
+    """Return summary statistics of each data set in (set, date, series). All share their gaps."""
     counts = counts[:, ~np.isnan(counts[0]).all(axis=1)]
     if not counts.size:
         return {}

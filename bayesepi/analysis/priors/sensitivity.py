@@ -38,6 +38,8 @@ _ADVICE = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PriorSensitivity(Displayed):
+    """How far each estimate moves when a prior or the likelihood is power-scaled."""
+
     table: pd.DataFrame
     """For each estimate: its sensitivity to the prior that moves it most, and to the likelihood.
 
@@ -51,7 +53,7 @@ class PriorSensitivity(Displayed):
 
 
 def prior_sensitivity(run: Run) -> PriorSensitivity:
-    """Of the parameters that are single numbers, and of Rt on the last day.
+    """Return the power-scaling sensitivity of each scalar parameter, and of the last day's Rt.
 
     Each prior is scaled in turn. Effects that are normal around zero, such as the weekly steps,
     count as structure and stay as they are.
@@ -84,7 +86,7 @@ def prior_sensitivity(run: Run) -> PriorSensitivity:
 def sensitivity_table(
     estimates: Mapping[str, Floats], log_priors: Mapping[str, Floats], log_likelihood: Floats
 ) -> pd.DataFrame:
-    """From arrays with one value for each draw, in the order of their chains."""
+    """Return `PriorSensitivity.table`, from arrays with one value per draw, in chain order."""
     rows = []
     for draws in estimates.values():
         pulls = {name: _Pull.of(draws, log_prior) for name, log_prior in log_priors.items()}
@@ -99,7 +101,7 @@ def sensitivity_table(
 
 
 def sensitivity(draws: Floats, log_density: Floats) -> float:
-    """How far the distribution of the draws moves for each doubling of the density's power."""
+    """Return how far the draws' distribution moves for each doubling of the density's power."""
     order = np.argsort(draws)
     gaps, distances = np.diff(draws[order]), []
     for power in (_POWER, 1 / _POWER):
@@ -109,7 +111,7 @@ def sensitivity(draws: Floats, log_density: Floats) -> float:
 
 
 def _distance(gaps: Floats, weights: Floats) -> float:
-    """The cumulative Jensen-Shannon distance between sorted draws and the same with weights."""
+    """Return the cumulative Jensen-Shannon distance between sorted draws and their reweighting."""
     before, after = np.arange(1, len(weights)) / len(weights), weights.cumsum()[:-1]
     middle = (before + after) / 2
     divergence = gaps @ (special.rel_entr(before, middle) + special.rel_entr(after, middle))
@@ -119,7 +121,7 @@ def _distance(gaps: Floats, weights: Floats) -> float:
 class _Pull(NamedTuple):
     size: float
     noise: float
-    """The most that the weights of other draws give. A shift keeps their autocorrelation."""
+    """The largest sensitivity when the weights are rotated, which keeps their autocorrelation."""
 
     @classmethod
     def of(cls, draws: Floats, log_density: Floats) -> Self:

@@ -29,7 +29,7 @@ from bayesepi.model.study.schema import Study
 
 LEVELS = KEPT_DRAWS + 1
 FALSE_ALARMS = 0.05
-"""The chance that a sound study fails on its ranks, at most, however many parameters it has."""
+"""The family-wise error rate: the most often that a correct study fails the rank tests."""
 
 _USUAL_CHAINS, _USUAL_DRAWS = 2, 200
 _LEAST_SIMULATIONS, _MOST_SIMULATIONS, _TELLING_SIMULATIONS = 2, 10_000, 100
@@ -40,8 +40,10 @@ _FORMATS = {"covered80": "{:.0%}", "mean_rank": "{:.2f}", "p_value": "{:.2g}", "
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration(Displayed):
+    """The result of simulation-based calibration: the ranks, their tests and the verdict."""
+
     ranks: pd.DataFrame
-    """(simulation, quantity): how many of 49 posterior draws lay below the truth."""
+    """How many of 49 posterior draws lay below the truth, by simulation (row) and quantity."""
     tests: pd.DataFrame
     """For each quantity: its parameter, its p-value, and the `limit` under which that fails.
 
@@ -57,7 +59,7 @@ class Calibration(Displayed):
         return self.verdict.passed
 
     def worst_elements(self) -> pd.DataFrame:
-        """The row of `tests` with the smallest p-value of each parameter."""
+        """Return, for each parameter, the row of `tests` with the smallest p-value."""
         return self.tests.loc[self.tests.groupby("parameter", sort=False)["p_value"].idxmin()]
 
     def _parts(self) -> Parts:
@@ -151,7 +153,7 @@ def assess(experiment: Experiment, trials: Sequence[Trial]) -> Calibration:
 
 
 def _labels(experiment: Experiment, names: list[str]) -> dict[str, str]:
-    """The parameter of each element, by the label that a run's summary gives it."""
+    """Map each element's label, as in a run's summary, to the name of its parameter."""
     study, design = experiment.fitted, experiment.design
     coords = coordinates(study, design)
     dims = {site.name: site.dims for site in build_model(study, design).sites}
@@ -184,7 +186,10 @@ def _rank_checks(tests: pd.DataFrame, count: int) -> Iterator[Check]:
 
 
 def _symptom(test: pd.Series, count: int) -> str:
-    """Whichever is further from uniform in standard errors: the ranks' mean, or their spread."""
+    """Describe the fault: bias or a wrong width, whichever is more standard errors from uniform.
+
+    A mean rank outside 0.25 to 0.75 always counts as bias.
+    """
     shift = (test["mean_rank"] - 0.5) * np.sqrt(12 * count)
     width = (test["covered80"] - 0.8) * np.sqrt(count / (0.8 * 0.2))
     if abs(shift) > abs(width) or abs(test["mean_rank"] - 0.5) > 0.25:
@@ -193,7 +198,10 @@ def _symptom(test: pd.Series, count: int) -> str:
 
 
 def _status_checks(table: pd.DataFrame) -> Iterator[Check]:
-    """Setting a simulation aside for its counts alone leaves the others' ranks uniform."""
+    """Yield checks on the simulations that were impossible, failed or mixed poorly.
+
+    Dropping a simulation because of its counts alone leaves the others' ranks uniform.
+    """
     counts, total = table["status"].value_counts(), len(table)
     if count := counts.get("impossible", 0):
         yield Check(

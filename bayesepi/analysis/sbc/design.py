@@ -1,4 +1,4 @@
-"""What a calibration holds still, so that the prior that simulates is the prior that fits."""
+"""The design of a calibration, fixed so that simulation and fitting use the same prior."""
 
 from dataclasses import replace
 
@@ -23,7 +23,7 @@ _FIRST_DAY, _DAYS = "2021-03-01", 28
 
 
 def bundled_design(study: Study) -> Data:
-    """Three districts around Koblenz, reporting the study's streams daily for four weeks."""
+    """Return a design of three districts around Koblenz, with daily reports for four weeks."""
     commuters = read_commuters(bundled_file("koblenz_commuters_2020.csv"), Sources())
     rows = [list(commuters.places.ids).index(name) for name in _DISTRICTS]
     everyone = commuters.flows.toarray().astype(float)[rows]
@@ -45,10 +45,10 @@ def bundled_design(study: Study) -> Data:
 
 
 def pinned(study: Study, data: Data) -> tuple[Study, Data]:
-    """The same model, with every default that looks at the counts settled by these counts.
+    """Return the study and design with every data-dependent default fixed from these counts.
 
-    Those are the weekday effects, the solver's step, and the prior of initial_cases, which leaves
-    the counts alone once the week before them is known.
+    Those defaults are the weekday effects, the solver's step, and the prior of initial_cases, which
+    no longer depends on the fitted counts once `lead_in` gives those of the week before.
     """
     model = build_model(study, data)
     lead_in = data.lead_in
@@ -84,7 +84,7 @@ def _weekday(model: EpidemicModel, prefix: str) -> str:
 
 
 def _steps(study: Study, model: EpidemicModel) -> int:
-    """The study's own steps a day, or as many as the prior's medians need."""
+    """Return the study's solver steps a day, or else as many as the prior medians need."""
     if not model.sites:
         return model.solver.steps_per_day
     medians = {name: value[None] for name, value in prior_medians(model).items()}

@@ -33,7 +33,7 @@ _REMEDY = "Choose another --out, or delete that folder to start again."
 class Trial(NamedTuple):
     number: int
     status: Literal["ranked", "poorly mixed", "impossible", "failed"]
-    """A poorly mixed fit is ranked too. The last two have no ranks."""
+    """The outcome. A poorly mixed fit is ranked too, but an impossible or failed one is not."""
     reason: str
     ranks: dict[str, list[int]]
     """For each element of each quantity, how many of the kept draws lie below the truth."""
@@ -41,14 +41,14 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True)
 class Experiment:
-    """Both studies are pinned to the design. They differ only to try out a wrong model."""
+    """The design, and the studies to simulate from and to fit (different to test a wrong model)."""
 
     simulated: Study
     fitted: Study
     design: Data
 
     def trial(self, number: int) -> Trial:
-        """It depends on the seed and its number alone, wherever and whenever it runs."""
+        """Simulate, fit and rank one data set. The result depends only on the seed and `number`."""
         rng = np.random.default_rng([self.fitted.seed, 6, number])
         with runtime(self.fitted.device) as machine:
             truth, data = self.simulate(rng)
@@ -66,7 +66,7 @@ class Experiment:
         return Trial(number, "poorly mixed" if trouble else "ranked", trouble, ranks)
 
     def simulate(self, rng: np.random.Generator) -> tuple[dict[str, Floats], Data | None]:
-        """Parameters from the prior and their counts; None for counts that no fit would accept."""
+        """Return a draw from the prior and its data, which is None if no fit would accept it."""
         model = build_model(self.simulated, self.design)
         result = quantities_of(model, prior_draws(model, rng, 1))
         streams = {}
@@ -77,14 +77,14 @@ class Experiment:
         return result.values, replace(self.design, streams=streams)
 
     def fingerprint(self) -> str:
-        """Of everything that a trial depends on."""
+        """Return a hash of everything that a trial depends on."""
         studies = (self.simulated, self.fitted)
         return digest([fingerprint(study, self.design) | {"chain_layout": ""} for study in studies])
 
 
 @dataclass(frozen=True)
 class TrialLog:
-    """Finished trials, a line of JSON each, after one line that says whose they are."""
+    """A file of finished trials, one JSON line each, headed by the experiment's fingerprint."""
 
     path: Path
 
@@ -139,7 +139,7 @@ def _ranks(posterior: Posterior, truth: dict[str, Floats], rng: Any) -> dict[str
 
 
 def _ranked_quantities(model: EpidemicModel, draws: dict[str, Floats]) -> dict[str, Floats]:
-    """The parameters, and the log-likelihood, without which a fit that ignored the data passes."""
+    """Return the parameters and the log-likelihood, which exposes a fit that ignores the data."""
     result = quantities_of(model, draws)
     names = [name for name in ("beta", "R0", *draws) if name in result.values.keys() - model.fixed]
     total = sum(
@@ -150,7 +150,7 @@ def _ranked_quantities(model: EpidemicModel, draws: dict[str, Floats]) -> dict[s
 
 
 def _trouble(posterior: Posterior, method: str) -> str:
-    """Why the kept draws may not be independent ones from the posterior; empty if they are."""
+    """Return the diagnostics as a sentence if the chains mixed poorly or diverged, or else ""."""
     sample = posterior.sample
     columns = [values.reshape(*values.shape[:2], -1) for values in sample.values.values()]
     r_hat, ess = convergence(np.concatenate(columns, axis=-1))

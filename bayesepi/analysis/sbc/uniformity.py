@@ -13,19 +13,19 @@ _BISECTIONS = 30
 
 
 def cumulative_counts(ranks: Any, levels: int) -> Any:
-    """How many of the ranks, which run from 0 to `levels` - 1, are at or below each of those."""
+    """Return the number of ranks at or below each of 0, ..., `levels` - 1."""
     return np.bincount(ranks, minlength=levels).cumsum()
 
 
 def uniformity_p_value(ranks: Any, levels: int) -> float:
-    """The chance that uniform ranks stray at least this far. Below about 1e-10 it is rounding."""
+    """Return the p-value of uniformity. Values below about 1e-10 are rounding error."""
     tails = _tails(len(ranks), levels)
     smallest = tails[np.arange(levels), cumulative_counts(ranks, levels)].min()
     return _chance_of_leaving(tails > smallest * (1 + 1e-9))
 
 
 def uniform_band(count: int, levels: int, level: float) -> tuple[Any, Any]:
-    """Limits of `cumulative_counts` that uniform ranks leave with a chance of at most `level`."""
+    """Return a simultaneous band for `cumulative_counts`, with coverage of at least 1 - `level`."""
     tails = _tails(count, levels)
     safe, unsafe = level / (2 * levels), level
     for _ in range(_BISECTIONS):
@@ -39,14 +39,17 @@ def uniform_band(count: int, levels: int, level: float) -> tuple[Any, Any]:
 
 
 def _tails(count: int, levels: int) -> Any:
-    """(rank, cumulative count): the chance of one so low, or so high, whichever is smaller."""
+    """Return the smaller binomial tail probability of each (rank, cumulative count)."""
     counts = np.arange(count + 1)
     law = stats.binom(count, np.arange(1, levels + 1)[:, None] / levels)
     return np.minimum(law.cdf(counts), law.sf(counts - 1))
 
 
 def _chance_of_leaving(inside: Any) -> float:
-    """Uniform counts are independent Poisson counts, given their total. So add them up in turn."""
+    """Return the probability that the cumulative counts of uniform ranks ever leave `inside`.
+
+    Multinomial counts are independent Poisson counts given their total, so convolve rank by rank.
+    """
     levels, count = inside.shape[0], inside.shape[1] - 1
     one_rank = np.trim_zeros(stats.poisson.pmf(np.arange(count + 1), count / levels), "b")
     so_far = np.eye(1, count + 1)[0]

@@ -21,7 +21,7 @@ _FARTHEST = 1e9
 
 
 class Settled(NamedTuple):
-    """Arrays have the population's shape."""
+    """A disease-free equilibrium. Its arrays have the shape of the population."""
 
     state: dict[str, Array]
     found: Array
@@ -29,7 +29,7 @@ class Settled(NamedTuple):
 
 
 def own_values(model: CompartmentModel, given: Parameters, population: float) -> Parameters:
-    """Complete parameters of one type, so that compiled code is reused, and no imported cases."""
+    """Return all parameters but importation as float64, so that compiled code is reused."""
     values = complete_parameters(model, given, population)
     return {name: np.float64(value) for name, value in values.items() if name != "importation"}
 
@@ -43,7 +43,7 @@ def all_susceptible(model: CompartmentModel, population: ArrayLike) -> dict[str,
 def balance(
     model: CompartmentModel, names: tuple[str, ...], people: Array, parameters: Parameters
 ) -> tuple[Array, Array]:
-    """The net and the gross flow of the named compartments, when all others are empty."""
+    """Return the net and gross flow of each named compartment, when all others are empty."""
     state = all_susceptible(model, 0.0) | dict(zip(names, people, strict=True))
     rates = jnp.stack(flow_rates(model, state, parameters))
     gains = model.stoichiometry[[model.compartments.index(name) for name in names]]
@@ -57,7 +57,7 @@ def settle(
     population: ArrayLike,
     shares_only: ArrayLike,
 ) -> Settled:
-    """Let births, deaths and vaccination run their course from an all-susceptible population.
+    """Return the equilibrium that births, deaths and vaccination reach from all susceptible.
 
     Regions and age groups settle separately. With `shares_only` the population is held at its
     size, which finds the shares that a steadily growing one tends to.

@@ -1,4 +1,4 @@
-"""The states in which one population stands still, their stability, and how they branch."""
+"""The equilibria of one population, their stability, and their bifurcations."""
 
 from collections.abc import Iterable
 from functools import partial
@@ -36,7 +36,7 @@ class Equilibrium(NamedTuple):
     """"neutral": infection dies out, but leaves another disease-free state. "marginal": on a
     threshold, where eigenvalues do not decide."""
     eigenvalues: NDArray[np.complex128]
-    """Per day, the largest real part first, without the zeros due to conserved quantities."""
+    """The Jacobian's eigenvalues per day, largest real part first, less those of conserved sums."""
 
     @property
     def stable(self) -> bool:
@@ -138,7 +138,7 @@ def _jacobian(model: CompartmentModel, parameters: Parameters, people: Array) ->
 
 
 def _conserved(model: CompartmentModel, parameters: Parameters, population: float) -> Floats:
-    """(quantity, compartment): the weighted sums that no state's flows change.
+    """Return the weights of the conserved sums of compartments, as (quantity, compartment).
 
     Sampling finds those that rest on the rates too, as when births are declared to equal deaths.
     """
@@ -179,7 +179,7 @@ def _endemic(
 def _newton(
     model: CompartmentModel, parameters: Parameters, starts: Array, laws: Array, origin: Array
 ) -> tuple[Array, Array]:
-    """Where each start ends, and whether all flows balance there."""
+    """Return Newton's solution from each start, and whether it is an equilibrium."""
     infected = np.isin(model.living, model.infected)
 
     def residual(people: Array) -> Array:
@@ -207,7 +207,7 @@ def _classify(
 ) -> Equilibrium:
     slopes = np.nan_to_num(np.asarray(_jacobian(model, parameters, people)))
     zero = _ZERO * np.abs(slopes).max()
-    # Projecting the conserved totals out would blur a repeated zero to the root of the rounding.
+    # Projecting out the conserved sums would perturb a repeated zero by sqrt(rounding error).
     every = np.linalg.eigvals(slopes)
     eigenvalues = np.sort_complex(every[np.argsort(np.abs(every))[len(conserved) :]])[::-1]
     eigenvalues = np.where(np.abs(eigenvalues) > zero, eigenvalues, 0)

@@ -18,7 +18,7 @@ class Extinction(NamedTuple):
     early: float
     """The share of runs that ended with no one infected, after fewer than `major` infections."""
     interval: tuple[float, float]
-    """Wilson's 95% interval for that chance."""
+    """Wilson's 95% confidence interval for the probability of such an early extinction."""
     major: int
     by_end: float
     """The share of runs with no one infected on the last day, however many were before."""
@@ -27,7 +27,7 @@ class Extinction(NamedTuple):
 def extinction(
     model: str | CompartmentModel, runs: Trajectory, *, major: int | None = None
 ) -> Extinction:
-    """How often infection dies out everywhere.
+    """Return how often infection dies out everywhere in a set of stochastic runs.
 
     An outbreak that fades does so after a few cases, and one that takes off reaches a share of the
     population. So `major`, which parts the two, is by default the population's square root.
@@ -45,7 +45,7 @@ def extinction(
 def arrival_times(
     model: str | CompartmentModel, runs: Trajectory, *, regions: Sequence[str] | None = None
 ) -> pd.DataFrame:
-    """For each region, the share of runs in which a resident was infected, and on which day.
+    """Return, by region, the share of runs in which a resident was infected, and on which day.
 
     The days' quantiles are among those runs. Day 0 means infected from the start.
     """

@@ -145,7 +145,7 @@ def _standardised_slopes(
 
 
 def _counts(run: Trajectory, name: str, every: int) -> Array:
-    """A compartment at the end of each interval, or a flow summed over it."""
+    """Return a compartment at the end of each period of `every` days, or a flow summed over it."""
     if name in run.states:
         return run.states[name][every::every]
     flows = {INCIDENCE: run.incidence, **run.flows}

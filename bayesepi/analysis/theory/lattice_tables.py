@@ -12,20 +12,20 @@ FIRST_DAY = "2000-01-01"
 
 
 def case_table(runs: LatticeRuns, *, run: int = 0) -> pd.DataFrame:
-    """One run's new infections, as daily cases: ``date, region, cases``."""
+    """Return one run's new infections as daily cases: ``date, region, cases``."""
     cases = runs.incidence[run]
     dates = pd.date_range(FIRST_DAY, periods=len(cases))
     return pd.DataFrame({"date": dates, "region": REGION, "cases": cases})
 
 
 def population_table(runs: LatticeRuns) -> pd.DataFrame:
-    """The people on the lattice at the start: ``region, population``."""
+    """Return the number of people on the lattice at the start: ``region, population``."""
     population = sum(counts[0, 0] for counts in runs.states.values())
     return pd.DataFrame({"region": [REGION], "population": [population]})
 
 
 def state_table(runs: LatticeRuns) -> pd.DataFrame:
-    """Every run's people in each state, and its new infections, a row for each step."""
+    """Return the people in each state and the new infections, a row for each run and step."""
     infections = np.pad(runs.incidence, ((0, 0), (1, 0)))
     run, step = np.indices(infections.shape)
     columns: dict[str, ArrayLike] = {

@@ -73,7 +73,7 @@ def _reproduction_number(
 ) -> Array:
     population = nan_out_of_bounds(model, given, {_PEOPLE: population}, network)[_PEOPLE]
     if network.coupling == "net-flow":
-        # It mixes the infectious alike in infection and in recovery, and the two cancel.
+        # Net flow mixes the infectious alike in infection and in recovery, and the two cancel.
         network = Network(contacts=network.contacts)
     parameters = complete_parameters(model, given, population)
     state = _invaded_state(model, parameters, population)
@@ -81,7 +81,7 @@ def _reproduction_number(
     nobody = jnp.zeros((len(model.infected), *population.shape))
 
     def gains(infected: Array, *, new: bool) -> Array:
-        """What the infected compartments gain, through infections or through all other flows."""
+        """Return the infected compartments' net gain from infections (`new`) or all other flows."""
         now = {**state, **dict(zip(model.infected, infected, strict=True))}
         rates = jnp.stack(flow_rates(model, now, parameters, network=network))
         rows = model.stoichiometry[[model.compartments.index(name) for name in model.infected]]
@@ -105,7 +105,7 @@ def _reproduction_number(
 
 
 def _invaded_state(model: CompartmentModel, parameters: Parameters, population: Array) -> State:
-    """The population that the first case meets, or NaN where there is none to speak of."""
+    """Return the disease-free state at which R0 is computed, or NaN where there is none."""
     if all(flow.source is not None for flow in model.flows):
         return all_susceptible(model, population)
     both = jax.vmap(partial(settle, model, parameters, population))(jnp.array([False, True]))
@@ -119,7 +119,7 @@ def _invaded_state(model: CompartmentModel, parameters: Parameters, population: 
 
 
 def _ignores_size(model: CompartmentModel, parameters: Parameters, population: Array) -> Array:
-    """Whether twice the people in every compartment have just twice the infections."""
+    """Return whether doubling every compartment doubles the infections (frequency dependence)."""
 
     def infections(people: Array) -> Array:
         rates = flow_rates(model, dict.fromkeys(model.compartments, people), parameters)
@@ -129,7 +129,7 @@ def _ignores_size(model: CompartmentModel, parameters: Parameters, population: A
 
 
 def _dominant_eigenvalue(times: Callable[[Array], Array], size: int) -> Array:
-    """The spectral radius of a non-negative matrix that is given by its product with vectors."""
+    """Return the spectral radius of a non-negative matrix, given its product with vectors."""
     if size == 1:
         return times(jnp.ones(1))[0]
     if size <= _BASIS:
@@ -148,7 +148,7 @@ def _dominant_eigenvalue(times: Callable[[Array], Array], size: int) -> Array:
 
 
 def _arnoldi(times: Callable[[Array], Array], start: Array) -> tuple[Array, Array, Array]:
-    """The best estimate of the dominant eigenvector and its value, and the residual's length."""
+    """Return the dominant eigenvector, eigenvalue and residual norm after one Arnoldi cycle."""
 
     def extend(at: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         basis, hessenberg = carry

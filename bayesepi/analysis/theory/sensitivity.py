@@ -1,4 +1,4 @@
-"""How results answer to the parameters: one at a time, by derivative, and by Sobol indices.
+"""Sensitivity of results to the parameters: one at a time, by derivative, and by Sobol indices.
 
 Except in `sweep`, a parameter whose default is a formula of another keeps its value when that one
 changes. The functions' `options`, such as ``network`` and ``solver``, go to `simulate`.
@@ -40,7 +40,7 @@ _R0_CHANGE = 1e-5
 
 
 class Experiment(NamedTuple):
-    """A run whose chosen parameters are multiplied by factors."""
+    """A simulation as a function of factors that multiply the parameters in `names`."""
 
     model: CompartmentModel
     parameters: Parameters
@@ -57,7 +57,7 @@ class Experiment(NamedTuple):
         vary: Sequence[str] | None,
         **options: Any,
     ) -> "Experiment":
-        """Without `vary`, all the model's parameters that are not zero are chosen."""
+        """Set up the experiment. Without `vary`, all the model's non-zero parameters are varied."""
         model = get_model(model)
         network = options.get("network") or Network()
         parameters, state, options["daily"] = checked_inputs(
@@ -111,7 +111,7 @@ class Experiment(NamedTuple):
         return np.array(changes) / (2 * _R0_CHANGE)
 
     def burden(self, factors: Array) -> Array:
-        """The most people infected at once, and all new infections."""
+        """Return the peak prevalence and the total of new infections, in people."""
         run = self.run(factors)
         infected = jnp.stack([run.states[name] for name in self.model.infected], axis=1)
         return jnp.stack([_peak(infected.reshape(len(infected), -1).sum(1)), run.incidence.sum()])
@@ -132,18 +132,20 @@ class Experiment(NamedTuple):
 
 
 class OneAtATime(NamedTuple):
+    """The effects of lowering and raising each parameter in turn by the share `change`."""
+
     ranking: pd.DataFrame
     """``parameter, change, relative, people``: the largest effect on any compartment on any day,
     as a share of it and in people. The parameter with the largest share comes first."""
     baseline: NDArray[np.float64]
-    """The infected on each day."""
+    """The number of infected people on each day, with no parameter changed."""
     curves: dict[str, NDArray[np.float64]]
-    """(2, day): the same with each parameter lowered, and raised."""
+    """For each parameter, the infected people with it lowered and raised, as (2, day)."""
     change: float
 
 
 class Sweep(NamedTuple):
-    """As a `Trajectory`, with the runs as the first axis of every array."""
+    """A batch of simulations: the fields of a `Trajectory`, with the runs as their first axis."""
 
     states: dict[str, Array]
     flows: dict[str, Array]
@@ -338,7 +340,7 @@ def sobol_indices(
 
 
 def solved(values: ArrayLike) -> NDArray[np.float64]:
-    """The values, if the solves behind them succeeded."""
+    """Return the values as an array, or raise `InputError` if any is not finite."""
     if not np.isfinite(values).all():
         raise InputError(
             "The model's solution is not finite at these values. Check that every rate is, and "
@@ -364,7 +366,10 @@ def _burden_elasticities(trial: Experiment) -> NDArray[np.float64]:
 
 
 def _peak(daily: Array) -> Array:
-    """The top of a curve through the highest days. The highest alone has a jagged derivative."""
+    """Return the peak of a polynomial through the five days around the highest daily value.
+
+    The highest value alone would have a discontinuous derivative.
+    """
     width = min(len(daily), 5)
     first = jnp.clip(jnp.argmax(daily) - width // 2, 0, len(daily) - width)
     curve = interpolate.BarycentricInterpolator(np.arange(width), np.eye(width), rng=0)

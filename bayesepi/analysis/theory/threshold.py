@@ -20,7 +20,7 @@ _PROBED_DAYS = np.concatenate([[0.0], np.geomspace(0.7, 40_000, 200)])
 
 
 class Threshold(NamedTuple):
-    """Each value is None where it is undefined, and `reasons` says why, under its name."""
+    """R0 and what it implies. An undefined value is None, and `reasons` says why under its name."""
 
     R0: float | None
     herd_immunity: float | None
@@ -105,7 +105,7 @@ def threshold(
 def _rates_over_time(
     model: CompartmentModel, parameters: Parameters, population: float
 ) -> NDArray[np.float64]:
-    """(day, flow): the flows with the same people in every compartment."""
+    """Return the (day, flow) rates on a range of days, with equal numbers in all compartments."""
     timed = any(TIME in flow.expression.names for flow in model.flows)
     days = _PROBED_DAYS if timed else _PROBED_DAYS[:1]
     people = jnp.full(len(days), population / len(model.compartments))
@@ -114,7 +114,7 @@ def _rates_over_time(
 
 
 def _final_size(model: CompartmentModel, parameters: Parameters, population: float) -> float:
-    """By integration, since the textbook equation fails once deaths shrink the population."""
+    """Return the final size by integration, as the usual equation fails if deaths shrink N."""
     names = model.living
     change = jax.jit(
         lambda _, shares: balance(model, names, shares * population, parameters)[0] / population

@@ -1,4 +1,4 @@
-"""How well a mixing pattern predicts each period's counts from those before: its evidence.
+"""The marginal likelihood (evidence) of a mixing pattern, from one-step-ahead predictions.
 
 Each region has a level of incidence and a growth rate of its own, and mixing draws the levels
 together. What all regions share in a period is left free, so no common trend or reporting effect
@@ -24,7 +24,7 @@ class _Parameters(NamedTuple):
     deviation: Any
     """The sd of a region's own daily growth rate."""
     memory: Any
-    """The days for which that lasts."""
+    """The autocorrelation time of that growth rate, in days."""
     chance: Any
     """The variance of one case's offspring, in reported cases."""
     unseen: Any
@@ -32,16 +32,16 @@ class _Parameters(NamedTuple):
     background: Any
     """The weight of mixing by population, beside that of the pattern."""
     weight: Any
-    """That of the pattern, which is about kappa."""
+    """The weight of the pattern, which is roughly kappa."""
 
 
-# Log-normal priors. Points are in their standard units.
+# Log-normal priors. A "point" holds the log parameters, standardised by these priors.
 _MEDIANS = _Parameters(0.25, 0.02, 7.0, 1.0, 0.05, 0.05, 1.0)
 _SDS = _Parameters(1.0, 1.0, 1.0, 1.5, 1.2, 1.5, 1.0)
 
 _FIRST_VARIANCE, _SHARED_VARIANCE = 4.0, 1.0
 _STRAY_CASES = 0.02
-"""Of each region and period, from anywhere. So no pattern is refuted by a single case."""
+"""Cases added to each region and period, so that a single case cannot refute a pattern."""
 _NUDGE, _CLOSE_ENOUGH, _MOST_STEPS = 1e-4, 0.05, 40
 _SHARE_OF_THE_GAP = 0.03
 _SITE_STEPS, _SQUARINGS = 6, 4
@@ -50,22 +50,22 @@ _BATCH_CELLS = 200_000
 
 class Evidence(NamedTuple):
     log_evidence: float
-    """Up to a constant that all patterns share; NaN if no best fit was found."""
+    """The log marginal likelihood, up to a constant shared by patterns; NaN if the search fails."""
     point: Floats
-    """The parameters of that fit, from which another pattern's search can start."""
+    """The standardised parameters at the mode, from which another pattern's search can start."""
 
 
 class _Scores(NamedTuple):
-    """For a batch of points."""
+    """The filter's log densities and one-step-ahead predictions at a batch of parameter points."""
 
     log_density: Floats
     means: Floats
-    """(point, count): each log count's prediction from those before it."""
+    """The prediction of each log count from those before it, with shape (point, count)."""
     sds: Floats
 
 
 def exchange(table: Any, residents: Floats, coupling: str) -> Floats:
-    """M - Id, where M turns incidence per person into that of the next generation."""
+    """Return M - I, where the matrix M maps incidence per person to that of the next generation."""
     identity = np.eye(len(residents))
     away = table.toarray() * (1 - identity) / residents[:, None]
     whereabouts = away + np.diag(1 - away.sum(axis=1))
@@ -84,10 +84,11 @@ def evidence(
     start: Floats | None = None,
     leader: float = -np.inf,
 ) -> Evidence:
-    """Of a pattern that is any one of these results of `exchange`, on top of some `background`.
+    """Return the Laplace evidence of a pattern, plus some `background` mixing by population.
 
-    The parameters are fitted to the first variant. The others are weighed at the same values.
-    Far behind the log evidence of the `leader`, the last digits decide nothing and are not sought.
+    `variants` are equally likely results of `exchange`. The parameters are fitted to the first by
+    Fisher scoring, and the others are evaluated at the same values. The search stops early when far
+    below `leader`, the log evidence to beat, as more precision would decide nothing.
     """
     size = len(_MEDIANS)
     nudges = np.vstack([np.zeros(size), _NUDGE * np.eye(size)])
@@ -127,7 +128,7 @@ def _fisher_information(nudged: _Scores) -> Floats:
 def _scores(
     periods: Periods, patterns: Sequence[Floats], background: Floats, points: Floats
 ) -> _Scores:
-    """Small networks are filtered at all points at once, and large ones at a point on each core."""
+    """Run the filter at each point: together for a small network, in threads for a large one."""
     batch = max(_BATCH_CELLS // background.size, 1)
 
     def part(first: int) -> _Scores:
@@ -170,7 +171,7 @@ def _filter(periods: Periods, patterns: Floats, background: Floats, points: Floa
 
 
 class _State:
-    """A normal distribution of each region's log incidence and own growth rate, for each point."""
+    """The Kalman filter's Gaussian state: each region's log incidence and growth rate, by point."""
 
     def __init__(self, deviation: Floats, regions: int, level_days: float) -> None:
         self.level_days = level_days
@@ -207,7 +208,7 @@ class _State:
         _diagonal(self.rates)[:] += deviation**2 * (1 - kept**2)
 
     def observe(self, counts: Floats, people: Floats, days: Floats, noise: Floats) -> _Scores:
-        """Score the counts of those regions that have one, and learn from them."""
+        """Return the log predictive density of the reported counts, and update the state."""
         seen = slice(None) if days.all() else np.flatnonzero(days)
         counts = counts[seen]
         mean = (self.level + self.level_days * self.rate)[:, seen] + np.log(people[seen])
@@ -219,7 +220,7 @@ class _State:
         covariance = (with_level + self.level_days * with_rate)[:, seen].copy()
         _diagonal(covariance)[:] += noise**2 / days[seen]
 
-        # Each Poisson count stands in as a normal one, matched where it and the prediction meet.
+        # Each Poisson likelihood is approximated by a normal one at the posterior mode.
         expected = _likeliest(counts, mean, covariance)
         logs, miss = np.log(expected), counts - expected
         residual = logs + miss / expected - mean
@@ -240,7 +241,7 @@ class _State:
 
 
 def _likeliest(counts: Floats, mean: Floats, covariance: Floats) -> Floats:
-    """The mode of each count's expectation, under a normal prior on its logarithm."""
+    """Return the Poisson means at the posterior mode, under a normal prior on each log mean."""
     with_all = covariance.mean(axis=2)
     own = _diagonal(covariance) - 2 * with_all + with_all.mean(axis=1, keepdims=True) + 0.01
     logs = np.log((counts * own + 1) / (own + np.exp(-mean)))
@@ -251,5 +252,5 @@ def _likeliest(counts: Floats, mean: Floats, covariance: Floats) -> Floats:
 
 
 def _diagonal(matrices: Any) -> Floats:
-    """A view that can be written to."""
+    """Return a writable view of the diagonals of a stack of matrices."""
     return np.einsum("...ii->...i", matrices)

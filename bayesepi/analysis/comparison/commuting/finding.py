@@ -50,10 +50,12 @@ _FEW_DAYS, _FEW_REGIONS, _FEW_A_WEEK, _SLIGHT_CONTRAST = 42, 16, 10, 10
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CommutingTest(Displayed):
+    """The result of the test of commuting: its finding, in words too, and the Bayes factors."""
+
     finding: Finding
     sentence: str
     advice: str
-    """What data could tell, where these cannot; otherwise empty."""
+    """If the finding is "cannot tell", which further data could decide. Otherwise empty."""
     table: pd.DataFrame
     """Each pattern's `log_bayes_factor` against no mixing."""
 
@@ -62,7 +64,7 @@ class CommutingTest(Displayed):
         return [table, "", *filter(None, (self.sentence, self.advice))]
 
     def record(self) -> dict[str, Any]:
-        """What a run keeps of it, under "mixing" in its record. It fits into JSON."""
+        """Return the result as JSON values, which a run keeps under "mixing" in its record."""
         table = self.table.reset_index()
         return {
             "finding": self.finding,
@@ -75,7 +77,7 @@ class CommutingTest(Displayed):
 
 
 def with_commuting_test(run: Run) -> Run:
-    """With the test under "mixing" in its record, if its study asks for one and it has none yet."""
+    """Return the run with the test under "mixing" in its record, if it is wanted and missing."""
     study = run.study
     wanted = study.commuting_test and study.coupling != "none" and gives_draws(study.method)
     if "mixing" in run.record or not (wanted and is_testable(run.data)):
@@ -90,7 +92,10 @@ def with_commuting_test(run: Run) -> Run:
 def commuting_test(
     study: Study, data: Data, shuffles: int = SHUFFLES, *, edition: Edition = CURRENT
 ) -> CommutingTest:
-    """The study gives the coupling, the generation time and how counts are reported."""
+    """Test whether the counts favour the commuter table over no mixing and rival patterns.
+
+    The study gives the coupling, the generation time and how counts are reported.
+    """
     kept = _tested_regions(data)
     periods, whole = (
         Periods.of(build_model(study, data, edition=edition)).select(kept),
@@ -108,7 +113,10 @@ def commuting_test(
 
 
 def _tested_regions(data: Data) -> list[int]:
-    """In the order of their ids, since the filter's small errors depend on the order."""
+    """Return the indices of the regions to test, keeping those with the most commuters.
+
+    They are sorted by id, since the filter's approximation error depends on their order.
+    """
     flows = np.zeros((len(data.regions),) * 2) if data.commuters is None else data.commuters
     busiest = np.argsort(-(flows + flows.T).sum(axis=1), kind="stable")[:_MOST_REGIONS]
     return sorted(busiest, key=data.regions.__getitem__)
@@ -117,7 +125,7 @@ def _tested_regions(data: Data) -> list[int]:
 def log_bayes_factors(
     periods: Periods, patterns: Mapping[str, list[Table]], coupling: str
 ) -> dict[str, float]:
-    """Of each pattern against no mixing; NaN where it cannot be found."""
+    """Return each pattern's log Bayes factor against no mixing, or NaN if it cannot be found."""
 
     def exchanges(name: str) -> list[Floats]:
         return [exchange(table, periods.residents, coupling) for table in patterns[name]]
@@ -147,13 +155,16 @@ def log_bayes_factors(
 
 
 def lead_needed(data: Data) -> float:
-    """Over every rival. Among few regions, one wrongly guessed border can pass for commuting."""
+    """Return the log Bayes factor by which the commuter table must beat every rival.
+
+    It is higher for few regions with guessed borders, as one wrong guess can pass for commuting.
+    """
     guessed = len(data.regions) < _FEW_TO_GUESS and known_borders(data) is None
     return CAUTIOUS if guessed else MODERATE
 
 
 def judge(factors: Mapping[str, float], needed: float = MODERATE) -> tuple[Finding, str]:
-    """The finding and its sentence, from each pattern's log Bayes factor against no mixing."""
+    """Return the finding and its sentence, given the log Bayes factors against no mixing."""
     cannot = "The data cannot tell whether commuting matters"
     if any(map(math.isnan, factors.values())):
         return "cannot tell", f"{cannot}: they are too few or too irregular to weigh the patterns."
@@ -203,7 +214,7 @@ def _firmly(verb: str, lead: float) -> str:
 
 
 def _advice(periods: Periods, data: Data, factors: Mapping[str, float]) -> str:
-    """What these data lack most, of all that reveals commuting."""
+    """Return a sentence on which further data would be most likely to decide the test."""
     wanted = []
     days = periods.exposure.sum(axis=0)
     if len(periods.counts) < _LEAST_PERIODS or len(data.dates) < _FEW_DAYS:
@@ -223,7 +234,7 @@ def _advice(periods: Periods, data: Data, factors: Mapping[str, float]) -> str:
 
 
 def _contrast(periods: Periods) -> float:
-    """The greatest ratio, in any period, between a high incidence and a low one."""
+    """Return the largest ratio, in any period, of the 90th to the 10th centile of incidence."""
     rates = (periods.counts + 1) / (periods.exposure.clip(1e-9) * periods.residents)
     known = [row[days > 0] for row, days in zip(rates, periods.exposure, strict=True)]
     return max((np.divide(*np.quantile(row, [0.9, 0.1])) for row in known), default=1.0)

@@ -16,16 +16,17 @@ _TRIES_FOR_EACH = 20  # To find a shuffle that is new.
 _GUESSES, _GUESS_SD = 12, 0.5
 
 Table: TypeAlias = sparse.csr_array
-"""People by (home, work)."""
+"""Numbers of commuters, as a sparse (home, work) matrix."""
 
 
 def is_testable(data: Data) -> bool:
+    """Return whether the data have the commuters and regions that the test of commuting needs."""
     enough = len(data.regions) >= _LEAST_REGIONS
     return enough and data.commuters is not None and bool(data.commuters.sum())
 
 
 def mixing_patterns(data: Data, shuffles: int) -> dict[str, list[Table]]:
-    """Each pattern's tables. Where there are several, it is not known which is meant."""
+    """Return each pattern's commuter tables. Several tables are equally likely variants of it."""
     if not is_testable(data):
         raise InputError(
             f"Mixing patterns can only be told apart with commuters among {_LEAST_REGIONS} regions "
@@ -54,13 +55,13 @@ def mixing_patterns(data: Data, shuffles: int) -> dict[str, list[Table]]:
 
 
 def known_borders(data: Data) -> Any:
-    """None unless all regions have outlines, and most of those touch another."""
+    """Return the adjacency matrix, or None unless all regions have outlines and most touch one."""
     borders = None if data.geography is None else data.geography.borders()
     return borders if borders is not None and borders.any(axis=1).mean() > 0.5 else None
 
 
 def guessed_borders(commuters: Table, residents: Floats) -> list[Any]:
-    """Maps on which regions touch if many commute both ways: the likeliest, and others like it.
+    """Return adjacency matrices guessed from two-way commuting: the likeliest, then noisy copies.
 
     Among German districts, the first has about four in five of the real borders.
     """
@@ -68,7 +69,7 @@ def guessed_borders(commuters: Table, residents: Floats) -> list[Any]:
     ties = (np.minimum(flows, flows.T) + 0.01 * (flows + flows.T)) / np.sqrt(
         np.outer(residents, residents)
     )
-    # As many as a map has: nearly three for each region, less those that its edge cuts off.
+    # The number of borders on a typical map: nearly three a region, less those lost at its edge.
     borders = min(round(2.7 * count - 2.8 * count**0.5), count * (count - 1) // 2)
     noise = np.triu(np.random.default_rng(0).normal(0, _GUESS_SD, (_GUESSES, count, count)))
     noise[0] = 0
@@ -81,7 +82,7 @@ def guessed_borders(commuters: Table, residents: Floats) -> list[Any]:
 
 
 def neighbour_table(commuters: Table, residents: Floats, pull: Floats) -> Table:
-    """All regions send the same share of their people, divided as in their row of `pull`."""
+    """Return a table in which all regions send one share of their people, split as in `pull`."""
     away = commuter_shares(commuters, residents).sum(axis=1) @ residents / residents.sum()
     totals = pull.sum(axis=1, keepdims=True)
     return sparse.csr_array(away * residents[:, None] * pull / np.where(totals > 0, totals, 1))
@@ -90,7 +91,7 @@ def neighbour_table(commuters: Table, residents: Floats, pull: Floats) -> Table:
 def shuffled_tables(
     commuters: Table, residents: Floats, count: int, rng: np.random.Generator
 ) -> list[Table]:
-    """Up to `count` different tables, in each of which every region has another's place.
+    """Return up to `count` distinct tables, each with the regions permuted so that none stays put.
 
     Shares of the population are shuffled, and not people, so no region sends more than it has.
     """
@@ -105,7 +106,7 @@ def shuffled_tables(
 
 
 def population_table(commuters: Table, residents: Floats) -> Table:
-    """Flows in proportion to the product of the two populations, with the table's total.
+    """Return flows in proportion to the product of the two populations, with the table's total.
 
     The total is smaller if a region would otherwise send a larger share than any really does.
     """

@@ -18,26 +18,26 @@ _TURNOVER_RANGE = (0.5, 2.5)
 
 @dataclass(frozen=True)
 class Periods:
-    """Arrays are (period, region) or (period,). Age groups are summed."""
+    """The main stream by period, summed over ages. Arrays are (period, region) or (period,)."""
 
     counts: Floats
     exposure: Floats
-    """The ordinary days' worth of reports behind each count; zero where there is none."""
+    """The effective number of reported days behind each count, or zero where there is none."""
     middles: Floats
-    """In days."""
+    """The midpoint of each period, in days from the start of the data."""
     turnover: Floats
-    """Generations of infection a day."""
+    """The number of generations of infection a day."""
     travel: Floats
-    """Commuting relative to the matrix."""
+    """The amount of commuting in each period, relative to the commuter table."""
     residents: Floats
     level_days: float
-    """As the model has it: a change in the growth rate moves the level by so many days of it."""
+    """The days' worth of a change in the growth rate by which log incidence moves at once."""
 
     @classmethod
     def of(cls, model: EpidemicModel) -> Self:
-        """Half weeks, or the reports' own spans if those are longer.
+        """Sum the counts over half weeks (weeks for large data), or the reports' spans if longer.
 
-        Late reports are made up for where they are known, or left out if they are many.
+        Known right truncation reduces the exposure, and counts under 70% complete are left out.
         """
         reports = model.streams[0]
         share, spans = reports.share_so_far(), reports.spans.astype(int)
@@ -75,7 +75,7 @@ class Periods:
         return cls(totals, exposure, middles, turnover, travel, residents, model.growth_level_days)
 
     def select(self, regions: list[int]) -> Self:
-        """These regions, in the periods in which any of them reports."""
+        """Return these regions only, in the periods in which any of them reports."""
         kept = self.exposure[:, regions].any(axis=1)
         cut = {name: getattr(self, name)[kept] for name in ("middles", "turnover", "travel")}
         cut |= {name: getattr(self, name)[kept][:, regions] for name in ("counts", "exposure")}
@@ -83,7 +83,7 @@ class Periods:
 
 
 def _edges(known: Any, continues: Any, length: float) -> Any:
-    """The first day of each period, and the day after the last. Few reports straddle them."""
+    """Return each period's first day, and the day after the last, so that few reports are split."""
     if not known.any():
         return np.zeros(1, int)
     first, last = np.flatnonzero(known)[[0, -1]]
@@ -93,7 +93,7 @@ def _edges(known: Any, continues: Any, length: float) -> Any:
 
 
 def _half_week_effects(totals: Floats, exposure: Floats) -> Floats:
-    """Each region's own habit of reporting more in one half of the week, shrunk towards none."""
+    """Return each region's reporting factor for alternate half weeks, shrunk towards 1."""
     if len(totals) < 6:
         return np.ones_like(totals)
     logs = np.log((totals + 0.5) / exposure.clip(1))
@@ -106,7 +106,7 @@ def _half_week_effects(totals: Floats, exposure: Floats) -> Floats:
 
 
 def _growth(rates: Floats, middles: Floats) -> Floats:
-    """The daily growth of the total around each period, by local regression."""
+    """Return the daily growth rate of `rates` at each period, by local linear regression."""
     if len(rates) < 2:
         return np.zeros_like(rates)
     width = max(WEEK, np.diff(middles).max())
@@ -115,7 +115,7 @@ def _growth(rates: Floats, middles: Floats) -> Floats:
 
 
 def _turnover(model: EpidemicModel, growth: Floats) -> Floats:
-    """One over the mean time since the infector's infection, for a gamma generation time.
+    """Return 1 / the mean backward generation time in each period, for a gamma distribution.
 
     That time is shorter in a growing epidemic, where most infections are recent.
     """
