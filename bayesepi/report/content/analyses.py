@@ -33,11 +33,14 @@ _SCENARIO_OPTIONS: dict[str, Any] = {"days": FORECAST_DAYS, "draws": 200}
 
 @dataclass(frozen=True)
 class Material:
-    """Places are numbered as in `Bands`: 0 for all regions together, and then each region."""
+    """A run and the analyses that its report shows, each computed on first use.
+
+    Places are numbered as in `Bands`: 0 for all regions together, and then each region.
+    """
 
     run: Run
     refusals: dict[str, str] = field(default_factory=dict)
-    """Why an analysis could not be done, once it has been tried."""
+    """The error message of each analysis that was tried and could not be done."""
 
     @property
     def several_regions(self) -> bool:
@@ -55,6 +58,7 @@ class Material:
 
     @property
     def commuting_shown(self) -> bool:
+        """Whether the test of commuting found that the data support it."""
         mixing = self.mixing
         return mixing is not None and mixing["passed"] and mixing["finding"] == "supported"
 
@@ -67,13 +71,13 @@ class Material:
 
     @property
     def truth(self) -> dict[str, float]:
-        """The known values behind simulated data, by the rows of the summary."""
+        """The true values of the scalars behind simulated data, named as in the summary."""
         known = self.run.record.get("truth") or {}
         return {name: float(value) for name, value in known.items() if np.ndim(value) == 0}
 
     @cached_property
     def places(self) -> list[str]:
-        """Their names, with the id after any that several regions share."""
+        """The places' names, each followed by its id if several regions share the name."""
         data = self.run.data
         shared = pd.Index(data.names).duplicated(keep=False)
         names = [
@@ -83,7 +87,7 @@ class Material:
         return [ALL_REGIONS if self.several_regions else names[0], *names]
 
     def busiest(self) -> list[int]:
-        """The places that get a panel: the whole, and the regions with the most reported."""
+        """Return the places that get a panel: the total, and the regions with the most counts."""
         totals = np.nansum(self.run.data.main_stream.values, axis=(0, 1))
         regions = np.sort(np.argsort(-totals, kind="stable")[: MOST_PANELS - 1]) + 1
         return [0, *regions.tolist()] if self.several_regions else [0]
@@ -97,13 +101,13 @@ class Material:
         return growth_table(self.run)
 
     def quantiles(self, name: str) -> Floats:
-        """Of "Rt" or "growth", as (quantile, place, day)."""
+        """Return the `QUANTILE_NAMES` quantiles of "Rt" or "growth", as (quantile, place, day)."""
         columns = self._growth[[f"{name}_{quantile}" for quantile in QUANTILE_NAMES]]
         return columns.to_numpy().T.reshape(len(QUANTILE_NAMES), len(self.places), -1)
 
     @property
     def chance_of_growth(self) -> Floats:
-        """(place, day)"""
+        """The posterior probability of a positive growth rate, with shape (place, day)."""
         return self._growth["p_growing"].to_numpy().reshape(len(self.places), -1)
 
     @cached_property
@@ -144,7 +148,7 @@ class Material:
 
     @property
     def scenario_names(self) -> list[str]:
-        """Those that apply. Where the future cannot be forecast, none does."""
+        """The names of the scenarios that apply. None does if the fit cannot be forecast."""
         names = [name for name in SCENARIO_TITLES if name != "commuting" or self.commuting]
         return names if self.forecast else []
 

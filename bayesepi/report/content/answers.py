@@ -31,7 +31,7 @@ class Answer(NamedTuple):
 
 
 def answers(material: Material) -> list[Answer]:
-    """Those that apply. After a failed verdict, only the one on trust says anything."""
+    """Return the answers that apply. If the fit failed, all but the one on trust are withheld."""
     found = [_growing(material)]
     if material.several_regions:
         found.append(_where(material))

@@ -113,7 +113,7 @@ _NOTATIONS = {
 def equations(
     model: str | CompartmentModel, *, notation: Literal["text", "latex", "mathml"] = "text"
 ) -> str:
-    """The equations of one well-mixed population, a line for each compartment.
+    """Return the equations of one well-mixed population, a line for each compartment.
 
     "latex" gives an ``aligned`` block. "mathml" gives HTML that is safe to place in a page, and
     that browsers draw without scripts or a network.
@@ -133,7 +133,7 @@ def equations(
 
 
 def rate_label(flow: Flow | Infection) -> str:
-    """The people a day along a flow, written shortly for a figure: ``β·S·I/N``."""
+    """Return a flow's rate in people a day as a short formula for a figure: ``β·S·I/N``."""
     return _write(_rate(flow), _COMPACT)
 
 
@@ -143,7 +143,7 @@ def _rate(flow: Flow | Infection) -> ast.expr:
 
 
 def _with_factor(tree: ast.expr, factor: ast.expr) -> ast.expr:
-    """The product, with the factor where textbooks put it: beta * S * I / N."""
+    """Return the product, with the factor where textbooks put it: beta * S * I / N."""
     match tree:
         case ast.BinOp(left=left, op=ast.Div(), right=right):
             return ast.BinOp(_with_factor(left, factor), ast.Div(), right)
@@ -153,7 +153,7 @@ def _with_factor(tree: ast.expr, factor: ast.expr) -> ast.expr:
 
 
 def _balance(model: CompartmentModel, name: str) -> ast.expr:
-    """What enters a compartment, less what leaves it."""
+    """Return the expression for a compartment's derivative: its inflows less its outflows."""
     terms: list[tuple[ast.operator, ast.expr]] = [
         *((ast.Add(), _rate(flow)) for flow in model.flows if flow.target == name),
         *((ast.Sub(), _rate(flow)) for flow in model.flows if flow.source == name),
@@ -169,7 +169,7 @@ def _balance(model: CompartmentModel, name: str) -> ast.expr:
 
 
 def _write(node: ast.expr, style: _Notation, at_least: int = _SUM) -> str:
-    """The formula, in brackets if it binds more weakly than `at_least`."""
+    """Return the formula as text, in brackets if its precedence is lower than `at_least`."""
     strength = _ATOM
     match node:
         case ast.Constant(value=number):

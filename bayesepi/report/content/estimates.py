@@ -70,6 +70,7 @@ _REST_ON_GAMMA = ("R0", "beta", "generation_time")
 
 
 def meaning(run: Run, name: str) -> str:
+    """Return a short description of the named parameter, for the report's tables."""
     for reports in run.model.streams:
         own = name.removeprefix(reports.prefix)
         noise = {key: parameter.meaning for key, parameter in reports.family.parameters.items()}
@@ -87,14 +88,14 @@ def meaning(run: Run, name: str) -> str:
 
 
 def scalars(run: Run) -> list[str]:
-    """The single numbers that vary between draws, the most telling first."""
+    """Return the names of the scalars that vary between draws, R0, beta, gamma and kappa first."""
     posterior = run.results["posterior"].dataset
     names = [str(name) for name, v in posterior.items() if v.ndim == 2 and np.ptp(v.values) > 0]
     return sorted(names, key=lambda name: _FIRST.index(name) if name in _FIRST else len(_FIRST))
 
 
 def estimates_table(material: Material) -> pd.DataFrame:
-    """The scalars, the effects that users ask for by name, and whatever has a known value."""
+    """Return the table of scalars, of effects such as covariates', and of all with a true value."""
     run, truth = material.run, material.truth
     rows = dict.fromkeys(scalars(run))
     for variable in run.results["posterior"].dataset.values():
@@ -128,7 +129,7 @@ def rt_table(run: Run) -> pd.DataFrame:
 
 
 def growth_by_place(material: Material) -> pd.DataFrame:
-    """Rt, growth and doubling time on the last day: the whole, and then the fastest first."""
+    """Return Rt, growth and doubling time on the last day: overall, then by falling growth rate."""
     latest = material.latest
     regions = latest.iloc[1:].sort_values("growth_q50", ascending=False)
     rows = pd.concat([latest.head(1), regions]) if material.several_regions else latest.head(1)
@@ -153,7 +154,7 @@ def growth_by_place(material: Material) -> pd.DataFrame:
 
 
 def pace(middle: float, low: float, high: float) -> str:
-    """A daily growth rate and its interval, as a doubling or halving time."""
+    """Describe a daily growth rate and its interval as a doubling or halving time."""
     if not abs(middle) > _LEVEL:
         return "stays about level"
 
@@ -167,7 +168,7 @@ def pace(middle: float, low: float, high: float) -> str:
 
 
 def priors_table(run: Run) -> pd.DataFrame:
-    """Every unknown with its prior, and then every value that was held fixed."""
+    """Return the table of each unknown with its prior, and then of each fixed value."""
     model = run.model
     rows = {site.name: _prior(run, site) for site in model.sites}
     for name, value in model.fixed.items():

@@ -24,7 +24,7 @@ class Period(NamedTuple):
     end: pd.Timestamp
     days: int
     paths: Floats
-    """(draw, place)"""
+    """The forecast's draws, with shape (draw, place)."""
 
     @property
     def name(self) -> str:
@@ -33,7 +33,7 @@ class Period(NamedTuple):
 
 
 def periods(forecast: Forecast) -> Iterator[Period]:
-    """Totals by week or by report, or a prevalence each week."""
+    """Yield the main stream's forecast by week, or by report if reports are further apart."""
     stream = forecast.stream()
     paths = forecast.paths[stream]
     reports = max(_WEEK // forecast.cadence[stream], 1)
@@ -46,7 +46,7 @@ def periods(forecast: Forecast) -> Iterator[Period]:
 
 
 def forecast_table(material: Material, forecast: Forecast) -> pd.DataFrame:
-    """The main stream for each place and period, with a note where it leaves the present trend."""
+    """Return the main stream's forecast by place and period, noting where it leaves the trend."""
     table = {"Region": material.places}
     for period in periods(forecast):
         table[period.name[0].upper() + period.name[1:]] = [
@@ -62,7 +62,7 @@ def forecast_table(material: Material, forecast: Forecast) -> pd.DataFrame:
 
 
 def forecast_sentence(material: Material, forecast: Forecast) -> str | None:
-    """The forecast over all regions, and whether it departs from the present trend."""
+    """Describe the forecast for all regions, and whether it departs from the present trend."""
     ahead = list(periods(forecast))[:2]
     if not ahead:
         return None
@@ -97,7 +97,7 @@ def _turns(material: Material, forecast: Forecast) -> list[str]:
 
 
 def scenario_sentence(result: ScenarioResult) -> str:
-    """The change in all infections, over all regions."""
+    """Describe the scenario's change in total infections over all regions."""
     before, after = (
         paths[INFECTIONS].to_numpy()[..., 0].sum(axis=1)
         for paths in (result.baseline, result.changed)
@@ -112,7 +112,7 @@ def scenario_sentence(result: ScenarioResult) -> str:
 
 
 def mixing_table(patterns: list[dict]) -> pd.DataFrame:
-    """From the patterns of a run's record. They have a kappa if each was fitted too."""
+    """Return the table of a run's recorded mixing patterns, with kappa if they were fitted."""
     rows = pd.DataFrame(patterns).set_index("pattern").astype(float)
     table = {
         "Mixing": rows.index,

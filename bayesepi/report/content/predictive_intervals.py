@@ -13,23 +13,23 @@ _MOST_DRAWS = 1000
 
 
 class Bands(NamedTuple):
-    """Arrays are (day, age, region), with the sum over each of the last two axes at index 0.
+    """Reports and predictive quantiles, as (day, age, region), with totals at age and region 0.
 
     Every report is scaled to the usual span, so that a count for three days is comparable with
     its daily neighbours. A sum takes in the cells that a report covers on that day.
     """
 
     observed: Floats
-    """On the middle day of each report; NaN on the others."""
+    """Each reported count on the middle day of its report, with NaN on the other days."""
     predicted: Floats
-    """With `QUANTILES` as a further first axis: on every day that a report covers."""
+    """The predictive `QUANTILES`, on a further first axis, for every day that a report covers."""
     unit: str
     span: int
     """The usual number of days that a report adds up."""
 
 
 def predictive_bands(run: Run, stream: str) -> Bands:
-    """For the counts as they were fitted, that is, with negative corrections dealt with."""
+    """Return the posterior predictive bands of the counts as fitted, after negative corrections."""
     shape = run.data.streams[stream].values.shape
 
     def cells(group: str, name: str) -> Any:
@@ -63,7 +63,7 @@ def predictive_bands(run: Run, stream: str) -> Bands:
 
 
 def _covering_reports(reported: Any, spans: Any) -> tuple[Any, Any, Any]:
-    """For each day: when the next report ends, whether it covers the day, and if as its middle."""
+    """Return for each day the next report's end, and whether the day is in it and is its middle."""
     last = len(reported) - 1
     day = np.arange(last + 1)[:, None, None]
     end = np.minimum.accumulate(np.where(reported, day, last)[::-1], axis=0)[::-1]

@@ -8,7 +8,7 @@ NOTHING = "–"
 
 
 def number(value: float, digits: int = 3) -> str:
-    """To this many significant digits, but with every digit before the point."""
+    """Format a number to `digits` significant digits, keeping every digit before the point."""
     if math.isnan(value):
         return NOTHING
     if abs(value) >= 1e12 or 0 < abs(value) < 1e-5:
@@ -31,12 +31,12 @@ def percent(share: float) -> str:
 
 
 def change(share: float) -> str:
-    """A relative change with its sign: +2.5%."""
+    """Format a relative change as a signed percentage, such as +2.5%."""
     return _signed(f"{100 * share:+z.1f}%")
 
 
 def probability(share: float) -> str:
-    """A share of draws, which cannot show that anything is certain."""
+    """Format a probability, never as 0% or 100%, since draws cannot show certainty."""
     return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else percent(share)
 
 
@@ -45,6 +45,7 @@ def between(low: float, high: float, write: Callable[[float], str] = number) -> 
 
 
 def estimate(quantiles: Iterable[float], write: Callable[[float], str] = number) -> str:
+    """Format a median and the two ends of its interval, as "1.20 (1.10 to 1.30)"."""
     middle, low, high = quantiles
     return f"{write(middle)} ({between(low, high, write)})"
 
@@ -58,7 +59,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def joined(items: Sequence[str], most: int = 5) -> str:
-    """Such as "a, b and c", or "a, b and 7 others"."""
+    """Join items as "a, b and c", or as "a, b and 7 others" if there are more than `most`."""
     if len(items) > most:
         items = [*items[: most - 1], f"{len(items) - most + 1} others"]
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

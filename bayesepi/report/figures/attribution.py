@@ -16,7 +16,7 @@ _COLOURS = {"elsewhere": style.BLUE, "visitors": style.ORANGE, "outside": style.
 
 @style.house_style()
 def attribution_figure(result: Attribution) -> Figure:
-    """The regions with the largest shares from commuting, beside the largest routes."""
+    """Draw the regions with the largest shares from commuting, beside the largest routes."""
     routes = result.routes.head(_MOST_ROWS)
     regions = len(result.shares) // len(ORIGINS)
     rows = max(min(regions, _MOST_ROWS + 1), len(routes))

@@ -11,12 +11,12 @@ from bayesepi.report.figures import style
 _OWN = "bayesepi"
 _OFF_SEASON = pd.Timedelta(days=70)
 _ROWS = {"wis": 0, "covered95": 95, "covered50": 50}
-"""Each score, and the percentage that it should be if it is a coverage."""
+"""The score in each row of panels, with its nominal percentage if it is a coverage."""
 
 
 @style.house_style()
 def peers_figure(scores: pd.DataFrame, pairs: pd.DataFrame) -> Figure:
-    """`pairs` has the peers' scores on the forecasts that the backtest scored too."""
+    """Draw a backtest's scores beside its peers'. `pairs` is as in `Backtest.peers`."""
     figure, panels = style.panels(2 * len(_ROWS), columns=2, size=(5.2, 2.4))
     own = scores.merge(pairs[KEYS].drop_duplicates()).assign(model=_OWN)
     own["own_wis"] = own["wis"]

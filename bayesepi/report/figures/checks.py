@@ -17,7 +17,7 @@ _BINS = 10
 
 @style.house_style()
 def prior_predictive_figure(result: PriorPredictive) -> Figure:
-    """Each stream's counts over all regions, among those that the priors predict."""
+    """Draw each stream's total over regions against its prior predictive intervals."""
     streams = result.features["stream"].unique()
     figure, all_axes = style.panels(len(streams), columns=1, size=(7.0, 3.4))
     for axes, stream in zip(all_axes, streams, strict=True):
@@ -40,7 +40,7 @@ def prior_predictive_figure(result: PriorPredictive) -> Figure:
 
 @style.house_style()
 def prior_sensitivity_figure(result: PriorSensitivity) -> Figure:
-    """Each estimate's sensitivity to its strongest prior and to the data, against the threshold."""
+    """Draw each estimate's sensitivity to its strongest prior and to the likelihood."""
     table = result.table
     figure, (axes,) = style.panels(1, size=(6.5, 1.2 + 0.42 * len(table)))
     for part, offset, colour in (("prior", -0.2, ORANGE), ("likelihood", 0.2, BLUE)):
@@ -60,9 +60,9 @@ def prior_sensitivity_figure(result: PriorSensitivity) -> Figure:
 
 @style.house_style()
 def rank_figure(result: Calibration) -> Figure:
-    """For each parameter's least uniform element: its ranks, and their excess over uniform ones.
+    """Draw the rank histogram and ECDF difference of each parameter's least uniform element.
 
-    The excess leaves its grey band exactly when the test fails.
+    The ECDF difference leaves its grey band exactly when the test fails.
     """
     shown, count = result.worst_elements(), len(result.ranks)
     figure, all_axes = style.panels(2 * len(shown), columns=4, size=(2.7, 1.7))

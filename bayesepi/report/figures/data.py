@@ -24,7 +24,7 @@ _MARKERS: dict[Problem, tuple[str, str]] = {
 
 @style.house_style()
 def data_figure(data: Data, flags: Mapping[str, list[Flag]]) -> Figure:
-    """A panel for each stream and region; of many regions, those with the most cases."""
+    """Draw a panel for each stream and region or, of many regions, those with the most cases."""
     totals = np.nansum(data.main_stream.values, axis=(0, 1))
     room = max(_MOST_REGIONS // len(data.streams), 1)
     regions = sorted(np.argsort(-totals, kind="stable")[:room])

@@ -33,7 +33,7 @@ _ALONG = np.linspace(0, 1, 201)
 
 @house_style()
 def flow_diagram(model: str | CompartmentModel) -> Figure:
-    """Boxes for compartments, red where infected, and arrows labelled in people a day."""
+    """Draw a box for each compartment, red if infected, and arrows labelled in people a day."""
     model = get_model(model)
     labels, legend = _labels(model)
     half_width = max(_BOX, 0.11 * max(map(len, model.compartments)) + 0.2) / 2
@@ -62,7 +62,7 @@ def flow_diagram(model: str | CompartmentModel) -> Figure:
 
 
 def _labels(model: CompartmentModel) -> tuple[dict[tuple[str | None, str | None], str], list[str]]:
-    """Each arrow's label, and the lines that spell out those too long to stand on an arrow."""
+    """Return each arrow's label, and legend lines for the labels too long to fit on an arrow."""
     rates = defaultdict(list)
     for flow in model.flows:
         rates[flow.source, flow.target].append(rate_label(flow))
@@ -76,7 +76,7 @@ def _labels(model: CompartmentModel) -> tuple[dict[tuple[str | None, str | None]
 
 
 def _places(model: CompartmentModel, column: float) -> dict[str, complex]:
-    """Each box's centre. Its column is the longest chain of flows that leads to it."""
+    """Return each box's centre. Its column is the length of the longest chain of flows to it."""
     onward = defaultdict(list)
     for flow in (*model.infections, *model.flows):
         if flow.source and flow.target:
@@ -107,7 +107,7 @@ def _places(model: CompartmentModel, column: float) -> dict[str, complex]:
 
 
 def _candidates(source: complex | None, target: complex | None) -> list[Points]:
-    """Ways to draw an arrow from centre to centre, the plainest first."""
+    """Return candidate curves for an arrow from centre to centre, the simplest first."""
     if source is not None and target is not None:
         normal = 1j * (target - source) / abs(target - source)
         chord = source + _ALONG * (target - source)
@@ -124,7 +124,7 @@ def _within(points: Points, centre: complex, half: complex) -> NDArray[np.bool_]
 
 
 class _Sheet:
-    """Draws on axes, and remembers which parts of them are taken."""
+    """A wrapper of the axes that remembers where it has drawn, so as to avoid overlaps."""
 
     def __init__(self, axes: Axes, half_box: complex) -> None:
         self.axes, self.half_box = axes, half_box

@@ -22,7 +22,7 @@ _MOST_RUNS_DRAWN = 50
 
 @style.house_style()
 def simulation_figure(model: CompartmentModel, table: pd.DataFrame) -> Figure:
-    """Everyone, the infected alone, and new infections, from `bayesepi simulate`'s table."""
+    """Draw all compartments, the infected ones and new infections, from a `Solution`'s table."""
     time = "date" if "date" in table else "day"
     totals = table.groupby(time)[list(model.compartments)].sum(min_count=1)
     figure, (everyone, infected, new) = style.panels(3, size=(4.2, 3.2))
@@ -59,7 +59,7 @@ def curves_figure(
     *,
     observed: ArrayLike | None = None,
 ) -> Figure:
-    """A panel for each name, with several runs and the data. Arrays are (time, name)."""
+    """Draw a panel for each name, with several runs and the data. Arrays are (time, name)."""
     figure, all_axes = style.panels(
         len(names), columns=2 if len(names) == 4 else 3, size=(4.0, 2.6)
     )
@@ -77,7 +77,7 @@ def curves_figure(
 
 @style.house_style()
 def bifurcation_figure(branches: pd.DataFrame) -> Figure:
-    """The infected at every equilibrium, from the table that `bifurcation` gives."""
+    """Draw the infected people at each equilibrium, from the table that `bifurcation` gives."""
     figure, (axes,) = style.panels(1, size=(6.0, 3.6))
     for stable, label, edge, face in (
         (True, "stable", BLUE, BLUE),
@@ -97,7 +97,7 @@ def bifurcation_figure(branches: pd.DataFrame) -> Figure:
 
 @style.house_style()
 def sensitivity_figure(result: OneAtATime) -> Figure:
-    """The ranking, and then the infected with each parameter lowered and raised."""
+    """Draw the parameters' ranking, and the infected people with each one lowered and raised."""
     names = list(result.ranking["parameter"].unique())
     figure, (bars, *others) = style.panels(len(names) + 1)
     for side, (sign, colour) in enumerate(((-1, BLUE), (1, VERMILION))):
@@ -123,7 +123,7 @@ def sensitivity_figure(result: OneAtATime) -> Figure:
 
 @style.house_style()
 def sobol_figure(indices: pd.DataFrame) -> Figure:
-    """A panel for each outcome, from the table that `sobol_indices` gives."""
+    """Draw a panel for each outcome, from the table that `sobol_indices` gives."""
     height = 1.2 + 0.22 * indices["parameter"].nunique()
     outcomes = indices.groupby("outcome", sort=False)
     figure, all_axes = style.panels(len(outcomes), size=(3.4, height))
@@ -138,7 +138,7 @@ def sobol_figure(indices: pd.DataFrame) -> Figure:
 
 @style.house_style()
 def elasticity_figure(table: pd.DataFrame) -> Figure:
-    """A panel for each outcome, from the table that `elasticities` gives."""
+    """Draw a panel for each outcome, from the table that `elasticities` gives."""
     outcomes = table.columns.drop("parameter")
     figure, all_axes = style.panels(len(outcomes), size=(3.4, 1.2 + 0.22 * len(table)))
     for axes, outcome in zip(all_axes, outcomes, strict=True):
@@ -150,7 +150,7 @@ def elasticity_figure(table: pd.DataFrame) -> Figure:
 
 @style.house_style()
 def sweep_figure(runs: Sweep) -> Figure:
-    """Each compartment's people in all regions, coloured by the first swept parameter's value."""
+    """Draw each compartment's total in each run, coloured by the first swept parameter."""
     states, (parameter, by_run) = runs.states, next(iter(runs.values.items()))
     values = np.reshape(by_run, (len(by_run), -1)).mean(axis=1).tolist()
     figure, all_axes = style.panels(len(states), columns=2 if len(states) == 4 else 3)
@@ -165,7 +165,7 @@ def sweep_figure(runs: Sweep) -> Figure:
 
 @style.house_style()
 def runs_figure(incidence: ArrayLike, exact: ArrayLike | None = None) -> Figure:
-    """Stochastic runs' new infections in all regions, beside those of the equations."""
+    """Draw stochastic runs' new infections and their totals, beside the `exact` ODE solution."""
     new = np.reshape(incidence, (*np.shape(incidence)[:2], -1)).sum(axis=-1)
     days = np.arange(1, new.shape[1] + 1)
     figure, (curves, sizes) = style.panels(2, size=(4.6, 3.2))

@@ -23,19 +23,19 @@ _PANEL = (3.4, 2.0)
 
 
 def fit_figure(material: Material, stream: str) -> Figure:
-    """A panel for the whole and for each region; of many, those with the most reported."""
+    """Draw the reports in their predictive intervals, in total and for the busiest regions."""
     cells = {material.places[place]: (0, place) for place in material.busiest()}
     return _reports_in_bands(material, stream, cells)
 
 
 def age_figure(material: Material, stream: str) -> Figure:
-    """A panel for each age group, over all regions."""
+    """Draw the reports in their predictive intervals for each age group, over all regions."""
     ages = (ALL_AGES, *material.run.data.ages)
     return _reports_in_bands(material, stream, {age: (at, 0) for at, age in enumerate(ages)})
 
 
 def rt_figure(material: Material) -> Figure:
-    """Rt over all regions, beside the growth rate that goes with it."""
+    """Draw the overall Rt by day, beside the growth rate."""
     figure, (left, right) = style.panels(2, size=(_WIDTH / 2, 2.7))
     dates = material.run.data.dates
     rt, growth = (material.quantiles(name)[:, 0] for name in ("Rt", "growth"))
@@ -51,7 +51,7 @@ def rt_figure(material: Material) -> Figure:
 
 
 def regions_figure(material: Material) -> Figure:
-    """Each region's Rt on the last day; of many, the highest and the lowest."""
+    """Draw each region's Rt on the last day or, of many regions, the highest and the lowest."""
     ranked = material.latest.iloc[1:].sort_values("Rt_q50", ascending=False)
     half, cut = _MOST_ROWS // 2, len(ranked) > _MOST_ROWS
     rows = pd.concat([ranked.head(half), ranked.tail(half)]) if cut else ranked
@@ -73,7 +73,7 @@ def regions_figure(material: Material) -> Figure:
 
 
 def prior_figure(material: Material) -> Figure:
-    """Each scalar's prior and posterior, each scaled to its own peak, and any known value."""
+    """Draw each scalar's prior and posterior, scaled to equal peaks, and any true value."""
     run = material.run
     names = scalars(run)[:MOST_PANELS]
     figure, panels = style.panels(len(names), size=(_PANEL[0], 1.7))
@@ -148,7 +148,7 @@ def _ribbons(axes: Axes, dates: Sequence, quantiles: Floats, outer: int, kind: s
 
 
 def _finished(material: Material, figure: Figure) -> Figure:
-    """With a legend, and a label that stays on the figure wherever it goes."""
+    """Add the legend, and mark simulated data on the figure itself, since it may be shared."""
     if material.run.data.simulated:
         figure.suptitle("Simulated data", x=0.995, ha="right", fontsize="small", color=style.GREY)
     style.legend_below(figure)

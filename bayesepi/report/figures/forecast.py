@@ -29,7 +29,7 @@ _SHADES = {95: 0.18, 50: 0.3}
 def forecast_figure(
     forecast: Forecast, *, stream: str | None = None, regions: Sequence[str] | None = None
 ) -> Figure:
-    """The latest reports and the fan that follows them: in total, and for `regions`.
+    """Draw the latest reports and the forecast's fan chart, in total and for `regions`.
 
     By default these are all regions or, of many, those with the highest forecasts.
     """
@@ -56,7 +56,7 @@ def forecast_figure(
 def nowcast_figure(
     nowcast: Nowcast, *, stream: str | None = None, regions: Sequence[str] | None = None
 ) -> Figure:
-    """What has been reported, and above it what is still to come: in total, and for `regions`."""
+    """Draw the counts reported so far and their nowcast, in total and for `regions`."""
     stream, data = stream or next(iter(nowcast.paths)), nowcast.data
     if stream not in nowcast.paths:
         raise unknown("stream", stream, nowcast.paths)
@@ -77,7 +77,7 @@ def nowcast_figure(
 def scenario_figure(
     result: ScenarioResult, *, quantity: str | None = None, regions: Sequence[str] | None = None
 ) -> Figure:
-    """Both courses in total, their paired difference, and the change by region.
+    """Draw the baseline and the scenario in total, their difference, and the change by region.
 
     By default the regions are all or, of many, those that change most.
     """
@@ -122,7 +122,7 @@ def scenario_figure(
 
 @style.house_style()
 def backtest_figure(scores: pd.DataFrame) -> Figure:
-    """For each horizon, the mean score beside the baseline's and the coverage, by origin."""
+    """Draw, by horizon and origin, the mean WIS beside the baseline's, and the coverage."""
     horizons = scores.groupby("horizon")
     figure, panels = style.panels(2 * len(horizons), columns=2, size=(4.6, 2.4))
     for (horizon, rows), score, coverage in zip(horizons, panels[::2], panels[1::2], strict=True):
@@ -144,7 +144,7 @@ def backtest_figure(scores: pd.DataFrame) -> Figure:
 
 
 def _columns(data: Data, regions: Sequence[str] | None, weight: Floats) -> list[int]:
-    """Positions among the total and the regions. `weight` decides which of too many to show."""
+    """Return the places to show, where 0 is the total. Of too many, keep the largest `weight`s."""
     if regions is not None:
         named = [regions] if isinstance(regions, str) else regions
         return [0, *dict.fromkeys(1 + find_region(label, data) for label in named)]

@@ -50,7 +50,7 @@ class Gallery(Mapping[str, Figure]):
 
 
 def figures(run: Run) -> Mapping[str, Figure]:
-    """The figures that apply to this run. docs/reference/report.md lists their names."""
+    """Return the figures that apply to this run. docs/reference/report.md lists their names."""
     require_draws(run.study.method, "each of these figures")
     return gallery(Material(run))
 
@@ -115,14 +115,17 @@ def _sampler_drawings(run: Run) -> dict[str, Drawing]:
     if len(chains) > 1:
         paired = dict(list(chains.items())[:_MOST_PAIRED])
         drawings["pair"] = partial(arviz_compat.pair_plot, paired, diverging)
-    # Langevin dynamics keep their momentum, so their energy says nothing of the kind.
+    # Langevin dynamics keep their momentum, so the energy plot does not diagnose them.
     if run.study.method == "nuts":
         drawings["energy"] = partial(arviz_compat.energy_plot, stats["energy"].to_numpy())
     return drawings
 
 
 def _telling_chains(run: Run) -> arviz_compat.Chains:
-    """The first sampled scalars, and the quantity that mixed worst, if every chain moved."""
+    """Return the draws of the first sampled scalars and of the quantity with the worst R-hat.
+
+    Any of them that stayed constant in some chain is left out.
+    """
     posterior = run.results["posterior"].dataset
     sampled = {site.name for site in run.model.sites}
     names = [name for name in scalars(run) if name in sampled][: _MOST_TRACES - 1]

@@ -28,7 +28,7 @@ _FRAME_MILLISECONDS = 120
 
 @style.house_style()
 def lattice_curves(runs: LatticeRuns) -> Figure:
-    """People in each state, and new infections: the median run, and the middle 90% of runs."""
+    """Draw the people in each state and the new infections: the median and middle 90% of runs."""
     figure, (people, infections) = style.panels(2, size=(4.6, 3.2))
     curves = [(people, runs.states[name], 0, *_KEY[Cell[name]]) for name in STATES]
     curves.append((infections, runs.incidence, 1, "", style.BLUE))

@@ -33,14 +33,14 @@ _LETTERS_AN_INCH = 16
 
 
 def map_names(material: Material) -> list[str]:
-    """What can be shown of this run."""
+    """Return the names of the maps that can be drawn for this run."""
     if not Atlas.exists_for(material.run.data) or material.run.verdict.lacks_cases:
         return []
     return ["incidence", "rt", "growth", *[ROUTES] * material.commuting]
 
 
 def map_of(run: Run, name: str | None, date: dt.date | str | None) -> Figure:
-    """One of `map_names`, or by default all."""
+    """Draw the map with this name from `map_names`, or all of them if `name` is None."""
     require_draws(run.study.method, "a map")
     material = Material(run)
     if run.verdict.lacks_cases:
@@ -59,7 +59,7 @@ def map_of(run: Run, name: str | None, date: dt.date | str | None) -> Figure:
 def map_figure(
     material: Material, names: Sequence[str], date: dt.date | str | None = None
 ) -> Figure:
-    """A panel for each of these `map_names`, by default on the last day."""
+    """Draw a panel for each of these `map_names`, by default for the last day."""
     run, atlas = material.run, Atlas.of(material.run.data)
     dates, day, layers = run.data.dates, _day(material.run.data.dates, date), dated_layers(material)
     arrows = route_arrows(material, atlas) if ROUTES in names else []

@@ -47,7 +47,7 @@ def house_style() -> Iterator[None]:
 def panels(
     count: int, *, columns: int = 3, size: tuple[float, float] = (3.4, 2.3)
 ) -> tuple[Figure, list[Axes]]:
-    """A figure with `count` panels of `size` inches, made without pyplot's global state."""
+    """Return a figure and its `count` axes of `size` inches, made without pyplot's global state."""
     columns = min(columns, count)
     rows = math.ceil(count / columns)
     figure = Figure(figsize=(size[0] * columns, size[1] * rows + 0.3), layout="constrained")
@@ -69,7 +69,7 @@ def band(
 
 
 def legend_below(figure: Figure, columns: int | None = None) -> None:
-    """One legend for all panels, with each label once, and by default in one row."""
+    """Add one legend for all panels, with each label once, and by default in one row."""
     pairs = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes)
     if entries := {label: handle for handle, label in chain.from_iterable(pairs)}:
         columns = columns or len(entries)
@@ -77,7 +77,7 @@ def legend_below(figure: Figure, columns: int | None = None) -> None:
 
 
 def for_notebooks(figure: Figure) -> Figure:
-    """Jupyter shows only the figures that it knows how to, unless pyplot has been used."""
+    """Make Jupyter display the figure, which it would otherwise do only once pyplot is in use."""
     figure._repr_png_ = partial(_png, figure)  # type: ignore[attr-defined]
     return figure
 

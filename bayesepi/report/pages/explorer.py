@@ -19,7 +19,7 @@ _MISSING = -1
 
 
 def explorer_data(material: Material) -> dict[str, Any]:
-    """For static/explorer.js. An array's first axis is the place, and its last the day."""
+    """Return the data for static/explorer.js. Arrays have the place first and the day last."""
     run, data = material.run, material.run.data
     projection = compartment_paths(run, days=LONGEST_HORIZON)
     runs = [paths for paths in (projection.as_fitted, projection.isolated) if paths is not None]
@@ -54,7 +54,7 @@ def explorer_data(material: Material) -> dict[str, Any]:
 
 
 def _forecast_by_day(material: Material, stream: str) -> Floats:
-    """(quantile, day after the data, place): over all ages, and in the unit of the bands."""
+    """Return the forecast as (quantile, day after the data, place), in the unit of the bands."""
     daily = np.full((len(QUANTILES), FORECAST_DAYS, len(material.places)), np.nan)
     if (forecast := material.forecast) is not None:
         paths, span = forecast.paths[stream], forecast.span(stream)
@@ -65,7 +65,7 @@ def _forecast_by_day(material: Material, stream: str) -> Floats:
 
 
 def packed(values: Floats) -> dict[str, Any]:
-    """Values of zero or more, or NaN, as deflated differences of 32-bit codes.
+    """Encode non-negative or NaN values for the page, as deflated differences of 32-bit codes.
 
     Curves are smooth, so their differences are small numbers, and with the bytes of equal
     significance stored together they deflate to well under one byte each.

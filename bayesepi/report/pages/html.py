@@ -58,7 +58,7 @@ def write_page(run: Run, path: str | Path, template: str, context: Mapping[str, 
 
 
 def embedded(figure: Figure, *, raster: bool = False) -> Image:
-    """The figure as SVG or, for one of many thousand points, as a `raster` image."""
+    """Return the figure as an SVG data URL, or as `raster` WebP if it has thousands of points."""
     buffer = io.BytesIO()
     with style.house_style(), mpl.rc_context(_SVG):
         if raster:

@@ -15,7 +15,7 @@ from bayesepi.report.pages.explorer import packed
 
 @dataclass(frozen=True, eq=False)
 class Maps:
-    """For templates/maps.html."""
+    """The values that templates/maps.html needs to draw a fit's maps."""
 
     atlas: Atlas
     layers: dict[str, Layer]
@@ -36,13 +36,13 @@ class Maps:
 
     @staticmethod
     def path(ring: Floats) -> str:
-        """To a tenth of a unit, and in steps, which take fewer digits than positions."""
+        """Return a ring as an SVG path, to 0.1 units and in relative moves, which are shorter."""
         moves = np.diff(np.round(10 * ring[:-1]), axis=0, prepend=0) / 10
         first, *steps = (f"{x:g} {y:g}" for x, y in moves)
         return f"M{first}l{' '.join(steps)}z"
 
     def script_data(self) -> dict[str, Any]:
-        """An array's first axis is the place, and its last the day."""
+        """Return the data for static/maps.js. Arrays have the place first and the day last."""
         return {
             name: {
                 "palette": layer.palette,

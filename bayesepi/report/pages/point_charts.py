@@ -24,16 +24,16 @@ class Chart(NamedTuple):
     lines: list[str]
     """The points of a polyline for each curve."""
     dots: str
-    """A path of the reports."""
+    """An SVG path with a dot for each report."""
     levels: list[tuple[int, str]]
-    """Heights, and their labels."""
+    """The ticks of the vertical axis, as (position, label)."""
     days: list[tuple[int, str]]
 
 
 def chart(
     title: str, dates: pd.DatetimeIndex, curves: Floats, observed: Floats | None = None
 ) -> Chart:
-    """`curves` are (curve, date). Reports are counted from zero; other curves fill the height."""
+    """Lay out (curve, date) `curves`. The vertical axis includes zero if `observed` is given."""
     everything = np.append(curves, [] if observed is None else [*observed, 0.0, 1.0])
     locator = MaxNLocator(4, steps=[1, 2, 5, 10])
     ticks = np.array(locator.tick_values(np.nanmin(everything), np.nanmax(everything) + 1))
@@ -64,7 +64,7 @@ def chart(
 def report_charts(
     reports: CountSignal, data: Data, expected: Floats, observed: Floats
 ) -> tuple[str, list[Chart]]:
-    """The unit, and a chart for the total and each region, from (curve, date, age, region)."""
+    """Return the unit and a chart for each place. `expected` is (curve, date, age, region)."""
     span = np.median(reports.spans[reports.reported]).round()
     period = "a day" if span == 1 else f"in {span:g} days"
     unit = f"{reports.name} {period if reports.measure.adds_up else 'on the day'}"
@@ -78,11 +78,11 @@ def report_charts(
 
 
 def shown_regions(data: Data) -> list[tuple[int, str]]:
-    """Positions in an array that begins with the total, which a single region does not need."""
+    """Return each place's index and name. The total is index 0, and is omitted for one region."""
     return list(enumerate([ALL_REGIONS, *data.names]))[len(data.names) == 1 :]
 
 
 def _thinned(curve: Floats) -> np.ndarray:
-    """Evenly spaced days, and the peak."""
+    """Return the indices of the days to draw: evenly spaced ones, and the peak."""
     even = np.linspace(0, len(curve) - 1, _MOST_POINTS).round().astype(int)
     return np.union1d(even, curve.argmax())

@@ -54,7 +54,7 @@ def estimates_table(result: ThreeWay) -> pd.DataFrame:
 
 
 def peaks_table(result: ThreeWay) -> pd.DataFrame:
-    """A row for the total and each region, and a column for each variant."""
+    """Return the peaks, with a row for the total and each region, and a column for each variant."""
     cells = [
         f"{wording.whole(row.infectious)} on day {row.day}" if row.shape == "peak" else row.shape
         for row in result.peaks().itertuples()

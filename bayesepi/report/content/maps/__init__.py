@@ -1,1 +1,1 @@
-"""What maps show, and where. Matplotlib and the page draw the same from it."""
+"""The geometry and colours of maps, shared by the matplotlib figures and the HTML page."""

@@ -1,4 +1,4 @@
-"""The main routes of infection, as shapes on a sheet."""
+"""The main routes of infection, as arrows on a map."""
 
 from typing import NamedTuple
 
@@ -14,16 +14,16 @@ _BEND, _POINTS = 0.16, 12
 
 
 class Arrow(NamedTuple):
-    """Outlines whose widths are the route's infections."""
+    """A route's arrow, as polygons whose widths show its infections. `likely` is the median's."""
 
     likely: Floats
     at_most: Floats
-    """For the upper end of the 95% credible interval."""
+    """The polygon for the upper end of the 95% credible interval."""
     text: str
 
 
 def route_arrows(material: Material, atlas: Atlas) -> list[Arrow]:
-    """The largest last, so that they lie on top."""
+    """Return the arrows of the largest routes, the very largest last so that it lies on top."""
     position = {region: at for at, region in enumerate(material.run.data.regions)}
     routes = material.attribution.routes
     drawn = routes[["source", "destination"]].map(lambda one: position[one] in atlas.centres)
@@ -55,7 +55,7 @@ def arrows_note(material: Material, arrows: list[Arrow]) -> str:
 
 
 def _outline(start: Floats, end: Floats, width: float, core: float, clearance: float) -> Floats:
-    """It bends to one side, which parts a route from its reverse."""
+    """Return an arrow's polygon. It bends to one side, so as not to cover the reverse route."""
     length = max(float(np.hypot(*(end - start))), 1e-6)
     along = (end - start) / length
     across = np.array([along[1], -along[0]])

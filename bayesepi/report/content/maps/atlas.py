@@ -1,4 +1,4 @@
-"""Each region's shape on a sheet: its outline, a disc at its place, or one in the network."""
+"""Each region's shape on a map: its outline, or a disc placed by coordinates or by commuting."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
@@ -12,7 +12,7 @@ from bayesepi.report.content.maps.discs import discs, network_layout
 from bayesepi.report.content.maps.projection import Plane, on_a_plane
 
 SIZE = 1000
-"""The longer side of a sheet, to which all lengths here refer."""
+"""The length of a map's longer side, which sets the unit of all lengths here."""
 LETTER = 31
 _MARGIN, _DETAIL, _DOT = 12, 0.6, 6
 _MOST_LABELLED, _LONGEST_LABEL = 20, 22
@@ -26,17 +26,17 @@ class Label(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Atlas:
-    """The origin is at the top left, as on a page."""
+    """The shapes and labels of a map, in page coordinates with the origin at the top left."""
 
     shapes: dict[int, Any]
-    """By region, in the order of drawing, so that small ones lie on top."""
+    """Each region's shape by its index, the largest first so that small ones are drawn on top."""
     centres: dict[int, Floats]
     frames: list[Any]
     width: float
     height: float
     labels: list[Label]
     note: str
-    """What must stand under a map: the credit, how to read it, and what it lacks."""
+    """The caption under the map: the credit, how to read it, and what it lacks."""
 
     @staticmethod
     def exists_for(data: Data) -> bool:
@@ -72,7 +72,7 @@ class Atlas:
 
 
 def rings(shape: Any) -> list[Floats]:
-    """Closed, and with holes running the other way round, so that any rule of filling works."""
+    """Return a shape's closed rings, with holes wound the other way so that any fill rule works."""
     parts = shapely.get_parts(shapely.orient_polygons(shape))
     return [shapely.get_coordinates(ring) for ring in shapely.get_rings(parts)]
 
@@ -83,7 +83,7 @@ def _is_located(data: Data) -> bool:
 
 
 def _laid_out(data: Data) -> tuple[Any, Plane, list[str]]:
-    """The regions that can be drawn, their shapes, and what to say of those."""
+    """Return the indices of the regions that can be drawn, their shapes, and caption sentences."""
     people, geography = data.population.sum(axis=0), data.geography
     if geography is None or not _is_located(data):
         network = Plane(_discs(network_layout(data.commuters), people), [])
@@ -106,19 +106,19 @@ def _discs(places: Floats, people: Floats) -> Any:
 
 
 def _visible(shape: Any) -> Any:
-    """With no more detail than shows, and as a dot if it is smaller than one."""
+    """Return the shape simplified to the map's resolution, or a dot if it is too small to see."""
     dot = shape.centroid.buffer(_DOT, quad_segs=4)
     return dot if shape.area < dot.area / 2 else shape.simplify(_DETAIL)
 
 
 def _centre(shape: Any) -> Floats:
-    """The point farthest inside, which a centroid is not for a ring around a city."""
+    """Return the point farthest inside. The centroid of a ring around a city would lie outside."""
     circle = shapely.maximum_inscribed_circle(shapely.make_valid(shape), _DETAIL)
     return shapely.get_coordinates(circle)[0]
 
 
 def _labels(data: Data, centres: dict[int, Floats], width: float) -> list[Label]:
-    """As many as fit, the most populous first."""
+    """Return as many labels as fit without overlap, placing the most populous regions first."""
     people, labels, taken = data.population.sum(axis=0), [], list[Any]()
     for region in sorted(centres, key=lambda region: -people[region]):
         name = data.names[region]

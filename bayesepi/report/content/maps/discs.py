@@ -14,7 +14,7 @@ _SPACING = 1.08
 
 
 def network_layout(commuters: sparse.csr_array) -> Floats:
-    """(region, 2): places that are near each other where many commute between them."""
+    """Return (region, 2) coordinates that put regions close if many commute between them."""
     flows = (commuters + commuters.T).toarray()
     totals = np.maximum(flows.sum(axis=1), 1e-9)
     ties = flows / np.sqrt(np.outer(totals, totals))
@@ -37,7 +37,7 @@ def network_layout(commuters: sparse.csr_array) -> Floats:
 
 
 def discs(places: Floats, people: Floats) -> tuple[Floats, Floats]:
-    """Centres and radii: areas grow with population, and overlapping discs are pushed apart."""
+    """Return centres and radii, with areas that grow with population and overlaps pushed apart."""
     extent = np.ptp(places, axis=0)
     size = extent.max() or 1.0
     areas = np.maximum(people / people.max(), _SMALLEST_SHARE)

@@ -23,15 +23,17 @@ _VAGUE = "uncertain by more than a factor of 2"
 
 @dataclass(frozen=True, eq=False)
 class Layer:
+    """One quantity that colours a map, with its colour classes and its legend."""
+
     title: str
     values: Floats
-    """(estimate, place, day): the median and its 95% credible interval, or a chance alone."""
+    """The median and 95% credible limits, or one probability, as (estimate, place, day)."""
     edges: Any
     colours: tuple[str, ...]
     keys: tuple[str, ...]
     """What each colour stands for."""
     hatched: Any
-    """(place, day): where the colour is not to be taken at its word."""
+    """A (place, day) mask of the values that are too uncertain to rely on."""
     doubt: str
     """What hatching means; empty if there is none."""
 
@@ -40,7 +42,7 @@ class Layer:
         return (*self.colours, _UNKNOWN)
 
     def classes(self) -> Any:
-        """(place, day): positions in the palette."""
+        """Return each value's index in `palette`, with shape (place, day)."""
         known = np.isfinite(self.values[0])
         return np.where(known, np.digitize(self.values[0], self.edges), len(self.colours))
 
@@ -50,7 +52,7 @@ def dated_layers(material: Material) -> dict[str, Layer]:
 
 
 def share_layer(material: Material) -> Layer:
-    """It is of the whole period, and so has one day."""
+    """Return the layer of infections due to commuting. Its one "day" is the whole period."""
     rows = material.attribution.shares.query("origin == 'commuting'")
     values = rows[["q50", "q2.5", "q97.5"]].to_numpy().T[..., None]
     keys = _ranges([f"{edge:.0%}" for edge in _SHARE_EDGES])
@@ -89,7 +91,7 @@ def _growth(material: Material) -> Layer:
 
 
 def _round_steps(values: Floats) -> Floats:
-    """Edges for all days alike, at round numbers that rise by a factor of about 1.5, 2 or 3."""
+    """Return class edges for all days: round numbers that rise by a factor of about 1.5, 2 or 3."""
     low, high = np.nanquantile(np.maximum(values, 1e-3), [0.25, 0.995])
     for digits in ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3)):
         ladder = np.outer(10.0 ** np.arange(-8, 8), digits).ravel()

@@ -22,7 +22,7 @@ class Plane(NamedTuple):
 
 
 def on_a_plane(shapes: Any) -> Plane:
-    """None of the shapes may be missing."""
+    """Project shapes from degrees to a plane, with outlying ones as insets. None may be missing."""
     longitude, latitude = shapely.get_coordinates(shapely.point_on_surface(shapes)).T
     unwrapped = _around(longitude, _middle_longitude(longitude))
     if np.ptp(np.quantile(unwrapped, [0.1, 0.9])) > _WORLDWIDE_DEGREES:
@@ -58,7 +58,7 @@ def on_a_plane(shapes: Any) -> Plane:
 
 
 def _groups(shapes: Any) -> list[Any]:
-    """The regions of the mainland, and then those of each outlying group, from west to east."""
+    """Return the indices of the mainland's regions, then of each outlying group from the west."""
     everything = [np.arange(len(shapes))]
     centres = shapely.centroid(shapes)
     size = 1.4 * np.ptp(np.quantile(shapely.get_coordinates(centres), [0.1, 0.9], axis=0), axis=0)
@@ -83,7 +83,7 @@ def _groups(shapes: Any) -> list[Any]:
 
 
 def _equal_area(shapes: Any) -> Any:
-    """Lambert's azimuthal projection about their middle, in Earth radii."""
+    """Return the shapes in Lambert's azimuthal projection about their middle, in Earth radii."""
     longitude, latitude = shapely.get_coordinates(shapes).T
     longitude = _around(longitude, _middle_longitude(longitude))
     east, north = (np.radians(each.min() + each.max()) / 2 for each in (longitude, latitude))
@@ -103,5 +103,5 @@ def _middle_longitude(degrees: Floats) -> float:
 
 
 def _around(degrees: Floats, middle: float) -> Floats:
-    """Longitudes that run on across the date line."""
+    """Return the longitudes within 180° of `middle`, so that none jumps at the date line."""
     return middle + (degrees - middle + 180) % 360 - 180
