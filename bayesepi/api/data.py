@@ -33,7 +33,7 @@ class DataCheck(Displayed):
     _screened: Data | None = None
 
     def flags(self) -> pd.DataFrame:
-        """``stream, date, region, problem, size``. The size is the count, or a gap's days."""
+        """Return ``stream, date, region, problem, size``. The size is a count, or a gap's days."""
         rows = [
             (stream, self.data.dates[day], self.data.regions[region], problem, size)
             for stream, flags in self._found.items()
@@ -42,7 +42,7 @@ class DataCheck(Displayed):
         return pd.DataFrame(rows, columns=["stream", "date", "region", "problem", "size"])
 
     def suspect_reports(self) -> pd.DataFrame:
-        """``stream, region, problem, start, end, treatment``: what a fit would doubt, and how.
+        """Return ``stream, region, problem, start, end, treatment`` of reports that a fit doubts.
 
         The region is "overall" where all are concerned. The treatment is "omit", "pool" or "keep".
         """
@@ -62,7 +62,7 @@ class DataCheck(Displayed):
         return pd.DataFrame(rows, columns=["stream", "region", *columns])
 
     def table(self) -> pd.DataFrame:
-        """The counts as they were read: ``date, region, value``, each dated by its last day."""
+        """Return the counts as read: ``date, region, value``, each dated by its last day."""
         # Gaps have no row. There is an `age` and a `stream` only where there are several.
         data = self.data
         values = np.stack([stream.values for stream in data.streams.values()]).swapaxes(2, 3)
@@ -82,7 +82,7 @@ class DataCheck(Displayed):
         return table
 
     def commuters(self) -> pd.DataFrame:
-        """The commuters as they were read: ``home, work, commuters``, between different regions."""
+        """Return the commuters between different regions as read: ``home, work, commuters``."""
         if self.data.commuters is None:
             raise InputError("No commuters were read. Name their file with --mobility.")
         routes, regions = self.data.commuters.tocoo(), np.array(self.data.regions, object)
@@ -90,7 +90,7 @@ class DataCheck(Displayed):
         return pd.DataFrame(table | {"commuters": _whole_if_possible(routes.data)})
 
     def delays(self) -> pd.DataFrame:
-        """The reporting delay distribution of a line list: ``day, probability``."""
+        """Return the reporting delay distribution of a line list: ``day, probability``."""
         if self._delay is None:
             raise InputError(
                 "No delay was estimated. That takes the file of a line list with ten or more cases "

@@ -32,12 +32,12 @@ _DISTRICT_FILES: dict[str, Any] = {
 
 _WAVE_TRUTH, _WAVE_NOISE = {"kappa": 0.8}, 0.1
 _WAVE_R = {0: 1.4, 18: 1.4, 34: 0.8}
-"""By day, with straight lines between."""
+"""The reproduction number on these days, which is interpolated linearly between them."""
 _WAVE_REBOUND = {"Westerwaldkreis": 0.6, "Rhein-Lahn-Kreis": 0.45, "Neuwied": 0.25}
 _WAVE_START, _WAVE_START_ELSEWHERE = {"Koblenz": 90.0}, 0.3
-"""Infections a day."""
+"""The daily infections at the start."""
 _WAVE_GENERATION = stats.gamma(2.6, scale=1.8).pdf(np.arange(1, 21))
-"""With about the mean and sd of COVID-19."""
+"""The generation-time density on days 1 to 20, with about the mean and sd of COVID-19's."""
 _ARRIVING_BY_DAY = (0.45, 0.27, 0.14, 0.08, 0.04, 0.02)
 _CENTRES = {
     "Koblenz": (7.59, 50.35),
@@ -139,7 +139,7 @@ def _as_csv(tables: dict[str, Any]) -> dict[str, str]:
 
 
 def _renewal(commuters: pd.DataFrame, reproduction: Floats, rng: np.random.Generator) -> Floats:
-    """(day, region): infections of whole people, who meet where they spend the day."""
+    """Simulate (day, region) infections by a Poisson renewal process with commuting."""
     people = commuters.sum(axis=1).to_numpy(float)
     kappa, weights = _WAVE_TRUTH["kappa"], _WAVE_GENERATION / _WAVE_GENERATION.sum()
     where = kappa * commuters.to_numpy() / people[:, None] + (1 - kappa) * np.eye(len(people))
@@ -153,7 +153,7 @@ def _renewal(commuters: pd.DataFrame, reproduction: Floats, rng: np.random.Gener
 
 
 def _releases(counts: Any, regions: pd.Index, rng: np.random.Generator) -> pd.Series:
-    """Each count as it stood on each day until it was complete."""
+    """Return each count as it stood in each daily release until it was complete."""
     so_far = rng.multinomial(counts, _ARRIVING_BY_DAY).cumsum(axis=-1)
     day, region, delay = np.indices(so_far.shape).reshape(3, -1)
     out = day + delay < len(_DATES)
@@ -163,7 +163,7 @@ def _releases(counts: Any, regions: pd.Index, rng: np.random.Generator) -> pd.Se
 
 
 def _schematic_outlines() -> str:
-    """GeoJSON in which each district has the land that is nearest to its centre."""
+    """Return GeoJSON in which each district has the land that is nearest to its centre."""
     square = np.array([np.cos(np.radians(50)), 1.0])
     centres = shapely.multipoints(np.array(list(_CENTRES.values())) * square)
     land = centres.buffer(0.19, quad_segs=6).buffer(0.1, quad_segs=6).buffer(-0.14, quad_segs=6)

@@ -265,7 +265,7 @@ def write_study(
 
 
 def study_for(data: Data | None, study: StudySource | None, options: Table) -> Study:
-    """The study that a call describes. Given data take the place of its files."""
+    """Return the study that a call describes. Any `data` take the place of its files."""
     if not (data is None or isinstance(data, Data)):
         raise InputError(
             f"The data are a {type(data).__name__}. Pass files and DataFrames through "
@@ -276,7 +276,7 @@ def study_for(data: Data | None, study: StudySource | None, options: Table) -> S
 
 
 def prepared(data: Data | None, study: StudySource | None, options: Table) -> tuple[Study, Data]:
-    """The study and the data that a call describes, checked against each other."""
+    """Return the study and the data that a call describes, checked against each other."""
     resolved = study_for(data, study, options)
     if data is None and resolved.data is None:
         raise InputError("There are no data. Pass read_data(...), or a study with [data].")
@@ -284,7 +284,7 @@ def prepared(data: Data | None, study: StudySource | None, options: Table) -> tu
 
 
 def checked(study: Study, data: Data | None, file: Path | None) -> tuple[Study, Data]:
-    """The study with these data, or else its own. An error points into the study's `file`."""
+    """Check the study against `data`, or its own, and return both. Errors point into `file`."""
     data = data or read_sources(study.data or Sources())
     try:
         build_model(study, data)

@@ -30,9 +30,9 @@ class Solution(Displayed):
     """A row for each day and region. Day 0 is the starting state; the others are a day's end."""
     trajectory: Trajectory
     solver: Solver
-    """With the step that was taken."""
+    """The solver, with the step that was used."""
     error: float
-    """The most that a finer solve differs, as a share of a curve's height. NaN on failure."""
+    """The largest difference from a finer solve, as a share of a curve's height. NaN on failure."""
 
     def _parts(self) -> Parts:
         if not math.isfinite(self.error):
@@ -122,7 +122,7 @@ def solve(
 def starting_state(
     model: CompartmentModel, given: Mapping[str, Any], total: Any, coupled: bool
 ) -> dict[str, Any]:
-    """Every compartment's people, from those `given` (NaN where not) and the `total`, if known."""
+    """Return the initial state, from the compartments `given` (NaN if not) and any `total`."""
     for name, people in given.items():
         if name not in model.compartments:
             raise unknown("compartment", name, model.compartments)
@@ -156,7 +156,7 @@ def starting_state(
 def beta_for(
     target: Any, model: CompartmentModel, parameters: dict[str, Any], population: Any
 ) -> float:
-    """The beta at which each region on its own has this R0."""
+    """Return the beta at which each region on its own has the `target` R0."""
     if "beta" in parameters or "beta" not in model.parameters:
         raise InputError("R0 is set through a parameter named beta. Give one of the two only.")
     if any(np.ndim(value) for value in (target, *parameters.values())):

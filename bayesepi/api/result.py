@@ -556,7 +556,7 @@ def report_failure(run: Run, folder: Path) -> str | None:
 
 
 def _headline_estimates(run: Run) -> Parts:
-    """Rt if transmission varies, and then the parameters that are single numbers."""
+    """Return the lines that show the trend, Rt if transmission varies, and the scalar estimates."""
     if run.verdict.lacks_cases:
         return ["There are too few cases to estimate transmission, so no estimates are shown."]
     answer: Parts = []

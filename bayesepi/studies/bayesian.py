@@ -29,7 +29,7 @@ _STATISTICS = {"mean": "posterior mean", "q2.5": "2.5% quantile", "q97.5": "97.5
 
 
 def bayesian_studies(name: str, folder: Path) -> dict[str, tuple[Study, Data]]:
-    """What to fit for this original study, by period: nothing, where its files are missing."""
+    """Return the study and data to fit for each period, leaving out those that lack files."""
     if not (folder / WORKBOOK).is_file():
         return {}
     if name == koblenz.STUDY.name:
@@ -43,7 +43,7 @@ def bayesian_studies(name: str, folder: Path) -> dict[str, tuple[Study, Data]]:
 
 
 def bayesian_rows(name: str, folder: Path, out: Path | None, progress: bool) -> Iterator[Row]:
-    """Fit each period of this original study. `out` gets the reports."""
+    """Fit each period of the named study and yield its rows. Reports are written to `out`."""
     for period, (study, data) in bayesian_studies(name, folder).items():
         result = fit(data, study=study, progress=progress)
         if progress:

@@ -29,27 +29,29 @@ class Results:
     """What was computed, by quantity. A published quantity that is absent lacked its data."""
 
     values: dict[str, float] = field(default_factory=dict)
-    """By the study's own recipe."""
+    """The values that the study's own method gives."""
     corrected: dict[str, float] = field(default_factory=dict)
-    """With the recipe's slips mended."""
+    """The values with the errors in that method corrected."""
     figures: dict[str, Callable[[], Figure]] = field(default_factory=dict)
-    """By file name, and drawn only when asked for."""
+    """Functions that draw the figures, by file name."""
     rows: list[Row] | None = None
-    """From a study that is not judged by matching the printed digits."""
+    """Finished rows, for a study that is not judged by matching its printed digits."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class OriginalStudy:
+    """A published study: its credit, its printed results, and how to compute them again."""
+
     name: str
     credit: str
     published: Mapping[str, str]
-    """As text, since the digits that were printed decide what counts as a match."""
+    """The published values, as text because the printed digits decide what counts as a match."""
     compute: Callable[[Path], Results]
-    """Given the folder of public data sets, which need not exist."""
+    """A function of the folder of public data sets, which need not exist."""
     notes: tuple[str, ...] = ()
 
     def rows(self, results: Results) -> list[Row]:
-        """The published quantities, then the others that its recipe gives, then the corrected."""
+        """Return rows for the published quantities, other computed ones, and corrected ones."""
         if results.rows is not None:
             return results.rows
         rows = []
@@ -67,7 +69,7 @@ class OriginalStudy:
 
 
 def agreement(published: str, computed: float) -> str:
-    """A match gives the printed digits, rounded or cut off; a near miss is within 1%."""
+    """Return "match" (to the printed digits, rounded or cut), "near miss" (1%) or "differs"."""
     printed = float(published)
     last_digit = 10.0 ** int(Decimal(published).as_tuple().exponent)
     excess = (computed - printed) * math.copysign(1, printed)

@@ -18,13 +18,13 @@ DESTATIS = Path("rlp/20210414_taegliches_mobilitaetsgeschehen.csv")
 
 
 def koblenz_commuters(year: int) -> Floats:
-    """(home, work) for the seven districts, with those who stay on the diagonal."""
+    """Return the seven districts' (home, work) matrix, with those who stay on the diagonal."""
     path = bundled_file(f"koblenz_commuters_{year}.csv")
     return np.asarray(read_commuters(path, Sources()).flows.toarray(), dtype=float)
 
 
 def daily_values(path: Path, columns: Sequence[str], first: str, last: str) -> pd.DataFrame | None:
-    """These columns for every day from `first` to `last`, or None if the file is not there."""
+    """Return these columns for each day from `first` to `last`, or None if the file is missing."""
     if not path.is_file():
         return None
     table = read_series(path).reindex(index=pd.date_range(first, last), columns=columns)

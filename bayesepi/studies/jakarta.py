@@ -44,13 +44,13 @@ _AS_PUBLISHED = replace(
 
 
 def _series(model: be.CompartmentModel) -> Floats:
-    """(order, compartment)"""
+    """Return the Taylor coefficients of the solution, with shape (order, compartment)."""
     series = be.taylor_coefficients(model, PARAMETERS, INITIAL, order=_ORDER)
     return np.column_stack(list(series.values()))
 
 
 def _solution(solver: be.Solver) -> Floats:
-    """(day, compartment)"""
+    """Return the people in each compartment by this solver, with shape (day, compartment)."""
     states = be.simulate(SEIRS, PARAMETERS, INITIAL, days=_DAYS, solver=solver).states
     return np.column_stack([states[name] for name in INITIAL])
 
@@ -98,7 +98,7 @@ def _add_series(results: Results) -> None:
 
 
 def _waves(name: str) -> Figure:
-    """A long run, with one parameter lowered and raised by a fifth."""
+    """Draw a long run, with one parameter lowered and raised by a fifth."""
     values = PARAMETERS[name] * np.array([1.0, 0.8, 1.2])
     days = int(_LONG_RUN[-1])
     states = be.sweep(SEIRS, PARAMETERS, INITIAL, values={name: values}, days=days).states

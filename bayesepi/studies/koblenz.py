@@ -35,15 +35,15 @@ class Period(NamedTuple):
     """One period as the study sets it up."""
 
     observed: Floats
-    """(day, district), which the study compares with the compartment I."""
+    """The (day, district) values that the study compares with the compartment I."""
     initial: dict[str, Floats]
     network: be.Network
     mobility: Floats
-    """The index during each step."""
+    """The mobility index during each daily step."""
 
 
 def set_up(incidence: pd.DataFrame, start: str, mobility: Floats, *, year: int = 2020) -> Period:
-    """From 7-day incidences that go back to the workbook's first day."""
+    """Set up the period from `start`, given 7-day incidences from the workbook's first day on."""
     commuters = 7 * koblenz_commuters(year)
     population = commuters.sum(axis=1)
     people = incidence * population / (7 * 100_000)
@@ -67,7 +67,7 @@ def infectious(beta: ArrayLike, period: Period, kappa: float = 1.0) -> Array:
 
 
 def search(period: Period) -> Dichotomy:
-    """The study's own search for beta."""
+    """Find beta by dichotomy, with the study's own settings."""
     return dichotomy(_squares, *BOUNDS, args=(period,), tolerance=0.01, gap=0.001)
 
 

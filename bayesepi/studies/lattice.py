@@ -56,13 +56,13 @@ Samples = Mapping[tuple[str, str], Floats]
 
 class Difference(NamedTuple):
     direction: int
-    """1 or -1, or 0 where Mann and Whitney's test finds none."""
+    """1 if the first sample is larger, -1 if smaller, 0 if the Mann-Whitney test cannot tell."""
     chance: float
-    """That a run of the first kind has more than one of the second; ties count half."""
+    """The probability that a run of the first sample exceeds one of the second. Ties count half."""
 
 
 def difference(first: Floats, second: Floats) -> Difference:
-    """By ranks, so that runs that never clear count too."""
+    """Compare two samples by ranks, so that runs that never clear (infinite values) count too."""
     test = stats.mannwhitneyu(first, second)
     chance = float(test.statistic) / (len(first) * len(second))
     return Difference(int(np.sign(chance - 0.5)) if test.pvalue < _SIGNIFICANCE else 0, chance)
@@ -87,7 +87,7 @@ def _rows(samples: Samples) -> Iterator[Row]:
 
 
 def _quantiles(values: Floats) -> list[float]:
-    """The middle run and the middle 90%. One that never cleared counts with its whole length."""
+    """Return the 5%, 50% and 95% quantiles. A run that never cleared counts as `STEPS`."""
     capped = np.nan_to_num(values, posinf=STEPS)
     return np.quantile(capped, [0.05, 0.5, 0.95], method="nearest").tolist()
 

@@ -121,7 +121,7 @@ def _published(row: Row) -> str:
 
 
 def _computed(row: Row) -> str:
-    """With as many decimals as were published."""
+    """Format the computed value with as many decimals as were published."""
     if row.computed is None:
         return ""
     if row.published is None:

@@ -48,7 +48,7 @@ def _network() -> be.Network:
 
 @partial(jax.jit, static_argnames="days")
 def _run(beta: ArrayLike, first: Array, kappa: float, drift: float, days: int) -> dict[str, Array]:
-    """The state after each step of the study's scheme, which moves people and then solves."""
+    """Return the state after each step of the study's scheme: move people, then solve one day."""
     network = _network()
     arrivals = drift * (COMMUTERS.sum(axis=0) - COMMUTERS.sum(axis=1))
 
@@ -66,12 +66,12 @@ def _run(beta: ArrayLike, first: Array, kappa: float, drift: float, days: int) -
 
 
 def _squares(beta: ArrayLike, observed: Array, kappa: float, drift: float) -> Array:
-    """The state after step k meets datum k, counted from 1: the model is one day ahead."""
+    """Return the study's sum of squares, in which the model runs one day ahead of the data."""
     return jnp.sum((_run(beta, observed[0], kappa, drift, POINTS)["I"] - observed) ** 2)
 
 
 def _corrected_residuals(beta: Array, observed: Array, kappa: float) -> Array:
-    """The coupled equations solved as they stand, with N fixed and the days aligned."""
+    """Return the residuals of the coupled equations, with N fixed and the days aligned."""
     parameters = {"beta": beta[0], "gamma": GAMMA, "kappa": kappa}
     initial = {"S": POPULATION - observed[0], "I": observed[0]}
     run = be.simulate("sir", parameters, initial, days=POINTS - 1, network=_network())
@@ -83,7 +83,7 @@ def _error(squares: ArrayLike) -> float:
 
 
 def _fit(observed: Floats, scenario: str) -> tuple[float, float]:
-    """The study's estimate of beta, and the error there."""
+    """Return the study's estimate of beta, and its root mean square error."""
     args = (observed, *_SCENARIOS[scenario])
     found = dichotomy(_squares, *BOUNDS, args=args, tolerance=0.001, gap=0.0005)
     return float(found.estimate), _error(found.value)

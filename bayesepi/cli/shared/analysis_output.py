@@ -31,12 +31,14 @@ _MOST_ROWS = 60
 
 @dataclass
 class Findings:
+    """The results of ``bayesepi analyse``, for a model with given values or for a saved fit."""
+
     model: CompartmentModel
     values: dict[str, Any]
     """The headline figures, and the parameters behind them."""
     equilibria: list[Equilibrium] | None
     reasons: dict[str, str]
-    """Why a value is None."""
+    """Why each value that is None is undefined, by its name."""
     notes: list[str] = field(default_factory=list)
     sections: list[Section] = field(default_factory=list)
     averaged: bool = False
@@ -87,6 +89,7 @@ class Findings:
 
 
 def of_model(setup: Setup) -> Findings:
+    """Return R0 and, for one population, the thresholds and equilibria of the model."""
     problem = (setup.model, setup.parameters, setup.population)
     inputs = {"population": setup.population, "parameters": complete_parameters(*problem)}
     if setup.regions:
@@ -109,6 +112,7 @@ def of_model(setup: Setup) -> Findings:
 
 
 def of_run(folder: Path) -> Findings:
+    """Return R0 of all regions together, and Rt if transmission varies, for a saved fit."""
     from bayesepi.analysis.posterior.reproduction import r0_qualifier, rt_milestones
 
     fit = be.load(folder)
@@ -148,7 +152,7 @@ def _rounded(value: float) -> str:
 
 
 def _plain(value: Any) -> Any:
-    """The value in JSON's types: arrays as lists, complex as a pair, and null if not finite."""
+    """Return the value in JSON's types: lists for arrays, pairs for complex, None if not finite."""
     match value.tolist() if hasattr(value, "tolist") else value:
         case dict() as mapping:
             return {name: _plain(item) for name, item in mapping.items()}

@@ -14,7 +14,7 @@ from bayesepi.report.figures.style import save_figure
 
 
 def by_stream(name: str, result: Any) -> dict[str, Figure]:
-    """A figure of each stream of a forecast or a nowcast, as name.png, name_2.png and so on."""
+    """Draw each stream of a forecast or a nowcast, keyed as name.png, name_2.png and so on."""
     return {
         f"{name}_{number}.png" if number > 1 else f"{name}.png": be.plot(result, stream=stream)
         for number, stream in enumerate(result.paths, 1)
