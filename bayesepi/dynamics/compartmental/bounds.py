@@ -1,6 +1,6 @@
-"""What no epidemic can have: negative rates or people, and more commuters than residents.
+"""Checks for impossible inputs: negative rates or counts, and more commuters than residents.
 
-Known values raise an error. Under jit, vmap or grad they are not known, so the result is NaN.
+Concrete values raise an error. Traced values (under jit, vmap or grad) make the result NaN.
 """
 
 import functools
@@ -33,7 +33,7 @@ class _Bound(NamedTuple):
     broken: Any
     extreme: Any
     message: str
-    """With a place for the extreme value."""
+    """The error message, with a format field for the extreme value."""
 
 
 def check_bounds(
@@ -45,7 +45,10 @@ def check_bounds(
     *,
     unsigned: Collection[str] = (),
 ) -> None:
-    """Refuse the values that are known and out of bounds. `unsigned` adds to the model's rates."""
+    """Raise `InputError` if a concrete value is out of bounds. Traced values are skipped.
+
+    `unsigned` names further parameters that must not be negative, besides the model's rates.
+    """
     names = {*_rates(model), *unsigned}
     for bound in _bounds(names, parameters, people, network, daily or {}, known_only=True):
         if bound.broken:
@@ -60,9 +63,10 @@ def nan_out_of_bounds(
     network: Network,
     daily: Values | None = None,
 ) -> dict[str, Array]:
-    """The people, or NaN if a value is out of bounds. Derivatives are then NaN as well.
+    """Return `people` unchanged, or as NaN (with NaN derivatives) if an input is out of bounds.
 
-    Those who can neither infect nor be infected are let be, as they make no infections negative.
+    Compartments that are neither infected nor at risk are not checked, as a negative count there
+    cannot make infections negative.
     """
     removed = {*model.compartments} - {*model.infected, *(flow.source for flow in model.infections)}
     at_stake = {name: count for name, count in people.items() if name not in removed}
@@ -113,10 +117,10 @@ def _bounds(
 
 @functools.lru_cache(maxsize=128)
 def _rates(model: CompartmentModel) -> frozenset[str]:
-    """The parameters that cannot be negative.
+    """Return the names of the parameters that cannot be negative.
 
-    A declared model may have effects and temperatures too, so there it is those with a default
-    above zero whose sign is that of a flow.
+    A user's model may also have signed parameters, such as effects or temperatures. There, one
+    counts as a rate if its default is positive or a formula, and negating it negates some flow.
     """
     if model in CATALOGUE.values():
         return frozenset({*SHARED_INPUTS, *model.parameters})

@@ -271,7 +271,7 @@ CATALOGUE = {
 
 
 def get_model(model: str | CompartmentModel) -> CompartmentModel:
-    """The catalogue's model of that name. A declaration is returned as it is."""
+    """Return the catalogue's model of that name. A `CompartmentModel` is returned as it is."""
     if isinstance(model, CompartmentModel):
         return model
     if model not in CATALOGUE:

@@ -149,7 +149,7 @@ class CompartmentModel:
 
     @cached_property
     def immune(self) -> str | None:
-        """Where immune people are kept: the last living compartment that is outside the chain."""
+        """The compartment for immune people: the last living one neither infected nor at risk."""
         in_chain = {*self.infected, *(flow.source for flow in self.infections)}
         return next((name for name in reversed(self.living) if name not in in_chain), None)
 
@@ -162,7 +162,7 @@ class CompartmentModel:
 
     @cached_property
     def stoichiometry(self) -> NDArray[np.float64]:
-        """(compartment, flow): +1 where a flow enters, -1 where it leaves."""
+        """The (compartment, flow) matrix with +1 where a flow enters and -1 where it leaves."""
         return np.array(
             [
                 [(flow.target == name) - (flow.source == name) for flow in self.flows]

@@ -192,7 +192,7 @@ def _smoothed(
 
 
 def _smooth_step(model: CompartmentModel, condition: ast.expr) -> str:
-    """Return a smooth step whose width is 1, or a share of the threshold that is compared with."""
+    """Return the text of a tanh step, of width 1 or a share of the condition's threshold."""
     width = "1"
     sides = (
         [condition.right, condition.left]

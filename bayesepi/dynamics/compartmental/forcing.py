@@ -17,7 +17,7 @@ YEAR = 365.0
 def seasonal(
     mean: ArrayLike, amplitude: ArrayLike, *, days: int, peak: ArrayLike = 0.0, period: float = YEAR
 ) -> Array:
-    """mean * (1 + amplitude * cos(2 pi (t - peak) / period)), averaged over each day.
+    """Return mean * (1 + amplitude * cos(2 pi (t - peak) / period)), averaged over each day.
 
     `mean` may be an array by region. The first day runs from t = 0 to t = 1.
     """
@@ -27,7 +27,7 @@ def seasonal(
 
 
 def steps(first: ArrayLike, changes: Mapping[int, ArrayLike], *, days: int) -> Array:
-    """`first` at the start, and each value of `changes` from its time t on.
+    """Return a step function by day: `first`, then each value of `changes` from its time t on.
 
     Values may be arrays by region.
     """
@@ -39,7 +39,7 @@ def steps(first: ArrayLike, changes: Mapping[int, ArrayLike], *, days: int) -> A
 def check_inputs(
     model: CompartmentModel, values: Mapping[str, ArrayLike], network: Network
 ) -> None:
-    """Refuse negative rates, and more commuters than residents. For values that are not traced."""
+    """Raise `InputError` for negative rates or more commuters than residents, unless traced."""
     # A parameter whose default is zero or less may be an effect, which can have either sign.
     signed = {name for name, x in model.parameters.items() if not isinstance(x, str) and x <= 0}
     check_bounds(model, values, {}, network, unsigned=values.keys() - signed)

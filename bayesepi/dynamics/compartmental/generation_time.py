@@ -1,4 +1,4 @@
-"""The infection process linearised where no one is infected: R0, generation time, growth.
+"""R0, generation time and growth rate, from the model linearised at the disease-free state.
 
 The method is van den Driessche and Watmough's (2002), with derivatives taken by JAX. This module
 serves one well-mixed population, and is cheap enough to run inside every gradient.
@@ -22,19 +22,23 @@ _STEADY_DOWN_TO = 0.5
 
 
 class NextGenerationMatrix(NamedTuple):
-    """Near the uninfected state the infected compartments obey x' = (new - exits) x."""
+    """The model linearised at the disease-free state, and the quantities that follow from it.
+
+    The infected compartments obey x' = (F - V) x, where F is `new` (infections) and V is `exits`
+    (all other flows). R0 is the spectral radius of the next-generation matrix F V⁻¹.
+    """
 
     new: Array
     exits: Array
     reproduction_number: Array
     generation_time: Array
-    """Mean days from a person's infection to the infections that they cause."""
+    """The mean days from a person's infection to the infections that they cause."""
     dispersion: Array | None
-    """The generation time's variance over its squared mean; None where it is exponential."""
+    """The generation time's squared coefficient of variation; None if it is exponential."""
     occupancy: Array
-    """People in each infected compartment when one is infected every day."""
+    """The steady-state number of people in each infected compartment, at one infection a day."""
     throughput: Array
-    """People a day along each flow, at that same rate of infection."""
+    """The steady-state number of people a day along each flow, at one infection a day."""
     days_to: Array
     """For each flow, the mean days from infection until people take it."""
 
@@ -43,7 +47,7 @@ class NextGenerationMatrix(NamedTuple):
         return self.generation_time * (1.0 if self.dispersion is None else self.dispersion**0.5)
 
     def reproduction_at(self, growth: ArrayLike) -> Array:
-        """The reproduction number that makes an epidemic grow at this daily rate.
+        """Return the reproduction number at which an epidemic grows at this daily rate.
 
         This is the Euler-Lotka equation for a gamma-distributed generation time (Wallinga and
         Lipsitch 2007), bent near zero so that any rate gives a positive number.
@@ -54,10 +58,11 @@ class NextGenerationMatrix(NamedTuple):
         return positive if self.dispersion is None else positive ** (1 / dispersion)
 
     def opening_reproduction(self, growth: ArrayLike) -> Array:
-        """That of a first day with this growth: `reproduction_at`, but log-linear below a half.
+        """Return R on the first day, given that day's growth rate.
 
+        This is `reproduction_at`, except that log R is extrapolated linearly below R = 0.5.
         Infections cannot fall faster than people recover for long, so such a fall must be recent.
-        Taken as steady, it would call for endlessly many people who are still infectious.
+        Treating it as steady would imply an unbounded number of people who are still infectious.
         """
         slowest = self.growth_at(_STEADY_DOWN_TO)
         dispersion = 1.0 if self.dispersion is None else self.dispersion
@@ -66,7 +71,7 @@ class NextGenerationMatrix(NamedTuple):
         return self.reproduction_at(steady) * jnp.exp(slope * (growth - steady))
 
     def growth_at(self, reproduction: ArrayLike) -> Array:
-        """The inverse of `reproduction_at`."""
+        """Return the daily growth rate for a reproduction number, inverting `reproduction_at`."""
         dispersion = 1.0 if self.dispersion is None else self.dispersion
         positive = jnp.asarray(reproduction) ** dispersion
         return (positive - _BEND / (4 * positive) - 1) / (dispersion * self.generation_time)
@@ -82,10 +87,10 @@ class NextGenerationMatrix(NamedTuple):
         return self.exits @ self.occupancy
 
     def reproduction_along(self, growth: Array) -> Array:
-        """The reproduction numbers that make new infections grow at these rates, (day, region).
+        """Return the R, (day, region), at which new infections grow at these daily rates.
 
-        Those infected earlier are still infectious, so R depends on the growth that went before.
-        The infected for each new infection obey y' = entries - (exits + growth) y.
+        People infected earlier are still infectious, so R depends on earlier growth too. The ratio
+        y of infected people to daily new infections obeys y' = entries - (exits + growth) y.
         """
         entries = self.entries[:, None]
         # Peaceman and Rachford's splitting is stable at any rates, and exact in a steady state.
@@ -100,11 +105,11 @@ class NextGenerationMatrix(NamedTuple):
         return 1 / jax.lax.scan(next_day, first, growth)[1]
 
 
-@partial(jax.jit, static_argnums=0)  # A model asks many times, and it is slow to trace.
+@partial(jax.jit, static_argnums=0)  # One model calls it many times, and it is slow to trace.
 def generations(
     model: CompartmentModel, parameters: Parameters, population: ArrayLike
 ) -> NextGenerationMatrix:
-    """Linearise around a population that is all susceptible. Parameters are scalars."""
+    """Linearise the model around a fully susceptible population. Parameters must be scalars."""
     values = complete_parameters(model, parameters, population)
     values.pop("importation", None)
     nobody = jnp.zeros(())
@@ -144,7 +149,7 @@ def generations(
 
 
 def dominant_projection(matrix: Array) -> Array:
-    """The projection P on a non-negative matrix M's leading eigenvector; its root is trace(M P)."""
+    """Return the projection P on non-negative M's leading eigenvector (eigenvalue: trace(M P))."""
     # The shift damps any oscillation.
     projection = matrix / matrix.sum() + jnp.eye(len(matrix)) / len(matrix)
     for _ in range(_SQUARINGS):
@@ -154,12 +159,12 @@ def dominant_projection(matrix: Array) -> Array:
 
 
 def _times(matrix: Array, columns: Array) -> Array:
-    """A product written as a sum, which XLA fuses with the rest of a loop."""
+    """Return `matrix @ columns`, written as a sum so that XLA fuses it with the rest of a loop."""
     return (matrix[:, :, None] * columns).sum(axis=1)
 
 
 def _inverse(matrix: Array) -> Array:
-    """Gauss-Jordan elimination, unrolled.
+    """Return the inverse of a small matrix, by unrolled Gauss-Jordan elimination.
 
     `exits` is an M-matrix, so it needs no pivoting. LAPACK would cost more than the whole rest
     of a small model's gradient.

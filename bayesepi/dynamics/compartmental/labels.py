@@ -1,4 +1,4 @@
-"""Inputs that carry pandas labels, put in one order of regions and age groups."""
+"""Alignment of pandas inputs, by their labels, to one order of regions and age groups."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -12,12 +12,12 @@ Labels = tuple[str, ...]
 
 
 def labels_of(index: pd.Index) -> Labels | None:
-    """None for 0, 1, 2, ..., which pandas gives to what has no labels."""
+    """Return an index's labels as strings, or None for pandas' default index 0, 1, 2, ..."""
     return None if index.equals(pd.RangeIndex(len(index))) else tuple(map(str, index))
 
 
 def positions(index: pd.Index, wanted: Labels | None, what: str) -> list[int]:
-    """Where each wanted label is in the index. Without labels on both sides, nothing moves."""
+    """Return each wanted label's position in the index, or the identity if labels are lacking."""
     given = tuple(map(str, index))
     if wanted is None or (labels_of(index) is None and set(given) != set(wanted)):
         return list(range(len(index)))
@@ -33,12 +33,15 @@ def positions(index: pd.Index, wanted: Labels | None, what: str) -> list[int]:
 
 
 def square(matrix: Any, axis: "Axis", what: str) -> Any:
-    """A matrix with its rows and its columns in the order of the axis."""
+    """Return a DataFrame as an array with rows and columns in the axis's order.
+
+    Anything else is returned unchanged.
+    """
     if not isinstance(matrix, pd.DataFrame):
         return matrix
     rows, columns = matrix.axes
     if len(rows) == len(columns) and not _numbered(rows) & _numbered(columns):
-        # An axis without labels runs as the other one does.
+        # If only the rows or only the columns have labels, both take that order.
         rows, columns = (
             rows if labels_of(rows) else columns,
             columns if labels_of(columns) else rows,
@@ -57,7 +60,7 @@ class Axis:
     """The order of the regions or of the age groups. If none is given, the first labels set it."""
 
     def __init__(self, order: Labels | None = None, *, taken_by: str | None = None) -> None:
-        """`taken_by` names a matrix that is already laid out along this axis."""
+        """`taken_by` names a matrix already stored along this axis, for the error message."""
         self.order = order
         self.unlabelled = None if order else taken_by
         self.began_unlabelled = False
@@ -84,7 +87,7 @@ class Aligner:
         self.regions, self.ages = regions, ages
 
     def one(self, value: Any, name: str) -> Any:
-        """The rows of a DataFrame are age groups."""
+        """Return a Series by region, or a DataFrame of (age, region), as an aligned array."""
         if isinstance(value, pd.Series):
             return value.to_numpy(float)[self.regions.positions(value.index, name)]
         if isinstance(value, pd.DataFrame):
@@ -96,7 +99,7 @@ class Aligner:
         return {name: self.one(value, name) for name, value in values.items()}
 
     def daily(self, series: Mapping[str, Any] | None) -> dict[str, Any]:
-        """The rows of each are days."""
+        """Return each Series by day, or DataFrame of (day, region), as an aligned array."""
         items: Iterable[tuple[str, Any]] = () if series is None else series.items()
         return {name: self._by_day(values, name) for name, values in items}
 

@@ -1,4 +1,4 @@
-"""Checks that the arrays of a run suit one another, and the network that couples them."""
+"""Checks that a simulation's arrays are consistent with one another and with the network."""
 
 from collections.abc import Mapping
 from typing import Any

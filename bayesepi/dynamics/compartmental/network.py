@@ -1,7 +1,8 @@
-"""Who meets whom: commuting between regions, and contact between age groups.
+"""Mixing in a metapopulation: commuting between regions, and contact between age groups.
 
-With L the commuters as shares of their home population, less their sum on the diagonal, people
-spend their day according to P = Id + scale * L. P changes with the scale, so it is never built.
+P[i, j], the share of region i's residents who spend the day in j, is P = Id + scale * L. Off its
+diagonal, L holds the commuters as shares of their home population, and its rows sum to zero. P
+changes with the scale (kappa times mobility), so it is never built.
 """
 
 from dataclasses import dataclass, field, replace
@@ -43,7 +44,7 @@ class _DenseMatrix:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class _SparseMatrix:
-    """Each row's entries, padded with zeros to the length of the longest row."""
+    """A sparse matrix as each row's non-zero entries, padded to the length of the longest row."""
 
     columns: Array
     entries: Array
@@ -68,15 +69,15 @@ class Network:
 
     coupling: str = field(default="none", metadata={"static": True})
     shares: tuple[_Matrix, _Matrix] | None = None
-    """L and its transpose."""
+    """The matrix L of commuter shares (see the module's docstring), and its transpose."""
     outflow: Array | None = None
     """The share of each region's residents who commute."""
     contacts: Array | None = None
-    """(age, age), scaled to spectral radius 1 so that R0 keeps its meaning."""
+    """The (age, age) contact matrix, scaled to spectral radius 1 so that R0 keeps its meaning."""
     regions: Labels | None = field(default=None, metadata={"static": True})
     """The order of the regions in all inputs and results, if pandas labels gave one."""
     ages: Labels | None = field(default=None, metadata={"static": True})
-    """Likewise for the age groups."""
+    """The order of the age groups, if pandas labels gave one."""
     _held: bool = field(default=False, repr=False, metadata={"static": True})
     residents: Array | None = field(default=None, repr=False)
     """The population of each region, from which the commuters' shares were worked out."""
@@ -134,14 +135,14 @@ class Network:
         )
 
     def aligner(self) -> Aligner:
-        """What puts the labelled inputs of one run in this network's order."""
+        """Return an `Aligner` that puts one run's labelled inputs in this network's order."""
         return Aligner(
             Axis(self.regions, taken_by=None if self.shares is None else "the commuting matrix"),
             Axis(self.ages, taken_by=None if self.contacts is None else "the contact matrix"),
         )
 
     def present(self, residents: Array, scale: ArrayLike) -> Array:
-        """Pᵀx: how many of these residents spend the day in each region (the last axis)."""
+        """Return Pᵀx: how many of these residents spend the day in each region (the last axis)."""
         if self.shares is None:
             return residents
         if jnp.shape(scale)[-1:] in ((), (1,)):
@@ -150,13 +151,16 @@ class Network:
         return residents + self.shares[1].times(residents * scale)
 
     def experienced(self, by_place: Array, scale: ArrayLike) -> Array:
-        """Px: each region's residents' average of a quantity over where they spend the day."""
+        """Return Px: for each home region, the mean of x over where residents spend the day."""
         if self.shares is None:
             return by_place
         return by_place + scale * self.shares[0].times(by_place)
 
     def met(self, people: Array, everyone: Array) -> Array:
-        """`people` as each age group (the last axis but one) meets them, out of `everyone`."""
+        """Return `people` as weighted by each age group's contacts. Arrays end in (age, region).
+
+        For age a that is N[a] Σ_b C[a, b] people[b] / N[b], with N = `everyone` and C = `contacts`.
+        """
         if self.contacts is None:
             return people
         share = people / jnp.maximum(everyone, 1e-12)
@@ -164,7 +168,7 @@ class Network:
 
 
 def with_fast_products(network: Network) -> Network:
-    """The same, to about 1e-7, with large dense matrices in float32.
+    """Return the network with large dense matrices in float32, which is accurate to about 1e-7.
 
     Their products are bound by how fast the matrix can be read from memory.
     """
@@ -180,9 +184,10 @@ def with_fast_products(network: Network) -> Network:
 
 
 def with_held_commuting(network: Network, *, held: bool = True) -> Network:
-    """The same, with what commuting adds to the force of infection worked out once a day.
+    """Return the network set to compute commuting's effect once a day, if it is large enough.
 
-    That spares three of RK4's four products with the matrix, where they are most of its work.
+    That spares three of RK4's four matrix products, which are most of its work for many regions.
+    See `solving/held_commuting.py`.
     """
     regions = 0 if network.outflow is None else len(network.outflow)
     suits = network.coupling in ("commute", "visitors") and regions > _HELD_REGIONS
@@ -190,11 +195,12 @@ def with_held_commuting(network: Network, *, held: bool = True) -> Network:
 
 
 def holds_commuting(network: Network) -> bool:
+    """Return whether commuting's effect is computed once a day, not at every solver stage."""
     return network._held
 
 
 def commuter_shares(commuters: Any, population: ArrayLike | None) -> sparse.csr_array:
-    """(home, work): the share of each region's residents who work in each other region."""
+    """Return the share of each region's residents who work in each other one, as (home, work)."""
     table = commuters if sparse.issparse(commuters) else _numbers(commuters, "commuter table")
     residents = _numbers(population, "population")
     if residents.ndim != 1 or not residents.size or table.shape != residents.shape * 2:
@@ -239,6 +245,7 @@ def _numbers(values: Any, what: str) -> NDArray[np.float64]:
 
 
 def _store(matrix: sparse.csr_array) -> _Matrix:
+    """Return the matrix in dense or in sparse form, whichever is faster to multiply by."""
     size = matrix.shape[0]
     lengths = np.diff(matrix.indptr)
     width = max(int(lengths.max()), 1)

@@ -1,4 +1,4 @@
-"""From a declaration to numbers: the size of every flow, and the vector field.
+"""Evaluation of a declared model: the rate of every flow, and the vector field.
 
 A state holds one array for each compartment. Regions are the last axis, and age groups, if there
 are any, the one before it. A single population needs no axis at all.
@@ -31,7 +31,7 @@ IMPORTATION_PER = 100_000
 def complete_parameters(
     model: CompartmentModel, given: Parameters, population: ArrayLike
 ) -> dict[str, Any]:
-    """The given values, and the model's defaults for the rest."""
+    """Return the given parameter values, with the model's defaults for the rest."""
     known = [*model.parameters, *SHARED_INPUTS]
     for name in given:
         if name not in known:
@@ -61,7 +61,7 @@ def flow_rates(
     population: Array | None = None,
     forces: Mapping[Infection, Array] | None = None,
 ) -> tuple[Array, ...]:
-    """People a day along each of the model's flows, given complete `parameters`.
+    """Return the people a day along each of the model's flows, given complete `parameters`.
 
     Pass the `population` where it is known to be constant, to spare its derivatives, and the
     `forces` of infection where they do not follow from the state.
@@ -87,12 +87,12 @@ def forces_of_infection(
     network: Network,
     population: Array,
 ) -> dict[Infection, Array]:
-    """For each infection, its rate per person at risk."""
+    """Return each infection flow's force of infection: the daily rate per person at risk."""
     return _forces(model, _named_values(model, state, parameters, t, network, population), network)
 
 
 def apply_flows(model: CompartmentModel, state: State, moved: Sequence[Array]) -> dict[str, Array]:
-    """The state after this many people have moved along each flow."""
+    """Return the state after `moved` people have passed along each flow."""
     after = dict(state)
     for flow, people in zip(model.flows, moved, strict=True):
         if flow.source is not None:
@@ -110,7 +110,7 @@ def vector_field(
     t: ArrayLike = 0.0,
     network: Network | None = None,
 ) -> dict[str, Array]:
-    """The right-hand side of the model's differential equations."""
+    """Return the right-hand side of the model's differential equations, in people a day."""
     nobody = {name: jnp.zeros_like(people, dtype=float) for name, people in state.items()}
     return apply_flows(model, nobody, flow_rates(model, state, parameters, t=t, network=network))
 
@@ -123,7 +123,7 @@ def _named_values(
     network: Network,
     population: Array | None,
 ) -> dict[str, Any]:
-    """All that an expression may name."""
+    """Return the value of every name that an expression may use."""
     everyone = living_population(model, state) if population is None else population
     values = {**parameters, **state, POPULATION: everyone, TIME: t}
     if network.coupling == "net-flow":
@@ -152,7 +152,7 @@ def _force(
     network: Network,
     scale: ArrayLike,
 ) -> Array:
-    """The declared force of infection, evaluated on the people whom residents really meet."""
+    """Return the declared force of infection on residents, with commuting and age mixing."""
     everyone = values[POPULATION]
     around = {name: values[name] for name in model.compartments if name in flow.expression.names}
     if network.coupling == "commute":

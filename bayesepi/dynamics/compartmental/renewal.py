@@ -1,7 +1,8 @@
 """A generation time of any shape, by the renewal equation (Cori et al. 2013).
 
 The declared flows still say where people go, but no longer when they infect. The force of infection
-sees, in place of the infected compartments, the earlier infections weighted by the generation time.
+uses, in place of the infected compartments, the total infectiousness Λ[t] = Σ_a g[a] y[t - a]: past
+infections y weighted by the generation-time distribution g. The code calls Λ `potential`.
 """
 
 from collections.abc import Mapping
@@ -22,22 +23,22 @@ class DailyGenerationTime(NamedTuple):
     """The generation-time distribution over whole days, which relates R to the growth rate."""
 
     probabilities: Array
-    """Of 1, 2, ... days."""
+    """The probabilities of a generation time of 1, 2, ... days."""
 
     @property
     def generation_time(self) -> Array:
         return self.probabilities @ self._days
 
     def reproduction_at(self, growth: ArrayLike) -> Array:
-        """The reproduction number behind a steady growth rate: the Euler-Lotka equation."""
+        """Return R for a steady daily growth rate r, by Euler-Lotka: 1 / R = Σ g[a] exp(-r a)."""
         return 1 / (self.probabilities * self._relative(growth)).sum(axis=-1)
 
     def opening_reproduction(self, growth: ArrayLike) -> Array:
-        """That of a first day with this growth. Under a kernel, any rate can be steady."""
+        """Return R on the first day. Any growth rate can be steady here, so none is adjusted."""
         return self.reproduction_at(growth)
 
     def growth_at(self, reproduction: ArrayLike) -> Array:
-        """The inverse of `reproduction_at`."""
+        """Return the daily growth rate for a reproduction number, inverting `reproduction_at`."""
 
         def improve(kernel: DailyGenerationTime, wanted: Array, growth: Array) -> Array:
             weights = kernel.probabilities * kernel._relative(growth)
@@ -52,13 +53,13 @@ class DailyGenerationTime(NamedTuple):
         return improve(self, wanted, near)
 
     def rough_growth_at(self, reproduction: Array) -> Array:
-        """`growth_at` for a gamma distribution of the same mean and variance, at far less cost."""
+        """Approximate `growth_at` cheaply, by a gamma distribution of equal mean and variance."""
         mean = self.generation_time
         dispersion = self.probabilities @ (self._days / mean - 1) ** 2 + 1e-9
         return jnp.expm1(dispersion * jnp.log(reproduction)) / (dispersion * mean)
 
     def reproduction_along(self, growth: Array) -> Array:
-        """The reproduction numbers that make new infections grow at these rates, (day, region)."""
+        """Return the R, (day, region), at which new infections grow at these daily rates."""
 
         def next_day(earlier: Array, factor: Array) -> tuple[Array, Array]:
             shifted = jnp.concatenate([jnp.ones_like(earlier[:1]), earlier[:-1]])
@@ -68,7 +69,7 @@ class DailyGenerationTime(NamedTuple):
         return 1 / jax.lax.scan(next_day, self._relative(growth[0]).T, jnp.exp(-between))[1]
 
     def history(self, potential: Array, growth: ArrayLike) -> Array:
-        """(day back, age, region): infections that grew steadily, and now have this potential."""
+        """Return steadily growing past infections, (day back, age, region), with this Λ today."""
         growth = jnp.atleast_1d(growth)
         return self._relative(growth).T[:, None] * self.reproduction_at(growth) * potential
 
@@ -77,29 +78,30 @@ class DailyGenerationTime(NamedTuple):
         return np.arange(1.0, len(self.probabilities) + 1)
 
     def _relative(self, growth: ArrayLike) -> Array:
-        """The infections 1, 2, ... days ago, for each one today, along a last axis."""
+        """Return infections 1, 2, ... days ago relative to today's, along a new last axis."""
         return jnp.exp(-jnp.asarray(growth)[..., None] * self._days)
 
 
 class Renewal(NamedTuple):
-    """What a simulation carries from day to day."""
+    """The state of the renewal equation, which a simulation carries from day to day."""
 
     kernel: DailyGenerationTime
     occupancy: Array
-    """People in each infected compartment when one is infected every day."""
+    """The steady-state number of people in each infected compartment, at one infection a day."""
     recent: Array
-    """(day back, age, region): the infections of yesterday, the day before, and so on."""
+    """The infections of yesterday, the day before, and so on, as (day back, age, region)."""
 
     @property
     def potential(self) -> Array:
-        """The infections that those would cause today if R were 1."""
+        """Today's total infectiousness Λ: the infections that today would have if R were 1."""
         return (self.kernel.probabilities[:, None, None] * self.recent).sum(axis=0)
 
     def after(self, infections: Array) -> Self:
+        """Return the next day's state, given today's infections."""
         return self._replace(recent=jnp.concatenate([infections[None], self.recent[:-1]]))
 
     def potentials(self, infections: Array) -> Array:
-        """`potential` on each of the days that had these infections."""
+        """Return Λ on each day of a run from this state, given the run's daily infections."""
         return jax.lax.scan(lambda past, new: (past.after(new), past.potential), self, infections)[
             1
         ]
@@ -107,6 +109,6 @@ class Renewal(NamedTuple):
     def infecting(
         self, model: CompartmentModel, state: Mapping[str, Array], potential: Array
     ) -> dict[str, Array]:
-        """The state as the force of infection sees it."""
+        """Return the state with infected compartments as Λ infections a day would fill them."""
         people = zip(model.infected, self.occupancy, strict=True)
         return {**state, **{name: share * potential for name, share in people}}
