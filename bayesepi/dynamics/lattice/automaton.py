@@ -1,7 +1,7 @@
 """The lattice automaton: jitted, and vmapped over runs.
 
-The state is a list of people, each with a place, so no step can lose or copy anyone. The grid is
-drawn from that list at each step, and every change is decided from that one picture.
+The state is a list of people, each with a position, so no step can lose or copy anyone. Each step
+builds the grid from that list, and updates everyone at once from that grid.
 """
 
 import os
@@ -27,13 +27,13 @@ _MOST_THREADS = 8
 
 
 class People(NamedTuple):
-    """One entry for each person. The buried stay listed, with the state FREE."""
+    """The automaton's state, with one entry a person. The buried stay listed, in the state FREE."""
 
     row: Array
     column: Array
     state: Array
     waited: Array
-    """Steps since the state began."""
+    """The number of steps since the person entered their state."""
     infection: Array
     """The chance of infection from one infectious neighbour, without vaccination."""
     fatality: Array
@@ -45,13 +45,13 @@ class LatticeRuns(NamedTuple):
     """Counts of people. Arrays are (run, step)."""
 
     states: dict[str, NDArray[np.int32]]
-    """At the start, and then after each step. D includes the buried."""
+    """The people in each state at the start, and then after each step. D includes the buried."""
     incidence: NDArray[np.int32]
     """New infections in each step."""
 
     @property
     def steps_until_clear(self) -> NDArray[np.float64]:
-        """For each run, when no one is in E, I or W any more; infinite if that never came."""
+        """For each run, the first step with no one in E, I or W; infinite if there is none."""
         clear = self.states["E"] + self.states["I"] + self.states["W"] == 0
         return np.where(clear.any(axis=1), clear.argmax(axis=1), np.inf)
 
@@ -94,12 +94,12 @@ def simulate_lattice(lattice: Lattice, *, steps: int, runs: int = 1, seed: int =
 
 
 def film(lattice: Lattice, *, steps: int, every: int = 1, seed: int = 0) -> NDArray[np.int8]:
-    """(frame, row, column): the first run's cells, at the start and then `every` steps."""
+    """Return the first run's grid at the start and every `every` steps: (frame, row, column)."""
     return np.asarray(_film(lattice, steps // every + 1, every, *_start(lattice, seed, 0)))
 
 
 def populate(lattice: Lattice, random: np.random.Generator) -> People:
-    """People on random open cells, each with an age and chances of their own."""
+    """Return people on random open cells, each with their own risks of infection and death."""
     count = lattice.population
     places = random.choice(np.flatnonzero(~lattice.layout.border), count, replace=False)
     infectious = round(lattice.infectious * count)
@@ -126,7 +126,7 @@ def populate(lattice: Lattice, random: np.random.Generator) -> People:
 
 
 def cells(lattice: Lattice, people: People) -> Array:
-    """(row, column): what each cell holds, as values of `Cell`."""
+    """Return the grid of `Cell` values, as (row, column)."""
     empty = jnp.asarray(lattice.layout.border, dtype=jnp.int8).ravel() * int(Cell.BORDER)
     # Adding lets the buried, who count as FREE, lie under whoever stands there now.
     place = people.row * lattice.size + people.column
@@ -134,7 +134,7 @@ def cells(lattice: Lattice, people: People) -> Array:
 
 
 def step(lattice: Lattice, people: People, key: Array, now: Array | int = 0) -> People:
-    """Everyone after the step that begins at the time `now`."""
+    """Return the people after the step that begins at the time `now`."""
     grid = cells(lattice, people)
     bits = _random_bits(key, now, len(people.state))  # One draw serves all of a person's choices.
     luck = (bits >> 40).astype(jnp.int32).astype(jnp.float32) / 2**24
@@ -147,6 +147,7 @@ def step(lattice: Lattice, people: People, key: Array, now: Array | int = 0) -> 
 def _next_state(
     lattice: Lattice, people: People, grid: Array, luck: Array, now: Array | int
 ) -> Array:
+    """Return each person's next state. `luck` holds one uniform random number a person."""
     size = lattice.size
     sources = (grid == Cell.I).astype(jnp.int8)
     padded = jnp.pad(sources, 1, mode="wrap" if lattice.edge == "periodic" else "constant")
@@ -182,7 +183,11 @@ def _next_state(
 
 
 def _next_place(lattice: Lattice, people: People, grid: Array, bits: Array) -> tuple[Array, Array]:
-    """Each living person picks a cell in reach, and gets it if it is free and theirs alone."""
+    """Return everyone's next row and column.
+
+    Each living person picks a cell in reach, and moves there if it is free and no one else picks
+    it.
+    """
     size, reach = lattice.size, min(lattice.distance, lattice.size - 1)
 
     def pick(start: Array, shift: int) -> Array:
@@ -210,7 +215,7 @@ def _next_place(lattice: Lattice, people: People, grid: Array, bits: Array) -> t
 
 
 def _random_bits(key: Array, now: Array | int, count: int) -> Array:
-    """This step's `count` numbers of the SplitMix64 stream (Steele, Lea and Flood) from `key`.
+    """Return this step's `count` numbers of `key`'s SplitMix64 stream (Steele, Lea and Flood).
 
     JAX's own generators would cost nearly as much as all the rest of a step.
     """
@@ -231,7 +236,7 @@ def _start(lattice: Lattice, seed: int, run: int) -> tuple[People, np.uint64]:
 
 
 def _tally(people: People) -> Array:
-    """The living in each state, and those who have just entered E."""
+    """Return the number of living people in each state, then the number who just entered E."""
     groups = [people.state == int(Cell[name]) for name in STATES[:-1]]
     groups.append((people.state == int(Cell.E)) & (people.waited == 0))
     return jnp.stack([group.sum(dtype=jnp.int32) for group in groups])

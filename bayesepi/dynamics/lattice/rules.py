@@ -32,7 +32,7 @@ _RANGES: dict[str, tuple[float, float]] = {
 
 
 class Cell(IntEnum):
-    """What a cell holds. A person passes through the states from S on, in this order."""
+    """What a cell holds. A person passes through S, E, I and W (ill), and then to R or D."""
 
     FREE = 0
     S = 1
@@ -45,7 +45,7 @@ class Cell(IntEnum):
 
 
 class Layout(NamedTuple):
-    """Arrays of (row, column)."""
+    """The map of borders and districts. Arrays are (row, column)."""
 
     border: NDArray[np.bool_]
     district: NDArray[np.int16]

@@ -1,7 +1,8 @@
-"""Negative binomial counts from uniform levels, and back.
+"""The negative binomial's quantile function and its inverse, for common random numbers.
 
-Two epidemics that are drawn at the same levels differ only as far as their expectations do, which
-a rejection sampler would not give. `variance` is that of the rate, over its squared mean.
+Two epidemics drawn at the same uniform levels differ only as far as their expectations do, which a
+rejection sampler would not give. Throughout, `variance` is the squared coefficient of variation of
+the Poisson rate, so a count has the variance mean + variance * mean².
 """
 
 from collections.abc import Callable
@@ -18,7 +19,7 @@ _EDGE = 1e-12
 
 
 def count_at(level: Array, mean: Array, variance: Array) -> Array:
-    """The smallest count whose cumulative probability reaches the `level`."""
+    """Return the quantile: the smallest count whose cumulative probability reaches `level`."""
     summed = _is_summed(mean, variance)
     level = jnp.clip(level, _EDGE, 1 - _EDGE)
     count, _, _ = _sum_terms(mean, variance, lambda _, upto: summed & (upto < level))
@@ -28,7 +29,7 @@ def count_at(level: Array, mean: Array, variance: Array) -> Array:
 
 
 def level_of(count: Array, mean: Array, variance: Array, within: Array) -> Array:
-    """A level that gives this count. `within`, from 0 to 1, chooses among all that do."""
+    """Return a level that `count_at` maps to `count`. `within`, in 0 to 1, picks among them."""
     summed = _is_summed(mean, variance)
     _, upto, last = _sum_terms(mean, variance, lambda so_far, _: summed & (so_far < count))
     power, centre, sd = _symmetric_power(mean, variance)
@@ -41,7 +42,10 @@ def _is_summed(mean: Array, variance: Array) -> Array:
 
 
 def _symmetric_power(mean: Array, variance: Array) -> tuple[Array, Array, Array]:
-    """The power of count / mean that has no skew, with its mean and sd (Wilson and Hilferty)."""
+    """Return the power p at which (count / mean)^p has no skew, and the latter's mean and sd.
+
+    This is the Wilson-Hilferty approximation.
+    """
     power, squared = (2 + mean * variance) / (3 + 3 * mean * variance), variance + 1 / mean
     return power, 1 + power * (power - 1) * squared / 2, power * jnp.sqrt(squared)
 
@@ -49,7 +53,7 @@ def _symmetric_power(mean: Array, variance: Array) -> tuple[Array, Array, Array]
 def _sum_terms(
     mean: Array, variance: Array, goes_on: Callable[[Array, Array], Array]
 ) -> tuple[Array, Array, Array]:
-    """The count at which `goes_on` ends, the probability up to it, and its own."""
+    """Sum probabilities from zero while `goes_on`. Return the last count, its CDF and its PMF."""
     odds = mean * variance
 
     def add_term(terms: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:

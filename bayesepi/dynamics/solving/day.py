@@ -28,21 +28,21 @@ Forces = Mapping[Infection, Array]
 
 
 class DayState(NamedTuple):
-    """All that a day starts from."""
+    """The state at the start of a day, which the scan over days carries."""
 
     state: State
     renewal: Renewal | None
-    """None where the infected compartments themselves set the generation time."""
+    """The recent infections; None if the infected compartments set the generation time."""
     commuted: Commuted | None = None
-    """Yesterday's, where commuting is worked out once a day."""
+    """Yesterday's commuting term, if that is computed once a day (see `held_commuting.py`)."""
 
 
 class Day(NamedTuple):
-    """What is given for a day; or for all days, along a first axis."""
+    """The inputs of one day, or of all days stacked along a first axis."""
 
     t: Any
     inputs: Parameters
-    """Parameters that change."""
+    """The values of the time-varying parameters."""
     imported: Mapping[str, Array]
     """Residents who were infected elsewhere, by the compartment that they enter."""
     rerouted: Any = None
@@ -52,18 +52,18 @@ class Day(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Simulator:
-    """What holds for a whole run."""
+    """The constants of a simulation, and the step that advances it by one day."""
 
     model: CompartmentModel = field(metadata={"static": True})
     solver: Solver = field(metadata={"static": True})
     constants: Parameters
     population: Array
-    """At the start."""
+    """The living population at the start."""
     network: Network
     other_network: Network | None = None
 
     def begun(self, day_state: DayState, day: Day) -> DayState:
-        """The first morning, ready to hold commuting for the day if the network asks for that."""
+        """Return the first day's state, with `commuted` initialised if the network needs it."""
         if day_state.renewal is not None or not holds_commuting(self.network):
             return day_state
         return day_state._replace(commuted=self._held(day).opening(day_state.state))
@@ -71,10 +71,10 @@ class Simulator:
     def one_day(
         self, day_state: DayState, day: Day, forces: Forces | None = None
     ) -> tuple[DayState, tuple[Array, ...]]:
-        """The next morning, and the people moved along each flow.
+        """Return the next day's state, and the people moved along each flow during this day.
 
-        Half of the imported arrive in the morning, and half at night. Forces of infection that are
-        given, or follow from the renewal equation, are held for the day.
+        Half of the imported cases arrive at the start of the day, and half at its end. Forces of
+        infection that are given, or follow from the renewal equation, are constant over the day.
         """
         model, (parameters, network) = self.model, self._on(day)
         state, renewal = _with_half(model, day_state.state, day.imported), day_state.renewal
@@ -101,7 +101,7 @@ class Simulator:
         return DayState(after, renewal, commuted), moved
 
     def forces(self, renewal: Renewal, state: State, potential: Array, day: Day) -> Forces:
-        """The day's forces of infection, where `potential` stands in for the infected."""
+        """Return the day's forces of infection for the total infectiousness `potential`."""
         model, (parameters, network) = self.model, self._on(day)
         everyone = self.population if model.closed else living_population(model, state)
         infecting = renewal.infecting(model, state, potential)
@@ -124,6 +124,7 @@ class Simulator:
 
 
 def infections_among(model: CompartmentModel, moved: tuple[Array, ...]) -> Array:
+    """Return the new infections: the sum of `moved` over the model's infection flows."""
     first, *others = (
         people for flow, people in zip(model.flows, moved, strict=True) if flow in model.infections
     )
@@ -131,6 +132,7 @@ def infections_among(model: CompartmentModel, moved: tuple[Array, ...]) -> Array
 
 
 def _with_half(model: CompartmentModel, state: State, imported: Mapping[str, Array]) -> State:
+    """Return the state with half of the imported cases moved out of the susceptibles."""
     after = dict(state)
     for name, people in imported.items():
         after[name] += people / 2

@@ -1,10 +1,11 @@
-"""What one region's reports say about the infections behind them, by their first two moments.
+"""The state of the assumed-density filter, and its update by one report, in two moments.
 
 Infections are random in three ways: people differ in how many they infect, infections come in
-clusters, and transmission itself flickers. A report is taken as negative binomial with the variance
-that follows. What it shows is then shared out by linear Bayes, which is exact for a gamma rate.
+clusters, and transmission varies from day to day. A report is taken as negative binomial with the
+variance that follows. The update is by linear Bayes, which is exact for a gamma rate.
 
-The *potential* of a period is the number of infections that it would have if R were 1.
+A period's total infectiousness Λ (`potential` in the code) is the number of infections that it
+would have if R were 1. A *relative variance* is a variance divided by the squared mean.
 """
 
 from typing import Any, NamedTuple, Self
@@ -13,53 +14,54 @@ import jax.numpy as jnp
 from jax import Array
 
 NOBODY = 1e-9
-# It keeps the potential above zero after a report of no cases.
+# A gain below 1 keeps Λ above zero after a report of no cases.
 _LARGEST_GAIN = 0.99
 _LEAST_VARIANCE = 1e-8
 
 
 class OffspringDispersion(NamedTuple):
-    """How random the infections are. With all at zero they are Poisson."""
+    """The three sources of overdispersion in infections. With all at zero they are Poisson."""
 
     superspreading: Any
-    """The variance of people's infectiousness, over its squared mean."""
+    """The relative variance of infectiousness between people."""
     clustering: Any
-    """The further infections that come, on average, in the same event as any one."""
+    """The mean number of further infections in the same event as any given one."""
     volatility: Any
-    """The variance of a region's transmission from day to day, over its squared mean."""
+    """The relative variance of a region's transmission from day to day."""
 
 
 class LatentMultiplier(NamedTuple):
-    """How far the potential is from what the earlier infections imply: an autoregression."""
+    """The filtered mean and variance of Λ, whose departure from `implied` decays as an AR(1)."""
 
     implied: Array
+    """The period's Λ by the renewal equation, if everyone were equally infectious."""
     factor: Array
-    """The potential's expected value, over the `implied` one."""
+    """The expected value of Λ, divided by `implied`."""
     variance: Array
-    """Of the potential."""
+    """The variance of Λ."""
     unseen: Array
-    """The variance of the latest infections given their report, over their mean."""
+    """The variance-to-mean ratio of the latest infections, given their report."""
 
     def faded(self, implied: Array, memory: Array) -> tuple[Self, Array]:
-        """That of the next period before new people add to it, and the share that was kept."""
+        """Return the next period's state before new variance is added, and the share kept."""
         kept = jnp.minimum(memory, implied / self.implied)
         factor = 1 + kept * (self.factor - 1) * self.implied / implied
         return self._replace(implied=implied, factor=factor, variance=kept**2 * self.variance), kept
 
 
 class PeriodAccumulator(NamedTuple):
-    """The days of a report so far."""
+    """Running totals over the periods of the current report. They restart after each report."""
 
     days: Array
     infections: Array
     founders: Array
-    """Those of the infections whose source was infected before these days."""
+    """The infections whose infector was infected before the report's first day."""
     expected: Array
-    """The count that they should give."""
+    """The expected reported count."""
     variance: Array
-    """Of the rate of infections."""
+    """The variance of the infections' Poisson rate."""
     covariance: Array
-    """Between that rate and the latest potential."""
+    """The covariance between that rate and the latest period's Λ."""
 
     @classmethod
     def empty(cls, like: Array) -> Self:
@@ -67,21 +69,23 @@ class PeriodAccumulator(NamedTuple):
 
     @property
     def cascade(self) -> Array:
-        """The infections that one more founder would bring by the end of the report."""
+        """The infections per founder by the end of the report, the founder included."""
         return self.infections / self.founders
 
     def spread(self, dispersion: OffspringDispersion) -> Array:
-        """The variance of the infections beyond Poisson's, over their squared mean."""
+        """Return the infections' variance in excess of Poisson, over their squared mean."""
         variance = self.cascade**2 * (self.infections * (1 + dispersion.clustering) + self.variance)
         return jnp.maximum(variance - self.infections, 0) / self.infections**2 + _LEAST_VARIANCE
 
 
 class Report(NamedTuple):
+    """A reported count, with the parameters of its observation model."""
+
     cases: Array
     share: Array
-    """Of the infections, those that it holds. At zero there is no report."""
+    """The share of infections that are reported. Zero means that there is no report."""
     noise: Array
-    """The variance that reporting adds to the rate, over its squared mean."""
+    """The relative variance that reporting adds to the rate."""
 
 
 def learn(
@@ -91,7 +95,7 @@ def learn(
     spread: Array,
     report: Report,
 ) -> tuple[Array, LatentMultiplier]:
-    """The factor on the tally's infections once their report is known, and the luck then."""
+    """Condition on a report. Return the factor on its infections, and the updated multiplier."""
     surprise = report.cases / tally.expected - 1
     precision = (report.share > 0) / (1 / tally.expected + spread + report.noise)
     gain = (spread + report.share / tally.expected) * precision

@@ -1,9 +1,11 @@
-"""A stochastic epidemic, followed report by report: an assumed-density filter.
+"""An assumed-density filter, which follows a stochastic epidemic report by report.
 
-Each period's infections are predicted by the renewal equation, from what earlier reports say of
-the infections before it, and are then corrected by their own report. The infections are thereby
-integrated out, and the likelihood stays smooth in the parameters. Where reports are drawn and not
-given, the same steps simulate the epidemic.
+Time advances in periods of equal length, and a report covers one or more of them. Each period's
+infections are predicted by the renewal equation, given the earlier reports, and are then corrected
+by their own report. The infections are thereby integrated out, and the likelihood stays smooth in
+the parameters. Where reports are drawn and not given, the same steps simulate the epidemic.
+
+`filter_state.py` defines the state, Λ and the update.
 """
 
 from dataclasses import dataclass, field
@@ -41,35 +43,35 @@ class Surveillance:
     longest_span: int = field(metadata={"static": True})
     """The most days that one report covers."""
     exposure: Any
-    """(period, day, age, region): the count that one infection is expected to add."""
+    """The expected reported count per infection, as (period, day, age, region)."""
     closes: Any
     """Whether the period is the last of its report, or belongs to none."""
     reports: Report
     given: Any
     """Whether the count is known. If not, it may still be drawn."""
     opening: Any
-    """Whether the count is simply taken as it is, as the outbreak may have begun with it."""
+    """Whether the count is conditioned on but not scored, as it may hold the index cases."""
     levels: Any = None
     """The quantile at which to draw each count, and NaN to leave it as it is."""
 
 
 class Filtered(NamedTuple):
-    """The first two are by day, and the rest by period."""
+    """The filter's output. `predicted` and `infections` are by day, and the rest by period."""
 
     predicted: Array
-    """The infections that the earlier reports lead one to expect."""
+    """The expected infections given the earlier reports, as (day, age, region)."""
     infections: Array
-    """(day, flow of infection, age, region): given their own report too."""
+    """The expected infections given their own report too: (day, infection flow, age, region)."""
     counts: Array
     expected: Array
     variance: Array
-    """Of each report's rate, over its squared mean."""
+    """The relative variance of each report's Poisson rate, given the earlier reports."""
 
 
 class _FilterState(NamedTuple):
     state: State
     recent: Array
-    """(day back, age, region): infections, without the imported ones."""
+    """Past infections without the imported ones, as (day back, age, region)."""
     multiplier: LatentMultiplier
     tally: PeriodAccumulator
 
@@ -77,18 +79,18 @@ class _FilterState(NamedTuple):
 class _Period(NamedTuple):
     days: Day
     from_imports: Array
-    """Each day's potential."""
+    """The imported cases' contribution to each day's Λ."""
     reproduction: Array
     surveillance: Surveillance
 
 
 class _Weights(NamedTuple):
-    """The generation time, as it acts within and between periods."""
+    """The generation-time probabilities, arranged by lag within and between periods."""
 
     earlier: Array
-    """(day back from the period's start, day of the period)."""
+    """The weights of earlier infections: (day back from the period's start, day of the period)."""
     within: Array
-    """(day of infection, day of the period)."""
+    """The weights of the period's own infections: (day of infection, day of the period)."""
     concentration: Array
     """The chance that two infections by one person fall in the same period."""
 
@@ -105,11 +107,11 @@ class _Weights(NamedTuple):
 
     @property
     def memory(self) -> Array:
-        """The autoregression that gives people's luck its right variance in the long run."""
+        """The AR(1) coefficient that gives the latent multiplier its right long-run variance."""
         return (1 - self.concentration) / (1 + self.concentration)
 
     def potentials(self, recent: Array) -> Array:
-        """On each day of a period. It is a loop, which XLA compiles into the one around it."""
+        """Return each day's Λ from `recent`, by a loop that XLA compiles into the outer one."""
 
         def add(total: Array, terms: tuple[Array, Array]) -> tuple[Array, None]:
             return total + terms[0][:, None, None] * terms[1], None
@@ -127,7 +129,11 @@ def filter_infections(
     reproduction: Array,
     surveillance: Surveillance,
 ) -> Filtered:
-    """`reproduction` is each day's R in a region on its own, which bounds what its luck can do."""
+    """Run the filter over all periods, from the state `first`.
+
+    `reproduction` is each day's R for a region in isolation. It caps how strongly the region's
+    infections respond to the uncertainty in its own Λ.
+    """
     assert first.renewal is not None
     renewal, (periods, stride) = first.renewal, surveillance.exposure.shape[:2]
     depth = max(len(renewal.recent), surveillance.longest_span)
@@ -147,7 +153,7 @@ def filter_infections(
         (days._replace(imported={}), from_imports, reproduction),
     )
 
-    # On the way back, all of a period but its matrix products is faster to recompute than to store.
+    # In the backward pass, all but the matrix products is faster to recompute than to store.
     @partial(jax.checkpoint, prevent_cse=False, policy=jax.checkpoint_policies.dots_saveable)
     def step(filter_state: _FilterState, period: _Period) -> tuple[_FilterState, tuple]:
         return _one_period(simulator, renewal, weights, dispersion, filter_state, period)
@@ -166,7 +172,7 @@ def filter_infections(
 
 
 def from_closing(by_period: Array, closes: Array) -> Array:
-    """For each period, the value of the one that closes its report."""
+    """Return, for each period, the value of `by_period` in the last period of its report."""
 
     def step(later: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
         value = jnp.where(inputs[1], inputs[0], later)
@@ -183,6 +189,7 @@ def _one_period(
     filter_state: _FilterState,
     period: _Period,
 ) -> tuple[_FilterState, tuple[Array, ...]]:
+    """Predict one period's infections, and update them if a report ends with the period."""
     seen, tally = period.surveillance, filter_state.tally
     stride, span = len(weights.within), seen.longest_span
     days_back = np.arange(span)[:, None, None]
@@ -237,7 +244,7 @@ def _predict(
     earlier: Array,
     days: Day,
 ) -> tuple[State, Array, Array]:
-    """The state after a period, its infections by day and flow, and the potential that they add."""
+    """Return the state after a period, its infections by day and flow, and their part of its Λ."""
     model = simulator.model
 
     def step(carried: tuple[State, Array], inputs: tuple) -> tuple[tuple[State, Array], Array]:
@@ -258,6 +265,7 @@ def _predict(
 def _report(
     seen: Surveillance, tally: PeriodAccumulator, spread: Array, susceptible: Array
 ) -> Report:
+    """Return the period's report, with the count drawn where `seen.levels` asks for that."""
     count, share, noise = seen.reports
     known = seen.given
     if seen.levels is not None:

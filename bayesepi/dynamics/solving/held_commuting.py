@@ -1,8 +1,8 @@
-"""Commuting worked out once a day, for hundreds of regions.
+"""An approximation for hundreds of regions: commuting's effect is computed only once a day.
 
-Their products with the commuting matrix are most of a solver's work. But commuting adds little to a
-force of infection, and that changes slowly. So the regions are solved in isolation, with what it
-adds as a straight line through its means over yesterday and today.
+Products with the commuting matrix are then most of a solver's work. But the term that commuting
+adds to a force of infection is small and changes slowly. So the regions are solved in isolation,
+with that term as a straight line through its means over yesterday and today.
 """
 
 from collections.abc import Mapping
@@ -26,15 +26,17 @@ from bayesepi.dynamics.compartmental.rates import (
 
 
 class Commuted(NamedTuple):
-    """What commuting adds to the forces of infection, which are the first axis."""
+    """The term that commuting adds to each force of infection (first axis), as a line in time."""
 
     mean: Array
     change: Array
-    """Since the day before."""
+    """The change in the daily `mean` since the day before."""
 
 
 @dataclass(frozen=True)
 class HeldDay:
+    """One day's flow rates, with the commuting term approximated by a `Commuted` line."""
+
     model: CompartmentModel
     parameters: Parameters
     network: Network
@@ -42,12 +44,12 @@ class HeldDay:
     start: ArrayLike
 
     def opening(self, state: State) -> Commuted:
-        """What stands in for yesterday's on the first day."""
+        """Return the term at the initial state, which stands in for yesterday's on day one."""
         added = self._added(state)
         return Commuted(added, 0 * added)
 
     def commuted(self, state: State, yesterday: Commuted) -> Commuted:
-        """Today's, at the day's mean state as yesterday's line predicts it."""
+        """Return today's term, at the day's mean state as predicted with yesterday's line."""
         line = yesterday._replace(mean=yesterday.mean + yesterday.change)
         early = self.rates(line, self.start, state)
         noon = apply_flows(self.model, state, [rate / 2 for rate in early])
@@ -57,7 +59,7 @@ class HeldDay:
         return Commuted(mean, mean - yesterday.mean)
 
     def rates(self, commuted: Commuted, t: ArrayLike, state: State) -> tuple[Array, ...]:
-        """As `flow_rates`."""
+        """Return `flow_rates` for isolated regions, with the commuting term at time t added."""
         added = commuted.mean + (jnp.subtract(t, self.start) - 0.5) * commuted.change
         isolated = self._forces(state, t, Network(contacts=self.network.contacts))
         forces = {flow: isolated[flow] + added[at] for at, flow in enumerate(self.model.infections)}

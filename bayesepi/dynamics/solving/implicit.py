@@ -73,7 +73,7 @@ class Kvaerno5(diffrax.AbstractAdaptiveSolver):
 def _root(
     residual: Callable[[Array], Array], guess: Array, chord: Any, allowed: Array
 ) -> tuple[Array, Array]:
-    """The root by the chord method, and its last correction as a multiple of the allowed one."""
+    """Return the root by the chord method, and its last correction relative to `allowed`."""
 
     def solve(function: Callable[[Array], Array], guess: Array) -> tuple[Array, Any]:
         def improve(state: tuple[Any, ...]) -> tuple[Any, ...]:

@@ -40,16 +40,16 @@ class _Order:
     k: Array
     newest: list[Array]
     history: dict[int, Array]
-    """All orders of the terms that need them, along the first axis; zero where not yet known."""
+    """The coefficients of the terms that need all orders (first axis); zero if not yet known."""
 
     def convolve(self, a: Array, b: Array, times: Callable[..., Array] = jnp.multiply) -> Array:
-        """The sum over j of a[j] * b[k - j]."""
+        """Return the sum over j of a[j] * b[k - j]."""
         backwards = b[(self.k - jnp.arange(len(b))) % len(b)]
         return jax.vmap(times)(a, backwards).sum(axis=0)
 
 
 def solution_series(field: Callable[[Any, Any], Any], t: ArrayLike, y: Any, order: int) -> Any:
-    """The coefficients 0 to `order` of y(t + h) in h, along a new first axis of each leaf."""
+    """Return coefficients 0 to `order` of y(t + h) in h, along a new first axis of each leaf."""
     start, shape = jax.tree.flatten((jnp.asarray(t, dtype=float), y))
 
     def autonomous(*leaves: Array) -> list[Array]:
@@ -106,7 +106,7 @@ class _Tape:
         return {index: jnp.zeros((order, *x.shape)).at[0].set(x) for index, x in firsts.items()}
 
     def play(self, k: Array, inputs: list[Array], history: dict[int, Array]) -> _Order:
-        """Every term's coefficient of order k, from the inputs'."""
+        """Return every term's coefficient of order k, given those of the inputs."""
         now = _Order(k, [], dict(history))
         for index in range(len(self.terms)):
             computed = index - len(inputs)
@@ -211,7 +211,7 @@ class _Tape:
     def _chain(
         self, function: Callable[[Array], Array], x: _Term, derivative: Callable[[_Term], _Term]
     ) -> _Term:
-        """y = function(x), from y' = derivative(y) x', which needs only lower orders of y."""
+        """Record y = function(x) by y' = derivative(y) x', which needs only lower orders of y."""
 
         def recurrence(now: _Order) -> Array:
             series = now.history[x.index]
@@ -230,7 +230,7 @@ class _Tape:
         return self._chain(jnp.log, x, lambda _: self._quotient(1.0, x))
 
     def _wave(self, function: Callable[[Array], Array], x: _Term, integral: _Term) -> _Term:
-        """The derivative of a sine or cosine, whose own derivative is minus that wave again."""
+        """Record the derivative of the sine or cosine `integral`. Its own is -`integral`."""
         return self._chain(function, x, lambda _: self._linear(jnp.negative, integral))
 
     def _power(self, x: _Term, power: Any) -> _Term:
@@ -241,7 +241,7 @@ class _Tape:
         )
 
     def _extreme(self, a: Any, b: Any, *, larger: bool) -> _Term:
-        """The side that is ahead just after t: the first coefficient that differs decides."""
+        """Record max(a, b) or min(a, b) just after t. The first unequal coefficient decides."""
         lead = self._linear(jnp.subtract, *((a, b) if larger else (b, a)))
         self._remember(lead)
 

@@ -1,4 +1,4 @@
-"""The compartments that known infections pass through."""
+"""Reconstruction of the compartments and of Rt from given daily infections."""
 
 import jax
 import jax.numpy as jnp
@@ -14,10 +14,10 @@ from bayesepi.dynamics.solving.simulation import Trajectory, collect
 def replay(
     simulator: Simulator, first: DayState, days: Day, infections: Array
 ) -> tuple[Trajectory, Array]:
-    """The trajectory with these (day, flow of infection, age, region), and Rt by (day, region).
+    """Return the trajectory that has these infections, and Rt as (day, region).
 
-    That Rt is what a region would have if infection were as common everywhere. It stays finite in
-    a region that has no case of its own.
+    `infections` is (day, infection flow, age, region). Rt is computed as if infection were equally
+    common in all regions, so it stays finite in a region that has no case of its own.
     """
     assert first.renewal is not None
     model, renewal, population = simulator.model, first.renewal, simulator.population

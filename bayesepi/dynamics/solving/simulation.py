@@ -26,14 +26,14 @@ from bayesepi.errors import InputError, unknown
 
 
 class Rerouting(NamedTuple):
-    """Another network, which holds on the days that are `active`."""
+    """An alternative network, which replaces the usual one on the days that are `active`."""
 
     active: Array
     network: Network
 
 
 class Trajectory(NamedTuple):
-    """What happened. Time is the first axis of every array."""
+    """The result of a simulation. Time is the first axis of every array."""
 
     states: dict[str, Array]
     """People in each compartment: at the start, and then at the end of each day."""
@@ -121,7 +121,7 @@ def solve(
     rerouting: Rerouting | None = None,
     population: Array | None = None,
 ) -> Trajectory:
-    """`simulate` without the cost of its checks, for plain arrays that are within bounds.
+    """Run `simulate` without the cost of its checks, on plain arrays that are within bounds.
 
     `DayState` and `Day` explain `renewal` and `imported`, which here has a row for each day. Pass
     the living `population` if no parameter changes it, to spare its derivatives.
@@ -146,7 +146,7 @@ def checked_inputs(
     days: int = 0,
     start: ArrayLike = 0.0,
 ) -> tuple[dict[str, Array], dict[str, Array], dict[str, Array]]:
-    """The parameters, the state and the daily series as arrays in one order, and within bounds."""
+    """Return the parameters, initial state and daily series as aligned and checked arrays."""
     align = network.aligner()
     initial, parameters, daily = align.each(initial), align.each(parameters), align.daily(daily)
     state, series = initial_state(model, initial), daily_series(daily, days)
@@ -160,7 +160,7 @@ def checked_inputs(
 
 
 def initial_state(model: CompartmentModel, given: Mapping[str, ArrayLike]) -> dict[str, Array]:
-    """An array of one shape for every compartment, with those left out empty."""
+    """Return an array of one shape for every compartment. Those left out are empty."""
     for name in given:
         if name not in model.compartments:
             raise unknown("compartment", name, model.compartments)
@@ -170,7 +170,7 @@ def initial_state(model: CompartmentModel, given: Mapping[str, ArrayLike]) -> di
 
 
 def daily_series(daily: Mapping[str, ArrayLike] | None, days: int) -> dict[str, Array]:
-    """The time-dependent inputs as arrays, checked to have one row a day."""
+    """Return the time-dependent inputs as arrays, checked to have one row a day."""
     series = {name: jnp.asarray(values, dtype=float) for name, values in (daily or {}).items()}
     for name, values in series.items():
         if values.shape[:1] != (days,):
@@ -184,7 +184,7 @@ def daily_series(daily: Mapping[str, ArrayLike] | None, days: int) -> dict[str, 
 def collect(
     model: CompartmentModel, initial: State, states: State, moved: tuple[Array, ...]
 ) -> Trajectory:
-    """Label the stacked end-of-day states and the people moved along each flow."""
+    """Return a `Trajectory` from the stacked end-of-day states and people moved by each flow."""
     flows: dict[str, Array] = {}
     for flow, people in zip(model.flows, moved, strict=True):
         flows[flow.label] = flows[flow.label] + people if flow.label in flows else people
@@ -194,7 +194,7 @@ def collect(
 
 @jax.jit
 def _solve(simulator: Simulator, first: DayState, days: Day) -> Trajectory:
-    # On the way back, all of a day but its matrix products is faster to recompute than to store.
+    # In the backward pass, all but the matrix products is faster to recompute than to store.
     @partial(jax.checkpoint, prevent_cse=False, policy=jax.checkpoint_policies.dots_saveable)
     def step(day_state: DayState, day: Day) -> tuple[DayState, tuple]:
         after, moved = simulator.one_day(day_state, day)

@@ -53,7 +53,7 @@ class Solver:
             raise InputError(f"The solver's order is {self.order}. Give 1 to {_MAX_ORDER}.")
 
     def refined(self) -> Self:
-        """A solver with about a hundredth of this one's error, or less: its yardstick."""
+        """Return a reference solver with about a hundredth of this one's error, or less."""
         # Four times the steps gain that much only from order 4 upwards.
         low_order = self.name == "euler" or (self.name == "taylor" and self.order < 4)
         return replace(
@@ -64,7 +64,7 @@ class Solver:
         )
 
     def advance(self, field: Field, t: ArrayLike, y: Any) -> Any:
-        """y one day after `t`. A solve that fails gives NaN, never an exception."""
+        """Return y one day after `t`. A solve that fails gives NaN, never an exception."""
         if self.name in ADAPTIVE:
             return _adaptive_day(self, field, t, y)
         step, size = _FIXED_STEP[self.name], 1 / self.steps_per_day
@@ -108,7 +108,7 @@ _FIXED_STEP: dict[str, Callable[..., Any]] = {
 
 
 def _adaptive_day(solver: Solver, field: Field, t: ArrayLike, y: Any) -> Any:
-    import diffrax  # Half a second that the default solver should not pay.
+    import diffrax  # It takes half a second to import, and the default solver does not need it.
 
     from bayesepi.dynamics.solving.implicit import Kvaerno5
 

@@ -1,4 +1,4 @@
-"""The same declarations in whole people: a chain-binomial simulator, vectorised over runs.
+"""A chain-binomial simulator of any declared model, in whole people and vectorised over runs.
 
 In each short step the differential equations say how many are expected along every flow. The flows
 are then drawn in turn, each from those who are left in its source, so no count goes negative and
@@ -133,7 +133,7 @@ def _simulate_in_jax(
     start: ArrayLike,
     keys: Array,
 ) -> Trajectory:
-    """`keys` are (day, step)."""
+    """Run `simulate_stochastic` with JAX's sampler, given one random key for each (day, step)."""
     (days, steps), setting = keys.shape[:2], (living_population(model, first), network)
 
     def one_day(people: Array, day: tuple) -> tuple[Array, tuple[Array, Array]]:
@@ -168,7 +168,7 @@ def _expected(
     population: Array,
     network: Network,
 ) -> Array:
-    """The people along each flow during one step, by the differential equations."""
+    """Return the mean people along each flow in one step, by the ODEs, as (flow, run, ...)."""
     parameters = complete_parameters(model, given, population)
 
     def of_run(counts: Array) -> Array:
@@ -190,7 +190,7 @@ def _expected(
 
 
 def _moves(model: CompartmentModel) -> NDArray[np.int64]:
-    """Rows of (source, target, flow, sign), by source. Pool 0 is outside the model.
+    """Return rows of (source, target, flow, sign), by source. Pool 0 is outside the model.
 
     A negative rate is a flow the other way, so each flow is there in both directions.
     """
@@ -206,7 +206,7 @@ def _moves(model: CompartmentModel) -> NDArray[np.int64]:
 def _draw(
     model: CompartmentModel, people: Floats, expected: Floats, random: np.random.Generator
 ) -> Floats:
-    """Whole people along each flow, with the `expected` numbers as their means."""
+    """Draw whole numbers of people along each flow, with `expected` as their means."""
     moves = [(*move, np.maximum(move[3] * expected[move[2]], 0)) for move in _moves(model)]
     left = np.concatenate([np.full_like(people[:1], _UNBORN), people])
     left_on_average, exits = left.copy(), np.zeros_like(left)
@@ -227,7 +227,7 @@ def _draw(
 
 
 def _draw_in_jax(model: CompartmentModel, people: Array, expected: Array, key: Array) -> Array:
-    """`_draw` as a loop, so that JAX's binomial sampler is compiled once."""
+    """Do what `_draw` does in a scan, so that JAX's binomial sampler is compiled once."""
     sources, targets, flows, signs = _moves(model).T
     by_flow = (flows == np.arange(len(expected))[:, None]) * signs
     means = jnp.maximum(jnp.tensordot(by_flow.T, expected, axes=1), 0)
