@@ -37,14 +37,14 @@ class Noise(NamedTuple):
 
     prior: Prior
     meaning: str
-    """With {} for the stream's name."""
+    """A description for users, with {} in place of the stream's name."""
     high: float = math.inf
     stand_in: str | None = None
     """Another name under which the user may set the same thing."""
 
 
 class CountFrequencies(NamedTuple):
-    """The distinct reports, and how often each occurs."""
+    """The distinct (count, span) pairs among the reports, and how many `times` each occurs."""
 
     counts: Any
     spans: Any
@@ -52,7 +52,7 @@ class CountFrequencies(NamedTuple):
 
     @classmethod
     def of(cls, counts: Any, spans: Any, reported: Any) -> Self:
-        """It has one of a few lengths, so that compiled code serves other counts too."""
+        """Tabulate the reports, padded to one of a few lengths so that compiled code is reused."""
         distinct, times = np.unique((counts + 1j * spans)[reported], return_counts=True)
         length = min(max(1 << len(times).bit_length(), _SHORTEST_TALLY), counts.size)
         spare = (0, length - len(times))
@@ -71,7 +71,7 @@ class ObservationDistribution(ABC):
 
     parameters: ClassVar[Mapping[str, Noise]] = {}
     sentence: ClassVar[str]
-    """For a report's methods, in HTML. {per_span} divides by the days that a report spans."""
+    """HTML for the methods section. {per_span} marks the division by a report's span in days."""
 
     @property
     @abstractmethod
@@ -80,18 +80,21 @@ class ObservationDistribution(ABC):
 
     @abstractmethod
     def log_kernel(self, counts: Array) -> Array:
-        """The log probability, short of -log(counts!), which no parameter changes."""
+        """Return the log probability without the term -log(counts!), which no parameter changes."""
 
     @abstractmethod
     def numpy_rate(self, rng: np.random.Generator) -> Any:
-        """A draw of each report's Poisson rate."""
+        """Draw each report's Poisson rate with NumPy."""
 
     @abstractmethod
     def jax_rate(self, keys: Array, shape: tuple[int, ...]) -> Any:
-        """The same in JAX, from two random keys."""
+        """Draw each report's Poisson rate with JAX, from two random keys."""
 
     def log_total(self, counts: Array, reported: Array, tally: CountFrequencies) -> Array:
-        """The log probability of all reports, with what the mean leaves alone from their tally."""
+        """Return the total log probability of the reported counts.
+
+        Terms that do not involve the mean are computed once for each distinct report in `tally`.
+        """
         factorials = tally.times @ _log_factorial(tally.counts)
         return self._total_kernel(counts, reported, tally) - factorials
 
@@ -99,11 +102,11 @@ class ObservationDistribution(ABC):
         return jnp.where(reported, self.log_kernel(counts), 0.0).sum()
 
     def numpy_size(self, rng: np.random.Generator) -> Any:
-        """A draw of each report's size, given which it is negative binomial."""
+        """Return each report's negative binomial size, which a mixture draws at random."""
         return self.size
 
     def draw(self, rng: np.random.Generator) -> NDArray[np.float64]:
-        """Counts drawn with NumPy, which spares compiling JAX's samplers. NaN means stay NaN."""
+        """Draw counts with NumPy, to spare compiling JAX's samplers. A NaN mean gives NaN."""
         rate = self.numpy_rate(rng)
         solved = np.isfinite(rate)
         counts = rng.poisson(np.minimum(np.where(solved, rate, 0.0), _LARGEST_RATE))
@@ -165,6 +168,8 @@ class NegativeBinomial(ObservationDistribution):
 
 @jax.tree_util.register_dataclass
 class Robust(NegativeBinomial):
+    """A mixture of the negative binomial with a far wider one of equal mean, for outliers."""
+
     parameters: ClassVar[Mapping[str, Noise]] = {
         **NegativeBinomial.parameters,
         "outlier_share": Noise(
@@ -183,7 +188,7 @@ class Robust(NegativeBinomial):
 
     _total_kernel = (
         ObservationDistribution._total_kernel
-    )  # A mixture has no terms apart from the mean.
+    )  # In a mixture, no term can be separated from the mean.
 
     def numpy_size(self, rng: np.random.Generator) -> Any:
         outlying = rng.random(np.shape(self.mean)) < self.noise["outlier_share"]
@@ -232,7 +237,7 @@ def _log_factorial(counts: Any) -> Array:
 
 
 def _log_gamma_ratio(a: Any, b: Any) -> Array:
-    """log Γ(a) - log Γ(b), to about 1e-11, by Stirling's series from six steps further up.
+    """Return log Γ(a) - log Γ(b) to about 1e-11, by Stirling's series at a + 6 and b + 6.
 
     It needs three logarithms and differentiates into arithmetic. With XLA's log-gamma and digamma,
     the likelihood costs more than the differential equations.

@@ -1,4 +1,4 @@
-"""What to do with negative counts, by which agencies take back cases that they reported earlier."""
+"""The handling of negative counts, by which agencies retract cases that they reported earlier."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -34,7 +34,8 @@ def resolve_negatives(stream: Stream, policy: str) -> Resolved:
     Pooling merges a correction with the reports just before it, until their sum is no longer
     negative. That keeps the total, and claims nothing about which day was overcounted. It reaches
     back a week, or one report if that is longer. A correction that needs more, or a large one that
-    would leave a hole, concerns older cases, and is dropped. So is any in a prevalence.
+    would leave under half the usual count, concerns older cases, and is dropped. So is any negative
+    count in a prevalence.
     """
     negative = stream.values < 0
     pooled = np.zeros_like(negative)

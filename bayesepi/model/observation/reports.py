@@ -1,4 +1,4 @@
-"""From an epidemic to the counts that one stream is expected to report."""
+"""The observation model of one stream: from an epidemic to the distribution of its reports."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -40,19 +40,22 @@ _FASTEST_EARLIER_GROWTH = 0.3
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class CountSignal:
-    """A stream's counts, and what they count. Arrays are (day, age, region) or (day,)."""
+    """A stream's counts and its observation model. Arrays are (day, age, region) or (day,).
+
+    A report is stored on the last of the days that it covers, and `spans` holds their number.
+    """
 
     name: str = field(metadata={"static": True})
     prefix: str = field(metadata={"static": True})
-    """Begins the names of its parameters; empty for the main stream."""
+    """The prefix of its parameters' names; empty for the main stream."""
     kind: MeasureName = field(metadata={"static": True})
     likelihood: str = field(metadata={"static": True})
     counted: tuple[str, ...] = field(metadata={"static": True})
-    """Labels of flows or, for prevalence, compartments."""
+    """The labels of the flows that it counts or, for a prevalence, the compartments."""
     longest_delay: int = field(metadata={"static": True})
     edition: Edition = field(metadata={"static": True})
     counts: Any
-    """Zero where nothing was reported, which keeps gradients finite under the mask."""
+    """The counts, with zero for no report, which keeps gradients finite under the mask."""
     reported: Any
     spans: Any
     continues: Any
@@ -60,16 +63,16 @@ class CountSignal:
     weekdays: Any
     holidays: Any
     public_holidays: Any
-    """(day, region, 2): 1 on a public holiday, and on the day after one."""
+    """Indicators of a public holiday and of the day after one, as (day, region, 2)."""
     completeness: Any
     truncation: Truncation | None
-    """How incomplete the reports are, by their releases. A given completeness takes its place."""
+    """The right truncation estimated from releases; None without them or with a `completeness`."""
     changes: Any = None
-    """(day, region, change): 1 from each stated change in reporting on."""
+    """Indicators, (day, region, change), that are 1 from each stated change in reporting on."""
     suppressed: Suppressed | None = None
     """The reports of which only an interval is known. They do not count as `reported`."""
     tally: CountFrequencies | None = None
-    """In a padded model, where it spares the sampler most of the likelihood's logarithms."""
+    """The table of distinct reports, set in a padded model to spare most of the logarithms."""
 
     @classmethod
     def of(
@@ -85,7 +88,7 @@ class CountSignal:
         changes: Iterable[tuple[int, Any]],
         edition: Edition,
     ) -> Self:
-        """Days of the `calendar` beyond the stream's own have no reports.
+        """Lay a stream out on the `calendar`. Days beyond the stream's own have no reports.
 
         `holidays` are None, or (day, region) from the day before the calendar. Each of the
         `changes` in reporting is its first day, and whether it concerns each region.
@@ -135,16 +138,16 @@ class CountSignal:
         return LIKELIHOODS[self.likelihood]
 
     def value(self, values: Values, name: str, default: Any = None) -> Any:
-        """This stream's own parameter of that name."""
+        """Return the value of this stream's own parameter of that name."""
         return values.get(self.prefix + name, default)
 
     def ascertainment(self, values: Values) -> Array:
-        """The share that is ever reported, on the first day. It broadcasts to (age, region)."""
+        """Return the first day's share of events ever reported. It broadcasts to (age, region)."""
         share = self.value(values, "ascertainment")
         return share if jnp.ndim(share) == 2 else jnp.reshape(share, (-1, 1))
 
     def daily_ascertainment(self, values: Values) -> Array:
-        """The same after any changes in reporting. It broadcasts to (day, age, region)."""
+        """Return the ascertainment after reporting changes. It broadcasts to (day, age, region)."""
         if self.changes is None:
             return self.ascertainment(values)
         logs = self.changes @ self.value(values, "reporting_change")
@@ -158,14 +161,14 @@ class CountSignal:
         return self.reported | self.suppressed.mask(self.counts.shape)
 
     def with_midpoints(self) -> Floats:
-        """The counts, with the middle of each suppressed one's interval, and NaN for no report."""
+        """Return the counts, with a suppressed one at its midpoint and NaN for no report."""
         counts = np.where(self.reported, self.counts, np.nan)
         if (hidden := self.suppressed) is not None:
             counts.flat[hidden.cells] = (hidden.counts[0] + hidden.counts[-1]) / 2
         return counts
 
     def daily_mean(self, values: Values, trajectory: Trajectory, *, ongoing: bool) -> Array:
-        """The expected count for each day, once reporting is complete.
+        """Return the expected count for each day, once reporting is complete.
 
         `ongoing` says that the epidemic began before the first day, so that delayed reports of
         earlier events still arrive.
@@ -184,10 +187,11 @@ class CountSignal:
         return self.reported_of(values, events)
 
     def reported_of(self, values: Values, events: Array) -> Array:
+        """Return the expected reports of daily events, by ascertainment and calendar effects."""
         return events * self.daily_ascertainment(values) * self.calendar_effect(values)
 
     def truncated_share(self, values: Values) -> Array | None:
-        """Of each report, the share that has arrived by its releases; None without them."""
+        """Return the share of each report that has arrived; None if there is no `truncation`."""
         if self.truncation is None:
             return None
         own = self.value(values, "regional_truncation").reshape(FACTORS, -1)
@@ -195,7 +199,7 @@ class CountSignal:
         return changes.share.reshape(self.counts.shape)
 
     def scatter(self, values: Values, daily_mean: Array) -> ObservationDistribution:
-        """The distribution of each report, over the days that it spans."""
+        """Return the distribution of each report, given the complete daily expected counts."""
 
         def add_day(so_far: Array, day: tuple[Array, Array]) -> tuple[Array, Array]:
             total = day[0] + jnp.where(day[1], so_far, 0.0)
@@ -213,10 +217,12 @@ class CountSignal:
         return self.scatter_around(values, mean, self.spans)
 
     def scatter_around(self, values: Values, mean: Any, spans: Any) -> ObservationDistribution:
+        """Return the stream's observation distribution with this mean, for these spans in days."""
         noise = {name: self.value(values, name) for name in self.family.parameters}
         return self.family(mean, spans, noise)
 
     def calendar_effect(self, values: Values) -> Array:
+        """Return the weekday and holiday factor on reports. It broadcasts to (day, age, region)."""
         by_weekday = jnp.zeros((7, 1))
         if (shared := self.value(values, "weekday")) is not None:
             by_weekday += shared[:, None]
@@ -234,7 +240,7 @@ class CountSignal:
         return effect[:, None, :]
 
     def on_ordinary_days(self) -> Self:
-        """The same without the effects of weekdays and holidays."""
+        """Return a copy without the effects of weekdays and holidays."""
         average = jnp.full_like(self.weekdays, 1 / 7)
         return replace(self, weekdays=average, holidays=0 * self.holidays, public_holidays=None)
 
@@ -244,14 +250,14 @@ class CountSignal:
         return self.truncation is not None or bool((self.completeness != 1).any())
 
     def share_so_far(self) -> Floats:
-        """(day, age, region): the share of each report that has probably arrived."""
+        """Return the estimated share of each report that has arrived, as (day, age, region)."""
         if self.truncation is None:
             return np.broadcast_to(self.completeness[:, None, None], self.counts.shape)
         return self.truncation.median.share.reshape(self.counts.shape)
 
 
 def stream_options(study: Study, data: Data) -> dict[str, Observation]:
-    """How each stream is observed. The main one may be described under either heading."""
+    """Return each stream's options. The main one's may be under `observation` or `streams`."""
     for name in study.streams:
         if name not in data.streams:
             raise unknown("stream", name, data.streams)
@@ -262,7 +268,10 @@ def stream_options(study: Study, data: Data) -> dict[str, Observation]:
 
 
 def delay_shares(mean: Any, sd: Any, longest: int) -> Array:
-    """The share reported 0, 1, ... `longest` calendar days after an event at any time of day."""
+    """Return a gamma delay's probabilities of 0, 1, ... `longest` calendar days.
+
+    The event's time of day is taken to be uniform, so each delay is split between two whole days.
+    """
     times = (np.arange(longest * _DELAY_POINTS_A_DAY) + 0.5) / _DELAY_POINTS_A_DAY
     shape, rate = (mean / sd) ** 2, mean / sd**2
     weights = jax.nn.softmax((shape - 1) * np.log(times) - rate * times)
@@ -270,7 +279,10 @@ def delay_shares(mean: Any, sd: Any, longest: int) -> Array:
 
 
 def _delayed(events: Array, shares: Array, before: Array | None) -> Array:
-    """`before` is the factor on the events before the first day; None if there were none."""
+    """Return the daily events convolved with the delay distribution `shares`.
+
+    `before` scales the events extrapolated to before the first day. None means there were none.
+    """
     days, longest = len(events), len(shares) - 1
     earlier = jnp.zeros((longest, *events.shape[1:]))
     if before is not None:

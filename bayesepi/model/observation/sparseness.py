@@ -10,18 +10,18 @@ _SPARSE, _ENOUGH_FOR_DETAIL = 10, 30
 
 
 def typical_week(data: Data) -> float:
-    """The main stream's mean weekly count in the median region."""
+    """Return the main stream's mean weekly count in the median region."""
     by_region = daily_mean(data.main_stream.with_midpoints().daily_rates().clip(0))
     return 7 * float(np.median(np.nansum(by_region, axis=0)[~np.isnan(by_region).all(axis=0)]))
 
 
 def left_to_chance(study: Study, data: Data) -> bool:
-    """Whether luck explains all but the shared trend: no regional deviations, no sudden changes."""
+    """Return whether a stochastic fit has too few cases for regional effects or sudden changes."""
     return study.dynamics == "stochastic" and typical_week(data) < _ENOUGH_FOR_DETAIL
 
 
 def sparse_counts_notice(study: Study, data: Data) -> str | None:
-    """For deterministic dynamics, where stochastic ones would suit."""
+    """Return advice to use stochastic dynamics if a deterministic fit has few cases, or None."""
     if study.dynamics == "stochastic" or not data.main_stream.measure.counts_flow:
         return None
     if (cases := typical_week(data)) >= _SPARSE:

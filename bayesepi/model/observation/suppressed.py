@@ -15,19 +15,19 @@ _MOST_POINTS = 32
 
 
 class Suppressed(NamedTuple):
-    """The suppressed reports of a stream, as a list with some spare entries."""
+    """A stream's suppressed (interval-censored) reports, as a list padded with unused entries."""
 
     cells: Any
-    """Each one's position in a flattened (day, age, region)."""
+    """Each report's position in the flattened (day, age, region) array."""
     counts: Any
-    """(point, report): the counts that its interval holds."""
+    """The counts at which each report's interval is evaluated, as (point, report)."""
     log_weights: Any
-    """Likewise: the logarithm of how many counts each point stands for."""
+    """The logarithm of how many counts each point stands for, as (point, report)."""
     used: Any
 
     @classmethod
     def of(cls, low: Stream, high: Stream) -> Self:
-        """The list has one of a few lengths, so that compiled code serves other counts too."""
+        """List the intervals, padded to a power of two so that compiled code is reused."""
         cells = np.flatnonzero(low.reported)
         used = np.arange(1 << (len(cells) - 1).bit_length()) < len(cells)
         cells = np.pad(cells, (0, len(used) - len(cells)), mode="edge")

@@ -1,9 +1,9 @@
 """A chain ladder: the rates at which counts are added and withdrawn, by weekday, delay and cell.
 
-Of a count as it stands after some delay, a part arrived that very day. That part is binomial,
-whatever the epidemic does, and its complements over all later days multiply to the share reported
-so far. Withdrawals are tallied alike but apart, so that both rates are positive and can be scaled
-by effects that are pooled towards none.
+A cell is one age group in one region. Given a count as it stands after some delay, the part that
+arrived on that very day is binomial, whatever the epidemic does. The complements of those
+probabilities over all later days multiply to the share reported so far. Withdrawals are tallied
+separately, so that both rates are positive and can be scaled by effects shrunk towards 1.
 """
 
 from collections.abc import Collection, Iterable, Iterator
@@ -18,11 +18,11 @@ FINAL_DELAY = 2 * LONGEST_DELAY
 
 # Half-lives in the units of `ageing`. Weekdays need many weeks, but a backlog builds within one.
 LASTING_HALF_LIFE, _RECENT_HALF_LIFE = 56.0, 7.0
-# The days over which reporting returns from its recent pace to its lasting one.
+# The time constant, in days, with which the recent rates revert to the long-run ones.
 _RETURN_DAYS = 28.0
-# An effect is believed halfway once this many changes bear on it.
+# The prior's pseudo-count: an effect that rests on this many changes is shrunk by about half.
 _PRIOR_CHANGES = 30.0
-# A rate is measured up to the longest delay at which this many counts were watched.
+# A rate is measured up to the longest delay at which this many cases were observed.
 _WELL_OBSERVED = 30.0
 
 _DELAYS = np.arange(LONGEST_DELAY + 1)
@@ -37,18 +37,22 @@ _RECENT_EFFECTS = ((_WEEKDAYS, _CELLS), (_WEEKDAYS,))
 
 @dataclass(frozen=True)
 class ChainLadder:
-    """What the releases up to one day say about the daily changes in the log of a count."""
+    """The daily rises and falls in a log count, estimated from the releases up to `day`.
+
+    `lasting` holds the long-run rates and `recent` the current ones, each as (added or withdrawn,
+    weekday of the change, delay, cell).
+    """
 
     day: int
     lasting: Floats
     recent: Floats
     watched: Floats
-    """How many counts the rates at each delay rest on, over all cells."""
+    """The number of cases behind the rates at each delay, over all cells, weighted by recency."""
     reach: int
     """The longest delay that is measured. Longer ones are extrapolated."""
 
     def ahead(self, dates: Days, days: int = FINAL_DELAY) -> Floats:
-        """The rise and the fall in these dates' log counts over the next days: (2, date, cell)."""
+        """Return the rise and fall of these dates' log counts in the next days: (2, date, cell)."""
         total = np.zeros((2, len(dates), self.lasting.shape[_CELLS]))
         for day in self.day + np.arange(1, days + 1):
             place = np.s_[:, day % 7, np.minimum(day - dates, FINAL_DELAY + 1)]
@@ -57,11 +61,11 @@ class ChainLadder:
         return total
 
     def extrapolated(self, dates: Days) -> Floats:
-        """The part of all changes to come that lies beyond the measured delays: (date, cell)."""
+        """Return the rise plus fall to come beyond the measured delays, as (date, cell)."""
         return _beyond(self._daily, np.maximum(self.day - dates, self.reach))
 
     def sampling_variance(self, dates: Days) -> Floats:
-        """The variance that chance in the measured rates gives the changes: (date, cell)."""
+        """Return the variance of the changes to come due to the rates' estimation: (date, cell)."""
         measured = np.s_[: self.reach + 1]
         return _beyond(self._daily[measured] / (self.watched[measured, None] + 1), self.day - dates)
 
@@ -71,19 +75,22 @@ class ChainLadder:
 
 
 def _beyond(by_delay: Floats, delays: Days) -> Floats:
-    """For each of the delays, the sum over all longer ones."""
+    """Return, for each of the delays, the sum of `by_delay` over all longer ones."""
     return (np.arange(len(by_delay)) > delays[:, None]) @ by_delay
 
 
 def ageing(gap: Days | int) -> Floats:
-    """How much older the past grows between releases: sparse ones need a longer memory."""
+    """Return the time by which older data are discounted over a gap between releases.
+
+    It is the square root of the gap in days, since sparse releases need a longer memory.
+    """
     return np.sqrt(gap)
 
 
 def ladders(
     revisions: list[Revision], releases: Collection[int]
 ) -> Iterator[tuple[int, ChainLadder]]:
-    """The chain ladder as it stood at each of these releases, in one pass over the revisions."""
+    """Yield each of these releases with its chain ladder, in one pass over the revisions."""
     shape = (2, 2, 7, len(_DELAYS), revisions[0].before.shape[1])
     # Each tally is two tables: the counts that changed, and those that did not.
     lasting, recent = np.zeros(shape), np.zeros(shape)
@@ -114,7 +121,7 @@ def _fit(day: int, lasting: Floats, recent: Floats) -> ChainLadder:
 
 
 def _with_effects(odds: Floats, tally: Floats, effects: Iterable[tuple[int, ...]]) -> Floats:
-    """Each effect is first smooth over nearby delays, and then sharp where counts are ample."""
+    """Return the odds times each effect, fitted first smoothed over delays and then by delay."""
     for pooled in effects:
         for smooth in (True, False):
             odds = odds * _odds_ratio(odds, tally, pooled, smooth=smooth)
@@ -122,7 +129,7 @@ def _with_effects(odds: Floats, tally: Floats, effects: Iterable[tuple[int, ...]
 
 
 def _odds_ratio(odds: Floats, tally: Floats, pooled: tuple[int, ...], *, smooth: bool) -> Floats:
-    """The observed over the expected odds in each group, shrunk towards 1."""
+    """Return the ratio of observed to expected odds in each group, shrunk towards 1."""
 
     def total(counts: Floats) -> Floats:
         counts = counts.sum(axis=pooled, keepdims=True)
@@ -135,10 +142,10 @@ def _odds_ratio(odds: Floats, tally: Floats, pooled: tuple[int, ...], *, smooth:
 
 
 def _with_tail(rates: Floats, reach: int) -> Floats:
-    """The rates up to the final delay, and zero for the one after it.
+    """Return the rates extrapolated to the final delay, with zero for the one after it.
 
-    Beyond the measured delays comes as much as one more doubling of the delay would bring, if
-    changes kept thinning out as they did over the last two doublings.
+    The extrapolated total is what one more doubling of the delay would bring, if changes kept
+    declining as they did over the last two doublings.
     """
     daily = rates.mean(axis=_WEEKDAYS, keepdims=True)
     last = daily[:, :, reach // 2 + 1 : reach + 1].sum(axis=2, keepdims=True)

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from bayesepi.model.observation.truncation.revisions import Floats
 from bayesepi.model.observation.truncation.shares import Changes
 
-# A size beyond which the gamma distribution is a point, for every purpose.
+# Beyond this size, the negative binomial is in effect Poisson.
 _POISSON_SIZE = 1e12
 _LARGEST_RATE = 1e15
 

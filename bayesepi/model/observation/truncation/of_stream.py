@@ -15,7 +15,10 @@ _SETTLED_SHARE = 0.9
 
 
 def truncation_on(releases: Releases | None, calendar: pd.DatetimeIndex) -> Truncation | None:
-    """Nothing is missing on days without a count. None where no release repeats an earlier one."""
+    """Return the truncation on these days. Nothing is missing on days that no release covers.
+
+    The result is None if there are no releases, or none repeats a date of the one before it.
+    """
     if releases is None or (whole := _estimated(releases)) is None:
         return None
     rows = releases.dates.get_indexer(calendar)
@@ -40,7 +43,7 @@ def share_so_far(
 
 
 def last_settled_day(data: Data) -> pd.Timestamp:
-    """The day up to which the main stream is complete enough to score a forecast on."""
+    """Return the day up to which the main stream is complete enough to score a forecast on."""
     if (truncation := truncation_on(data.main_stream.releases, data.dates)) is None:
         return data.dates[-1]
     unsettled = np.flatnonzero(np.median(truncation.median.share, axis=1) < _SETTLED_SHARE)

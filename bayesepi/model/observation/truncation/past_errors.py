@@ -1,8 +1,8 @@
-"""How far the chain ladder was out at earlier releases, which says how far to trust it now.
+"""The chain ladder's uncertainty, estimated from retrospective nowcasts (*trials*).
 
-Errors are in the log share, and relative to `exposure`: counts that have little left to change
-cannot be far out. They are measured on sums over bands of delays, so that what is common to
-neighbouring dates is not lost among their noise.
+A trial compares an earlier release's nowcast with what was reported later. Errors are in the log
+share, and relative to `exposure`, as counts with little left to change cannot be far out. They are
+measured on sums over bands of delays, so that noise does not hide what neighbouring dates share.
 """
 
 from collections.abc import Sequence
@@ -30,11 +30,11 @@ _LEAST_RECENCY = 0.25
 # The relative error, shared and again regional, that is assumed until trials show otherwise.
 _PRIOR_VARIANCE = 0.3**2
 # One wild error must not widen every interval, so errors are cut at this many standard deviations.
-# Each round cuts at the last one's estimate, which lets errors that are common have their say.
+# Each round uses the previous round's estimate, so large errors that are frequent still count.
 _OUTLYING, _ROUNDS = 5.0, 4
 # Trials less than a week apart make much the same error, and count as one.
 _INDEPENDENT_DAYS = 7.0
-# How many trials the prior counts for, and the other cells against a cell's own.
+# Weights, in trials, of the prior variance and of the pooled variance in a cell's own estimate.
 _PRIOR_TRIALS, _POOLED_TRIALS = 1.0, 10.0
 
 
@@ -48,12 +48,12 @@ class Errors(NamedTuple):
 
 
 def exposure(changes: Floats) -> Floats:
-    """The part of a count that is still to be added or withdrawn, from the changes in its log."""
+    """Return the share of a count yet to be added or withdrawn, given the changes in its log."""
     return -np.expm1(-changes)
 
 
 def trial_weights(revisions: list[Revision]) -> dict[int, float]:
-    """The earlier releases at which to try the chain ladder, and how much each counts."""
+    """Return the earlier releases at which to run a trial, each with its weight."""
     gaps = np.array([each.gap for each in revisions[:0:-1]])
     recency = 0.5 ** (np.cumsum(ageing(gaps)) / LASTING_HALF_LIFE)
     candidates = int((recency >= _LEAST_RECENCY).sum())
@@ -66,7 +66,7 @@ def trial_weights(revisions: list[Revision]) -> dict[int, float]:
 
 
 def trial(ladder: ChainLadder, release: int, weight: float, as_of: Days, values: Floats) -> Errors:
-    """Compare what the ladder of an earlier release foresaw with what has been reported since."""
+    """Return the errors of an earlier release's chain ladder, against what was reported since."""
     later = int(np.searchsorted(as_of, ladder.day + LONGEST_DELAY, side="right")) - 1
     dates, before, after = comparable(as_of, values, release, later)
     rise, fall = ladder.ahead(dates, as_of[later] - ladder.day)
@@ -80,7 +80,7 @@ def trial(ladder: ChainLadder, release: int, weight: float, as_of: Days, values:
     exposed = average(exposure(rise + fall))
     informative = exposed > 1e-6
     scale = np.where(informative, exposed, 1.0)
-    # A recent trial has seen only a part of what it foresaw, and counts for that part.
+    # A recent trial is weighted by the share of its predicted changes that are due by now.
     matured = exposed / np.maximum(average(exposure(ladder.ahead(dates).sum(axis=0))), 1e-6)
     return Errors(
         error=np.log((bands @ before + 0.5) / total) / scale,
@@ -90,7 +90,7 @@ def trial(ladder: ChainLadder, release: int, weight: float, as_of: Days, values:
 
 
 def relative_errors(trials: Sequence[Errors], cells: int) -> tuple[Floats, Floats]:
-    """The standard deviations of the shared error, as (band, 1), and the regional: (band, cell)."""
+    """Return the sds of the shared error, as (band, 1), and of the regional, as (band, cell)."""
     error, noise, weight = np.reshape(trials, (-1, 3, len(BAND_STARTS), cells)).swapaxes(0, 1)
     # Where counts are small, an error is mostly chance and says little about the share.
     signal = _PRIOR_VARIANCE / (_PRIOR_VARIANCE + noise)
@@ -106,7 +106,7 @@ def relative_errors(trials: Sequence[Errors], cells: int) -> tuple[Floats, Float
 
 
 def _shared_variance(error: Floats, information: Floats) -> Floats:
-    """The mean product of different cells' errors. A trial counts once, however many they are."""
+    """Return the mean product of different cells' errors. Each trial has a weight of 1 at most."""
     root = np.sqrt(information)
     pairs = _sum_over_pairs(root)
     once = 1 / np.maximum(pairs, 1)
@@ -115,7 +115,7 @@ def _shared_variance(error: Floats, information: Floats) -> Floats:
 
 
 def _regional_variance(excess: Floats, information: Floats) -> Floats:
-    """The variance that is left in each band, times a factor for each cell."""
+    """Return the remaining variance, (band, cell), as one for each band times a cell's factor."""
     excess = excess * information
     by_band = _shrunk(excess.sum((0, 2)), information.sum((0, 2)), _PRIOR_VARIANCE, _PRIOR_TRIALS)
     relative = (excess / by_band[:, None]).sum((0, 1))
@@ -123,7 +123,7 @@ def _regional_variance(excess: Floats, information: Floats) -> Floats:
 
 
 def _sum_over_pairs(by_cell: Floats) -> Floats:
-    """The sum of the products of every two different cells."""
+    """Return the sum of the products of all ordered pairs of different cells."""
     return by_cell.sum(axis=-1, keepdims=True) ** 2 - (by_cell**2).sum(axis=-1, keepdims=True)
 
 

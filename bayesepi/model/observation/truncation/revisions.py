@@ -27,7 +27,7 @@ class Revision:
     """The changes between two successive releases. Counts are (date, cell), zero if unknown."""
 
     release: int
-    """The position of the later release."""
+    """The index of the later release, which came out on `day`, `gap` days after the earlier."""
     day: int
     gap: int
     dates: Days
@@ -35,10 +35,10 @@ class Revision:
     change: Floats
 
     def by_day(self) -> Iterator[tuple[int, Days, Floats, Floats]]:
-        """Each day of the gap, with the dates' delays, their counts until then, and the changes.
+        """Yield each day of the gap, with the dates' delays, counts until then, and changes.
 
-        Nobody saw on which of those days a change came. It is spread evenly over the logarithm of
-        the delay, since reports come fastest at first.
+        The day on which a change came was not observed, so it is spread evenly over the logarithm
+        of the delay, since reports come fastest at first.
         """
         first = self.day - self.gap - self.dates + 1.0
         progress = np.log1p(np.arange(self.gap + 1)[:, None] / first) / np.log1p(self.gap / first)
@@ -55,14 +55,17 @@ class Revision:
 
 
 def band_members(delays: Days) -> Floats:
-    """One where a delay lies in a band, as (band, delay)."""
+    """Return the (band, delay) matrix that is 1 where a delay lies in a band."""
     return np.eye(len(BAND_STARTS))[:, np.searchsorted(BAND_STARTS, delays, side="right") - 1]
 
 
 def comparable(
     as_of: Days, values: Floats, earlier: int, later: int
 ) -> tuple[Days, Floats, Floats]:
-    """The recent dates that two releases share, and their counts in each: zero unless in both."""
+    """Return the recent dates that two releases share, and the counts in each release.
+
+    A count is zero unless both releases have it.
+    """
     dates = np.arange(values.shape[1])
     dates = dates[(dates <= as_of[earlier]) & (dates > as_of[earlier] - LONGEST_DELAY)]
     counts = np.stack([values[earlier, dates], values[later, dates]])
@@ -73,7 +76,7 @@ def comparable(
 
 
 def revisions_of(as_of: Days, values: Floats) -> list[Revision]:
-    """Every revision from which the delays can be learnt, oldest first."""
+    """Return the revisions between successive releases, oldest first, except over long pauses."""
     gaps = np.diff(as_of)
     pause = max(_PAUSE_DAYS, _PAUSE_GAPS * np.quantile(gaps, 0.5, method="lower"))
     found = []
@@ -85,7 +88,7 @@ def revisions_of(as_of: Days, values: Floats) -> list[Revision]:
 
 
 def without_batches(revisions: list[Revision]) -> list[Revision]:
-    """The revisions, with one-off corrections cut to a few times the cell's usual change.
+    """Return the revisions, with one-off corrections cut to a few times the cell's usual change.
 
     Otherwise a single clean-up of old records would be expected again in every coming week.
     """

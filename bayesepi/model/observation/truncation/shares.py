@@ -26,21 +26,21 @@ from bayesepi.model.observation.truncation.revisions import (
 FACTORS = 2
 """The number of standard-normal factors that are shared, and that each cell has of its own."""
 
-# Two relative errors that no trial can show. One is that of the extrapolated tail. The other is a
-# drift in a region's reporting, whose variance grows with the wait for the remaining reports. That
-# wait is about as long as the delay so far, and the trials have not lasted through it.
+# Two relative errors that no retrospective nowcast can show: that of the extrapolated tail, and a
+# drift in a region's reporting. The drift's variance grows with the wait for the remaining reports,
+# which is about as long as the delay so far, and longer than those nowcasts have been followed.
 _TAIL_ERROR = 0.5
 _DRIFT_VARIANCE_A_DAY, _LONGEST_DRIFT = 0.006, 56
 # Until the releases span a week, the other weekdays may differ widely. This is the newest date's
 # error. It averages out for older dates, whose remaining reports come over more days.
 _WEEKDAY_ERROR = 1.0
-# A larger relative error comes of a few backfills, set against the little that is usually left to
-# change. As a normal error it would let the fit explain away any count.
+# Larger relative errors arise from a few backfills where little is usually left to change. As the
+# sd of a normal error, they would let the fit explain away any count.
 _LARGEST_ERROR = 1.5
 
 
 class Changes(NamedTuple):
-    """What will yet happen to a count, for each of its reports that will stand."""
+    """The revisions still to come to a count, per report so far that will not be withdrawn."""
 
     late: Any
     """The reports that are still to come."""
@@ -58,12 +58,12 @@ class Truncation(NamedTuple):
 
     median: Changes
     shared: Any
-    """The loadings of the relative error on the factors that all cells share, by factor."""
+    """The relative error's loadings on the factors that all cells share: (factor, date, cell)."""
     regional: Any
-    """Its loadings on each cell's own factors, by factor."""
+    """The relative error's loadings on each cell's own factors: (factor, date, cell)."""
 
     def changes(self, shared: Any, regional: Any) -> Changes:
-        """The changes to come, for standard normals of (..., factor) and (..., factor, cell).
+        """Return the changes to come, for normal scores (..., factor) and (..., factor, cell).
 
         This is plain arithmetic, so that it serves NumPy and JAX arrays alike.
         """
@@ -74,7 +74,7 @@ class Truncation(NamedTuple):
         return Changes(self.median.late * factor, self.median.withdrawn / factor)
 
     def on(self, dates: Any) -> "Truncation":
-        """The truncation of some dates alone, given as a slice or as positions."""
+        """Return the truncation of some dates alone, given as a slice or as positions."""
         median = Changes(self.median.late[dates], self.median.withdrawn[dates])
         return Truncation(median, self.shared[:, dates], self.regional[:, dates])
 
@@ -135,14 +135,14 @@ def _truncation(
 
 
 def _by_delay(by_band: Floats, delays: Days) -> Floats:
-    """Values for bands of delays, interpolated between the bands' middles."""
+    """Return values by delay, interpolated between the middles of the bands of delays."""
     edges = np.log1p([*BAND_STARTS, LONGEST_DELAY])
     middles = (edges[:-1] + edges[1:]) / 2
     return np.transpose([np.interp(np.log1p(delays), middles, column) for column in by_band.T])
 
 
 def _factor_pattern(delays: Days) -> Floats:
-    """Unit loadings, as (factor, date), that turn from one factor to the other with the delay.
+    """Return unit loadings, (factor, date), that rotate from one factor to the other with delay.
 
     Neighbouring dates then err together, while the newest and the oldest err independently.
     """
