@@ -30,7 +30,7 @@ class _Table(BaseModel):
 
     @model_serializer(mode="wrap")
     def _without_none(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """TOML has no null: what is absent is left out."""
+        """Leave out the keys whose value is None, as TOML has no null."""
         return {key: value for key, value in serialize(self).items() if value is not None}
 
 
@@ -82,12 +82,12 @@ class ModelDeclaration(_Table):
 
     @classmethod
     def of(cls, model: "CompartmentModel") -> Self:
-        """The declaration that builds `model`."""
+        """Return the declaration that builds `model`."""
         given = {name: getattr(model, name) for name in cls.model_fields}
         return cls.model_validate(given | {"flows": [vars(flow) for flow in model.flows]})
 
     def build(self) -> "CompartmentModel":
-        """The model, with its names and expressions checked."""
+        """Return the `CompartmentModel`, with its names and expressions checked."""
         from bayesepi.dynamics.compartmental.compartments import CompartmentModel
 
         given = {name: value for name, value in self if value is not None}

@@ -1,4 +1,4 @@
-"""What is wrong with a study, in one sentence, and on which line of its file."""
+"""Messages that say in one sentence what is wrong with a study, and on which line of its file."""
 
 import bisect
 import re
@@ -42,18 +42,20 @@ _SYNTAX_HINTS = {
 
 
 class Fault(NamedTuple):
+    """An error in a study: the path of keys to the entry at fault, and what is wrong with it."""
+
     keys: Keys
     cause: str
 
     @property
     def key(self) -> str:
-        """Such as model.flows[2].rate, counting from one."""
+        """The path as text, such as model.flows[2].rate, with list positions counted from one."""
         parts = (f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in self.keys)
         return "".join(parts).removeprefix(".")
 
 
 def explain(error: ValidationError, document: dict[str, Any]) -> Fault:
-    """The most telling of pydantic's complaints about `document`."""
+    """Return the most informative of pydantic's errors about `document`, in plain words."""
     # A misspelt key is also a missing one, and of a union's branches the deepest was meant.
     detail = max(
         error.errors(),
@@ -82,14 +84,14 @@ def explain(error: ValidationError, document: dict[str, Any]) -> Fault:
 
 
 def unknown_name(error: BaseException | None) -> str | None:
-    """The name that an error, or one that it rewords, found to be unknown."""
+    """Return the name from an `UnknownNameError` in this error's chain of contexts, or None."""
     if isinstance(error, UnknownNameError):
         return error.name
     return unknown_name(error.__context__) if error else None
 
 
 def line_of(keys: Keys, text: str) -> int:
-    """The line on which valid TOML starts to set `keys`. No TOML parser keeps positions."""
+    """Return the line on which valid TOML starts to set `keys`. No TOML parser keeps positions."""
     lines = text.split("\n")
 
     def is_set_by(line: int) -> bool:
@@ -104,7 +106,7 @@ def line_of(keys: Keys, text: str) -> int:
 
 
 def syntax_hint(error: Exception, text: str) -> str:
-    """The parser's complaint, the line at fault, and the likely remedy."""
+    """Return a message with the TOML parser's error, the line at fault and the likely remedy."""
     if not (place := re.search(r"at line (\d+)", str(error))):
         return f"{error}. Look for a bracket or a quotation mark that is not closed."
     line = text.split("\n")[int(place[1]) - 1]
@@ -116,7 +118,7 @@ def syntax_hint(error: Exception, text: str) -> str:
 
 
 def _present(location: Keys, document: Any) -> Keys:
-    """The parts of pydantic's location that are in the document, without its own labels."""
+    """Return the keys of pydantic's location that are in the document, without its own labels."""
     keys = []
     for key in location:
         in_list = isinstance(document, list | tuple) and key in range(len(document))
@@ -127,7 +129,7 @@ def _present(location: Keys, document: Any) -> Keys:
 
 
 def _narrowed(keys: Keys, given: Any, error: Exception) -> Keys:
-    """The entry at fault, where a check of a whole table has failed."""
+    """Return the keys of the entry at fault, where a check of a whole table has failed."""
     if keys == ("priors",):
         for name, prior in given.items():
             try:

@@ -9,6 +9,8 @@ from bayesepi.io.public_data.bundled import bundled_file
 
 
 class Disease(NamedTuple):
+    """A disease's published generation time, with its mean and sd in days."""
+
     name: str
     mean: float
     sd: float

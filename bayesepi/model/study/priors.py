@@ -1,4 +1,4 @@
-"""Priors, written as text like ``LogNormal(log(0.2), 0.25)`` and cut to a parameter's range."""
+"""Priors, written like ``LogNormal(log(0.2), 0.25)`` and truncated to a parameter's range."""
 
 import ast
 import math
@@ -20,7 +20,7 @@ from bayesepi.errors import InputError, unknown
 
 class _Family(NamedTuple):
     arguments: tuple[str, ...]
-    """NumPyro's names for them, in its order."""
+    """The names of the family's arguments in NumPyro, in NumPyro's order."""
     in_scipy: Callable[..., Any]
 
 
@@ -45,20 +45,20 @@ _LEAST_MASS = 1e-6
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Prior:
-    """A distribution between two limits. Its numbers are data, so they never recompile a model."""
+    """A truncated distribution. Its numbers are pytree leaves, so new ones need no recompiling."""
 
     family: str = field(metadata={"static": True})
     arguments: tuple[Any, ...]
     low: float | None = None
     high: float | None = None
     mass: float = 1.0
-    """The share of the uncut distribution that lies between the limits."""
+    """The probability that the untruncated distribution puts between the limits."""
     shared_sd: float | None = None
-    """For an uncut LogNormal: the log-sd of a further factor that all elements have in common."""
+    """For an untruncated LogNormal, the log-sd of a further factor that all elements share."""
 
     @classmethod
     def of(cls, family: str, *arguments: Any) -> Self:
-        """The whole distribution. Arguments may be arrays, to give each element its own."""
+        """Return an untruncated prior. Arguments may be arrays, to give each element its own."""
         prior = cls(family, arguments)
         with np.errstate(all="ignore"):
             low, high = (float(np.max(end)) for end in prior._uncut().support())
@@ -68,7 +68,7 @@ class Prior:
         return replace(prior, low=_finite(low), high=_finite(high))
 
     def cut(self, low: float = -math.inf, high: float = math.inf) -> Self:
-        """The same, restricted to a range."""
+        """Return the prior truncated to a range."""
         low, high = max(low, self._limits[0]), min(high, self._limits[1])
         uncut = self._uncut()
         mass = float(np.min(uncut.cdf(high) - uncut.cdf(low)))
@@ -98,7 +98,7 @@ class Prior:
         return inside * self._uncut().pdf(value) / self.mass
 
     def unconstrained(self, value: Any) -> Any:
-        """Where `value` lies on the real line that NumPyro maps onto the range."""
+        """Return `value` on the unconstrained scale, as NumPyro transforms the prior's range."""
         above = 1.0 if self.low is None else value - self.low
         below = 1.0 if self.high is None else self.high - value
         if self.low is None:
@@ -106,7 +106,7 @@ class Prior:
         return np.log(above / below)
 
     def constrained(self, real: Any) -> Any:
-        """The inverse of `unconstrained`."""
+        """Return the value for a point on the unconstrained scale, inverting `unconstrained`."""
         if self.low is None:
             return real if self.high is None else self.high - np.exp(real)
         if self.high is None:
@@ -114,14 +114,14 @@ class Prior:
         return self.low + (self.high - self.low) * special.expit(real)
 
     def draw(self, rng: np.random.Generator, count: int, shape: tuple[int, ...]) -> Any:
-        """Arrays of this shape, with draws along a first axis."""
+        """Return `count` draws of this shape, along a first axis."""
         values = self.quantile(rng.random((count, *shape)))
         if self.shared_sd is None:
             return values
         return values * rng.lognormal(0.0, self.shared_sd, (count,) + (1,) * len(shape))
 
     def distribution(self, shape: tuple[int, ...] = ()) -> dist.Distribution:
-        """For NumPyro: one event of this shape."""
+        """Return the prior as a NumPyro distribution with this event shape."""
         if self.shared_sd is not None:
             return _SharedLogNormal(self.arguments, self.shared_sd, shape)
         return _Between(getattr(dist, self.family)(*self.arguments), self).expand(shape).to_event()
@@ -169,7 +169,7 @@ def parse_prior(text: str) -> Prior:
 
 
 def prior_text(distribution: Any) -> str:
-    """A NumPyro distribution in the form that a study keeps."""
+    """Return a NumPyro distribution as the text that `parse_prior` reads."""
     limits = {}
     if isinstance(distribution, dist.truncated.TwoSidedTruncatedDistribution):
         limits = {"low": distribution.low, "high": distribution.high}
@@ -193,7 +193,7 @@ def _finite(limit: float) -> float | None:
 
 
 class _Between(dist.Distribution):
-    """Any distribution, cut. NumPyro's own truncation covers only the symmetric families."""
+    """Any distribution, truncated. NumPyro's own truncation covers only the symmetric families."""
 
     pytree_data_fields = ("uncut", "prior")
 

@@ -32,14 +32,14 @@ class Flag:
 
     group: Literal["Model", "Fitting"] = "Model"
     name: str | None = None
-    """Where it differs from the field's."""
+    """The flag's name, if it differs from the field's."""
     usage: str = ""
     """Help that applies to the command line alone."""
 
 
 @dataclass(frozen=True)
 class Example:
-    """What a new study file shows, switched off. None stands for the default."""
+    """The value that a new study file shows, commented out. None stands for the default."""
 
     value: Any = None
 
@@ -207,6 +207,8 @@ Mark = TypeVar("Mark")
 
 
 class Setting(NamedTuple):
+    """One key of a study file, with the pydantic field that defines it."""
+
     keys: tuple[str, ...]
     """Its place in a study file, such as ("observation", "delay")."""
     field: FieldInfo
@@ -226,7 +228,7 @@ class Setting(NamedTuple):
 
     @property
     def default(self) -> str:
-        """As text; empty unless it is a single value."""
+        """The default as text; empty unless it is a single value."""
         value = self.field.default
         return str(value).lower() if isinstance(value, str | int | float) else ""
 
@@ -250,7 +252,7 @@ KEYWORDS = (*Settings.model_fields, *SHORTHANDS)
 
 
 def table_in(annotation: Any) -> type[BaseModel] | None:
-    """The table that an annotation such as ``dict[str, Observation] | None`` holds."""
+    """Return the pydantic model within an annotation such as ``dict[str, Observation] | None``."""
     if get_origin(annotation) is None and isinstance(annotation, type):
         return annotation if issubclass(annotation, BaseModel) else None
     return next(filter(None, map(table_in, get_args(annotation))), None)

@@ -24,7 +24,7 @@ _SIZE = Limit(1_000_000, "bytes", "Check that it is the study file, and not the 
 
 
 def read_study(path: str | os.PathLike[str]) -> Study:
-    """The study in a TOML file. Its relative paths start at the file's folder."""
+    """Return the study in a TOML file. Its relative paths start at the file's folder."""
     path = Path(path)
     text = _read_text(path)
     document = _parse(text, path)
@@ -39,7 +39,7 @@ def read_study(path: str | os.PathLike[str]) -> Study:
 
 
 def placed(error: InputError, path: Path) -> InputError:
-    """An error about a name that only the data could expose, with its place in the study file."""
+    """Return an error about an unknown name, with its line in the study file if it is there."""
     text = _read_text(path)
     document = _parse(text, path)
     name = unknown_name(error)
@@ -50,7 +50,7 @@ def placed(error: InputError, path: Path) -> InputError:
 
 
 def make_study(base: Study | str | os.PathLike[str] | None = None, **options: Any) -> Study:
-    """`base`, a study or its file, with `options` laid over it key by key. None changes nothing.
+    """Return `base`, a study or its file, overridden key by key by the options that are not None.
 
     A prior takes the place of the base's fixed value for that parameter, and the other way round.
     """
@@ -80,7 +80,7 @@ def make_study(base: Study | str | os.PathLike[str] | None = None, **options: An
 
 
 def study_document(study: Study, folder: Path) -> dict[str, Any]:
-    """The study in JSON's types, with paths that start at `folder`.
+    """Return the study as a dictionary of JSON's types, with paths relative to `folder`.
 
     Defaults are written out, so that it means the same when a later release changes them.
     """
@@ -100,7 +100,7 @@ def study_document(study: Study, folder: Path) -> dict[str, Any]:
 
 
 def study_toml(study: Study, folder: Path) -> str:
-    """The text of a study file that is to lie in `folder`."""
+    """Return the text of a study file that is to be saved in `folder`."""
     document = study_document(study, folder)
     return tomlkit.dumps({key: value for key, value in document.items() if value != {}})
 
@@ -133,7 +133,7 @@ def _read_text(path: Path) -> str:
 
 
 def _refuse_guessed_letters(text: str, path: Path) -> None:
-    """A wrong guess of the encoding does no harm in comments, which are left out to compare."""
+    """Raise `InputError` if the encoding was guessed and matters outside the comments."""
     with suppress(ValueError, RecursionError):
         if tomllib.loads(text) == tomllib.loads(text.encode("ascii", "replace").decode()):
             return
@@ -156,7 +156,7 @@ def _parse(text: str, path: Path) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    """Dictionaries and lists in place of their equivalents from pydantic, pandas and NumPy."""
+    """Return the value with pydantic, pandas and NumPy objects as dictionaries and lists."""
     if isinstance(value, BaseModel):
         return value.model_dump(exclude_unset=True)
     if isinstance(value, Mapping) or (hasattr(value, "items") and hasattr(value, "index")):
