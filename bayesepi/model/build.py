@@ -46,7 +46,7 @@ _RECENT_IMPORT_DAYS = 28
 def build_model(
     study: Study, data: Data, *, horizon: int = 0, edition: Edition = CURRENT
 ) -> EpidemicModel:
-    """The model of these data, whose calendar runs on for `horizon` days without reports.
+    """Return the model of these data, with `horizon` further days that have no reports.
 
     On those days, the mobility index and the covariates keep the mean of their last week.
     """
@@ -149,7 +149,7 @@ def _reference(model: EpidemicModel, study: Study, data: Data) -> dict[str, Any]
 
 
 def _stochastic(model: EpidemicModel, data: Data) -> Stochastic:
-    """Its shapes are fixed, so they take the rates at their priors' medians."""
+    """Return the filter's layout. Its shapes are static, so they use the rates' prior medians."""
     main = model.streams[0]
     if not main.measure.counts_flow:
         raise InputError(
@@ -185,7 +185,7 @@ def _stochastic(model: EpidemicModel, data: Data) -> Stochastic:
 
 
 def coordinates(study: Study, data: Data) -> dict[str, Any]:
-    """The labels along every dimension that a parameter or a result may have."""
+    """Return the labels along every dimension that a parameter or a result may have."""
     knots = knot_dates(data.dates)
     own = study.compartments.parameters
     changes = {
@@ -209,7 +209,7 @@ def coordinates(study: Study, data: Data) -> dict[str, Any]:
 
 
 def travellers(study: Study, data: Data) -> Any:
-    """(home, destination): the commuters, or None.
+    """Return the (home, destination) matrix of commuters, or None if there is no travel.
 
     Without any, a stochastic outbreak still has to reach new regions. People then visit each in
     proportion to its population, for a share `travel` of their time.
@@ -239,7 +239,7 @@ def _check_data(data: Data) -> None:
 
 
 def _check_strains(study: Study, model: CompartmentModel) -> None:
-    """Refuse what would share the infected among strains by the dominant eigenvector."""
+    """Refuse several strains where the dominant eigenvector would leave only the fittest."""
     if len(found := strains(model)) < 2:
         return
     named = " and ".join("+".join(strain) for strain in found)
@@ -271,7 +271,7 @@ def _network(study: Study, data: Data) -> Network:
 
 
 def _travel(study: Study, data: Data, horizon: int) -> Floats | None:
-    """(day, age, region): commuting relative to the table's; None if it is as in the table."""
+    """Return the (day, age, region) factor on the commuting matrix; None if there is none."""
     if data.mobility_index is None and study.commuting_ages is None:
         return None
     travel = np.ones((len(data.dates) + horizon, 1, 1))
@@ -287,7 +287,7 @@ def _travel(study: Study, data: Data, horizon: int) -> Floats | None:
 
 
 def _imported(data: Data, options: Observation, horizon: int) -> Floats | None:
-    """By the day of infection. They go on at their recent rate."""
+    """Return the imported cases by day of infection, extended at their recent mean."""
     if data.imported is None:
         return None
     lag = round(options.delay.mean) if options.delay else 0
@@ -295,12 +295,13 @@ def _imported(data: Data, options: Observation, horizon: int) -> Floats | None:
 
 
 def _held(series: Floats, horizon: int, *, over: int = WEEK) -> Floats:
+    """Return the series extended by `horizon` days, at the mean of its last `over` days."""
     recent = series[-over:].mean(axis=0, keepdims=True)
     return np.concatenate([series, recent.repeat(horizon, axis=0)])
 
 
 def _initial(study: Study, model: CompartmentModel, data: Data) -> dict[str, Floats]:
-    """The people whom the study places, shared among the ages in proportion."""
+    """Return the study's `initial` as (age, region), split among ages by their population."""
     known = [name for name in model.compartments if name != model.susceptible]
     by_age = data.population / data.population.sum(axis=0)
     initial = {}

@@ -1,4 +1,4 @@
-"""The epidemic that one set of parameter values implies, before it is run."""
+"""The inputs to the simulator that one set of parameter values implies."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -18,11 +18,11 @@ from bayesepi.dynamics.solving.solvers import Solver
 
 
 class Branching(NamedTuple):
-    """What stochastic dynamics add."""
+    """The further inputs that the filter needs under stochastic dynamics."""
 
     dispersion: OffspringDispersion
     reproduction: Any
-    """R at the start, before `contact`."""
+    """R0 times the share not immune at the start, before the daily factor `contact`."""
     surveillance: Surveillance
 
 
@@ -40,14 +40,14 @@ class SimulationInputs(NamedTuple):
     rerouting: Rerouting | None = None
 
     def potentials(self, trajectory: Trajectory) -> Array:
-        """Under `renewal`, the infections that each day would have if R were 1."""
+        """Return each day's total infectiousness Λ (its infections if R were 1) under `renewal`."""
         assert self.renewal is not None
         return self.renewal.potentials(sum(self.imported.values(), trajectory.incidence))
 
     def setting(
         self, model: CompartmentModel, solver: Solver, days: int
     ) -> tuple[Simulator, DayState, Day]:
-        """The same, as the steps of a simulation take it."""
+        """Return these inputs as a `Simulator`, its first state and the inputs of all days."""
         active, other = self.rerouting or (None, None)
         state = initial_state(model, self.initial)
         return (
@@ -60,12 +60,12 @@ class SimulationInputs(NamedTuple):
 
     @property
     def report_shape(self) -> tuple[int, ...]:
-        """Under stochastic dynamics: (period, age, region)."""
+        """The shape of the reports under stochastic dynamics: (period, age, region)."""
         assert self.branching is not None
         return self.branching.surveillance.reports.cases.shape
 
     def drawing(self, levels: Array) -> "SimulationInputs":
-        """The same, with the reports of the last periods drawn at these quantiles."""
+        """Return a copy in which the last periods' reports are drawn at these quantiles."""
         assert self.branching is not None
         earlier = ((self.report_shape[0] - len(levels), 0), (0, 0), (0, 0))
         levels = jnp.pad(levels, earlier, constant_values=jnp.nan)

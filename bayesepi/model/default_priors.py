@@ -40,6 +40,7 @@ _REGIONAL_WEEKDAY_COUNT, _REGIONAL_WEEKDAY_DAYS = 30, 28
 def dynamics_parameters(
     study: Study, model: CompartmentModel, data: Data, largest_kappa: float | None, edition: Edition
 ) -> Iterator[Parameter]:
+    """Yield the parameters of the compartments, commuting, importation and the initial state."""
     pace = _pace(study, model)
     seen = counts_later_stages(study, data)
     yield from _generation_parameters(study)
@@ -51,7 +52,7 @@ def dynamics_parameters(
             yield Parameter("R0", Prior.of("LogNormal", 0.2, 0.7), stand_in="beta")
         elif positive and name in ("beta", *INFERRED_RATES):
             centre, spread = pace * float(declared), 1.0 if name == "beta" else 0.25
-            # Beside a generation time, the rates only show in counts of later stages.
+            # Given a generation time, only counts of later stages inform these rates.
             hidden = name != "beta" and study.generation is not None and not seen
             yield Parameter(
                 name, centre if hidden else Prior.of("LogNormal", math.log(centre), spread)
@@ -91,6 +92,7 @@ def counts_later_stages(study: Study, data: Data) -> bool:
 
 
 def chance_parameters(study: Study, main: CountSignal) -> Iterator[Parameter]:
+    """Yield the offspring dispersion parameters, if the dynamics are stochastic."""
     if study.dynamics == "stochastic":
         yield Parameter("superspreading", Prior.of("LogNormal", 0.3, 0.5))
         yield Parameter("clustering", Prior.of("LogNormal", math.log(0.3), 1.5))
@@ -123,7 +125,7 @@ def _generation_parameters(study: Study) -> Iterator[Parameter]:
 
 
 def _pace(study: Study, model: CompartmentModel) -> float:
-    """The factor on the declared rates at which the compartments match the generation time."""
+    """Return the factor on the declared rates that gives the study's mean generation time."""
     if study.generation is None:
         return 1.0
     return _declared_generation_time(model) / study.generation.moments[0]
@@ -137,6 +139,7 @@ def _declared_generation_time(model: CompartmentModel) -> float:
 def transmission_parameters(
     study: Study, coords: Coordinates, main: CountSignal, data: Data
 ) -> Iterator[Parameter]:
+    """Yield the parameters by which transmission varies over time, regions and ages."""
     if study.transmission.kind == "weekly":
         yield Parameter("trend_sd", Prior.of("HalfNormal", 0.05))
         yield effect("trend_steps", ("step",), "trend_sd")
@@ -163,6 +166,7 @@ def transmission_parameters(
 def stream_parameters(
     study: Study, reports: CountSignal, options: Observation, data: Data
 ) -> Iterator[Parameter]:
+    """Yield the parameters of one stream's observation model."""
     prefix = reports.prefix
     main = not prefix
     by_age = ("age",) if reports.counts.shape[1] > 1 else ()
@@ -245,7 +249,7 @@ def _weekday_effects(study: Study, reports: CountSignal) -> str:
 
 
 def _initial_cases_prior(study: Study, data: Data) -> tuple[Floats, Floats]:
-    """The mean and sd of its logarithm, each (age, region)."""
+    """Return the prior mean and sd of log `initial_cases`, each as (age, region)."""
     counts = _first_counts(data)
     if study.dynamics == "stochastic":
         # A region without cases is most likely free of infection. And if the file begins here, so
@@ -263,12 +267,16 @@ def _initial_cases_prior(study: Study, data: Data) -> tuple[Floats, Floats]:
 
 
 def _rests_on_lead_in(study: Study, data: Data) -> bool:
+    """Return whether counts from the week before the fit may set a narrow `initial_cases` prior."""
     delayed = stream_options(study, data)[next(iter(data.streams))].delay is not None
     return study.transmission.kind != "constant" and not delayed
 
 
 def _shared_initial_sd(study: Study, data: Data) -> float:
-    """Narrower for many regions, whose slight misfits would otherwise add up and overrule it."""
+    """Return the log-sd of the factor that all regions' initial cases share.
+
+    It is smaller for many regions, whose slight misfits would otherwise add up and overrule it.
+    """
     if data.lead_in is None or not _rests_on_lead_in(study, data):
         return _SHARED_INITIAL_SD
     known = data.lead_in[data.lead_in >= 0]
@@ -277,7 +285,7 @@ def _shared_initial_sd(study: Study, data: Data) -> float:
 
 
 def _first_counts(data: Data) -> Floats:
-    """Mean daily counts in the week before the fit or, failing that, as early as there are any."""
+    """Return mean daily counts in the week before the fit or else in the first week with any."""
     rates = data.main_stream.with_midpoints().daily_rates()
     first_week = np.cumsum(~np.isnan(rates), axis=0) <= LEAD_IN_DAYS
     counts = daily_mean(np.where(first_week, rates, np.nan))
@@ -288,7 +296,7 @@ def _first_counts(data: Data) -> Floats:
 
 
 def _proportional_to_beta(model: CompartmentModel) -> bool:
-    """Whether doubling beta doubles every force of infection, and so R0."""
+    """Return whether doubling beta doubles every force of infection, and so R0."""
     if any("beta" in flow.expression.names for flow in model.flows if flow not in model.infections):
         return False
     for flow in model.infections:

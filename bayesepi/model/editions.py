@@ -4,36 +4,38 @@ from typing import NamedTuple
 
 
 class Edition(NamedTuple):
+    """A version of the model's formulas. Each property says which of two formulas it uses."""
+
     number: int
 
     @property
     def factors_average_one(self) -> bool:
-        """Whether weekday and age effects leave the total alone, or only their logarithms do."""
+        """Whether weekday and age factors preserve the total. If not, their logs sum to zero."""
         return self.number >= 2
 
     @property
     def trend_in_infections(self) -> bool:
-        """Whether the weekly terms are growth rates of new infections, or of those infected."""
+        """Whether weekly terms are growth rates of incidence. If not, they are of prevalence."""
         return self.number >= 2
 
     @property
     def growth_as_fitted(self) -> bool:
-        """Whether growth rates and forecasts use the fit's own level shift, or always four days."""
+        """Whether growth rates and forecasts use the fit's own `level_days`, and not always 4."""
         return self.number >= 3
 
     @property
     def given_r0_is_initial(self) -> bool:
-        """Whether a given R0 or beta is that of the first day, or the average over the period."""
+        """Whether a given R0 or beta is that of the first day, and not the period's average."""
         return self.number >= 3
 
     @property
     def weekly_noise_is_positive(self) -> bool:
-        """Whether the default prior of the noise keeps away from zero for weekly counts."""
+        """Whether the default overdispersion prior keeps away from zero for weekly counts."""
         return self.number >= 3
 
     @property
     def weekday_reaches_all_streams(self) -> bool:
-        """Whether further streams follow the main one's `weekday` unless they have their own."""
+        """Whether the main stream's `weekday = "none"` also holds for streams left at "auto"."""
         return self.number >= 3
 
     @property

@@ -25,6 +25,8 @@ _NEWTON_STEPS = 5
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class GenerationTimeFamily:
+    """A study's generation-time distribution, as a function of its mean and sd parameters."""
+
     longest: int = field(metadata={"static": True})
     table: Any
     """The probabilities of 1, 2, ... days; None for a gamma distribution."""
@@ -36,6 +38,7 @@ class GenerationTimeFamily:
         return cls(len(given.by_day), np.array(given.by_day))
 
     def kernel(self, values: Values) -> DailyGenerationTime:
+        """Return the distribution at these parameter values. A table is tilted to their mean."""
         if self.table is not None:
             return DailyGenerationTime(
                 _tilted(self.table, values[MEAN]) if MEAN in values else self.table
@@ -44,11 +47,12 @@ class GenerationTimeFamily:
 
 
 def longest_generation(mean: float, sd: float) -> int:
+    """Return the number of days at which to truncate a generation time with these moments."""
     return math.ceil(_MEANS * mean + _SDS * sd)
 
 
 def kernel_like(steady: NextGenerationMatrix, longest: int) -> DailyGenerationTime:
-    """Whole days, with the mean and the variance that the compartments give."""
+    """Return a daily distribution with the mean and variance that the compartments imply."""
     mean = jnp.maximum(steady.generation_time, LEAST_MEAN)
     return DailyGenerationTime(_tilted(_gamma(mean, steady.generation_sd, longest), mean))
 
@@ -60,7 +64,7 @@ def _gamma(mean: Any, sd: Any, longest: int) -> Any:
 
 
 def _tilted(table: Any, mean: Any) -> Any:
-    """The distribution with this mean that is closest to the table: an exponential tilt."""
+    """Return the distribution with this mean that is closest to the table: an exponential tilt."""
     days, shares = np.arange(1.0, len(table) + 1), table
     for _ in range(_NEWTON_STEPS):
         centred = days - shares @ days

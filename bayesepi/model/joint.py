@@ -57,19 +57,19 @@ class EpidemicModel:
     variation: TransmissionProcess
     level_days: float
     generation_time: GenerationTimeFamily | None
-    """None leaves it to the infected compartments."""
+    """The study's generation-time distribution; None if the infected compartments set it."""
     imported: Any
-    """(day, age, region): cases that were infected elsewhere, on their day of infection."""
+    """The cases infected elsewhere, by day of infection, as (day, age, region)."""
     streams: tuple[CountSignal, ...]
     stochastic: Stochastic | None = None
     reference: dict[str, Any] = field(default_factory=dict)
-    """Values that the dynamics take in place of the parameters that set the generation time.
+    """Fixed values that the dynamics use in place of the generation time's parameters.
 
-    Those parameters then only turn growth rates into reproduction numbers. See `complete`.
+    The sampled ones then only turn growth rates into reproduction numbers. See `complete`.
     """
 
     def __call__(self, *, observed: bool = True) -> None:
-        """With ``observed=False`` the counts are drawn too, as for `numpyro.infer.Predictive`."""
+        """Run the NumPyro model. ``observed=False`` draws the counts too, as for `Predictive`."""
         sampled = self.sample_parameters()
         values = self.with_derived(sampled)
         for name in sorted(values.keys() - sampled.keys() - self.fixed.keys()):
@@ -96,7 +96,7 @@ class EpidemicModel:
                 numpyro.sample(reports.name, Counts(scatter).mask(reported), obs=given)
 
     def sample_parameters(self) -> dict[str, Any]:
-        """The prior alone, as a NumPyro model."""
+        """Sample every site from its prior, and return the values. This is a NumPyro model too."""
         sampled: dict[str, Any] = {}
         for site in self.sites:
             sampled[site.name] = numpyro.sample(site.name, self.prior(site, sampled))
@@ -124,14 +124,14 @@ class EpidemicModel:
 
     @property
     def is_small(self) -> bool:
-        """Whether optimising its code would take longer than a few thousand solves gain by it."""
+        """Whether XLA's optimisation would take longer than it saves in a few thousand solves."""
         work = self.streams[0].counts.size * self.solver.steps_per_day
         return work <= _FEW_CELLS and self.solver.name not in ADAPTIVE and self.stochastic is None
 
     def complete(self, sampled: Values) -> dict[str, Any]:
-        """Every parameter as the dynamics take it.
+        """Return the values of all parameters, as the dynamics use them.
 
-        With a `reference`, that has the reference generation time, and the R0 that gives the same
+        With a `reference`, they have the reference generation time, and the R0 that gives the same
         growth rate under it. So the likelihood does not depend on the sampled generation time.
         """
         return self._at_reference(self.with_derived(sampled))
@@ -147,7 +147,7 @@ class EpidemicModel:
         return self.with_derived(moved | {"R0": r0})
 
     def with_derived(self, sampled: Values) -> dict[str, Any]:
-        """Every parameter: these, the fixed ones, and those that follow from them."""
+        """Return the sampled values with the fixed ones and the derived ones, such as beta."""
         values = {**self.fixed, **sampled}
         for reports in self.streams:
             if (inverse_size := reports.value(values, "inverse_size")) is not None:
@@ -164,7 +164,7 @@ class EpidemicModel:
         return values
 
     def generations(self, values: Values) -> NextGenerationMatrix:
-        """The infection process in a population of the regions' mean size."""
+        """Return the model linearised for one population of the mean (age, region) cell's size."""
         own = self.compartments.parameters
         parameters = {name: value for name, value in values.items() if name in own}
         parameters |= {name: series[0].mean() for name, series in self.daily.items() if name in own}
@@ -173,7 +173,10 @@ class EpidemicModel:
     def timing(
         self, values: Values, steady: NextGenerationMatrix | None = None
     ) -> NextGenerationMatrix | DailyGenerationTime:
-        """What relates reproduction numbers to growth rates. Pass the `generations` if at hand."""
+        """Return the generation-time distribution, which converts between R and growth rates.
+
+        Pass the result of `generations` as `steady`, if it is at hand, to spare recomputing it.
+        """
         if self.generation_time is not None:
             return self.generation_time.kernel(values)
         steady = steady or self.generations(values)
@@ -182,6 +185,7 @@ class EpidemicModel:
         return steady
 
     def course(self, values: Values) -> SimulationInputs:
+        """Return the simulator's inputs for these complete parameter values."""
         # Each is worked out once and passed on, as every repetition is differentiated anew.
         steady = self.generations(values)
         timing = self.timing(values, steady)
@@ -215,7 +219,7 @@ class EpidemicModel:
         )
 
     def weekly_contact(self, values: Values) -> Array | None:
-        """(day, region): the factor on transmission that gives new infections their weekly growth.
+        """Return the (day, region) factor on transmission that yields `weekly_rates`, or None.
 
         The curve of infections is then the same for any generation time, so the rates of a model
         cannot make up for a trend that fits badly.
@@ -226,7 +230,7 @@ class EpidemicModel:
     def weekly_rates(
         self, values: Values, timing: NextGenerationMatrix | DailyGenerationTime
     ) -> Array | None:
-        """(day, region): the growth rates of new infections, before commuting and depletion."""
+        """Return incidence's (day, region) growth rates before commuting and depletion, or None."""
         weekly = self.variation.weekly(values)
         if weekly is None or not self.edition.trend_in_infections:
             return None
@@ -252,7 +256,7 @@ class EpidemicModel:
         )
 
     def daily_means(self, values: Values, trajectory: Trajectory) -> tuple[Array, ...]:
-        """For each stream, the count expected on each day once reporting is complete."""
+        """Return, for each stream, the count expected on each day once reporting is complete."""
         ongoing = "initial_cases" in values
         means = [each.daily_mean(values, trajectory, ongoing=ongoing) for each in self.streams]
         if isinstance(trajectory, Outbreak):
@@ -263,7 +267,7 @@ class EpidemicModel:
     def scatters(
         self, values: Values, trajectory: Trajectory
     ) -> tuple[ObservationDistribution, ...]:
-        """For each stream, the distribution of its reports."""
+        """Return, for each stream, the distribution of its reports."""
         pairs = zip(self.streams, self.daily_means(values, trajectory), strict=True)
         scatters = [reports.scatter(values, mean) for reports, mean in pairs]
         if self.stochastic is not None and isinstance(trajectory, Outbreak):
@@ -271,11 +275,12 @@ class EpidemicModel:
         return tuple(scatters)
 
     def main_counts(self, trajectory: Trajectory) -> Array:
-        """Under stochastic dynamics, the main stream's reports: as given, or as they were drawn."""
+        """Return the main stream's reports under stochastic dynamics, as given or as drawn."""
         assert self.stochastic is not None and isinstance(trajectory, Outbreak)
         return self.stochastic.by_day(trajectory.filtered.counts, self.days)
 
     def _opening_level(self, values: Values) -> Array:
+        """Return R0 times the share of people who are not immune at the start."""
         return values["R0"] * (1 - values.get("immune", 0.0))
 
     def _contact_factors(
@@ -284,7 +289,7 @@ class EpidemicModel:
         timing: NextGenerationMatrix | DailyGenerationTime,
         rates: Array | None,
     ) -> list[Array]:
-        """All that scales transmission, each as (day, age, region)."""
+        """Return all factors on transmission. Each broadcasts to (day, age, region)."""
         by_day = [
             self._weekly_contact(values, timing, rates),
             self._explained_contact(values, timing),
@@ -309,7 +314,7 @@ class EpidemicModel:
     def _explained_contact(
         self, values: Values, timing: NextGenerationMatrix | DailyGenerationTime
     ) -> Array | None:
-        """The factor for terms that act on transmission at once, as measures and weather do."""
+        """Return the factor for terms that act on R directly, such as covariates, or None."""
         terms = [self.variation.explained(values)]
         if not self.edition.trend_in_infections:
             terms.append(self.variation.weekly(values))
@@ -318,7 +323,7 @@ class EpidemicModel:
         return timing.reproduction_at(timing.growth_at(values["R0"]) + sum(added)) / values["R0"]
 
     def _susceptibility(self, values: Values) -> Array:
-        """By age, scaled so that R0 stays that of the whole population."""
+        """Return the susceptibility by age, scaled so that R0 stays the whole population's."""
         by_age = jnp.exp(values["susceptibility"])
         if not self.edition.factors_average_one:
             return by_age
@@ -334,7 +339,7 @@ class EpidemicModel:
             for name, people in zip(model.infected, steady.occupancy, strict=True):
                 state[name] = jnp.broadcast_to(people * infections, self.population.shape)
         rest = self.population - sum(state[name] for name in model.living if name in state)
-        # More people than there are is no state at all: NaN makes the sampler reject it.
+        # The initial state cannot exceed the population: NaN makes the sampler reject it.
         rest = jnp.where(rest < 0, jnp.nan, rest)
         if "immune" in values and model.immune is not None:
             state[model.immune] = state.get(model.immune, 0.0) + values["immune"] * rest
@@ -348,17 +353,17 @@ class EpidemicModel:
         rates: Array | None,
         infections: Array | None,
     ) -> Array:
-        """(day back, age, region): the infections before the first day."""
+        """Return the infections before the first day, as (day back, age, region)."""
         shape = (len(kernel.probabilities), *self.population.shape)
         if infections is None:
-            # Those whom the study places were infected on the day before the first.
+            # People in the study's `initial` count as infected on the day before the first.
             placed = sum(self.initial.get(name, 0.0) for name in self.compartments.infected)
             return jnp.zeros(shape).at[0].set(placed)
         growth = kernel.growth_at(self._opening_level(values)) if rates is None else rates[0]
         return jnp.broadcast_to(kernel.history(infections, growth), shape)
 
     def _counted(self, steady: NextGenerationMatrix) -> Array:
-        """What the main stream would count of one infection a day, if it missed nothing."""
+        """Return the main stream's steady count at one infection a day and full ascertainment."""
         main, model = self.streams[0], self.compartments
         if not main.measure.counts_flow:
             counted = np.isin(model.infected, main.counted) @ steady.occupancy

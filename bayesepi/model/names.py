@@ -1,4 +1,4 @@
-"""Names that users choose become variables of the results, where they must not collide."""
+"""Checks that the names which users choose do not collide with others in the results."""
 
 from collections import Counter
 from collections.abc import Sequence

@@ -16,12 +16,12 @@ from bayesepi.model.observation.likelihoods import CountFrequencies
 from bayesepi.model.observation.reports import CountSignal
 from bayesepi.model.transmission import BY_WEEK, WEEK, weeks_in
 
-# One region grows by up to this many weeks. Days cost more with more regions, which grow by fewer.
+# One region is padded to a multiple of this many weeks. More regions cost more, so they get fewer.
 _SPARE_WEEKS = 14
 
 
 def padded(model: EpidemicModel) -> EpidemicModel:
-    """The model itself, if it is padded already or its length is part of what it computes."""
+    """Return the padded model, or the model itself if it is padded already or cannot be."""
     variation, days = model.variation, model.days
     fixed_length = model.stochastic is not None or days <= WEEK or days != variation.fitted_days
     if fixed_length or variation.real_days is not None:
@@ -50,7 +50,7 @@ def padded(model: EpidemicModel) -> EpidemicModel:
 
 
 def values_for(model: EpidemicModel, draws: Mapping[str, Any]) -> dict[str, Any]:
-    """Draws, along a first axis, with their weekly terms cut or filled up to suit this model."""
+    """Return the draws (first axis) with weekly terms cut or zero-padded to suit the model."""
     steps = weeks_in(model.variation.fitted_days)
 
     def resized(values: Any, length: int) -> Any:

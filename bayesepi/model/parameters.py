@@ -1,4 +1,4 @@
-"""A study's priors and fixed values, laid over the defaults: what is unknown, and what is not."""
+"""The model's sample sites and fixed values, from the defaults and a study's overrides."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -18,23 +18,23 @@ Coordinates = Mapping[str, Sequence[Any]]
 
 @dataclass(frozen=True)
 class Site:
-    """An unknown. Its prior is a `Prior`, or else normal around zero with a `scale`."""
+    """A NumPyro sample site. Its prior is a `Prior`, or else normal around zero with a `scale`."""
 
     name: str
     dims: tuple[str, ...] = ()
     shape: tuple[int, ...] = ()
     scale: str | float | None = None
-    """A number, or the name of the parameter that holds it."""
+    """The normal prior's sd: a number, or the name of the parameter that holds it."""
     zero_sum: bool = False
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """A quantity that the user may fix or give a prior, with what happens otherwise."""
+    """A quantity that the user may fix or give a prior, with its default and its range."""
 
     name: str
     default: Prior | float | None
-    """None leaves it to the model's declaration, or to `scale`."""
+    """A prior or a fixed value. None means a normal prior with `scale`, or the declared value."""
     dims: tuple[str, ...] = ()
     low: float = 0.0
     high: float = math.inf
@@ -51,7 +51,7 @@ class Resolved(NamedTuple):
 
 
 def effect(name: str, dims: tuple[str, ...], scale: str | float, **options: Any) -> Parameter:
-    """Effects that are normal around zero."""
+    """Return a parameter whose default prior is normal around zero, with the sd `scale`."""
     return Parameter(name, None, dims, low=-math.inf, scale=scale, **options)
 
 
@@ -86,7 +86,7 @@ def resolve(parameters: Sequence[Parameter], study: Study, coords: Coordinates) 
 
 
 def by_label(name: str, value: Value, dims: tuple[str, ...], coords: Coordinates) -> Floats:
-    """A study's value as an array over `dims`. Lists and labels run along the last of them."""
+    """Return a study's value as an array over `dims`. Lists and labels run along the last."""
     shape = tuple(len(coords[dim]) for dim in dims)
     if isinstance(value, int | float):
         return np.full(shape, float(value))

@@ -14,7 +14,10 @@ from bayesepi.model.stochastic import with_variance
 def counts_around(
     model: EpidemicModel, result: Quantities, rng: np.random.Generator
 ) -> list[Floats]:
-    """Under stochastic dynamics, each is drawn given the real reports before it."""
+    """Draw replicate counts for each stream, around each draw's expected counts.
+
+    Under stochastic dynamics, each report is drawn given the real reports before it.
+    """
     counts = []
     for reports, mean in zip(model.streams, result.expected, strict=True):
         scatter = scatter_by_draw(reports, result.values, mean, reports.spans)
@@ -25,7 +28,7 @@ def counts_around(
 
 
 def new_counts(model: EpidemicModel, result: Quantities, rng: np.random.Generator) -> list[Floats]:
-    """Those of a new epidemic with the same parameters, which owes nothing to the real reports."""
+    """Draw each stream's counts from a new epidemic, not conditioned on the real reports."""
     if model.stochastic is None:
         return counts_around(model, result, rng)
     sampled = {site.name: result.values[site.name] for site in model.sites}

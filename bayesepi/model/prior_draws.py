@@ -11,7 +11,7 @@ from bayesepi.model.observation.reports import CountSignal, Values
 
 
 def prior_draws(model: EpidemicModel, rng: np.random.Generator, count: int) -> dict[str, Floats]:
-    """Every unknown, with draws along the first axis."""
+    """Return `count` prior draws of every sample site, along the first axis."""
     draws: dict[str, Floats] = {}
     for site in model.sites:
         shape = (count, *site.shape)
@@ -36,13 +36,14 @@ def prior_medians(model: EpidemicModel) -> dict[str, Floats]:
 def count_draws(
     reports: CountSignal, values: Values, mean: Floats, spans: Any, rng: np.random.Generator
 ) -> Floats:
-    """Counts around `mean`, which like the complete `values` has draws along its first axis."""
+    """Draw counts around `mean`. It and the complete `values` have draws as their first axis."""
     return scatter_by_draw(reports, values, mean, spans).draw(rng)
 
 
 def scatter_by_draw(
     reports: CountSignal, values: Values, mean: Floats, spans: Any
 ) -> ObservationDistribution:
+    """Return the observation distribution for `mean` and `values` with a first axis of draws."""
     by_draw = {name: _leading(v, mean.ndim) for name, v in values.items() if np.ndim(v) == 1}
     return reports.scatter_around(by_draw, mean, spans)
 

@@ -30,13 +30,13 @@ class RtAndGrowth(NamedTuple):
     """How fast the epidemic spreads on each day."""
 
     reproduction: Any
-    """Rt: infections, over those that the people now infectious would cause if R were 1."""
+    """Rt: the infections, divided by the total infectiousness (the infections if R were 1)."""
     growth: Any
     """The daily growth rate of infections, without the jumps where transmission changes."""
 
 
 class Quantities(NamedTuple):
-    """JAX arrays for one draw, or NumPy arrays with a first axis of draws."""
+    """Generated quantities: JAX arrays for one draw, or NumPy arrays with a first axis of draws."""
 
     values: dict[str, Any]
     """Every parameter, with those that are fixed or derived."""
@@ -47,10 +47,11 @@ class Quantities(NamedTuple):
     """For each stream, the mean of each report."""
     log_likelihood: tuple[Any, ...]
     variance: Any = None
-    """Under stochastic dynamics, that of the main reports' rates, over their squared means."""
+    """Under stochastic dynamics, the variance of each main report's rate over its squared mean."""
 
 
 def quantities(model: EpidemicModel, sampled: Values) -> Quantities:
+    """Run the model for one draw of the sample sites, and return its generated quantities."""
     values, stated = model.complete(sampled), model.with_derived(sampled)
     trajectory = model.run(model.course(values))
     scatters = model.scatters(values, trajectory)
@@ -80,7 +81,7 @@ def _rt_factor(
 
 
 def headline(result: Quantities) -> dict[str, Any]:
-    """What a fit keeps, and checks, of every draw in a batch."""
+    """Return what a fit keeps and checks of a batch: parameters, overall Rt, last regional Rt."""
     return result.values | {
         "Rt": result.overall.reproduction,
         "Rt_latest": result.regional.reproduction[:, -1].copy(),
@@ -95,7 +96,7 @@ def spread(
     over: tuple[int, ...],
     rt_factor: Any = 1.0,
 ) -> RtAndGrowth:
-    """Rt and growth, with the axes `over` of (day, age, region) summed."""
+    """Return Rt and the growth rate, aggregated over the axes `over` of (day, age, region)."""
     course = model.course(values)
     if isinstance(trajectory, Outbreak):
         return _expected_spread(model, values, course, trajectory, over)
@@ -127,7 +128,7 @@ def _expected_spread(
     outbreak: Outbreak,
     over: tuple[int, ...],
 ) -> RtAndGrowth:
-    """That which a case would bring on average, and not that which a few happened to bring."""
+    """Return Rt and growth under stochastic dynamics: their expected values, not realised ones."""
     assert course.renewal is not None
     reproduction = jnp.maximum(outbreak.reproduction, _NOBODY)
     contact, weekly = model.weekly_contact(values), model.variation.weekly(values)
@@ -142,6 +143,7 @@ def _expected_spread(
 
 
 def _slope(model: EpidemicModel, by_day: Array) -> Array:
+    """Return the derivative by day in central differences, one-sided at the ends of the data."""
     slope = jnp.asarray(jnp.gradient(by_day, axis=0))
     if model.variation.real_days is None:
         return slope
@@ -150,12 +152,12 @@ def _slope(model: EpidemicModel, by_day: Array) -> Array:
 
 
 def quantities_of(model: EpidemicModel, draws: Values) -> Quantities:
-    """`quantities` for each draw along the first axis, by code that serves other lengths too."""
+    """Return `quantities` for each draw (first axis), padding the model to reuse compiled code."""
     return concatenated(quantities_in_batches(model, draws))
 
 
 def quantities_in_batches(model: EpidemicModel, draws: Values) -> Iterator[Quantities]:
-    """The same a few draws at a time, for results too large to hold at once."""
+    """Yield `quantities_of` a few draws at a time, for results too large to hold at once."""
     longer = padded(model)
     for batch in in_batches(quantities, longer, values_for(longer, draws)):
         by_day = jax.tree.map(lambda leaf: leaf[:, : model.days], batch._replace(values={}))
@@ -163,7 +165,7 @@ def quantities_in_batches(model: EpidemicModel, draws: Values) -> Iterator[Quant
 
 
 def step_error(model: EpidemicModel, sampled: Values) -> float:
-    """The largest relative change in an expected count, over draws, under a much finer solve."""
+    """Return the largest relative change in any draw's expected counts under a much finer solve."""
     model = padded(model)
     exact = with_held_commuting(model.network, held=False)
     finer = replace(model, solver=model.solver.refined(), network=exact)
@@ -179,7 +181,7 @@ def step_error(model: EpidemicModel, sampled: Values) -> float:
 def over_draws(
     function: Callable[..., Any], model: EpidemicModel, draws: Any, *shared: Any, often: bool = True
 ) -> Any:
-    """``function(model, draw, *shared)`` for each draw along the first axis, as NumPy arrays.
+    """Return ``function(model, draw, *shared)`` for each draw (first axis), as NumPy arrays.
 
     Define `function` at module level: its compiled code is kept, and serves any number of draws.
     That code is optimised only if it is to run `often`.
@@ -190,7 +192,7 @@ def over_draws(
 def in_batches(
     function: Callable[..., Any], model: EpidemicModel, draws: Any, *shared: Any, often: bool = True
 ) -> Iterator[Any]:
-    """As `over_draws`, a few draws at a time, for results too large to hold at once."""
+    """Yield `over_draws` a few draws at a time, for results too large to hold at once."""
     count = len(jax.tree.leaves(draws)[0])
     mapped = compiled(_map, optimised=often and not model.is_small, static=1)
     model = jax.device_put(model)
@@ -208,7 +210,7 @@ def _map(function: Callable[..., Any], model: EpidemicModel, batch: Any, shared:
 
 
 def concatenated(batches: Iterable[Any], axis: int = 0) -> Any:
-    """Like trees of arrays, joined leaf by leaf."""
+    """Return pytrees of the same structure, concatenated leaf by leaf."""
     return jax.tree.map(lambda *pieces: np.concatenate(pieces, axis=axis), *batches)
 
 

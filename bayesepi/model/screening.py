@@ -1,7 +1,7 @@
-"""What a study learns from a quick look at its counts, before the fit.
+"""Quick screening of the counts before a fit.
 
-That is which reports are suspect, where transmission changed faster than a weekly trend can follow,
-and whether the last days fall short. All use the normal model of `io/quality/trend_model.py`.
+It finds suspect reports, changes in transmission too fast for a weekly trend, and last days that
+look incomplete. All three use the normal model of `io/quality/trend_model.py`.
 """
 
 from typing import Any
@@ -51,7 +51,7 @@ def screened_for(study: Study, data: Data) -> Data:
 
 
 def with_sudden_changes(study: Study, data: Data) -> Study:
-    """The study with the sudden changes that the counts show, if it leaves them to the counts."""
+    """Return the study with the sudden changes that the counts show, if it has them as "auto"."""
     options = study.transmission
     if options.kind != "weekly" or options.sudden_changes != "auto":
         return study
@@ -68,7 +68,7 @@ def with_sudden_changes(study: Study, data: Data) -> Study:
 def trend_of_total(model: EpidemicModel, reports: CountSignal) -> TrendModel:
     """Return the normal model of a stream's total over ages and regions.
 
-    Late reports are made up for where they are known, or left out if they are many.
+    Counts are scaled up for known right truncation, and days that are too incomplete are left out.
     """
     share, days = reports.share_so_far(), len(reports.counts)
     counts = (reports.with_midpoints() / share).reshape(days, -1)
@@ -134,7 +134,7 @@ def falls_short(trend: TrendModel) -> bool:
 
 
 def _while_open(trend: TrendModel) -> Any:
-    """Return which reports are neither next to nothing nor the backlog after a run of such."""
+    """Return a mask without the near-zero reports of a closure, and the backlog that follows."""
     daily = trend.counts / trend.spans
     usual = ndimage.median_filter(daily, 2 * WEEK + 1, mode="mirror")
     return ~ndimage.binary_dilation(daily + 1 < _CLOSED_SHARE * usual, [False, True, True])

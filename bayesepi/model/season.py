@@ -1,4 +1,4 @@
-"""What earlier years say about the weekly growth of all regions together.
+"""A seasonal model of the weekly growth of all regions together, learnt from earlier years.
 
 The growth from one week to the next is the sum of four parts: a smooth yearly cycle; the rise and
 fall of a level that recurs on the same dates, as around holidays; a loss in proportion to recent
@@ -33,14 +33,16 @@ _LEAST_FITTED_DAYS = 3 * WEEK
 
 
 class Scales(NamedTuple):
-    """Of logarithms of weekly counts."""
+    """The Gaussian process's hyperparameters, on the scale of log weekly counts."""
 
     lasting: float
     """The share of an anomaly, and of the loss to depletion, that is left a week later."""
     surprise: float
-    """The sd of the anomaly's weekly step."""
+    """The sd of the anomaly's weekly AR(1) innovation."""
     cycle: float
+    """The sd of the smooth yearly cycle in growth."""
     dates: float
+    """The sd of the level that recurs on the same dates each year."""
     noise: float
     """The sd of the reporting noise that all regions share."""
 
@@ -58,26 +60,28 @@ class Weeks(NamedTuple):
     growth: Floats
     """The change in their logarithm since the week before; NaN if that is unknown."""
     variance: Floats
-    """What the counting adds to the variance of that logarithm."""
+    """The variance that counting noise adds to that logarithm."""
 
 
 class SeasonalForecast(NamedTuple):
-    """By draw."""
+    """Draws of the future weekly growth, and of the strength of susceptible depletion."""
 
     growth: Floats
-    """(draw, week): that of the weeks to come, before the loss to depletion."""
+    """The growth in the weeks to come, before the loss to depletion, as (draw, week)."""
     depletion: Floats
     """The growth that is lost for each unit of `Season.used_up`."""
 
 
 @dataclass(frozen=True)
 class Season:
+    """The Gaussian process of weekly growth, with its data and its hyperparameters."""
+
     weeks: Weeks
     scales: Scales
 
     @classmethod
     def learn(cls, weeks: Weeks) -> "Season":
-        """With the most probable scales, given these weeks."""
+        """Return the season with the scales at their posterior mode, given these weeks."""
 
         def at(scores: Floats) -> Season:
             shifts = scores * _PRIOR_SDS
@@ -94,7 +98,7 @@ class Season:
 
     @property
     def log_evidence(self) -> float:
-        """The log density of the growth so far, up to a constant."""
+        """The log marginal likelihood of the growth so far, up to a constant."""
         growth, loss = self.weeks.growth[self._known], self._loss[self._known]
         past = self._covariance(0)[np.ix_(self._known, self._known)]
         root = linalg.cholesky(past + DEPLETION_SD**2 * np.outer(loss, loss), lower=True)
@@ -102,14 +106,14 @@ class Season:
         return float(-white @ white / 2 - np.log(np.diag(root)).sum())
 
     def used_up(self, burden: Floats) -> Floats:
-        """The cases that still weigh on growth after each week, beyond the usual amount.
+        """Return the depletion after each week: a decaying sum of the burden above the usual.
 
         Weeks lie along the first axis, and those before the first are taken to be usual.
         """
         return signal.lfilter([1], [1, -self.scales.lasting], burden - 1 / WEEKS_A_YEAR, axis=0)
 
     def outlook(self, recent: Floats, ahead: int, rng: np.random.Generator) -> SeasonalForecast:
-        """`recent` is (draw, week): each draw's own growth in the last weeks."""
+        """Draw the next `ahead` weeks, given each draw's own `recent` growth, as (draw, week)."""
         count, known = len(self.weeks.growth), self._known
         growth = np.tile(self.weeks.growth, (len(recent), 1))
         growth[:, count - recent.shape[1] :] = recent
@@ -137,11 +141,11 @@ class Season:
 
     @cached_property
     def _loss(self) -> Floats:
-        """What weighs on each week's growth."""
+        """The depletion at the start of each week, which lowers that week's growth."""
         return np.append(0.0, self.used_up(self.weeks.burden)[:-1])
 
     def _covariance(self, ahead: int) -> Floats:
-        """Of the growth in the weeks so far and `ahead` more, without the loss to depletion."""
+        """Return the covariance of growth over the past and `ahead` weeks, without depletion."""
         scales, count = self.scales, len(self.weeks.growth) + ahead
         lags = np.arange(-1, count + 1)
 
@@ -158,7 +162,7 @@ class Season:
 
 
 def heavy_tails(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
-    """Factors that turn normal draws into Student's."""
+    """Draw the scale factors that turn standard normal draws into Student's t draws."""
     return np.sqrt(_SURPRISE_DOF / rng.chisquare(_SURPRISE_DOF, shape))
 
 
@@ -170,7 +174,7 @@ def wants_season(study: Study) -> bool:
 
 
 def obstacle_to_season(study: Study, data: Data) -> str | None:
-    """Why none can be learnt, with the remedy."""
+    """Return why no season can be learnt, with the remedy; None if one can."""
     if study.transmission.kind != "weekly":
         return "transmission is constant. Use --transmission weekly"
     if np.median(data.main_stream.spans[data.main_stream.reported]) > WEEK:
@@ -196,6 +200,6 @@ def check_season(study: Study, data: Data) -> None:
 
 
 def rates_so_far(data: Data) -> Floats:
-    """(day, region): the main stream in the earlier years and the fitted days."""
+    """Return the main stream's daily counts, (day, region), in earlier years and fitted days."""
     fitted = data.main_stream.daily_rates().sum(axis=1)
     return fitted if data.earlier is None else np.vstack([data.earlier, fitted])

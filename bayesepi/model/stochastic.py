@@ -1,6 +1,6 @@
-"""Stochastic dynamics in the model: the main stream's reports steer the epidemic that is run.
+"""Stochastic dynamics in the model: the epidemic is filtered on the main stream's reports.
 
-The filter keeps the calendar of the reports. An infection is dated `lag` days before its report.
+The filter runs on the dates of the reports. An infection is dated `lag` days before its report.
 """
 
 from dataclasses import dataclass, field, replace
@@ -28,32 +28,34 @@ from bayesepi.model.observation.reports import CountSignal, Values
 
 
 class Outbreak(Trajectory):
-    """A trajectory that follows the reports, with what each was expected to be."""
+    """A trajectory conditioned on the reports, with the filter's prediction of each report."""
 
     filtered: Filtered
     reproduction: Array
-    """(day, region): Rt."""
+    """Rt, as (day, region)."""
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Stochastic:
+    """The division of the calendar into the filter's periods, and the steps that run the filter."""
+
     stride: int = field(metadata={"static": True})
-    """The days in a period. Every report begins and ends with one."""
+    """The number of days in a period. Every report covers a whole number of periods."""
     lead: int = field(metadata={"static": True})
-    """The days of the first period that lie before the data."""
+    """The number of days of the first period that lie before the data."""
     longest_span: int = field(metadata={"static": True})
     lag: int = field(metadata={"static": True})
     longest_generation: int = field(metadata={"static": True})
-    """In days, where the compartments set the generation time."""
+    """The days at which the generation time is truncated, if the compartments set it."""
     opening: Any
-    """(day, age, region): the reports of the first day, if nothing is known of the days before."""
+    """A (day, age, region) mask of the reports that cover day one, if the past is unknown."""
 
     @classmethod
     def of(
         cls, main: CountSignal, lag: int, longest_generation: int, *, placed: bool, known_past: bool
     ) -> Self:
-        """`placed` says that the study gives the infected on the first day, which pins that day."""
+        """Choose the periods. `placed` says that the study's `initial` gives infected people."""
         ends, spans = np.nonzero(main.informative)[0] + 1, main.spans[main.informative].astype(int)
         stride = int(np.gcd.reduce(np.append(ends if placed else ends - ends[0], spans)))
         opening = main.reported & (main.spans > np.arange(len(main.spans))[:, None, None])
@@ -65,30 +67,30 @@ class Stochastic:
         return (self.lead + day) // self.stride
 
     def periods(self, days: int) -> int:
-        """As many as report all infections of these days."""
+        """Return how many periods it takes until all infections of these days are reported."""
         return self.period_of(days + self.lag - 1) + 1
 
     def by_period(self, by_day: Any, beyond: Any = None) -> Array:
-        """(period, day, ...). Days off the calendar get the value `beyond`, or the nearest one."""
+        """Reshape days to (period, day, ...), padding with `beyond` or else the nearest value."""
         after = self.periods(len(by_day)) * self.stride - self.lead - len(by_day)
         widths = [(self.lead, after), *[(0, 0)] * (by_day.ndim - 1)]
         fill = {"mode": "edge"} if beyond is None else {"constant_values": beyond}
         return jnp.pad(by_day, widths, **fill).reshape(-1, self.stride, *by_day.shape[1:])
 
     def by_day(self, by_period: Array, days: int) -> Array:
-        """Each period's value on its last day, and zero on the others."""
+        """Return a daily array with each period's value on its last day, and zero on the others."""
         spread = jnp.pad(by_period[:, None], ((0, 0), (self.stride - 1, 0), (0, 0), (0, 0)))
         return spread.reshape(-1, *by_period.shape[1:])[self.lead : self.lead + days]
 
     def at_ends(self, by_day: Any) -> Any:
-        """Arrays on the last day of each period alone, as no other day has a report."""
+        """Return the daily arrays on the last day of each period, as no other day has a report."""
         ends = slice(self.stride - 1 - self.lead, None, self.stride)
         return jax.tree.map(lambda leaf: leaf[ends] if jnp.ndim(leaf) else leaf, by_day)
 
     def branching(
         self, values: Values, main: CountSignal, counted: Array, fitted_days: int
     ) -> Branching:
-        """`counted` is the number of events that the stream counts for each infection."""
+        """Return the filter's inputs. `counted` is the stream's number of events per infection."""
         held = counted * main.daily_ascertainment(values) * main.completeness[:, None, None]
         if (arrived := main.truncated_share(values)) is not None:
             held *= from_closing(arrived, _closes(jnp.asarray(main.continues)))
@@ -121,6 +123,7 @@ class Stochastic:
     def run(
         self, model: CompartmentModel, solver: Solver, course: SimulationInputs, days: int
     ) -> Outbreak:
+        """Filter the infections, date them back by `lag`, and reconstruct the compartments."""
         assert course.branching is not None
         dispersion, reproduction, surveillance = course.branching
         simulator, first, calendar = course.setting(model, solver, days)
@@ -140,7 +143,7 @@ class Stochastic:
     def scatter(
         self, main: CountSignal, reporting: ObservationDistribution, outbreak: Outbreak
     ) -> ObservationDistribution:
-        """The distribution of each report given the earlier ones, in the family of `reporting`."""
+        """Return the distribution of each report given the earlier ones, based on `reporting`."""
         mean, variance = (
             jnp.where(main.informative, self.by_day(by_period, len(main.counts)), 1.0)
             for by_period in (outbreak.filtered.expected, outbreak.filtered.variance)
@@ -149,10 +152,14 @@ class Stochastic:
 
 
 def with_variance(scatter: ObservationDistribution, variance: Any) -> ObservationDistribution:
-    """The same around a rate that has this variance, over its squared mean."""
+    """Return the distribution with its rate's squared coefficient of variation set to `variance`.
+
+    A Poisson distribution becomes negative binomial.
+    """
     family = type(scatter) if isinstance(scatter, NegativeBinomial) else NegativeBinomial
     return family(scatter.mean, 1.0, {**scatter.noise, "overdispersion": variance**0.5})
 
 
 def _closes(continues: Array) -> Array:
+    """Return whether each entry is the last of its report, given which continue the one before."""
     return ~jnp.concatenate([continues[1:], jnp.zeros_like(continues[:1])])

@@ -1,4 +1,4 @@
-"""A commented study file for a user to carry on from."""
+"""A commented study file for a user to edit."""
 
 import textwrap
 from collections.abc import Iterator, Mapping
@@ -26,12 +26,12 @@ _HINTS = {
 
 class _Key(NamedTuple):
     example: Any
-    """What the line shows while it is switched off."""
+    """The value that the line shows while it is commented out."""
     comment: str = ""
 
 
 def study_template(study: Study, data: Data, folder: Path) -> str:
-    """The text of a file in `folder`: this study, with the likeliest changes switched off."""
+    """Return the study as TOML for a file in `folder`, with likely changes commented out."""
     document, defaults = study_document(study, folder), study_document(Study(), folder)
     given = _without(defaults, document)
     window = {
@@ -87,7 +87,7 @@ def _without(defaults: Mapping[str, Any], document: Mapping[str, Any]) -> dict[s
 
 
 def _priors(study: Study, data: Data) -> dict[str, _Key]:
-    """The default priors that can be written as text. Those that differ by region cannot."""
+    """Return the priors that can be written as text. Those that differ by region cannot."""
     return {
         name: _Key(f"{prior.family}({', '.join(f'{value:.4g}' for value in prior.arguments)})")
         for name, prior in build_model(study, data).priors.items()

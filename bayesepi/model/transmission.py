@@ -23,27 +23,27 @@ from bayesepi.model.study.settings import Settings, Transmission
 
 WEEK = 7
 LEVEL_DAYS = 4.0
-"""A change in transmission moves infections at once, as far as this many days of its growth do.
+"""A change d in the growth rate also shifts log infections at once, by this many days times d.
 
-That is about the truth for a generation time of four to six days. It is fixed so that the curve of
+That is about right for a generation time of four to six days. It is fixed so that the curve of
 infections holds no evidence on the generation time.
 """
 WAVES = (1, 2)
-"""Half-waves within a week, by which the trend can leave the line between two knots."""
+"""The sine terms, in half-waves a week, by which the trend can leave the line between two knots."""
 BY_WEEK = {"trend_steps": 0, "trend_within": 0, "regional_steps": 1}
-"""The parameters whose first axis is as long as the weeks, and so many more."""
+"""The parameters whose first axis runs over weeks, and by how much it exceeds `weeks_in`."""
 SUDDEN_SD = 0.3
 _SUDDEN_DAYS = np.arange(-3, 4)
 SUDDEN_TERMS = ("growth", *(f"day {offset:+d}" for offset in _SUDDEN_DAYS))
 
 
 def weeks_in(days: Any) -> Any:
-    """How many weeks it takes to reach from the last of these days back to the first."""
+    """Return the number of weeks between the first and the last of so many days, rounded up."""
     return -((1 - days) // WEEK)
 
 
 def knot_dates(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """The days between which weekly transmission is linear: the last, and every 7th before it."""
+    """Return the knots of weekly transmission: the last day, and every seventh day before it."""
     return pd.date_range(end=dates[-1], periods=weeks_in(len(dates)) + 1, freq=f"{WEEK}D")
 
 
@@ -54,7 +54,7 @@ def r0_is_initial(study: Settings, edition: Edition) -> bool:
 
 
 def level_days(generation: GenerationTime | None) -> float:
-    """LEVEL_DAYS, or less where a short generation time would make Rt overshoot with that many."""
+    """Return `LEVEL_DAYS`, or less where a short generation time would make Rt overshoot."""
     if generation is None:
         return LEVEL_DAYS
     mean, sd = generation.moments
@@ -62,29 +62,33 @@ def level_days(generation: GenerationTime | None) -> float:
 
 
 def level_growth(weekly: Array, days: Any) -> Array:
-    """(day, region): the daily growth by which changing weekly terms move the level."""
+    """Return the extra daily growth, (day, region), that gives the level shifts of `LEVEL_DAYS`.
+
+    It is `days` times each day's change in the `weekly` terms.
+    """
     return days * jnp.diff(weekly, axis=0, prepend=weekly[:1])
 
 
 def sudden_dates(options: Transmission, dates: pd.DatetimeIndex) -> list[dt.date]:
-    """Those of the study's sudden changes that lie within these days."""
+    """Return the dates of the study's sudden changes that lie within these days."""
     if options.kind != "weekly" or options.sudden_changes == "auto":
         return []
     return sorted({day for day in options.sudden_changes if pd.Timestamp(day) in dates})
 
 
 def sudden_basis(days: int, changes: Sequence[int]) -> Floats:
-    """(day, change, term): a step in the growth rate, and one in log transmission on each near day.
+    """Return the step functions of sudden changes at these days, as (day, change, term).
 
-    The latter describe a change whatever its exact day and length. The former frees the growth
-    that follows, which would otherwise be evidence on the generation time.
+    Term 0 is a step in the growth rate. It frees the later growth, which would otherwise be
+    evidence on the generation time. The rest are steps in log transmission on each of the seven
+    nearest days, so that they can describe a change whatever its exact day and length.
     """
     since = np.arange(days)[:, None, None] - np.array(changes, dtype=int)[:, None]
     return (since >= np.append(0, _SUDDEN_DAYS)).astype(float)
 
 
 def steps_matrix(persistence: Any, knots: int) -> Any:
-    """Turns a region's weekly deviations back into the independent steps behind them."""
+    """Return the matrix that maps a stationary AR(1) series to its independent innovations."""
     first = np.diag(np.arange(knots) == 0)
     stationary = ((1 - persistence**2) ** 0.5 - 1) * first
     return np.eye(knots) - persistence * np.eye(knots, k=-1) + stationary
@@ -93,17 +97,17 @@ def steps_matrix(persistence: Any, knots: int) -> Any:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class TransmissionProcess:
-    """The known inputs to the variation in transmission."""
+    """The design matrices of time-varying transmission, and the terms that they give by day."""
 
     fitted_days: int = field(metadata={"static": True})
     from_first_day: bool = field(metadata={"static": True})
     """Whether the shared terms are zero on the first day. Otherwise they average zero."""
     since_change: Any
-    """(day, change point): 1 from the change on."""
+    """Indicators, (day, change point), that are 1 from the change on."""
     sudden: Any
-    """(day, sudden change, term), as `sudden_basis` gives it."""
+    """The `sudden_basis`, (day, sudden change, term), with the same origin as the trend."""
     covariates: Any
-    """(day, region, covariate), standardised over the fitted days."""
+    """The covariates, (day, region, covariate), standardised over the fitted days."""
     real_days: Any = None
     """In a padded model, how many of the fitted days are the data's. The knots end with them."""
 
@@ -146,7 +150,7 @@ class TransmissionProcess:
         )
 
     def weekly_growth(self, values: Mapping[str, Any]) -> tuple[Array, Array]:
-        """The shared trend (knot, 1) and the regions' deviations (knot, region), per day.
+        """Return the trend (knot, 1) and regional deviations (knot, region) in daily growth.
 
         The trend is a random walk that averages zero, so that R0 and beta describe the period as a
         whole. Deviations are stationary autoregressions, and average zero in each week so that
@@ -168,9 +172,9 @@ class TransmissionProcess:
         return trend, jax.lax.scan(next_week, first, jnp.roll(steps, -1, axis=0))[1]
 
     def weekly(self, values: Mapping[str, Any]) -> Array | None:
-        """(day, region) or (day, 1): what the trend and the deviations add to the growth rate.
+        """Return what trend and deviations add to the growth rate, as (day, region) or (day, 1).
 
-        None if transmission is not weekly. After the fitted days it is held.
+        It is None if transmission is not weekly, and keeps its last value after the fitted days.
         """
         if "trend_steps" not in values:
             return None
@@ -190,18 +194,18 @@ class TransmissionProcess:
         return growth - growth[0].mean() if self.from_first_day else growth
 
     def is_real(self) -> Array | None:
-        """(day, 1), in a padded model."""
+        """Return a (day, 1) mask of the days that are not padding; None if there is no padding."""
         if self.real_days is None:
             return None
         return np.arange(self.fitted_days)[:, None] < self.real_days
 
     def sudden_terms(self, values: Mapping[str, Any]) -> tuple[Array, Array]:
-        """Each (day, 1): what sudden changes add to the growth rate, and to log transmission."""
+        """Return what sudden changes add to growth and to log transmission, each as (day, 1)."""
         terms = (self.sudden * values["sudden"]).sum(axis=1)
         return terms[:, :1], terms[:, 1:].sum(axis=1, keepdims=True)
 
     def explained(self, values: Mapping[str, Any]) -> Array | None:
-        """The same for change points and covariates; None if there are neither."""
+        """Return what change points and covariates add to the growth rate; None without either."""
         terms = []
         if "change" in values:
             terms.append((self.since_change @ values["change"])[:, None])
