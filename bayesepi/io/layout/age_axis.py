@@ -21,9 +21,9 @@ def bounds(label: str) -> tuple[float, float] | None:
     if re.fullmatch(r"\d?0 ?(s|'s|代|대)", label):
         return numbers[0], numbers[0] + 9
     if re.search(r"<=|≤|\d.*(under|less|younger|jünger)", label, re.IGNORECASE):
-        return 0, numbers[0]
+        return 0.0, numbers[0]
     if re.search(r"<|under|unter|less", label, re.IGNORECASE):
-        return 0, numbers[0] - 1
+        return 0.0, numbers[0] - 1
     if re.search(r"[+>≥]|plus|over|older|älter|mehr", label, re.IGNORECASE):
         return numbers[0], math.inf
     return numbers[0], numbers[0]
