@@ -101,10 +101,10 @@ def learn(
     gain = (spread + report.share / tally.expected) * precision
 
     covariance = tally.cascade * tally.covariance / tally.infections
-    luck_gain = jnp.minimum(covariance / potential * precision, _LARGEST_GAIN)
-    shift = 1 + luck_gain * surprise
+    multiplier_gain = jnp.minimum(covariance / potential * precision, _LARGEST_GAIN)
+    shift = 1 + multiplier_gain * surprise
     return 1 + gain * surprise, multiplier._replace(
         factor=multiplier.factor * shift,
-        variance=(multiplier.variance - luck_gain * covariance * potential) * shift,
+        variance=(multiplier.variance - multiplier_gain * covariance * potential) * shift,
         unseen=(1 + tally.infections * spread) * (1 - gain),
     )

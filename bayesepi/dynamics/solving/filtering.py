@@ -208,13 +208,13 @@ def _one_period(
     multiplier = multiplier._replace(variance=multiplier.variance + (1 - weights.memory**2) * fresh)
     total = new.sum(axis=0)
     slope = jnp.minimum(period.reproduction.mean(axis=0), total / potential)
-    from_luck = slope * (2 * kept * tally.covariance + slope * multiplier.variance)
+    from_multiplier = slope * (2 * kept * tally.covariance + slope * multiplier.variance)
     tally = PeriodAccumulator(
         tally.days + stride,
         tally.infections + total,
         tally.founders + total - slope * from_within + NOBODY,
         tally.expected + (seen.exposure * new).sum(axis=0),
-        tally.variance + from_luck + dispersion.volatility * (new**2).sum(axis=0),
+        tally.variance + from_multiplier + dispersion.volatility * (new**2).sum(axis=0),
         kept * tally.covariance + slope * multiplier.variance,
     )
 

@@ -137,7 +137,7 @@ def _simulate_in_jax(
     (days, steps), setting = keys.shape[:2], (living_population(model, first), network)
 
     def one_day(people: Array, day: tuple) -> tuple[Array, tuple[Array, Array]]:
-        day_state, inputs, its_keys = day
+        day_start, inputs, its_keys = day
 
         def one_step(people: Array, step: tuple) -> tuple[Array, Array]:
             expected = _expected(
@@ -147,7 +147,7 @@ def _simulate_in_jax(
             return people + jnp.tensordot(model.stoichiometry, moved, axes=1), moved
 
         people, moved = jax.lax.scan(
-            one_step, people, (day_state + jnp.arange(steps) / steps, its_keys)
+            one_step, people, (day_start + jnp.arange(steps) / steps, its_keys)
         )
         return people, (people, moved.sum(axis=0))
 
