@@ -1,1 +1,1 @@
-"""Coordinates in which the posterior is nearly a standard normal."""
+"""The reparameterisation under which the posterior is nearly a standard normal."""

@@ -1,7 +1,7 @@
-"""The part of the transport that follows the persistence of the regional deviations.
+"""The part of the transport map for `persistence`, the regional deviations' AR(1) coefficient.
 
-Their prior's precision is a parabola in the persistence. It changes along axes of its own, which
-are not those along which a scale acts, so the sampler's coordinates are turned to them.
+Their prior precision matrix is quadratic in the persistence. The axes along which it changes differ
+from those along which a scale acts, so the sampler's coordinates are rotated onto them.
 """
 
 from typing import Any, NamedTuple, Self
@@ -15,15 +15,15 @@ from bayesepi.io.core.data import Floats
 
 class Ar1Rotation(NamedTuple):
     axes: Any
-    """(block, size, size), orthogonal."""
+    """(block, size, size): the eigenvectors of the prior precision's slope in the persistence."""
     share: Any
     """Along each axis, the share of the precision that comes from the prior."""
     slope: Any
     bend: Any
-    """The relative change in that prior's precision with the persistence, and with its square."""
+    """The prior precision's relative change is `slope` d + `bend` d², at a distance d."""
     persistence: Any
     scale: Any
-    """(hyperparameter,): 1 for the persistence, and for the scale of the deviations."""
+    """(hyperparameter,): 1 for `regional_sd`, as `persistence` is 1 for the persistence."""
 
     @classmethod
     def none(cls, layout: ParameterPacking) -> Self | None:
@@ -39,7 +39,10 @@ class Ar1Rotation(NamedTuple):
         )
 
     def fitted(self, precisions: Floats, distances: Floats) -> Self:
-        """From the whitened prior's blocks at the anchor, and at two distances from it."""
+        """Return the rotation fitted to whitened prior precisions, (3, block, size, size).
+
+        They are those at the expansion point, and at two `distances` of the persistence from it.
+        """
         here, changes = precisions[0], (precisions[1:] - precisions[0]).reshape(2, -1)
         slope, bend = parabola(distances, changes).reshape(2, *here.shape)
         axes = np.linalg.eigh(slope)[1]
@@ -50,12 +53,16 @@ class Ar1Rotation(NamedTuple):
         )
 
     def precision(self, distance: Any, tightening: Any, trust: Any) -> Any:
-        """Along each axis, relative to that with the anchor's persistence."""
+        """Return the factor by which the persistence changes the precision along each axis.
+
+        `tightening` is the first result of `ConditionalMoments.weights`, and `trust` is the mean of
+        the second over the regional effects.
+        """
         displacement, prior = (
             distance @ self.persistence,
             (1 + tightening @ self.scale) * self.share,
         )
-        # The parabola stays above -1, unless the persistence's prior bends its distance.
+        # The quadratic stays above -1, unless `distance` is not linear in the persistence.
         change = namespace(displacement).maximum(
             displacement * (self.slope + displacement * self.bend), -0.999
         )
@@ -69,5 +76,5 @@ class Ar1Rotation(NamedTuple):
 
 
 def parabola(distances: Floats, changes: Floats) -> Floats:
-    """The linear and quadratic coefficients of a parabola through zero and two more points."""
+    """Return (a, b) of the curve a x + b x² through the two points (distances, changes)."""
     return np.linalg.lstsq(np.stack([distances, distances**2], axis=1), changes)[0]

@@ -1,4 +1,4 @@
-"""The transport's arithmetic, which is the same for NumPy and JAX arrays."""
+"""Array operations for the transport map, which work on both NumPy and JAX arrays."""
 
 from typing import Any, TypeVar
 
@@ -12,11 +12,15 @@ _LARGE_MATRIX = 100_000
 
 
 def namespace(array: Any) -> Any:
+    """Return `jax.numpy` for a JAX array, and otherwise `numpy`."""
     return jnp if isinstance(array, jax.Array) else np
 
 
 def on_device(tree: Tree) -> Tree:
-    """With large matrices in float32, as reading them from memory bounds their `product`."""
+    """Return the pytree on the device, with its large matrices in float32.
+
+    Memory bandwidth limits their products, and an error of about 1e-7 is far below the solver's.
+    """
 
     def compact(leaf: Any) -> Any:
         return leaf.astype(np.float32) if leaf.ndim == 2 and leaf.size > _LARGE_MATRIX else leaf
@@ -25,17 +29,17 @@ def on_device(tree: Tree) -> Tree:
 
 
 def product(rows: Any, matrix: Any) -> Any:
-    """``rows @ matrix``, in the matrix's precision."""
+    """Return ``rows @ matrix``, computed in the matrix's precision."""
     return (rows.astype(matrix.dtype) @ matrix).astype(float)
 
 
 def transposed_product(rows: Any, matrix: Any) -> Any:
-    """``rows @ matrix.T``, in a form for which XLA does not copy the matrix."""
+    """Return ``rows @ matrix.T``, written so that XLA does not copy the matrix."""
     return (matrix @ rows.astype(matrix.dtype).T).T.astype(float)
 
 
 def by_block(blocks: Any, regional: Any) -> Any:
-    """A block-diagonal matrix times each vector."""
+    """Multiply each vector by the block-diagonal matrix with `blocks` (block, size, size)."""
     if len(blocks) == 1:
         return transposed_product(regional, blocks[0])
     rows = regional.reshape(*regional.shape[:-1], *blocks.shape[:2], 1)
@@ -43,7 +47,7 @@ def by_block(blocks: Any, regional: Any) -> Any:
 
 
 def transposed_by_block(blocks: Any, regional: Any) -> Any:
-    """The same for its transpose, in a form for which XLA does not copy it."""
+    """Multiply each vector by the block-diagonal matrix's transpose, without XLA copying it."""
     if len(blocks) == 1:
         return product(regional, blocks[0])
     rows = regional.reshape(*regional.shape[:-1], len(blocks), 1, blocks.shape[1])

@@ -1,4 +1,4 @@
-"""Measuring how the latent values' centre and spread follow each hyperparameter."""
+"""Measuring how the latent values' conditional mean and scale depend on each hyperparameter."""
 
 from functools import partial
 from typing import NamedTuple
@@ -14,19 +14,20 @@ from bayesepi.inference.reparam.transport import ConditionalMoments, Transport
 from bayesepi.inference.reparam.whitening import Whitening
 from bayesepi.io.core.data import Floats
 
-_SECANT = 1.5  # In posterior standard deviations.
-# A poor round makes the spread too small, and a secant as short would measure only noise.
-# A longer one spared a large stochastic fit restarts. For deterministic fits no gain is known.
+_SECANT = 1.5  # The finite-difference step, in posterior standard deviations.
+# A poor round underestimates the sds, and so short a step would measure only noise.
+# A longer step spares large stochastic fits restarts. For deterministic fits no gain is known.
 _SHORTEST_SECANT, _SHORTEST_STOCHASTIC_SECANT, _LONGEST_SECANT = 0.15, 0.45, 1.0
 _SECANT_STEPS = 5
 _SLOPE_PATTERNS = 16
-# Poisson noise always remains, so the counts' weight stays finite.
+# Candidates stay below 1: Poisson noise always remains, so the likelihood's weight is finite.
 _NOISE_SHARES = 1 - np.geomspace(1, 0.02, 40)
 
 
 def measure_moments(
     potential: PotentialEnergy, transport: Transport, noise: Floats, rng: np.random.Generator
 ) -> ConditionalMoments:
+    """Return the conditional moments around the expansion point, averaging over latent `noise`."""
     layout = potential.layout
     moments = ConditionalMoments.none(layout)._replace(
         origin=origin_of(transport.whitening, transport.mode, layout),
@@ -34,7 +35,7 @@ def measure_moments(
     )
     variances = _variances(potential, transport.whitening, transport.expansion_point)
     shares = variances / potential.scales(transport.expansion_point)[:, None] ** 2
-    # The likelihood can curve the wrong way, but the prior's share cannot exceed the whole.
+    # The likelihood's curvature can be negative, but the prior's share must not exceed one.
     moments.prior_share[:] = layout.scaled_by() * np.minimum(shares, 1)
     for index in np.flatnonzero(~layout.scales).tolist():
         if index != layout.persistence:
@@ -43,7 +44,7 @@ def measure_moments(
 
 
 def _variances(potential: PotentialEnergy, whitening: Whitening, hyper: Floats) -> Floats:
-    """Along each whitened axis, the variance of the trend or regional effects that it moves."""
+    """Return the variance that each whitened axis gives the trend's or regions' innovations."""
     core = (whitening.core[: potential.layout.walk_size] ** 2).sum(axis=0)
     return np.append(core, ((potential.prior_root(hyper) @ whitening.blocks) ** 2).sum(axis=1))
 
@@ -64,6 +65,7 @@ def _rotation(potential: PotentialEnergy, transport: Transport) -> Ar1Rotation |
 
 
 def origin_of(whitening: Whitening, mode: Floats, layout: ParameterPacking) -> Floats:
+    """Return `ConditionalMoments.origin`: the mode's trend and regional effects, whitened."""
     core, regional = whitening.parts(mode)
     walk = slice(layout.walk_size)
     origin = np.zeros_like(core)
@@ -72,7 +74,7 @@ def origin_of(whitening: Whitening, mode: Floats, layout: ParameterPacking) -> F
 
 
 class _Secant(NamedTuple):
-    """What was found below and above the anchor, along a first axis."""
+    """Measurements below and above the expansion point. The first axis is the side."""
 
     steps: Floats
     distances: Floats
@@ -87,6 +89,7 @@ def _secant(
     noise: Floats,
     rng: np.random.Generator,
 ) -> _Secant:
+    """Measure the whitened latent mean and precision at two values of hyperparameter `index`."""
     whitening: Whitening = transport.whitening
     shortest = _SHORTEST_STOCHASTIC_SECANT if potential.stochastic else _SHORTEST_SECANT
     steps = np.zeros((2, len(transport.expansion_point)))
@@ -100,7 +103,7 @@ def _secant(
         slope = whitening.transposed_times(slopes.mean(axis=0))
         return energies.mean() - level @ white, slope - level
 
-    # The slope that is left at the anchor is no effect of the hyperparameter.
+    # Subtract the gradient that remains at the expansion point: the step did not cause it.
     level = mean_energy(transport.expansion_point, here, here)[1]
     displacements = [
         descend(partial(mean_energy, hyper, level), here, steps=_SECANT_STEPS, tolerance=0.1)[0]
@@ -125,7 +128,7 @@ def _secant(
 def _follow(
     moments: ConditionalMoments, index: int, secant: _Secant, layout: ParameterPacking
 ) -> None:
-    """Fill in this hyperparameter's rows: a parabola through the centres, and so on."""
+    """Fill in row `index` of `moments` in place, to match the measured means and precisions."""
     log_ratio = np.log(secant.precisions[1] / secant.precisions[0])
     if layout.hyper[index].name.endswith("overdispersion"):
         moments.noise_share[index] = _noise_share(moments, index, secant.steps, log_ratio)
@@ -139,7 +142,7 @@ def _follow(
 def _noise_share(
     moments: ConditionalMoments, index: int, steps: Floats, log_ratio: Floats
 ) -> Floats:
-    """The shares that best explain this change in precision between the steps."""
+    """Return each latent value's `noise_share` that best explains its log ratio of precisions."""
     misses = []
     for share in _NOISE_SHARES:
         moments.noise_share[index] = share

@@ -1,9 +1,9 @@
-"""A model's unknowns as one vector of real numbers, ordered by their role.
+"""A model's unknowns packed into one unconstrained vector, and its log posterior density.
 
-First come the *hyperparameters*: the few scalars, such as gamma, kappa and the scales, on which
-the shape of the rest depends. The *latent* values follow, and given the hyperparameters they are
-close to normal: first the *core*, such as the trend and the initial state, and then a block of
-random effects for each region.
+First come the *hyperparameters*: the few scalars, such as gamma, kappa and the prior scales, on
+which the distribution of the rest depends. The *latent values* follow, and are close to normal
+given the hyperparameters: first the global block (`core`), such as the trend and the initial state,
+and then the random effects of each region.
 """
 
 import itertools
@@ -39,6 +39,8 @@ _NUMPYRO = threading.RLock()
 
 @dataclass(frozen=True)
 class ParameterPacking:
+    """Where each of the model's sample sites lies in the unconstrained vector."""
+
     sites: tuple[Site, ...]
 
     @cached_property
@@ -47,7 +49,7 @@ class ParameterPacking:
 
     @cached_property
     def core(self) -> tuple[Site, ...]:
-        """Those with an unknown scale come first."""
+        """The sites of the global latent block. Those whose scale is a parameter come first."""
         sites = (s for s in self.sites if s not in self.hyper and s not in self.regional)
         return tuple(sorted(sites, key=lambda site: not isinstance(site.scale, str)))
 
@@ -57,14 +59,19 @@ class ParameterPacking:
 
     @cached_property
     def persistence(self) -> int | None:
-        """Its place among the hyperparameters, if the vector holds deviations and not steps."""
+        """The hyperparameter index of the regional AR(1) coefficient, if that is inferred.
+
+        The vector then holds the regional deviations, and not their innovations (`regional_steps`).
+        With innovations the coefficient acts through the likelihood, and mixes up to twenty times
+        more slowly.
+        """
         names = [site.name for site in self.hyper]
         stepping = any(site.name == "regional_steps" for site in self.regional)
         return names.index("persistence") if stepping and "persistence" in names else None
 
     @property
     def seeds(self) -> NDArray[np.intp]:
-        """The places of the initial cases among the latent values."""
+        """The indices of the initial cases among the latent values."""
         return np.flatnonzero(self.join({"initial_cases": 1.0})[len(self.hyper) :])
 
     @property
@@ -73,22 +80,23 @@ class ParameterPacking:
 
     @property
     def walk_size(self) -> int:
-        """How much of the core, from its start, is the trend's random walk."""
+        """The number of leading values in the global block that belong to the trend."""
         return sum(_free_size(site) for site in self.core if isinstance(site.scale, str))
 
     @property
     def blocks(self) -> tuple[int, int]:
-        """The number of blocks of regional effects, and the size of each.
+        """The number of blocks in which the regional effects are whitened, and the size of each.
 
-        Each region has its own, unless one for all is affordable. That also holds what ties the
-        regions together: their commuters, and that only their differences count.
+        Each region has its own, unless one for all is affordable. That also captures what ties the
+        regions together: their commuters, and that only their differences reach the counts. With a
+        block for each, their common part has the wrong spread wherever a scale moves.
         """
         regions, size = self._by_region
         return (1, regions * size) if 0 < regions * size <= _ONE_BLOCK else (regions, size)
 
     @property
     def block_parts(self) -> list[NDArray[np.intp]]:
-        """Where each regional site lies within a block."""
+        """For each regional site, its indices within a block."""
         places = np.arange(self.blocks[1]).reshape(-1, self._by_region[1])
         return [places[:, part].ravel() for part in self._region_parts]
 
@@ -115,7 +123,7 @@ class ParameterPacking:
         return self.size >= _LARGE
 
     def split(self, vector: Any) -> dict[str, Any]:
-        """Each site's part of the vector, in the site's shape."""
+        """Return each site's part of the vector, shaped as the site (a zero-sum one stays flat)."""
         parts, first = {}, 0
         for site in (*self.hyper, *self.core):
             part = vector[first : first + _free_size(site)]
@@ -127,14 +135,14 @@ class ParameterPacking:
         return parts
 
     def join(self, parts: Mapping[str, Any]) -> Floats:
-        """The inverse of `split`; sites that are left out are zero."""
+        """Return the vector with these parts, inverting `split`. Sites left out are zero."""
         vector = np.zeros(self.size)
         for name, indices in self.split(np.arange(self.size)).items():
             vector[indices] = parts.get(name, 0.0)
         return vector
 
     def prior_root(self, persistence: float) -> Floats:
-        """Turns a regional block into values that are independent under the prior."""
+        """Return the matrix that maps a regional block to values independent under the prior."""
         root = np.eye(self._by_region[1])
         for site, part in zip(self.regional, self._region_parts, strict=True):
             if site.name == "regional_steps":
@@ -144,12 +152,12 @@ class ParameterPacking:
 
     @property
     def scales(self) -> NDArray[np.bool_]:
-        """Which hyperparameters are the prior scale of something."""
+        """A mask of the hyperparameters that are the prior scale of another site."""
         scales = {site.scale for site in self.sites}
         return np.array([site.name in scales for site in self.hyper], dtype=bool)
 
     def scaled_by(self) -> NDArray[np.bool_]:
-        """(hyperparameter, latent value): whether the one is the prior scale of the other."""
+        """Return a (hyperparameter, latent) mask: whether the one is the other's prior scale."""
         masks = [
             self.join({s.name: 1.0 for s in self.sites if s.scale == hyper.name})
             for hyper in self.hyper
@@ -158,7 +166,7 @@ class ParameterPacking:
 
 
 def log_density(model: EpidemicModel, vector: Array) -> Array:
-    """The log posterior density of the vector, up to a constant."""
+    """Return the log posterior density of the unconstrained vector, up to a constant."""
     parts, log_jacobian = _unconstrained_parts(model, vector)
     with _NUMPYRO, numpyro.validation_enabled(False):
         return log_jacobian - potential_energy(model, (), {}, parts)
@@ -169,12 +177,15 @@ log_density_and_gradient = jax.jit(jax.value_and_grad(log_density, argnums=1))
 
 
 def constrain(model: EpidemicModel, vector: Array) -> dict[str, Array]:
-    """The parameters' own values."""
+    """Return each parameter's value on its natural scale, from the unconstrained vector."""
     return _constrain(model, model.sites, _unconstrained_parts(model, vector)[0])
 
 
 def vector_of(model: EpidemicModel, values: Mapping[str, Any], growth: float) -> Floats:
-    """A vector near these values, with no effects; `growth` takes the place of R0 where it can."""
+    """Return an unconstrained vector near these values, with all zero-mean effects at zero.
+
+    Where the vector holds a growth rate in place of R0 or beta, that is set to `growth`.
+    """
     parts = {name: prior.unconstrained(values[name]) for name, prior in model.priors.items()}
     if name := _sampled_as_growth(model):
         parts[name] = growth
@@ -182,7 +193,7 @@ def vector_of(model: EpidemicModel, values: Mapping[str, Any], growth: float) ->
 
 
 def _sampled_as_growth(model: EpidemicModel) -> str | None:
-    """R0 or beta, unless its prior has limits, which the growth rate would run into."""
+    """Return "R0" or "beta" if it is sampled as a growth rate, which an upper bound rules out."""
     for name in _LATENT_SCALARS:
         if (prior := model.priors.get(name)) and prior.low is not None and prior.high is None:
             return name
@@ -190,17 +201,17 @@ def _sampled_as_growth(model: EpidemicModel) -> str | None:
 
 
 def counts_in_logs(model: EpidemicModel) -> bool:
-    """Whether the vector holds the initial cases as the logarithm of a count."""
+    """Return whether the vector holds the initial cases as the logarithm of a count."""
     prior = model.priors.get("initial_cases")
     return prior is not None and prior.low is not None and prior.high is None
 
 
 def _unconstrained_parts(model: EpidemicModel, vector: Array) -> tuple[dict[str, Array], Any]:
-    """NumPyro's coordinates, and the log Jacobian that keeps the user's priors exact.
+    """Return NumPyro's unconstrained values, and the log Jacobian that keeps the priors exact.
 
-    The vector holds what counts identify: the growth rate in place of R0, mixing by the day in
-    place of kappa's mixing by the generation, the regions' deviations in place of their steps, and
-    the first day's count in place of the initial cases.
+    The vector holds what counts identify: the growth rate in place of R0, mixing per day in place
+    of kappa's mixing per generation, the regions' deviations in place of their innovations, and the
+    first day's count in place of the initial cases.
     """
     layout = ParameterPacking(model.sites)
     parts = layout.split(vector)

@@ -1,9 +1,9 @@
-"""Whitening from products with the Hessian, in far fewer gradients than there are unknowns.
+"""Fitting a `Whitening` from Hessian-vector products, in far fewer gradients than unknowns.
 
-The core is small, and is probed axis by axis. Regions are only loosely coupled, so the rest of the
-Hessian is nearly one block for each. All blocks are probed at once, with random signs to cancel
-what leaks between regions. A Krylov space then finds the directions in which the blocks are wrong,
-such as neighbours that rise and fall together.
+The global block is small, and is measured axis by axis. Regions are only loosely coupled, so the
+rest of the Hessian is nearly block-diagonal. All blocks are measured at once, with random signs to
+cancel the terms between regions. A Krylov subspace then gives the directions in which the blocks
+are wrong, such as neighbours that rise and fall together.
 """
 
 from collections.abc import Callable
@@ -18,17 +18,17 @@ from bayesepi.inference.reparam.whitening import Whitening
 from bayesepi.io.core.data import Floats
 
 Curvature = Callable[[Whitening, Floats], Floats]
-"""Rᵀ H R times each row."""
+"""Given a whitening R and rows v, returns the rows Rᵀ H R v, with H the latent values' Hessian."""
 
 _BLOCK_PATTERNS = 4
 _KRYLOV_WIDTH = 16
 _KRYLOV_SURPLUS = 2
-# Far from the mode the Hessian may be flat or indefinite, so each round may only go this far.
+# A floor on eigenvalues, as far from the mode the Hessian may be flat or indefinite.
 _FLATTEST = 0.02
 
 
 def signs(rng: np.random.Generator, patterns: int, size: int) -> Floats:
-    """(pattern, size) of ±1. Columns less than `patterns` apart are orthogonal."""
+    """Return ±1 as (pattern, size). Columns fewer than `patterns` apart are orthogonal."""
     patterns = min(patterns, 1 << max(size - 1, 0).bit_length())
     return hadamard(patterns)[:, np.arange(size) % patterns] * rng.choice([-1.0, 1.0], size)
 
@@ -40,7 +40,7 @@ def whiten(
     prior_root: Floats,
     rng: np.random.Generator,
 ) -> Whitening:
-    """A new whitening without correction, measured in the basis of the previous one."""
+    """Return a new whitening, with no low-rank correction, measured in the basis of `previous`."""
     whitening = _whiten_core(curvature, previous.uncorrected(), layout)
     if not layout.regional:
         return whitening
@@ -50,7 +50,7 @@ def whiten(
 def correct_blocks(
     curvature: Curvature, whitening: Whitening, rank: int, rng: np.random.Generator
 ) -> Whitening:
-    """Add the `rank` directions whose curvature is furthest from one."""
+    """Return the whitening corrected in the `rank` directions with curvature furthest from one."""
     size = whitening.following.shape[1]
     basis, products = np.zeros((0, size)), np.zeros((0, size))
     fresh = rng.standard_normal((_KRYLOV_WIDTH, size))
@@ -74,7 +74,7 @@ def _whiten_core(curvature: Curvature, previous: Whitening, layout: ParameterPac
     own, across = previous.parts(curvature(previous, np.eye(layout.core_size, layout.latent_size)))
     values, vectors = _eigen(own)
     inverse_root = vectors / np.sqrt(values)
-    # Made triangular, the root draws the trend first, so that the trend's scale stretches it alone.
+    # With a triangular root the trend depends only on the leading axes, so its scale acts on those.
     rotation = np.linalg.qr((previous.core @ inverse_root).T)[0]
     walk = slice(layout.walk_size)
     rotation[:, walk] = rotation[:, walk] @ _axes(
@@ -120,5 +120,5 @@ def _eigen(curvature: Floats) -> tuple[Floats, Floats]:
 
 
 def _axes(root: Floats) -> Floats:
-    """The rotation that makes a root's columns orthogonal, so that its prior stays diagonal."""
+    """Return the rotation that makes a root's columns orthogonal, so the prior stays diagonal."""
     return np.linalg.eigh(root.swapaxes(-1, -2) @ root)[1]

@@ -1,9 +1,9 @@
-"""Fitting the transport to a posterior.
+"""Fitting the transport map to a posterior.
 
-Each round takes the normal approximation of the latent values at fixed hyperparameters, and
-measures how it follows them. It then moves the hyperparameters to where the density, averaged over
-that approximation, is highest. This integrates the latent values out, as TMB and INLA do; the
-joint mode would put kappa and the scales far too low.
+Each round makes a normal approximation to the latent values at fixed hyperparameters, and measures
+how it depends on them. It then moves the hyperparameters to where the log density, averaged over
+that approximation, is highest. This integrates the latent values out, as TMB and INLA do; the joint
+mode would put kappa and the scales far too low.
 """
 
 import numpy as np
@@ -21,7 +21,7 @@ from bayesepi.io.core.data import Floats
 
 _MOST_ROUNDS = 8
 _MOST_SEARCHES, _SEARCH_STEPS = 12, 40
-# In posterior standard deviations:
+# Changes small enough to end the search, in posterior standard deviations:
 _SETTLED = 1.0
 _LATENT_SETTLED = 3.0
 # On the hyperparameters' logarithmic scale:
@@ -30,7 +30,8 @@ _WIDEST_SD = 1.5
 _LONGEST_MOVE = 1.0
 _RISES = (0.0, 2.0, 4.0, 6.0, 8.0)
 
-# Of noise to average over. Its error adds up over the latent values, and stiffens the posterior.
+# Antithetic pairs of draws to average over. Their Monte Carlo error adds up over the latent
+# values, and inflates the estimated curvature.
 _PAIRS, _PAIRS_IF_LARGE = 8, 16
 _DIFFERENCE = 1e-3
 _LEAST_STIFFNESS = 1.0
@@ -39,7 +40,10 @@ _LEAST_STIFFNESS = 1.0
 def fit_transport(
     potential: PotentialEnergy, start: Floats, rng: np.random.Generator, deadline: Deadline
 ) -> Transport:
-    """The `deadline` ends the search only between rounds, as half a round is of no use."""
+    """Return a transport map fitted to the posterior, searching from the vector `start`.
+
+    The `deadline` ends the search only between rounds, as half a round is of no use.
+    """
     layout, count = potential.layout, len(potential.layout.hyper)
     transport = potential.identity._replace(
         centre=start[:count],
@@ -68,13 +72,15 @@ def fit_transport(
         if not travelling and (moved < tolerated).all() and latent_move < latent_settled:
             break
         travelling = bool((moved > 0.99 * _LONGEST_MOVE).any())
-        # In a large model the chains find the rest of the way in far fewer gradients than a round.
+        # In a large model a round costs a gradient for each region and more. Once the search is
+        # near, the chains cover the remaining distance in far fewer.
         if layout.is_large and not travelling:
             break
     return _with_walls(potential, transport)
 
 
 def _with_walls(potential: PotentialEnergy, transport: Transport) -> Transport:
+    """Add the softplus bijection for hyperparameters that may lie at their prior's lower bound."""
     softplus = SoftplusBijection.around(
         transport.centre,
         transport.sds,
@@ -86,9 +92,9 @@ def _with_walls(potential: PotentialEnergy, transport: Transport) -> Transport:
 
 
 def _beyond_a_plateau(potential: PotentialEnergy, transport: Transport) -> Transport | None:
-    """The transport anchored higher up, if a hyperparameter that seems not to matter does there.
+    """Return the map centred on a far higher value of a flat hyperparameter, if that fits better.
 
-    A rate such as the importation has no effect while it is small, so no slope leads away.
+    A rate such as the importation has no effect while it is small, so no gradient leads away.
     """
     flat = transport.sds > 0.99 * _WIDEST_SD
     if not flat.any():
@@ -109,7 +115,7 @@ def refit(
     extent: PosteriorSpread,
     rng: np.random.Generator,
 ) -> Transport:
-    """One more round, for the extent that the chains have found."""
+    """Return the map after one more round, at the location and spread that the chains found."""
     hyper, latent = np.split(extent.centre, [len(transport.centre)])
     there = potential.identity._replace(
         centre=hyper,
@@ -138,6 +144,7 @@ def _follow_hyperparameters(
     rng: np.random.Generator,
     furthest: float = _LONGEST_MOVE,
 ) -> tuple[Transport, float]:
+    """Measure the conditional moments, and return the result of `_place_hyperparameters`."""
     if not len(transport.expansion_point):
         return transport, 0.0
     # Where the approximation is poor, wide draws land on failed solves or absurd epidemics.
@@ -164,23 +171,28 @@ def _approximate_latent(
     first: bool,
     from_mode: bool,
 ) -> Transport:
-    """The mode is the quick way to get near, but typical draws can lie far from it."""
+    """Return the map with the latent values' whitening and shear refitted at its expansion point.
+
+    With `from_mode`, the centre first moves to the conditional mode, which is a quick way to get
+    near. Otherwise it stays among typical draws: the mode can be many sds from those, and its
+    curvature far too tight.
+    """
     hyper, mode, whitening = transport.expansion_point, transport.mode, transport.whitening
     if not len(mode):
         return transport
     root = potential.prior_root(hyper)
     if first:
-        # Some axes are very steep, and differences along them must be small.
+        # Some axes are very steep, so finite differences along them must be small.
         small = whitening._replace(core=0.1 * whitening.core, blocks=0.1 * whitening.blocks)
         whitening = whiten(potential.fisher(hyper, mode), small, potential.layout, root, rng)
-    # Whitening again takes a gradient for each axis of the core, so a large one searches on.
+    # Whitening costs a gradient for each global value, so with many, search longer in between.
     steps = max(_SEARCH_STEPS, potential.layout.core_size // 2)
     for search in range(_MOST_SEARCHES):
         arrived = True
         if from_mode:
             displacement, arrived = potential.latent_mode(hyper, mode, whitening, steps=steps)
             if search and arrived and displacement @ displacement < 1:
-                break  # The last whitening was made as good as here.
+                break  # The last whitening was measured within one sd of here.
             mode = mode + whitening.times(displacement)
         whitening = whiten(potential.fisher(hyper, mode), whitening, potential.layout, root, rng)
         if arrived:
@@ -194,10 +206,11 @@ def _approximate_latent(
 def _place_hyperparameters(
     potential: PotentialEnergy, transport: Transport, noise: Floats, furthest: float
 ) -> tuple[Transport, float]:
-    """Centre and scale the hyperparameters by the energy, averaged over the latent `noise`.
+    """Centre and scale the hyperparameters by the potential energy, averaged over latent `noise`.
 
     The latent centre is fitted with them. Growth compounds, so typical draws need a lower trend
-    than the mode does, and by more the wider they spread. Also returns how far it moved.
+    than the mode does, and by more the wider they spread. No hyperparameter moves by more than
+    `furthest`. Return the new map, and how far the latent centre moved in whitened units.
     """
     count, size = len(transport.expansion_point), potential.layout.size
     sds, whitening, moments = transport.sds, transport.whitening, transport.moments
@@ -219,7 +232,8 @@ def _place_hyperparameters(
     hessian, drag = np.hsplit(hessian_times(np.eye(count, size)) / sds[:, None], [count])
     hessian = (hessian / sds + (hessian / sds).T) / 2
 
-    # The latent values follow what still drags on them, which frees the hyperparameters.
+    # `drag` is the Hessian's remaining block between hyperparameters and latent values. The latent
+    # mean absorbs it, which leaves the Schur complement as the hyperparameters' precision.
     displacements = np.linalg.qr(drag.T)[0].T
     stiffness = (
         hessian_times(np.pad(displacements, ((0, 0), (count, 0))))[:, count:] @ displacements.T

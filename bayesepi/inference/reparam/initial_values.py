@@ -1,4 +1,4 @@
-"""A first point with a finite posterior density, in the right basin."""
+"""Finding a starting point with a finite posterior density, in the basin of the right mode."""
 
 import numpy as np
 
@@ -21,7 +21,7 @@ class NoStartError(ArithmeticError):
 def find_start(
     model: EpidemicModel, potential: PotentialEnergy, rng: np.random.Generator
 ) -> Floats:
-    """The best of many points from the prior or, where a joint mode makes sense, of their modes.
+    """Return the best of many vectors spread over the prior, optimised if there is no hierarchy.
 
     A hierarchy has no useful joint mode: its scales would shrink to zero, and take kappa along.
     """
@@ -39,7 +39,7 @@ def find_start(
         medians | {n: model.priors[n].quantile(levels[n][index] / _CANDIDATES) for n in varied}
         for index in range(_CANDIDATES)
     ]
-    # Most are slow, since over months even modest growth burns through the population.
+    # Most rates are near zero, since over months even modest growth exhausts the susceptibles.
     growth = np.append(0.0, rng.permutation(np.linspace(-0.6, 1, _CANDIDATES) ** 3))
     candidates = np.array([vector_of(model, *pair) for pair in zip(points, growth, strict=True)])
     energies, _ = potential.energies(candidates)
@@ -53,7 +53,7 @@ def find_start(
 
 
 def explain_no_start(model: EpidemicModel, data: Data) -> InputError:
-    """Name the parameter or the datum at which the model fails, at the priors' medians."""
+    """Return an error that names the parameter or report that fails at the priors' medians."""
     medians = {name: value[None] for name, value in prior_medians(model).items()}
     result = quantities_of(model, medians)
     opening = "The fit found no valid starting point."

@@ -1,4 +1,4 @@
-"""The posterior's energy and gradient from NumPy, and the search for its low points."""
+"""The potential energy (negative log posterior density) for NumPy code, and its minimisation."""
 
 import copy
 from collections.abc import Callable
@@ -35,7 +35,7 @@ _FEW_UNKNOWNS = 1000
 
 
 class PotentialEnergy:
-    """Evaluates the energy, which is minus the log density. Where a solve fails it is infinite."""
+    """Evaluates the negative log density of the model's vector. It is infinite if a solve fails."""
 
     def __init__(self, model: EpidemicModel, runtime: Runtime) -> None:
         self.layout = ParameterPacking(model.sites)
@@ -50,37 +50,39 @@ class PotentialEnergy:
         self._densities.trace(self._model, np.zeros((1, self.layout.size)))
 
     def energy(self, vector: Floats) -> tuple[float, Floats]:
-        """With its gradient."""
+        """Return the potential energy of one vector, and its gradient."""
         energies, slopes = self.energies(vector[None])
         return float(energies[0]), slopes[0]
 
     def energies(self, vectors: Floats) -> tuple[Floats, Floats]:
-        """The same for each row."""
+        """Return the potential energy of each row, and its gradient."""
         densities, gradients = self._densities(self._model, vectors)
         return _finite(-densities, -gradients)
 
     def energies_through(self, transport: Transport, positions: Floats) -> tuple[Floats, Floats]:
-        """The same for the sampler's positions."""
+        """Return the energy and gradient at each of the sampler's positions, with the Jacobian."""
         through = _transporting(self.runtime, self.layout.size)
         vectors, log_jacobians, _ = through(transport, positions, 0 * positions)
         energies, slopes = self.energies(vectors)
         return _finite(energies - log_jacobians, through(transport, positions, slopes)[2])
 
     def energies_given(self, hyper: Floats, latents: Floats) -> tuple[Floats, Floats]:
-        """For each row of latent values, with the slopes in those alone."""
+        """Return the energy of each row of latent values given `hyper`, and its latent gradient."""
         energies, slopes = self.energies(np.hstack([np.tile(hyper, (len(latents), 1)), latents]))
         return energies, slopes[:, len(hyper) :]
 
     def fisher(self, hyper: Floats, latent: Floats) -> Curvature:
-        # Under stochastic dynamics each count steers the next, so other counts are another model.
+        """Return the product with the latent values' Fisher information plus prior precision."""
+        # Stochastic dynamics condition on the counts, so those stay, and the Hessian is used.
         potential = self if self.stochastic else self._without_residuals(hyper, latent)
         return partial(potential._curvature_times, hyper, latent)
 
     def _without_residuals(self, hyper: Floats, latent: Floats) -> Self:
-        """A probe whose data are just what the model expects at this point.
+        """Return a copy whose counts are exactly those that the model expects at this point.
 
-        Its Hessian there is the Fisher information. The real one depends on the residuals at that
-        single point, and may be flat or negative where the posterior as a whole is not.
+        Its Hessian there holds the Fisher information. The observed Hessian depends on the
+        residuals at that single point, and may be flat or negative where the posterior as a whole
+        is not.
         """
         vector = np.concatenate([hyper, latent])
         values = over_draws(constrain, self._model, vector[None])
@@ -94,12 +96,12 @@ class PotentialEnergy:
 
     @property
     def reach_limits(self) -> NDArray[np.bool_]:
-        """Which hyperparameters have a prior that does not vanish at its lower limit."""
+        """A mask of the hyperparameters whose prior density is positive at its lower bound."""
         priors = [self._priors.get(site.name) for site in self.layout.hyper]
         return np.array([bool(p and p.low is not None and p.density(p.low)) for p in priors], bool)
 
     def scales(self, hyper: Floats) -> Floats:
-        """The hyperparameters' own values, for those that are scales; 1 for the rest."""
+        """Return the constrained value of each hyperparameter that is a scale; 1 for the rest."""
         return np.array(
             [
                 self._priors[site.name].constrained(value) if is_scale else 1.0
@@ -110,19 +112,23 @@ class PotentialEnergy:
         )
 
     def step_scale(self, hyper: Floats) -> float:
-        """The prior sd of the regions' weekly steps."""
+        """Return `regional_sd`, the prior sd of the regions' weekly innovations."""
         names = [site.name for site in self.layout.hyper]
         values = dict(zip(names, self.scales(hyper), strict=True)) | self._model.fixed
         return float(values["regional_sd"])
 
     def prior_root(self, hyper: Floats) -> Floats:
-        """`ParameterPacking.prior_root` at these hyperparameters."""
+        """Return `ParameterPacking.prior_root` at these hyperparameters."""
         index = self.layout.persistence
         kept = 0.0 if index is None else self._priors["persistence"].constrained(hyper[index])
         return self.layout.prior_root(float(kept))
 
     def origins(self, hyper: Floats, latent: Floats) -> Floats:
-        """(seed, seed): of each group's first infection, the chance that it stems from each."""
+        """Return the (group, group) shares of first infections that stem from initial cases.
+
+        A group is an age group in a region. Entry (i, j) is the elasticity of i's infections in j's
+        initial cases, on the day of i's first infection.
+        """
         seeds = len(hyper) + self.layout.seeds
         if not counts_in_logs(self._model):
             return np.zeros((len(seeds), len(seeds)))
@@ -140,9 +146,9 @@ class PotentialEnergy:
     def _curvature_times(
         self, hyper: Floats, latent: Floats, whitening: Whitening, white: Floats
     ) -> Floats:
-        """Rᵀ H R times each row of `white`, with H the energy's Hessian in the latent values.
+        """Return Rᵀ H R times each row of `white`, with H the Hessian in the latent values.
 
-        Differences of gradients need no further compilation, and work with every solver.
+        Finite differences of gradients need no further compilation, and work with every solver.
         """
         moved = latent + _DIFFERENCE * whitening.times(np.vstack([0 * latent, white]))
         energies, slopes = self.energies_given(hyper, moved)
@@ -152,7 +158,7 @@ class PotentialEnergy:
     def latent_mode(
         self, hyper: Floats, start: Floats, whitening: Whitening, *, steps: int
     ) -> tuple[Floats, bool]:
-        """The way from `start` to the mode in whitened units, and whether it got there."""
+        """Return the whitened displacement from `start` to the mode, and whether it converged."""
 
         def energy(white: Floats) -> tuple[float, Floats]:
             value, slope = self.energy(np.concatenate([hyper, start + whitening.times(white)]))
@@ -162,22 +168,26 @@ class PotentialEnergy:
 
 
 def vectors_at(runtime: Runtime, transport: Transport, positions: Floats) -> Floats:
-    """The model's vector at each of the sampler's positions."""
+    """Return the model's vector at each of the sampler's positions."""
     return _transporting(runtime, positions.shape[1])(transport, positions, 0 * positions)[0]
 
 
 def _transporting(runtime: Runtime, size: int) -> ByRow:
+    # For a small map, optimising the compiled code would take longer than it saves.
     return ByRow(_through, runtime, optimised=size > _FEW_UNKNOWNS)
 
 
 def _through(transport: Transport, position: Array, slope: Array) -> tuple[Array, Array, Array]:
-    """The vector, its log Jacobian, and what the energy's slope there is to the sampler."""
+    """Return the vector, the log Jacobian, and the energy's gradient in the position.
+
+    `slope` is the energy's gradient in the vector.
+    """
     found, pull_back = jax.vjp(transport.forward, position)
     return *found, pull_back((slope, -np.ones(())))[0]
 
 
 def _density(model: EpidemicModel, vector: Array) -> tuple[Array, Array]:
-    """A name of its own, by which its trace is kept on disk."""
+    """Wrap `log_density_and_gradient` under a name by which its trace is cached on disk."""
     return log_density_and_gradient(model, vector)
 
 
@@ -194,7 +204,7 @@ def descend(
     tolerance: float = 0.03,
     reach: Floats | None = None,
 ) -> tuple[Floats, bool]:
-    """L-BFGS, within `reach` of the start in each coordinate; and whether it converged."""
+    """Minimise by L-BFGS within `reach` of `start`. Return the point, and whether it converged."""
     if not len(start):
         return start, True
     highest = -np.inf
@@ -205,7 +215,7 @@ def descend(
         if np.isfinite(value):
             highest = max(highest, value)
             return value, slope
-        return max(highest, -1e300) + 1e3, slope  # A finite wall lets the line search back off.
+        return max(highest, -1e300) + 1e3, slope  # If finite, the line search can back off.
 
     result = minimize(
         finite,

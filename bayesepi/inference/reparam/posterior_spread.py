@@ -1,4 +1,4 @@
-"""Where the chains have found the posterior, and whether the transport covers that."""
+"""The posterior's location and spread in the draws, and whether the transport map suits them."""
 
 from typing import NamedTuple, Self
 
@@ -10,17 +10,19 @@ from bayesepi.inference.reparam.transport import Transport
 from bayesepi.io.core.data import Floats
 
 SMALL_MOVE = 0.2
-"""On the hyperparameters' logarithmic scale."""
+"""A change in an unconstrained hyperparameter that is too small to refit the map for."""
 # In the transport's standard deviations:
 _OFF_CENTRE, _FAR, _REACH = 1.2, 2.5, 4.5
 _TAIL = 0.01
 
 
 class PosteriorSpread(NamedTuple):
+    """A summary of the chains' draws, to which `refit` fits the transport map."""
+
     centre: Floats
-    """The model's vector amid the draws."""
+    """The model's vector at the mean of the sampler's positions."""
     ridge: Floats
-    """How the hyperparameters follow one sd of that which most exceeds its expected spread."""
+    """The regression of the hyperparameters on one sd of the one that the map most understates."""
 
     @classmethod
     def of(cls, transport: Transport, positions: Floats) -> Self:
@@ -36,17 +38,19 @@ class PosteriorSpread(NamedTuple):
         return cls(transport.forward(positions.mean(axis=0))[0], ridge)
 
     def widened(self, spread: Floats) -> Floats:
-        """This root of a covariance, stretched if need be to hold the ridge."""
+        """Return this root of a covariance, widened if need be so that `ridge` is within one sd."""
         length = np.sum(np.linalg.solve(spread, self.ridge) ** 2)
         added = (1 - 1 / max(length, 1)) * np.outer(self.ridge, self.ridge)
         return power(spread @ spread.T + added, 0.5)
 
 
 def covers(transport: Transport, positions: Floats, *, strict: bool) -> bool:
-    """Whether it suits these rows of draws.
+    """Return whether the map suits these rows of positions, in their mean and in their tails.
 
-    The search can stall on a long slope, and puts kappa too low where cases are few. Nor does it
-    see a second mode, as where the scatter of weekly counts may be noise or changes in growth.
+    The search for the map can stall on a long slope, and puts kappa too low where cases are few.
+    Nor does it see a second mode of the overdispersion, as where the variation in weekly counts may
+    be noise or changes in growth. A map of one mode suits the other badly. `strict` tolerates a
+    smaller offset of the mean.
     """
     hyper, centre = _hyper(transport, positions), transport.centre
     limit = _OFF_CENTRE if strict else _FAR * np.maximum(hyper.std(axis=0), 1)
@@ -66,5 +70,9 @@ def _hyper(transport: Transport, positions: Floats) -> Floats:
 
 
 def _extrapolated(transport: Transport) -> NDArray[np.bool_]:
-    """Those whose tails matter: a scale's effect has a closed form, and others level off."""
+    """Return a mask of the hyperparameters whose tails can call for a wider map.
+
+    A scale's effect has a closed form, and a bounded parameter's levels off. Fitted to the tails of
+    all hyperparameters, the map runs away.
+    """
     return ~transport.moments.prior_share.any(axis=1) & ~transport.bounded

@@ -1,4 +1,4 @@
-"""A linear map that changes only a few directions, and how to learn one from a chain's draws."""
+"""A low-rank preconditioner, like a dense mass matrix in a few directions, and its adaptation."""
 
 from typing import Any, NamedTuple, Self
 
@@ -8,7 +8,7 @@ from bayesepi.inference.reparam.arrays import product, transposed_product
 from bayesepi.io.core.data import Floats
 
 _DRAWS_A_DIRECTION = 4
-# Draws of a standard normal to add, so that chains that have not moved do no harm.
+# Shrinks the covariances towards the identity, so that chains that have not moved do no harm.
 _PRIOR_DRAWS = 1
 # At 1/2, draws and gradients would spread equally. Less favours the slow directions over the stiff
 # ones, as in many dimensions a few stiff directions hardly shorten the step.
@@ -16,12 +16,12 @@ _GRADIENT_WEIGHT = 0.25
 
 
 class LowRankPreconditioner(NamedTuple):
-    """A symmetric matrix. It takes NumPy or JAX vectors, or rows of them."""
+    """The symmetric matrix I + Dᵀ diag(excess) D, for NumPy or JAX vectors, or rows of them."""
 
     directions: Any
-    """(rank, size), orthonormal or zero."""
+    """D, as (rank, size). Its rows are orthonormal, or zero where unused."""
     excess: Any
-    """For each direction, the factor less one."""
+    """(rank,): the factor by which each direction is scaled, minus one."""
 
     @classmethod
     def none(cls, rank: int, size: int) -> Self:
@@ -37,10 +37,10 @@ class LowRankPreconditioner(NamedTuple):
 def learn_preconditioner(
     positions: Floats, gradients: Floats, leading: int, rank: int
 ) -> LowRankPreconditioner:
-    """The stretch of a standard normal that best describes these rows of draws.
+    """Return the preconditioner that best maps a standard normal to these rows of draws.
 
     Under a standard normal, each gradient of the log density is minus its position, so their sum
-    shows what is amiss even in a few draws. nutpie adapts in a like way (Seyboldt et al. 2024).
+    shows the mismatch even in a few draws. nutpie adapts in a like way (Seyboldt et al. 2024).
     The `leading` axes are always among the directions.
     """
     positions, gradients = (rows - rows.mean(axis=0) for rows in (positions, gradients))
@@ -63,5 +63,6 @@ def learn_preconditioner(
 
 
 def power(matrix: Floats, exponent: float) -> Floats:
+    """Return a power of a symmetric matrix, whose eigenvalues are first raised to 1e-12 or more."""
     values, vectors = np.linalg.eigh(matrix)
     return (vectors * np.maximum(values, 1e-12) ** exponent) @ vectors.T

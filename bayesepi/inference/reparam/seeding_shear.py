@@ -1,8 +1,9 @@
-"""The part of the transport that straightens the ridge of the initial cases.
+"""The part of the transport map that straightens the posterior's ridge in the initial cases.
 
-In a first wave, a region's first reports stem from the initial cases of many regions. Its level is
-the logarithm of their sum, and its early growth makes up for that level. So the other latent values
-follow the initial cases along a curve. A shear adds what a straight line would miss.
+In a first wave, a region's first reports stem from the initial cases of many regions. Its *level*
+is the logarithm of their weighted sum, with weights set by kappa, and its early growth compensates
+for that level. So the other latent values depend on the log initial cases along a curve, which
+would hold NUTS to a short step. A shear adds the nonlinear part of that dependence.
 """
 
 from typing import Any, NamedTuple, Self
@@ -20,17 +21,19 @@ _RIDGE = 1e-3
 
 
 class SeedingShear(NamedTuple):
+    """A shift of the other latent values, as a function of the log initial cases (the seeds)."""
+
     seeds: Any
-    """The places of the initial cases among the latent values."""
+    """The indices of the initial cases among the latent values."""
     others: Any
-    """1 for every other latent value. Only those move, so the Jacobian is one."""
+    """(latent,): 0 at the seeds, 1 elsewhere. Only the latter shift, so the Jacobian is one."""
     local: Any
     foreign: Any
-    """(seed, seed): the `PotentialEnergy.origins` in the same region, and in others."""
+    """(seed, seed): `PotentialEnergy.origins` between regions. `local` holds those within one."""
     offsets: Any
-    """(seed, latent): what makes up for a rise in each level, before it is `coloured`."""
+    """(seed, latent): the latent change per unit rise in a level, before `Whitening.coloured`."""
     mixed_by: Any
-    """(hyperparameter,): 1 for that which scales the mixing."""
+    """(hyperparameter,): 1 for kappa or travel, which scales the mixing between regions."""
 
     @classmethod
     def none(cls, layout: ParameterPacking) -> Self:
@@ -45,7 +48,7 @@ class SeedingShear(NamedTuple):
         )
 
     def fitted(self, origins: Floats, regions: int, whitening: Whitening) -> Self:
-        """The offsets are the regression of the latent values on the levels."""
+        """Return the shear with `offsets` from regressing the latent values on the levels."""
         seeds = whitening.transposed_times(
             np.eye(len(whitening.core), len(self.others))[self.seeds]
         )
@@ -57,7 +60,10 @@ class SeedingShear(NamedTuple):
         return self._replace(local=local, foreign=origins - local, offsets=offsets)
 
     def correction(self, displacement: Any, hyper: Any, expansion_point: Any) -> Any:
-        """For a latent way from the mode, or rows of them."""
+        """Return the shift of the latent values for the nonlinear part of the levels' change.
+
+        `displacement` is that of the global block from its mode: one vector, or rows of them.
+        """
         xp, logs = namespace(displacement), displacement[..., self.seeds]
         # The mixing has an upper limit, so its hyperparameter is a logit.
         mixing = xp.exp(

@@ -1,7 +1,9 @@
-"""Coordinates for hyperparameters that may well lie next to a limit.
+"""A softplus bijection for hyperparameters whose posterior may lie against a bound.
 
-The logarithm or logit of such a one has a long tail towards the limit, which chains cross slowly,
-and a cliff on the other side. So it moves linearly instead, between soft walls.
+The logarithm or logit of such a parameter has a long tail towards the bound, which chains cross
+slowly, and a steep fall on the other side: with weekly counts, low overdispersions can lie 17 sds
+from the centre. Kappa, the persistence and the overdispersion act linearly, so the sampler moves
+them linearly instead, and a softplus at each bound keeps them in range.
 """
 
 from typing import Any, NamedTuple, Self
@@ -13,19 +15,23 @@ from scipy.special import expit
 from bayesepi.inference.reparam.arrays import namespace
 from bayesepi.io.core.data import Floats
 
-_THICKNESS = 0.7  # In posterior standard deviations.
-_NO_WALL = 1e5
+_THICKNESS = 0.7  # The width over which the softplus bends, in posterior standard deviations.
+_NO_WALL = 1e5  # Stands for the distance to an upper bound where there is none.
 
 
 class SoftplusBijection(NamedTuple):
-    """Each is (hyperparameter,). Lengths are in units of the walls' thickness."""
+    """A smooth clamp of x to (0, `apart`), in units of the width over which the softplus bends.
+
+    The clamped value is linear in the parameter itself. Each field is (hyperparameter,).
+    """
 
     used: Any
+    """A mask of the hyperparameters that it applies to. The others pass through unchanged."""
     centre: Any
-    """Above the lower wall."""
+    """The x of the transport's centre."""
     apart: Any
     pace: Any
-    """How far a unit of the hyperparameter moves at the centre."""
+    """The change in x per unit of the hyperparameter's logarithm or logit, at the centre."""
 
     @classmethod
     def none(cls, count: int) -> Self:
@@ -41,7 +47,10 @@ class SoftplusBijection(NamedTuple):
         bounded: NDArray[np.bool_],
         scales: NDArray[np.bool_],
     ) -> Self:
-        """For logarithms or, where `bounded`, logits. Scales lean upwards, so get thick walls."""
+        """Return the bijection for this centre and sds of logarithms or, where `bounded`, logits.
+
+        The posterior of a scale is skewed to the right, so its softplus bends over a wide range.
+        """
         share = expit(centre).clip(1e-4, 1 - 1e-4)
         above = np.where(scales, np.log(2), 1 / (_THICKNESS * sds * (1 - bounded * share)))
         apart = np.where(bounded, above / share, _NO_WALL + above)
@@ -50,7 +59,7 @@ class SoftplusBijection(NamedTuple):
         return softplus._replace(pace=np.exp(-softplus._logit(start)[1]))
 
     def forward(self, displacement: Any) -> tuple[Any, Any]:
-        """The hyperparameters' way from the centre, and the log Jacobian up to a constant."""
+        """Map a linear displacement to one of the logarithm or logit, with the log Jacobian."""
         xp = namespace(displacement)
         logit, log_slope = self._logit(
             self.centre + xp.outer(np.arange(2), self.used * self.pace * displacement)
@@ -58,7 +67,7 @@ class SoftplusBijection(NamedTuple):
         return xp.where(self.used, logit[1] - logit[0], displacement), log_slope[1].sum()
 
     def _logit(self, place: Any) -> tuple[Any, Any]:
-        """Of the share of the range that a place stands for; and the logarithm of its slope."""
+        """Return logit(clamp(x) / apart) at x = `place`, and the logarithm of its derivative."""
         xp = namespace(place)
         past = xp.logaddexp(0, xp.stack([self.apart - place, place]))
         lower, upper = xp.log(xp.logaddexp(0, _log_expm1(self.apart) - past))

@@ -1,9 +1,10 @@
-"""A change of variables under which the posterior is close to a standard normal.
+"""The transport map: a reparameterisation under which the posterior is nearly a standard normal.
 
-Given the hyperparameters, the latent values are nearly normal, but their centre and spread move
-with the hyperparameters. The map follows that movement, and so removes the funnels and curved
-ridges that slow samplers down. It is invertible and its Jacobian is counted, so a poor map costs
-NUTS time but never changes the posterior. It does bias unadjusted Langevin dynamics.
+It maps the sampler's *position* to the model's unconstrained *vector* (see `coordinates`). Given
+the hyperparameters, the latent values are nearly normal, but their mean and scale depend on the
+hyperparameters. The map models that dependence, and so removes the funnels and curved ridges that
+slow samplers down. It is invertible and its Jacobian is counted, so a poor map costs NUTS time but
+never changes the posterior. It does bias unadjusted Langevin dynamics.
 """
 
 from typing import Any, NamedTuple, Self
@@ -25,23 +26,25 @@ _LEARNT_RANK = 48
 
 
 class ConditionalMoments(NamedTuple):
-    """How the whitened latent values follow the hyperparameters.
+    """The mean and scale of the whitened latent values, as functions of the hyperparameters.
 
-    A scale and the persistence act through the normal prior that they set, and an overdispersion
-    through the weight of the counts. Both have a closed form. What those leave, and the effect of
-    the other hyperparameters, is measured on either side of the anchor. From `prior_share` to
-    `precision_slope` they are (hyperparameter, latent).
+    A prior scale and the persistence act through the normal prior that they set, and an
+    overdispersion through the weight of the likelihood. Both have a closed form. The remainder, and
+    the effect of the other hyperparameters, is measured on either side of the expansion point. The
+    fields from `prior_share` to `precision_slope` are (hyperparameter, latent).
     """
 
     origin: Any
-    """The mode's distance from zero, towards which a smaller scale shrinks it."""
+    """(latent,): the whitened offset of the mode from zero, which a smaller prior scale shrinks."""
     prior_share: Any
-    """The share of the precision that comes from the prior with this scale."""
+    """The share of the conditional precision that comes from the prior with this scale."""
     noise_share: Any
     """The share of the counts' variance that comes from this overdispersion."""
     linear_shift: Any
     quadratic_shift: Any
+    """With `linear_shift`, the coefficients of the mean's shift in `Transport.distance`."""
     precision_slope: Any
+    """The slope of the log precision in `Transport.distance`, beyond the closed forms."""
     rotation: Ar1Rotation | None
 
     @classmethod
@@ -50,9 +53,11 @@ class ConditionalMoments(NamedTuple):
         return cls._make([np.zeros(size), *np.zeros((5, count, size)), Ar1Rotation.none(layout)])
 
     def weights(self, displacement: Any) -> tuple[Any, Any, Any]:
-        """How much tighter each scale's prior is, the counts' weight, and the precision.
+        """Return how the precisions change when the hyperparameters leave the expansion point.
 
-        All are relative to the expansion point, from which `displacement` is measured.
+        For a displacement d, the first result is exp(-2d) - 1 by hyperparameter: the relative rise
+        in the precision of a prior with that scale. The others are by latent value: the
+        likelihood's precision and the total precision, each as a ratio to its value at d = 0.
         """
         xp = namespace(displacement)
         tightening = xp.expm1(xp.clip(-2 * displacement, -20, 40))
@@ -61,7 +66,7 @@ class ConditionalMoments(NamedTuple):
         return tightening, trust, trust * (1 - scaled) + scaled + tightening @ self.prior_share
 
     def rotated(self, white: Any, *, back: bool = False) -> Any:
-        """NumPy rows of whitened latent values along the sampler's axes, or `back` from those."""
+        """Rotate NumPy rows of whitened latent values onto the AR(1) eigenbasis, or `back`."""
         if self.rotation is None:
             return white
         core, regional = np.split(white, [-len(self.rotation.share)], axis=-1)
@@ -71,23 +76,30 @@ class ConditionalMoments(NamedTuple):
 
 
 class Transport(NamedTuple):
+    """A map from the sampler's position to the model's vector. `fit_transport` fits it.
+
+    The hyperparameters have an affine map, and then `softplus`. Given them, the latent values are
+    shifted and scaled by `moments`, correlated by `whitening` and sheared, and are added to `mode`.
+    """
+
     centre: Any
-    """The hyperparameters where the sampler's coordinates are zero."""
+    """The unconstrained hyperparameters at the position zero."""
     spread: Any
-    """A square root of their covariance."""
+    """A square root of the hyperparameters' posterior covariance."""
     softplus: SoftplusBijection
     bounded: Any
-    """Which of them lie in an interval."""
+    """A mask of the hyperparameters whose prior has both a lower and an upper bound."""
     vanishing: Any
-    """Which of them have a prior that begins at zero, and does not vanish there."""
+    """A mask of the hyperparameters whose prior begins at zero with a positive density."""
     expansion_point: Any
-    """Their values when the parts from `mode` to `shear` were measured."""
+    """The hyperparameters at which `mode`, `whitening`, `moments` and `shear` were measured."""
     mode: Any
+    """The latent values' centre at the expansion point: their mode, adjusted to typical draws."""
     whitening: Whitening
     moments: ConditionalMoments
     shear: SeedingShear
     learnt: LowRankPreconditioner
-    """Of the sampler's coordinates, by what warm-up shows the rest of the map to have missed."""
+    """Applied first, to the position. Warm-up learns it, to correct what the other parts miss."""
 
     @classmethod
     def identity(cls, model: EpidemicModel) -> Self:
@@ -112,15 +124,15 @@ class Transport(NamedTuple):
 
     @property
     def sds(self) -> Any:
-        """Of the hyperparameters."""
+        """The approximate posterior standard deviations of the unconstrained hyperparameters."""
         return np.linalg.norm(self.spread, axis=1)
 
     def distance(self, hyper: Any) -> Any:
-        """How far each hyperparameter is from the anchor, on the scale on which it acts.
+        """Return each hyperparameter's offset from the expansion point, on the scale of its effect.
 
-        Kappa's effect is linear in kappa, and vanishes along the endless tail of its logit. So does
-        that of the overdispersion, along the tail of its logarithm. Far above the anchor, both act
-        as logarithms do.
+        Kappa's effect is linear in kappa, and so levels off along the infinite tail of its logit.
+        So does that of the overdispersion, along the lower tail of its logarithm. Far above the
+        expansion point, both act as logarithms do.
         """
         xp, displacement, within = (
             namespace(hyper),
@@ -136,12 +148,14 @@ class Transport(NamedTuple):
         return xp.where(self.bounded, within, below)
 
     def distance_slope(self, hyper: Any) -> Any:
+        """Return the derivative of `distance` in each hyperparameter."""
         within = (np.cosh(self.expansion_point / 2) / np.cosh(hyper / 2)) ** 2
         within /= np.hypot(1, self.vanishing * self._within(hyper))
         below = np.exp(self.vanishing * np.minimum(hyper - self.expansion_point, 0))
         return np.where(self.bounded, within, below)
 
     def _within(self, logits: Any) -> Any:
+        """Return (p - p₀) / (p₀ (1 - p₀)), for p = expit(logits) and p₀ at the expansion point."""
         xp = namespace(logits)
         share, anchored = (
             0.5 + 0.5 * xp.tanh(logit / 2) for logit in (logits, self.expansion_point)
@@ -149,13 +163,13 @@ class Transport(NamedTuple):
         return (share - anchored) / (anchored * (1 - anchored) + 1e-9)
 
     def around_mode(self, white: Any) -> Any:
-        """The latent values at the anchor, for NumPy rows of whitened noise."""
+        """Map NumPy rows of standard normal noise to latent values, at the expansion point."""
         return self.mode + self._coloured(
             *self.whitening.uncoloured(white), self.expansion_point, 1.0
         )
 
     def forward(self, position: Any) -> tuple[Any, Any]:
-        """The model's vector, and the log Jacobian up to a constant."""
+        """Return the model's vector at this position, and the log Jacobian up to a constant."""
         xp, position = namespace(position), self.learnt.times(position)
         displacement, log_jacobian = self.softplus.forward(
             self.spread @ position[: len(self.centre)]
@@ -163,7 +177,7 @@ class Transport(NamedTuple):
         hyper, white = self.centre + displacement, position[len(displacement) :]
         whitening, moments, distance = self.whitening, self.moments, self.distance(hyper)
 
-        # As a scale goes to zero its effects go to exactly that scale times noise: no funnel.
+        # As a scale goes to zero, its effects become non-centred (scale times noise): no funnel.
         tightening, trust, precision = moments.weights(hyper - self.expansion_point)
         shift = distance @ moments.linear_shift + distance**2 @ moments.quadratic_shift
         sd, counted = 1 / xp.sqrt(precision), trust / precision
@@ -174,7 +188,7 @@ class Transport(NamedTuple):
             pulled = (1 / rotated - 1) * rotation.onto(whitening.parts(centre / sd)[1])
             white = xp.concatenate([core, rotation.back(regional / xp.sqrt(rotated) + pulled)])
             log_jacobian -= xp.log(rotated).sum() / 2
-        # Measured slopes are trusted only so far.
+        # The tanh bounds the extrapolation of slopes that were measured only locally.
         log_sd = -xp.tanh(distance @ moments.precision_slope / 2)
         noise = sd * whitening.corrected(xp.exp(log_sd) * white)
 
@@ -184,7 +198,7 @@ class Transport(NamedTuple):
         return vector, log_jacobian + (log_sd + xp.log(sd)).sum()
 
     def _coloured(self, core: Any, regional: Any, hyper: Any, counted: Any) -> Any:
-        """As the whitening has it, and sheared."""
+        """Map whitened latent values to displacements from the mode, with the seeding shear."""
         whitening, shear = self.whitening, self.shear
         if len(shear.seeds) < 2:
             return whitening.coloured(core, regional)
@@ -202,7 +216,7 @@ class Transport(NamedTuple):
 def density_and_gradient(
     model: EpidemicModel, transport: Transport, position: Array
 ) -> tuple[Array, Array]:
-    """The log density at a position of the sampler, up to a constant."""
+    """Return the log density at a position of the sampler, up to a constant, and its gradient."""
     (vector, log_jacobian), pull_back = jax.vjp(transport.forward, position)
     density, gradient = log_density_and_gradient(model, vector)
     return density + log_jacobian, pull_back((gradient, np.ones(())))[0]

@@ -15,19 +15,21 @@ from bayesepi.inference.reparam.preconditioner import LowRankPreconditioner
 
 
 class Whitening(NamedTuple):
-    """A matrix R with R Rᵀ near the latent covariance.
+    """A matrix R with R Rᵀ near the latent values' covariance given the hyperparameters.
 
-    The regional effects are drawn first, and the core given them. Methods take NumPy or JAX
-    arrays, with the latent values along the last axis.
+    R = diag(core, blocks) [[I, following], [0, I]] diag(I, correction), so the regional effects are
+    drawn first, and the global block given them. Methods take NumPy or JAX arrays, with the latent
+    values along the last axis.
     """
 
     core: Any
+    """A square root of the global block's covariance, given the regional effects."""
     following: Any
-    """(core, regional): how the whitened core follows the whitened regional effects."""
+    """(core, regional): the global block's regression on the regional effects, both whitened."""
     blocks: Any
-    """(block, size, size), with orthogonal columns."""
+    """(block, size, size): roots of the regional covariances, chosen to diagonalise the prior."""
     correction: LowRankPreconditioner
-    """Of the regional effects, in the directions in which the blocks alone are wrong."""
+    """A low-rank factor on the regional effects, for correlations that the blocks leave out."""
 
     @classmethod
     def identity(cls, layout: ParameterPacking) -> Self:
@@ -44,6 +46,7 @@ class Whitening(NamedTuple):
         return self.coloured(*self.uncoloured(white))
 
     def uncoloured(self, white: Any) -> tuple[Any, Any]:
+        """Apply all of R but diag(core, blocks), and return the global and regional parts."""
         core, regional = self.parts(self.corrected(white))
         return core + transposed_product(regional, self.following), regional
 
@@ -58,10 +61,12 @@ class Whitening(NamedTuple):
         return namespace(white).concatenate([core, self.correction.times(regional)], axis=-1)
 
     def coloured(self, core: Any, regional: Any) -> Any:
+        """Apply diag(core, blocks) to the global and regional parts, and join them."""
         parts = [transposed_product(core, self.core), by_block(self.blocks, regional)]
         return namespace(core).concatenate(parts, axis=-1)
 
     def parts(self, latent: Any) -> tuple[Any, Any]:
+        """Split latent values into the global block and the regional effects."""
         return latent[..., : len(self.core)], latent[..., len(self.core) :]
 
     def uncorrected(self) -> Self:
