@@ -1,6 +1,6 @@
-"""Several chains, advanced a block at a time: in threads, vectorised, or sharded over devices.
+"""Running several chains in blocks of transitions: in threads, vectorised, or sharded by device.
 
-Each move's random numbers depend only on the seed, the chain and the move's number. So a run gives
+Each transition's random numbers depend only on the seed, the chain and its number. So a run gives
 the same draws however it is cut into blocks, and wherever it was interrupted.
 """
 
@@ -29,7 +29,7 @@ LONGEST_BLOCK = 50
 
 
 class DrawBatch(NamedTuple):
-    """Consecutive moves. Arrays are (chain, move, ...), but the last `state` is (chain, ...)."""
+    """A block of transitions. Arrays are (chain, draw, ...); the final `state` is (chain, ...)."""
 
     state: ChainState
     positions: Any
@@ -42,6 +42,7 @@ class DrawBatch(NamedTuple):
 
 
 def joined(blocks: list[DrawBatch]) -> DrawBatch:
+    """Return consecutive blocks as one."""
     return DrawBatch(blocks[-1].state, *concatenated([block[1:] for block in blocks], axis=1))
 
 
@@ -58,6 +59,8 @@ class _Shared(NamedTuple):
 
 @dataclass(frozen=True)
 class Chains:
+    """Runs a kernel on every chain. `layout` is "threads", "vectorised" or "sharded"."""
+
     kernel: Kernel
     layout: str
     runtime: Runtime
@@ -69,7 +72,7 @@ class Chains:
         return replace(self, transport=on_device(transport))
 
     def advance(self, state: ChainState, first: int, count: int, tuning: Tuning) -> DrawBatch:
-        """Make the moves numbered from `first`; `count` is at most LONGEST_BLOCK."""
+        """Make `count` transitions, at most `LONGEST_BLOCK`, which are numbered from `first`."""
         tuning = Tuning(*map(float, tuning))
         shared = _Shared(self.model, self.transport, self.seed, first, count, tuning)
         chains = np.arange(len(state.density))
@@ -84,10 +87,13 @@ class Chains:
         return DrawBatch(block.state, *jax.tree.map(lambda rows: rows[:, :count], block[1:]))
 
     def advance_one(self, shared: _Shared, chain: Any, state: ChainState) -> DrawBatch:
+        # The sampler is compiled, though that is most of a small fit's time, as a call from Python
+        # costs more than a small model's gradient. Compiling its loops into one function saves a
+        # quarter of each step, but doubles the time to compile.
         return compiled(_advance, optimised=True, static=1)(self.kernel, shared, chain, state)
 
     def compile(self) -> None:
-        """Compile ahead, by making no moves, while another thread does something useful."""
+        """Compile the threaded sampler ahead of its use, by calling it for zero transitions."""
         if self.layout == "threads":
             size = ParameterPacking(self.model.sites).size
             state = ChainState(np.zeros(size), np.zeros(size), np.float64(0), np.zeros(size))
@@ -96,6 +102,7 @@ class Chains:
 
 
 def choose_layout(asked: str, chains: int, devices: list[Any]) -> str:
+    """Return how to run the chains: as `asked`, or for "auto" as suits the devices."""
     divides = chains % len(devices) == 0
     if asked == "sharded" and not divides:
         raise InputError(
@@ -104,6 +111,8 @@ def choose_layout(asked: str, chains: int, devices: list[Any]) -> str:
         )
     if asked != "auto":
         return asked
+    # Vectorising gains nothing on a CPU: XLA's matrix product with 2 to 8 vectors costs as much
+    # for each as with one.
     if devices[0].platform == "cpu":
         return "threads"
     return "sharded" if len(devices) > 1 and divides else "vectorised"
@@ -130,6 +139,7 @@ def _advance(kernel: Kernel, shared: _Shared, chain: Array, state: ChainState) -
 
 @functools.cache
 def _together(kernel: Kernel, devices: tuple[Any, ...]) -> Callable[..., DrawBatch]:
+    """Return `_advance` compiled for all chains at once, and sharded over any `devices`."""
     advance: Any = jax.vmap(functools.partial(_advance, kernel), in_axes=(None, 0, 0))
     if devices:
         by_chain = PartitionSpec("chain")

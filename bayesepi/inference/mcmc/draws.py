@@ -17,30 +17,30 @@ from bayesepi.model.joint import EpidemicModel
 from bayesepi.model.padding import values_for
 from bayesepi.model.quantities import concatenated, headline, over_draws, quantities_in_batches
 
-# The sampler looks many times, so it asks for a little more than the verdict does.
+# The sampler tests for convergence many times, so it is a little stricter than the verdict.
 _MARGIN = 0.9
 _COLUMNS_A_LOOK = 128
 
 
 class Sample(NamedTuple):
-    """Arrays are (chain, draw, ...)."""
+    """The draws that a fit keeps. Arrays are (chain, draw, ...)."""
 
     values: dict[str, Floats]
-    """The unknowns."""
+    """The sampled parameters, on their natural scales."""
     derived: dict[str, Floats]
-    """The rest of the `headline`."""
+    """The quantities derived from them, such as Rt: the rest of `quantities.headline`."""
     moves: TransitionStats
     step_size: float
     bias: tuple[Bias, ...]
-    """Empty for an exact method."""
+    """The estimated biases of an approximate method. Empty for an exact one."""
 
 
 @dataclass
 class Draws:
-    """What follows from a draw is worked out when it is first asked for, and only once."""
+    """Collects blocks of draws, and computes parameters and derived quantities lazily, once."""
 
     model: EpidemicModel
-    """As the user gave it. That of the `chains` may be padded."""
+    """The model without padding. That of the `chains` may be padded."""
     method: Method
     chains: Chains
     step_size: float
@@ -56,7 +56,7 @@ class Draws:
 
     @property
     def length(self) -> int:
-        """Of each chain."""
+        """The number of draws in each chain."""
         return sum(block.length for block in self.blocks)
 
     @property
@@ -84,6 +84,7 @@ class Draws:
         return Sample(self.values, self.derived, self.moves, self.step_size, self.bias)
 
     def are_enough(self) -> bool:
+        """Return whether the bias, R-hat, and bulk and tail ESS meet the method's thresholds."""
         # Rt can mix more slowly than any parameter. It costs a solve for each draw, so comes last.
         return (
             all(bias.excess <= 1 for bias in self.bias)

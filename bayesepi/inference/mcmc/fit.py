@@ -48,7 +48,7 @@ def fit_bayesian(
     model, sample = posterior.model, posterior.sample
     summary = summarise(results["posterior"].to_dataset())
 
-    # A given step rules out held commuting, and the saved study must repeat the draws.
+    # Setting the step rules out once-a-day commuting, and the saved study must repeat the draws.
     steps = None if holds_commuting(model.network) else model.solver.steps_per_day
     solver = study.solver.model_copy(update={"steps_per_day": steps})
     resolved = study.model_copy(update={"solver": solver, "chains": len(sample.moves.lp)})
@@ -72,7 +72,7 @@ def fit_bayesian(
 
 
 def input_checks(run: Run) -> Iterator[Check]:
-    """On the counts, the model and its priors. They come first, as they cause most other faults."""
+    """Yield the checks on counts, model and priors. They go first, as causes of other faults."""
     on_counts = Verdict(tuple(count_checks(run.study, run.data)))
     yield from on_counts.checks
     yield from posterior_fit_checks(run)

@@ -32,7 +32,7 @@ _LEAST_DRAWS = 50
 
 
 def posterior_results(study: Study, data: Data, posterior: Posterior) -> xr.DataTree:
-    """Every group of a Bayesian fit. docs/reference/runs.md describes them."""
+    """Return every group of a Bayesian fit. docs/reference/runs.md describes them."""
     model, sample = posterior.model, posterior.sample
     labels = _Labels(study, data, model)
     chains, draws = sample.moves.lp.shape
@@ -66,7 +66,7 @@ def posterior_results(study: Study, data: Data, posterior: Posterior) -> xr.Data
 
 
 def prior_groups(study: Study, data: Data, model: EpidemicModel) -> dict[str, xr.Dataset]:
-    """The groups that need no fit: the prior, what it predicts, and the data."""
+    """Return the groups that need no fit: the prior, the prior predictive and the data."""
     labels, rng = _Labels(study, data, model), np.random.default_rng([study.seed, 3])
     count = min(_MOST_PRIOR_DRAWS, labels.affordable_draws // 2)
     result = quantities_of(model, prior_draws(model, rng, count))
@@ -90,7 +90,7 @@ def prior_groups(study: Study, data: Data, model: EpidemicModel) -> dict[str, xr
 
 
 def by_report(results: xr.DataTree) -> xr.DataTree:
-    """The results with all counts laid out as their log likelihood is, as ArviZ needs for LOO-PIT.
+    """Return the results with counts laid out like their log likelihood, for ArviZ's LOO-PIT.
 
     Where some days have no report, that is along one axis, with `date` and `region` as its labels.
     """
@@ -140,7 +140,7 @@ class _Labels:
         return dataset.squeeze("age", drop=True) if dataset.sizes.get("age") == 1 else dataset
 
     def parameters(self, values: Mapping[str, Floats]) -> xr.Dataset:
-        """The unknowns, and what follows from them; fixed values are in the study."""
+        """Return the sampled and derived values as a dataset, without those that are fixed."""
         dims: dict[str, tuple[str, ...]] = dict.fromkeys(("beta", "gamma", "R0", "kappa"), ())
         dims |= {site.name: site.dims for site in self.model.sites}
         dims |= {name: () for name in values if name not in dims}

@@ -1,4 +1,4 @@
-"""One move of one chain, in the transported coordinates, where the mass matrix is the identity."""
+"""MCMC transition kernels. They act in the transport's coordinates, with a unit mass matrix."""
 
 from collections.abc import Callable
 from functools import partial
@@ -17,12 +17,16 @@ Density = Callable[[Array], tuple[Array, Array]]
 _DIVERGENCE = 1000.0
 # In a standard normal, a fixed step can resonate with the orbit and hide its U-turn.
 _STEP_JITTER = 0.15
-# A step that changes the energy by this much is made in so many parts.
+# A step whose energy error reaches the first is made again in that many substeps. Otherwise one
+# chain in a sharply curved corner diverges often, and all restart with half the step size.
 _ROUGH_STEP, _PARTS = 2.0, 4
 SHORT_TURN = 1.8
-"""A trajectory that ends here moves about a quarter of a normal orbit, to an independent draw."""
+"""The usual `Tuning.turn`: about a quarter of a normal's orbit, which gives an independent draw.
+
+A U-turn takes twice the steps and mirrors the draw, so the tails and R-hat settle half as fast.
+"""
 LONG_TURN = 2.6
-"""Nearly a U-turn. It suits slow directions, but only mirrors the rest, so their tails lag."""
+"""The `Tuning.turn` for warm-up, and for when some direction mixes slowly: nearly a U-turn."""
 
 LANGEVIN_STEPS = 8
 _FRICTION = 0.4
@@ -33,21 +37,22 @@ class ChainState(NamedTuple):
 
     position: Any
     momentum: Any
-    """Carried between moves by Langevin dynamics only."""
+    """The momentum, which only Langevin dynamics carries between transitions."""
     density: Any
+    """The log density at the position."""
     gradient: Any
 
 
 class Tuning(NamedTuple):
-    """What warm-up settles."""
+    """The tuning parameters of a kernel."""
 
     step_size: Any
     turn: Any
-    """For NUTS: the angle by which the momentum may turn before a trajectory ends."""
+    """For NUTS: the angle in radians between the end momenta at which a trajectory stops."""
 
 
 class TransitionStats(NamedTuple):
-    """What a move records, under ArviZ's names."""
+    """The sampler's statistics for one transition, under ArviZ's names where it has them."""
 
     lp: Any
     energy: Any
@@ -60,7 +65,7 @@ class TransitionStats(NamedTuple):
 def nuts_move(
     density: Density, key: Array, state: ChainState, tuning: Tuning
 ) -> tuple[ChainState, TransitionStats]:
-    """The No-U-Turn sampler (Hoffman and Gelman 2014), as BlackJAX implements it."""
+    """Make one transition of BlackJAX's No-U-Turn sampler (Hoffman and Gelman 2014)."""
     unit = metrics.default_metric(jnp.ones_like(state.position))
 
     def has_turned(first: Array, last: Array, total: Array, *_: Any) -> Array:
@@ -91,12 +96,13 @@ def nuts_move(
 
 
 def _guarded_step(density: Density, start: IntegratorState, step_size: Array) -> IntegratorState:
-    """A step that is made again in parts where it is too long, as in WALNUTS (Bou-Rabee et al.).
+    """Take one integrator step, and make it again in substeps if its energy error is large.
 
-    A few sharply curved places then need not shorten the step everywhere. The way back must fail
-    too, or the step could not be undone. If it does not, the momentum is reversed instead.
+    As in WALNUTS (Bou-Rabee et al. 2025), a few sharply curved places then need not shorten the
+    step everywhere. For reversibility, a whole step back from the end must have a large error too.
+    If it does not, the state stays at the start with its momentum reversed.
     """
-    # One loop serves the attempt, the parts and the way back, so the density is compiled once.
+    # One loop makes the whole step, the substeps and the step back, so the density compiles once.
     sizes = step_size * jnp.array([1, *[1 / _PARTS] * _PARTS, -1])
     reversed_start = start._replace(momentum=-start.momentum)
 
@@ -120,10 +126,10 @@ def _where(condition: Array, this: Any, other: Any) -> Any:
 
 
 def _split_step(density: Density, state: IntegratorState, step_size: Array) -> IntegratorState:
-    """Follow a standard normal's orbit exactly, with a kick on either side for the rest.
+    """Take a split HMC step: exact for a standard normal, with half kicks for the remainder.
 
-    The leapfrog's own error on that orbit would shorten the step as the dimensions grow (Shahbaba
-    et al. 2014).
+    The leapfrog's own error on a normal would shorten the step as the dimensions grow (Shahbaba et
+    al. 2014).
     """
     momentum = state.momentum + step_size / 2 * (state.logdensity_grad + state.position)
     cosine, sine = jnp.cos(step_size), jnp.sin(step_size)
@@ -137,11 +143,11 @@ def _split_step(density: Density, state: IntegratorState, step_size: Array) -> I
 def langevin_move(
     density: Density, key: Array, state: ChainState, tuning: Tuning
 ) -> tuple[ChainState, TransitionStats]:
-    """A few steps of Langevin dynamics without a Metropolis test.
+    """Make one transition: a few steps of underdamped Langevin dynamics, with no Metropolis test.
 
     The BAOAB scheme (Leimkuhler and Matthews 2013) samples a normal distribution exactly at any
     stable step, in any dimension. Its bias comes only from what the transport left non-normal.
-    A move that blows up is taken back and counted as a divergence.
+    A transition that blows up is undone and counted as a divergence.
     """
     step_size = tuning.step_size
     kept = jnp.exp(-_FRICTION * step_size)
@@ -164,7 +170,7 @@ def langevin_move(
     size = len(state.position)
     diverging = failed | (energy - before > 20 + 8 * jnp.sqrt(size))
     new = _where(diverging, state._replace(momentum=noises[0]), new)
-    # The chance that a Metropolis test would pass, for each hundred dimensions, tunes the step.
+    # Warm-up tunes the step size by this proxy for Metropolis acceptance, per hundred dimensions.
     error = jnp.abs(errors).mean() / jnp.sqrt(jnp.maximum(size / 100, 1))
     return new, TransitionStats(
         new.density,

@@ -16,7 +16,7 @@ from bayesepi.io.core.data import Floats
 _TIMINGS = 20
 # How many times longer a fit takes if it needs more draws and a shorter step.
 _SLOW_FIT = 4
-_BRIEF_TURN = 1e-5
+_BRIEF_TURN = 1e-5  # Python's thread switch interval while timing, in seconds.
 # The order of magnitude for a search that settles in a few rounds.
 _SEARCH_GRADIENTS = 1000
 # Above this, the chains are in different places rather than just slow.
@@ -24,7 +24,7 @@ _APART_R_HAT = 1.5
 
 
 def gradient_seconds(potential: PotentialEnergy, vector: Floats) -> float:
-    """The quickest of a few, as the sampler is being compiled meanwhile."""
+    """Return the seconds per gradient: the least of a few, as the sampler compiles meanwhile."""
     # The thread that traces it would keep the interpreter's lock for longer than a gradient takes.
     usual, times = sys.getswitchinterval(), [timing.now()]
     sys.setswitchinterval(_BRIEF_TURN)
@@ -38,14 +38,14 @@ def gradient_seconds(potential: PotentialEnergy, vector: Floats) -> float:
 
 
 def usual_gradients(method: Method, size: int, draws: int | None, chains_in_turn: int) -> float:
-    """How many gradients follow one another in a fit that meets no trouble."""
+    """Return the number of sequential gradient evaluations in a fit that meets no trouble."""
     each_move = SHORT_TURN / method.first_step(size) if method.exact else LANGEVIN_STEPS
     moves = sum(method.warmup) + (draws or method.draws)
     return _SEARCH_GRADIENTS + chains_in_turn * moves * each_move
 
 
 def duration_notice(method: Method, seconds: float, allowed: float) -> str | None:
-    """For a fit that takes `seconds` if all goes well, and has `allowed` until its limit."""
+    """Return a notice if a fit will be long. It needs `seconds` at best, and has `allowed`."""
     if seconds <= LONG_WAIT:
         return None
     longest = _SLOW_FIT * seconds
@@ -60,7 +60,7 @@ def duration_notice(method: Method, seconds: float, allowed: float) -> str | Non
 
 
 def convergence_notice(method: Method, values: dict[str, Floats], most_draws: int) -> str | None:
-    """If draws of (chain, draw, ...) that go on like these cannot pass within `most_draws`."""
+    """Return a warning if `values` (chain, draw, ...) will lack enough ESS by `most_draws`."""
     found = {
         name: convergence(draws.reshape(*draws.shape[:2], -1))
         for name, draws in values.items()

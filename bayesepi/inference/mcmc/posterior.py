@@ -40,15 +40,17 @@ from bayesepi.model.study.schema import Study
 
 @dataclass(frozen=True)
 class Posterior:
+    """The draws of a fit, and how they were obtained."""
+
     model: EpidemicModel
-    """With the solver's step as it was settled."""
+    """The model, with the solver's step size that was used."""
     sample: Sample
     chain_layout: str
     sampling_seconds: float
-    """Warm-up and sampling, without the first search for the transport."""
+    """The time for warm-up and sampling, without the first fit of the transport map."""
     discarded: tuple[Attempt, ...] = ()
     cut_short: Stage | None = None
-    """What the time limit stopped or prevented."""
+    """The stage that the time limit stopped or prevented, if any."""
 
 
 def draw_posterior(
@@ -58,6 +60,7 @@ def draw_posterior(
     progress: Progress | None = None,
     checkpoint: Checkpoint | None = None,
 ) -> Posterior:
+    """Fit the transport map and sample through it, refitting it if it does not suit the draws."""
     progress, deadline = progress or Progress(), Deadline(study.time_limit)
     checkpoint = replace(checkpoint or Checkpoint(), deadline=deadline)
     given = coarsest(study, build_model(study, data))
@@ -151,9 +154,9 @@ def _search(
     on_model: Callable[[EpidemicModel, PotentialEnergy], None] = lambda *_: None,
     on_start: Callable[[PotentialEnergy, Floats], None] = lambda *_: None,
 ) -> tuple[EpidemicModel, Transport]:
-    """Fit the transport, with ever shorter steps until the solver is accurate at its centre.
+    """Fit the transport map, refining the solver's step until it is accurate at the map's centre.
 
-    The two callbacks are told of each model that is tried, and of its starting point.
+    Return the refined model and the map. The callbacks get each model tried, and its start.
     """
     while True:
         potential, rng = PotentialEnergy(model, runtime), np.random.default_rng([study.seed, 0])

@@ -1,4 +1,8 @@
-"""Warm-up and sampling, for as long as the method's standards ask and the time limit allows."""
+"""Warm-up and sampling, until the draws meet the method's thresholds or the time limit comes.
+
+A *move* is one transition of each chain, and a *block* is a batch of moves. The sampler adapts,
+checks and saves its progress only between blocks.
+"""
 
 from dataclasses import dataclass, field
 from functools import partial
@@ -30,24 +34,25 @@ from bayesepi.inference.reparam.transport import Transport
 from bayesepi.io.core.data import Floats
 from bayesepi.model.joint import EpidemicModel
 
-# Even past the time limit, as R-hat and the results need a few.
+# These are drawn even past the time limit, as R-hat and the results need a few.
 FEWEST_DRAWS = 10
 _MOST_REFITS = 2
 _SHORTER_STEP, _WANTED_EXCESS = 0.5, 0.6
 _FREQUENT_DIVERGENCES, _CAUTIOUS_STEP = 0.01, 0.8
-# Of the step. Past its stable limit rejections soar, so the last windows must not overshoot.
+# The most that the step size may grow in a window. Past its stable limit rejections soar, so the
+# last windows must not overshoot.
 _EARLY_GROWTH, _LATER_GROWTH = 1.5, 1.2
 _WINDOWS_TO_LEARN_FROM = 3
-# Of the divergences that the verdict allows, as more may come with the last draws.
+# Restart at this share of the divergences that the verdict allows, as more may yet come.
 _TOLERATED_SHARE = 0.9
-# Where successive draws are more alike than this, longer trajectories are worth their cost.
+# Above this lag-1 autocorrelation, longer trajectories are worth their cost.
 _SLOW_AUTOCORRELATION, _DRAWS_TO_JUDGE = 0.65, 50
 
 _BLOCK = DrawBatch(ChainState(0, 0, 0, 0), 0, 0, TransitionStats(0, 0, 0, 0, 0, 0))
 
 
 class OffCentreError(Exception):
-    """The chains have settled where the transport does not suit them."""
+    """The transport map does not suit the chains' draws, and should be refitted to `extent`."""
 
     def __init__(self, extent: PosteriorSpread) -> None:
         self.extent = extent
@@ -55,26 +60,28 @@ class OffCentreError(Exception):
 
 @dataclass
 class Sampler:
+    """Runs the chains through warm-up and sampling, and decides when to restart or stop."""
+
     model: EpidemicModel
-    """As the user gave it. That of the `chains` may be padded."""
+    """The model without padding. That of the `chains` may be padded."""
     method: Method
     chains: Chains
     checkpoint: Checkpoint
     progress: Progress
     deadline: Deadline
     draws: int | None
-    """For each chain, if the user fixed them."""
+    """The number of draws for each chain, if the user fixed it."""
     search_seconds: float = 0.0
-    """How long it takes to fit the transport again."""
+    """An estimate of how long it takes to refit the transport map."""
     moves_made: int = 0
     refits: int = 0
-    """How often it has raised `OffCentreError`. After a few, it struggles on instead."""
+    """How often it has raised `OffCentreError`. After `_MOST_REFITS`, it keeps the map it has."""
     discarded: list[Attempt] = field(default_factory=list)
     pace: Pace = field(default_factory=Pace)
     warned: bool = False
 
     def sample(self, state: ChainState) -> Sample:
-        """Warm up and sample. Divergences or bias start it afresh with a shorter step."""
+        """Warm up and sample. Divergences or bias restart the sampling with a shorter step size."""
         state, step_size = self._warm_up(state)
         most = self.method.most_draws
         for restart in range(MOST_RESTARTS + 1):
@@ -85,12 +92,12 @@ class Sampler:
             factor = self._shorter_after(draws)
             state, step_size = draws.blocks[-1].state, step_size * factor
             if not self.method.exact:
-                # NUTS makes up for a shorter step with more of them, but these moves get shorter.
+                # Langevin moves have a fixed number of steps, so shorter ones need more draws.
                 most = round(most / factor)
         raise AssertionError("the last attempt always ends with a sample")
 
     def _shorter_after(self, draws: Draws) -> float:
-        """The factor on the step. Bias falls with its square."""
+        """Return the factor on the step size for a restart. Bias falls with its square."""
         if self.discarded[-1].reason != "biased":
             return _SHORTER_STEP
         excess = max(bias.excess for bias in draws.bias if bias.clear)
@@ -105,6 +112,7 @@ class Sampler:
         return jax.device_get(self.chains.transport.learnt)
 
     def _warm_up(self, state: ChainState) -> tuple[ChainState, float]:
+        """Adapt the step size and the preconditioner. Return the last state and the step size."""
         method = self.method
         self.progress.stage("Warming up", sum(method.warmup))
         step_size, to_come = method.first_step(state.position.shape[1]), sum(method.warmup)
@@ -124,16 +132,19 @@ class Sampler:
             state, step_size = block.state, min(method.longest_step, step_size * factor)
             seen.append(_restretched(_flat(block.positions), _flat(block.gradients), self._learnt))
             if window == len(method.warmup) - 3:
-                # Little is lost by starting again now, so a small gain is worth it, once.
+                # Little is lost by refitting the map now, so a small gain is worth it, once.
                 self._check_centre([block], strict=not self.refits and method.exact)
-            # The first moves are still on their way, and the last ones tune the step alone.
+            # The first window is still burn-in, and the last tunes only the step size.
             if 1 < window < len(method.warmup) - 1:
                 state = self._learn_stretch(seen[1:][-_WINDOWS_TO_LEARN_FROM:], state)
         self._check_centre([block])
         return state, float(step_size)
 
     def _learn_stretch(self, seen: list[tuple[Floats, Floats]], state: ChainState) -> ChainState:
-        """From unstretched positions and gradients. Returns the state in the new coordinates."""
+        """Update the low-rank preconditioner, and return the state in the new coordinates.
+
+        `seen` holds each window's positions and gradients, in coordinates without a preconditioner.
+        """
         transport, old = self.chains.transport, self._learnt
         positions, gradients = np.concatenate(seen, axis=1)
         learnt = learn_preconditioner(positions, gradients, len(transport.centre), len(old.excess))
@@ -143,7 +154,7 @@ class Sampler:
         return state._replace(position=position, gradient=gradient)
 
     def _fill(self, draws: Draws, state: ChainState, most: int, may_restart: bool) -> bool:
-        """Add to the draws until they will do; False if they are to be discarded."""
+        """Sample until the draws suffice or reach `most`. Return False if they are discarded."""
         method, chains, layout = (
             self.method,
             len(state.density),
@@ -189,7 +200,7 @@ class Sampler:
             wanted = min(most, wanted + length * -(-wanted // (4 * length)))
 
     def _gives_up_as_biased(self, draws: Draws) -> bool:
-        """More draws would not help, as the bias comes from the step or the transport."""
+        """Return whether to discard the draws for a clear bias, which more draws would not cure."""
         # Chains that have yet to cross the posterior look too narrow, and a shorter step is slower.
         early = draws.length < 2 * self.method.draws
         biased = not self.draws and any(b.clear and not (early and b.narrow) for b in draws.bias)
@@ -205,7 +216,10 @@ class Sampler:
         return min(self.pace.time_for(moves), self.deadline.left)
 
     def _has_time_to_repeat(self, blocks: list[DrawBatch], after: float = 0.0) -> bool:
-        """Imperfect draws are worth more than a fresh start that ends before it has as many."""
+        """Return whether a restart could replace these draws before the time limit.
+
+        It would begin `after` so many seconds. Imperfect draws are worth more than too few.
+        """
         if self.deadline.cut:
             return False
         if not self.pace.steps:  # A resumed fit is still retracing its saved steps.
@@ -228,6 +242,7 @@ class Sampler:
     def _check_centre(
         self, blocks: list[DrawBatch], *, strict: bool = False, suspect: bool = False
     ) -> None:
+        """Raise `OffCentreError` if the map is unsuited or `suspect`, and a refit is affordable."""
         if self.refits < _MOST_REFITS:
             positions = np.vstack([_flat(block.positions) for block in blocks])
             transport = jax.device_get(self.chains.transport)
@@ -240,7 +255,7 @@ class Sampler:
     def _advance(
         self, stage: Stage, state: ChainState, count: int, tuning: Tuning, least: int = 0
     ) -> DrawBatch:
-        """The next `count` moves. The time limit may leave fewer, down to `least`."""
+        """Make or reload the next `count` moves. The time limit may cut them down to `least`."""
         compute = partial(self._move, stage, state, count, tuning, least)
         block = self.checkpoint.step(f"moves-{self.moves_made}", compute, like=_BLOCK)
         self.moves_made += block.length
@@ -249,9 +264,10 @@ class Sampler:
     def _move(
         self, stage: Stage, state: ChainState, count: int, tuning: Tuning, least: int
     ) -> DrawBatch:
-        """Compiled code cannot be stopped, so near the limit a block is made in ever smaller parts.
+        """Make a block of moves, in ever smaller parts as the time limit nears.
 
-        The block stays the unit of every decision, which keeps the draws independent of the clock.
+        Compiled code cannot be interrupted. Decisions are still taken only after whole blocks,
+        which keeps the draws independent of the clock.
         """
         parts: list[DrawBatch] = []
         made = 0
@@ -265,6 +281,7 @@ class Sampler:
 
 
 def _move_slowly(blocks: list[DrawBatch]) -> bool:
+    """Return whether any coordinate has a high lag-1 autocorrelation, by its squared jumps."""
     positions = np.concatenate([block.positions for block in blocks], axis=1)
     jumps = (np.diff(positions, axis=1) ** 2).mean(axis=(0, 1))
     return bool((jumps < 2 * (1 - _SLOW_AUTOCORRELATION) * positions.var(axis=(0, 1))).any())
@@ -277,13 +294,14 @@ def _flat(by_chain: Floats) -> Floats:
 def _restretched(
     positions: Floats, gradients: Floats, preconditioner: LowRankPreconditioner
 ) -> tuple[Floats, Floats]:
+    """Return the positions times the preconditioner, and the gradients times its inverse."""
     return preconditioner.times(positions), preconditioner.inverse().times(gradients)
 
 
 def first_state(
     potential: PotentialEnergy, transport: Transport, chains: int, rng: np.random.Generator
 ) -> ChainState:
-    """Independent draws from the approximation, pulled in if they land somewhere absurd."""
+    """Return initial states from a standard normal, shrunk where their density is absurdly low."""
     size = potential.layout.size
     positions = rng.standard_normal((chains, size))
     [lowest], _ = potential.energies_through(transport, np.zeros((1, size)))
