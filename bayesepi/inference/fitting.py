@@ -1,4 +1,4 @@
-"""The one way in to every method of fitting."""
+"""The single entry point to every method of fitting."""
 
 from bayesepi.garbage import collected_rarely
 from bayesepi.inference.core.checkpoint import Checkpoint
@@ -17,7 +17,7 @@ from bayesepi.model.study.schema import Study
 def fit_study(
     study: Study, data: Data, progress: Progress | None = None, checkpoint: Checkpoint | None = None
 ) -> Run:
-    """A point estimate is too quick to need the `checkpoint`."""
+    """Screen the data and fit by the study's method. Quick point methods ignore `checkpoint`."""
     data = screened_for(study, data)
     if study.method in POINT_METHODS:
         return fit_point(study, data, progress)

@@ -22,8 +22,10 @@ _ROWS_A_CALL = 8
 
 @dataclass(frozen=True)
 class ByRow:
+    """Calls ``function(shared, *rows)`` for each row of the tables, and stacks the results."""
+
     function: Callable[..., Any]
-    """Takes something shared, and a row of each table. Define it at module level."""
+    """The function of one row. Define it at module level, so that its compiled code is reused."""
     runtime: Runtime
     optimised: bool
 
@@ -61,6 +63,7 @@ def _first_rows(function: Callable[..., Any], shared: Any, tables: Any, count: A
 
 
 def _filled(rows: Floats) -> Floats:
+    """Return the rows padded with zeros to a fixed number, so that one compilation serves all."""
     filled = np.zeros((_ROWS_A_CALL, *rows.shape[1:]))
     filled[: len(rows)] = rows
     return filled

@@ -17,17 +17,18 @@ Arrays = TypeVar("Arrays")
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """A fit is a fixed sequence of steps, so to resume is to run it again and find them done.
+    """Saves the result of each step of a fit. Without a `folder`, it saves nothing.
 
-    The caller must see to it that the folder belongs to this study and these data.
+    A fit is a fixed sequence of steps, so it resumes by running again and loading those that are
+    done. The caller must see to it that the folder belongs to this study and these data.
     """
 
     folder: Path | None = None
     deadline: Deadline = field(default_factory=Deadline)
-    """Once it has cut something short, the steps are no longer those of the fixed sequence."""
+    """Once this has cut something short the sequence differs, so nothing is loaded or saved."""
 
     def step(self, name: str, compute: Callable[[], Arrays], *, like: Any) -> Arrays:
-        """The saved result of this step, or else `compute()`. Both are pytrees shaped `like`."""
+        """Return this step's saved result, or else `compute()`: a pytree structured as `like`."""
         if self.folder is None or self.deadline.cut:
             return compute()
         path = self.folder / f"{name}.npz"

@@ -1,4 +1,4 @@
-"""The methods of fitting: which give posterior draws, and the standards that those must meet."""
+"""The methods of fitting: which give posterior draws, and the thresholds that those must meet."""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -12,24 +12,26 @@ MOST_RESTARTS = 2
 
 @dataclass(frozen=True)
 class Method:
-    """A sampler, its defaults, and the standards that its draws must meet."""
+    """A sampler's defaults, and the diagnostic thresholds that its draws must meet."""
 
     chains: int
     draws: int
     most_draws: int
-    """Unless the user fixes the draws, they grow from `draws` to this until they pass."""
+    """The cap on draws per chain. Unless the user fixes them, they grow from `draws` to pass."""
     warmup: tuple[int, ...]
-    """Moves between adjustments of the step."""
+    """The number of transitions in each warm-up window. The step size is adapted after each."""
     acceptance: float
+    """The target acceptance rate."""
     longest_step: float
     highest_r_hat: float
     least_ess: int
     most_divergences: float
+    """The share of divergent draws at which a fit fails."""
     exact: bool
     """Whether a Metropolis test leaves its draws without bias."""
 
     def first_step(self, size: int) -> float:
-        """The step with which warm-up begins, in so many dimensions."""
+        """Return the step size with which warm-up begins, in `size` dimensions."""
         return min(self.longest_step, size**-0.25 * (1 if self.exact else 1.5))
 
 
@@ -62,7 +64,7 @@ METHODS = {
 
 
 class Attempt(NamedTuple):
-    """Draws that were thrown away, counted over all chains."""
+    """A sampling attempt that was discarded. Its counts are totals over all chains."""
 
     reason: Literal["diverged", "biased", "off centre"]
     draws: int

@@ -33,7 +33,7 @@ class Progress:
             self._print(f"{description}...")
 
     def advance(self, steps: int = 1, seconds_left: float | None = None) -> None:
-        """By default, the time left is that of the stage, at its pace so far."""
+        """Record finished steps. By default, the time left is the stage's at its pace so far."""
         if self.display is None or (task := self._task) is None:
             return
         self.display.advance(task.id, steps)
@@ -49,7 +49,7 @@ class Progress:
             self._print(f"{task.description}: {task.percentage:.0f}%, {left}")
 
     def tell(self, notice: str | None) -> None:
-        """Print a line that stays, if there is one."""
+        """Print the notice, if there is one, as a line that outlasts the progress bar."""
         if notice:
             self._print(worded(notice))
 

@@ -21,7 +21,7 @@ Result = TypeVar("Result")
 class Runtime:
     """Threads that call compiled code. JAX releases the interpreter's lock while it runs.
 
-    Unlike `jax.pmap`, they need nothing arranged before JAX is imported.
+    Unlike `jax.pmap`, they need nothing set before JAX is imported, and diffrax works in them.
     """
 
     devices: list[Any]
@@ -42,6 +42,7 @@ class Runtime:
 
 @contextmanager
 def runtime(device: str) -> Iterator[Runtime]:
+    """Yield a `Runtime` on "cpu" or "gpu", with the compilation cache on and BLAS on one thread."""
     devices = find_devices(device)
     with keep_compiled_code():
         pools = ThreadPoolExecutor(usable_cores()), ThreadPoolExecutor(1)

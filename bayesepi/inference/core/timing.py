@@ -12,24 +12,24 @@ LONG_WAIT = 30.0
 
 
 def now() -> float:
-    """The clock of this module's classes and of all progress, in seconds."""
+    """Return the time in seconds, by the clock that all deadlines and progress bars use."""
     return time.monotonic()
 
 
 class Deadline:
-    """A time limit that runs from when it is made. Without `minutes`, it never comes."""
+    """A time limit that runs from its creation. Without `minutes`, there is no limit."""
 
     def __init__(self, minutes: float | None = None) -> None:
         self._end = math.inf if minutes is None else now() + 60 * minutes
         self.cut: Stage | None = None
-        """What it first cut short. Until then, the fit is exactly one without a limit."""
+        """The stage first cut short. Until then, the fit is the same as one without a limit."""
 
     @property
     def left(self) -> float:
         return max(self._end - now(), 0.0)
 
     def stops(self, stage: Stage, needing: float = 0.0) -> bool:
-        """Whether work that needs so many seconds must be left undone. If so, that is recorded."""
+        """Return whether at most `needing` seconds are left. If so, record the stage as cut."""
         if self.left > needing:
             return False
         self.cut = self.cut or stage
@@ -38,7 +38,7 @@ class Deadline:
 
 @dataclass
 class Pace:
-    """Seconds for each step. Recent ones count most, so a wait for the compiler is forgotten."""
+    """A moving average of seconds per step. It favours recent steps, so compiling is forgotten."""
 
     seconds: float = 0.0
     steps: float = 0.0
@@ -47,18 +47,18 @@ class Pace:
         self.seconds, self.steps = self.seconds / 2 + seconds, self.steps / 2 + steps
 
     def time_for(self, steps: float) -> float:
-        """Zero until something has been timed."""
+        """Return the expected seconds for so many steps, or zero if nothing has been timed yet."""
         return steps * self.seconds / self.steps if self.steps else 0.0
 
     def steps_within(self, seconds: float, most: int) -> int:
-        """From one to `most`. Until something has been timed, any limit allows just one."""
+        """Return how many steps fit in `seconds`, from 1 to `most`. Untimed, a limit allows 1."""
         if seconds == math.inf or 0 < self.time_for(most) <= seconds:
             return most
         return max(int(seconds / self.time_for(1)), 1) if self.seconds else 1
 
 
 def rough_duration(seconds: float) -> str:
-    """No more exact than an estimate deserves: "40 seconds", "3 minutes", "25 minutes"."""
+    """Return a rounded duration in words, such as "40 seconds", "3 minutes" or "25 minutes"."""
     if seconds < 55:
         return f"{max(round(seconds / 10), 1) * 10} seconds"
     if (minutes := round(seconds / 60)) < 100:
