@@ -20,7 +20,7 @@ _MOST_CORRELATION, _NEGLIGIBLE_ERROR = 0.3, 1e-3
 
 
 def plan_check(asked: Study, problem: Problem) -> Check:
-    """What was estimated, what was held, and what of the study as `asked` went unused."""
+    """Report what was estimated, what was held, and which priors or fixed values go unused."""
     searched, noise = names_of(problem.searched), noise_names(problem.model)
     parts = [f"Estimated: {listing(searched)}, with transmission constant over time."]
     if problem.rounds:
@@ -54,7 +54,7 @@ def search_checks(found: Found, problem: Problem, summary: pd.DataFrame) -> Iter
 
 
 def residual_check(problem: Problem, standardised: Floats, error: float) -> Check:
-    """Whether each report of the main stream errs to the same side as the one before it."""
+    """Check the main stream's standardised residuals for lag-1 autocorrelation."""
     cells, reports = problem.cells[0], problem.model.streams[0]
     series = cells % problem.opening_counts.size
     order = np.argsort(series, kind="stable")
@@ -76,7 +76,7 @@ def residual_check(problem: Problem, standardised: Floats, error: float) -> Chec
 
 
 def roles(problem: Problem, values: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """For each parameter: how it got its value, and the range in which it was searched."""
+    """Return a row for each parameter: how it got its value, and any range that was searched."""
     model = problem.model
     rows = {name: {"role": "the model's default"} for name in model.compartments.parameters}
     rows |= {name: {"role": "given by day"} for name in model.daily if name in rows}
@@ -109,7 +109,7 @@ def _identification_checks(
         if name in summary.index and not any(name in group for group in groups):
             estimate, error = summary.loc[name, ["mean", "sd"]]
             low, high = problem.low[side], problem.high[side]
-            # Its limits span the whole range, or reach zero where the range does not.
+            # Its interval spans the whole range, or reaches zero where the range does not.
             if 4 * error > high - low or (low > 0 and 2 * error > estimate):
                 vague.append(name)
     if vague:

@@ -82,12 +82,12 @@ def fit_point(
 
 
 def draw_at(place: Floats, problem: Problem) -> dict[str, Floats]:
-    """Every unknown at this place, as a single draw."""
+    """Return the value of every unknown at this point of the unit box, as a single draw."""
     return {name: np.asarray(value)[None] for name, value in evaluate(place, problem)[0].items()}
 
 
 def settled_at(place: Floats, problem: Problem, study: Study) -> tuple[Problem, float]:
-    """The problem with as short a step as this place needs, and the solver's error there."""
+    """Return the problem with as short a solver step as this point needs, and the error there."""
     solver, error = step_size.settled(study, problem.model, draw_at(place, problem))
     if solver != problem.model.solver:
         problem = replace(problem, model=replace(problem.model, solver=solver))
@@ -95,7 +95,7 @@ def settled_at(place: Floats, problem: Problem, study: Study) -> tuple[Problem, 
 
 
 def _minimise(study: Study, data: Data, problem: Problem) -> tuple[Problem, Found, float]:
-    """The search, repeated with a shorter step for as long as the solver needs one."""
+    """Search, and repeat for as long as the solver needs a shorter step at the estimate."""
     try:
         line = scan(problem)
         # Settling the step on the scan's best point spares most searches a second run.
@@ -112,7 +112,7 @@ def _minimise(study: Study, data: Data, problem: Problem) -> tuple[Problem, Foun
 def _summary(
     labels: _Labels, problem: Problem, values: Mapping[str, Any], errors: Mapping[str, Any]
 ) -> pd.DataFrame:
-    """The usual columns, with Wald limits. What the data do not move has no error."""
+    """Return the summary table, with Wald limits. What the data do not affect has a NaN error."""
     idle = [s.name for s in problem.model.sites if s.scale and s not in problem.searched]
     shown = values.keys() - {*idle, *noise_names(problem.model)}
     variables = labels.parameters({n: np.asarray(values[n])[None, None] for n in sorted(shown)})
@@ -136,7 +136,7 @@ def _summary(
 
 
 def _results(labels: _Labels, study: Study, data: Data, solved: Quantities) -> xr.DataTree:
-    """The groups of a Bayesian fit that apply, with the estimate as the only draw."""
+    """Return the groups of a Bayesian fit that apply, with the estimate as the only draw."""
     solved = jax.tree.map(lambda rows: rows[None], solved)
     posterior = labels.parameters(results_of(solved))
     observed = {name: (_BY_CELL, counts) for name, counts in counts_as_read(study, data).items()}

@@ -29,7 +29,7 @@ class LeastSquares(NamedTuple):
     value: float
     """The sum of squares at the estimate."""
     standard_errors: Floats
-    """For independent residuals of one variance. Infinite where the data leave a parameter free."""
+    """These assume independent residuals of one variance, and are infinite if unidentified."""
     covariance: Floats
     confounded: tuple[tuple[int, ...], ...]
     """Groups of parameters, by position, that the data cannot tell apart. One that stands alone
@@ -112,10 +112,10 @@ _jacobian = jax.jit(jax.jacfwd(_flat, argnums=1), static_argnums=0)
 
 
 def _works(slopes: Callable[[Floats], Floats], point: Floats) -> bool:
-    """Whether forward-mode differentiation is possible; through the adaptive solvers it is not.
+    """Return whether forward-mode differentiation works; through adaptive solvers it does not.
 
-    Reverse mode would cost one solve for each residual, and central differences cost only two
-    for each parameter, so those take its place.
+    Reverse mode would cost one solve for each residual, and central differences cost only two for
+    each parameter, so those take its place.
     """
     try:
         slopes(point)
@@ -125,14 +125,14 @@ def _works(slopes: Callable[[Floats], Floats], point: Floats) -> bool:
 
 
 def _starts(first: Floats, bounds: Floats, count: int, seed: int) -> Floats:
-    """`first`, and a Latin hypercube within the bounds, or within two units where there is none."""
+    """Return `first` and a Latin hypercube within the bounds, or within ±2 where there is none."""
     low, high = np.where(np.isfinite(bounds), bounds, [first - 2, first + 2])
     spread = qmc.LatinHypercube(len(first), rng=seed).random(count - 1)
     return np.vstack([first, low + (high - low) * spread])
 
 
 def _uncertainty(jacobian: Floats, variance: float) -> tuple[Floats, tuple[tuple[int, ...], ...]]:
-    """The covariance of the estimates, and the groups of confounded parameters."""
+    """Return the covariance of the estimates, and the groups of confounded parameters."""
     lengths = np.linalg.norm(jacobian, axis=0)
     lengths[lengths == 0] = 1.0
     size = len(lengths)

@@ -93,7 +93,7 @@ def swarm(
 
 
 def checked_bounds(low: ArrayLike, high: ArrayLike) -> NDArray[np.float64]:
-    """(2, parameter): the lower and the upper bounds."""
+    """Return the lower and upper bounds as (2, parameter). Raise `InputError` unless low < high."""
     bounds = np.array(np.broadcast_arrays(np.atleast_1d(low), high), dtype=float)
     if bounds.ndim != 2 or not (bounds[0] < bounds[1]).all():
         raise InputError(
@@ -135,7 +135,7 @@ def _dichotomy(
 
 
 class _Particles(NamedTuple):
-    """Places and velocities are in the unit box."""
+    """The state of a swarm. Positions and velocities are scaled to the unit box."""
 
     place: Array
     velocity: Array
@@ -173,7 +173,7 @@ def _swarm(
         pull = own * (best_place - now.place) + social * (leader - now.place)
         velocity = _INERTIA * now.velocity + _PULL * pull
         place = jnp.clip(now.place + velocity, 0, 1)
-        # A particle bounces off a wall. One that stopped there would soon be joined by the rest.
+        # A particle bounces off a bound. One that stopped there would soon be joined by the rest.
         velocity = jnp.where(place == now.place + velocity, velocity, -velocity / 2)
         return _Particles(place, velocity, best_place, best_value, now.iteration + 1)
 

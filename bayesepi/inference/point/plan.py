@@ -1,4 +1,4 @@
-"""What a point method estimates, within which bounds, and what it holds.
+"""Which parameters a point method estimates, within which bounds, and which it holds constant.
 
 Without priors to lean on, it can estimate only what the counts themselves identify.
 """
@@ -34,7 +34,7 @@ _RATE_FACTOR, _INITIAL_FACTOR, _LEAST_ASCERTAINMENT = 30, 100, 1e-6
 
 
 def point_study(study: Study) -> Study:
-    """The study with constant transmission, unless it insists on weekly."""
+    """Return the study with constant transmission. Raise `InputError` if it asks for weekly."""
     if study.transmission.kind == "weekly" and "kind" in study.transmission.model_fields_set:
         raise InputError(
             f"--method {study.method} cannot fit weekly transmission: with a value for every week "
@@ -46,7 +46,7 @@ def point_study(study: Study) -> Study:
 
 
 def searched_sites(study: Study, model: EpidemicModel, transmission_only: bool) -> tuple[Site, ...]:
-    """What to estimate, transmission first."""
+    """Return the sites to estimate, with R0 or beta first."""
     sites = [site for site in model.sites if site.name not in noise_names(model)]
     sites.sort(key=lambda site: site.name not in TRANSMISSION)
     if transmission_only:
@@ -70,7 +70,7 @@ def searched_sites(study: Study, model: EpidemicModel, transmission_only: bool) 
 
 
 def held_values(study: Study, model: EpidemicModel) -> dict[str, Floats]:
-    """Each unknown where it is not searched: at its prior's median, or with no effect."""
+    """Return the value of each unknown if not searched: its prior's median, or a neutral value."""
     neutral = {name: value for name, value in SHARED_INPUTS.items() if name not in study.priors}
     neutral |= dict.fromkeys(noise_names(model), 0.0)
     medians = prior_medians(model)
@@ -78,7 +78,7 @@ def held_values(study: Study, model: EpidemicModel) -> dict[str, Floats]:
 
 
 def bounds(site: Site, study: Study, model: EpidemicModel) -> tuple[Any, Any]:
-    """From the user's prior, or else far wider than the default prior."""
+    """Return a site's search range: from the user's prior, or else far wider than the default."""
     if site.scale is not None:
         return -_EFFECT_SCALES * float(site.scale), _EFFECT_SCALES * float(site.scale)
     prior = model.priors[site.name]
@@ -97,7 +97,7 @@ def bounds(site: Site, study: Study, model: EpidemicModel) -> tuple[Any, Any]:
 
 
 def free_size(site: Site) -> int:
-    """How many numbers it takes; the last of effects that sum to zero follows from the rest."""
+    """Return the number of a site's free values, which is one fewer if they sum to zero."""
     return int(np.prod(site.shape)) - site.zero_sum
 
 
@@ -106,7 +106,7 @@ def names_of(sites: Iterable[Site]) -> list[str]:
 
 
 def noise_names(model: EpidemicModel) -> list[str]:
-    """The parameters of the counts' scatter, which a sum of squares does not depend on."""
+    """Return the names of the observation noise parameters, which a sum of squares ignores."""
     return [
         reports.prefix + name
         for reports in model.streams
@@ -120,7 +120,7 @@ def weekday_names(model: EpidemicModel) -> list[str]:
 
 
 def _asked_for(site: Site, study: Study, model: EpidemicModel) -> bool:
-    """Transmission, whatever has a prior, and what the study switched on without a value."""
+    """Return whether the site is R0 or beta, has a user's prior, or was turned on by the study."""
     own = ("ascertainment", "holiday", "reporting_change")
     by_stream = [reports.prefix + name for reports in model.streams for name in own]
     switched_on = ("importation", "change", "effect", *by_stream)
@@ -128,6 +128,7 @@ def _asked_for(site: Site, study: Study, model: EpidemicModel) -> bool:
 
 
 def _identified(site: Site, model: EpidemicModel) -> bool:
+    """Return whether the counts can be expected to identify the site, at an affordable cost."""
     if site.name == INITIAL:
         return free_size(site) <= _MOST_INITIAL_VALUES
     if site.name in weekday_names(model):

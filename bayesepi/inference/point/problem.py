@@ -1,4 +1,9 @@
-"""A study as a least-squares problem: residuals as a function of a place in the unit box."""
+"""A study as a least-squares problem: residuals as a function of a point in the unit box.
+
+That point (`place`) has a coordinate from 0 to 1 for each number that is searched. Initial cases
+that are not searched are *matched*: solved for, so that the expected first reports equal the
+observed.
+"""
 
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -32,31 +37,31 @@ _STRAIGHT = 1e-9
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Problem:
-    """A pytree, so that a compiled search serves any data of the same shape."""
+    """A least-squares problem. As a pytree, it lets a compiled search serve data of one shape."""
 
     model: EpidemicModel
     searched: tuple[Site, ...] = field(metadata={"static": True})
     held: dict[str, Any]
-    """A value for every unknown; those that are searched start there."""
+    """A value for every unknown. For those that are searched, it is the starting value."""
     low: Any
     high: Any
     bend: Any
-    """The logarithm of how much finer the box is at a range's low end than at its high end."""
+    """By coordinate, the log of how much finer the box's scale is at `low` than at `high`."""
     cells: tuple[Any, ...]
     """For each stream, the flat positions of its reports."""
     observed: Any
-    """Every report, as it was read."""
+    """All streams' reports in one vector, not rounded."""
     weights: Any
-    """Bring each stream to the size of the main one."""
+    """A factor on each residual, which brings every stream to the size of the main one."""
     opening: Any
-    """(day, age, region): the main stream's first reports."""
+    """(day, age, region): a mask of the main stream's first reports."""
     opening_counts: Any
-    """Their sum over the days."""
+    """(age, region): the sum of those first reports."""
     rounds: Any
-    """How often the initial cases are moved towards those counts; 0 leaves them alone."""
+    """The number of iterations that match the initial cases to those sums; 0 for no matching."""
 
     def matching(self, wanted: bool) -> Self:
-        """The same problem, with the initial cases matched to the first reports or not."""
+        """Return the problem with matching of the initial cases turned on or off."""
         return replace(self, rounds=_MATCHING_ROUNDS if wanted and INITIAL in self.held else 0)
 
     @property
@@ -67,10 +72,11 @@ class Problem:
 
     @property
     def owners(self) -> Any:
-        """For each side of the box, the name of its parameter."""
+        """The name of the parameter that each coordinate of the box belongs to."""
         return np.repeat(names_of(self.searched), list(map(free_size, self.searched)))
 
     def values_at(self, place: Array) -> dict[str, Any]:
+        """Return the value of every unknown at this point of the box, before any matching."""
         shares = jnp.expm1(self.bend * place) / jnp.expm1(self.bend)
         numbers = self.low + (self.high - self.low) * shares
         values, first = dict(self.held), 0
@@ -82,21 +88,22 @@ class Problem:
         return values
 
     def place_of(self, values: dict[str, Any]) -> Floats:
-        """The inverse of `values_at`."""
+        """Return the point of the box with these values, inverting `values_at`."""
         numbers = np.hstack([np.ravel(values[s.name])[: free_size(s)] for s in self.searched])
         shares = (numbers - self.low) / (self.high - self.low)
         return np.log1p(np.maximum(shares * np.expm1(self.bend), _STRAIGHT - 1)) / self.bend
 
     def listed(self, by_stream: Any) -> Any:
-        """Arrays by (day, age, region), at the reports only, in the order of `observed`."""
+        """Return each stream's (day, age, region) array at its reports, ordered as `observed`."""
         parts = [array.reshape(-1)[at] for array, at in zip(by_stream, self.cells, strict=True)]
         return (np if isinstance(parts[0], np.ndarray) else jnp).concatenate(parts)
 
 
 def pose(study: Study, data: Data, *, transmission_only: bool = False) -> Problem:
-    """The problem of a study that `point_study` has prepared, such as a point run's own.
+    """Return the problem for a study that `point_study` has prepared, such as a point run's own.
 
-    Further streams count unless the share of them that is reported is held, as a guess.
+    A further stream is left out if its ascertainment is unknown but not searched, and so is a
+    guess.
     """
     model = build_model(study, data)
     searched = plan.searched_sites(study, model, transmission_only)
@@ -141,7 +148,7 @@ def pose(study: Study, data: Data, *, transmission_only: bool = False) -> Proble
 
 @jax.jit
 def evaluate(place: Array, problem: Problem) -> tuple[dict[str, Any], Array]:
-    """Every unknown at this place, and the weighted residuals there."""
+    """Return the value of every unknown at this point of the box, and the weighted residuals."""
     values = problem.values_at(place)
     if INITIAL in values:
         values[INITIAL], expected = _matched(problem, values)
@@ -151,7 +158,7 @@ def evaluate(place: Array, problem: Problem) -> tuple[dict[str, Any], Array]:
 
 
 def counts_as_read(study: Study, data: Data) -> dict[str, Floats]:
-    """Each stream with its negative counts settled, but not rounded as a likelihood needs."""
+    """Return each stream's counts with negatives resolved, but not rounded as for a likelihood."""
     options = stream_options(study, data)
     return {
         name: without_negatives(stream, options[name].negatives).values
@@ -165,7 +172,7 @@ def _means(model: EpidemicModel, sampled: dict[str, Any]) -> list[Array]:
 
 
 def _matched(problem: Problem, values: dict[str, Any]) -> tuple[Array, Array]:
-    """The initial cases after the problem's rounds of matching, and the reports expected of them.
+    """Return the initial cases after matching, and the expected reports that they give.
 
     Early counts are nearly linear in the initial cases. The first round spreads those evenly over
     the population, so that commuting cancels out, and learns how many counts each one yields.
@@ -191,7 +198,7 @@ def _matched(problem: Problem, values: dict[str, Any]) -> tuple[Array, Array]:
 
 
 def _ranges(site: Site, study: Study, model: EpidemicModel) -> Floats:
-    """(3, number): low, high and bend. A range above zero is searched on a logarithmic scale."""
+    """Return low, high and bend as (3, number). A range above zero is searched on a log scale."""
     low, high = (
         np.broadcast_to(end, site.shape).ravel()[: free_size(site)]
         for end in plan.bounds(site, study, model)
@@ -203,9 +210,10 @@ def _ranges(site: Site, study: Study, model: EpidemicModel) -> Floats:
 
 
 def _opening(counts: Floats) -> Any:
-    """The reports of the first week, and at least the first of each series.
+    """Return a mask of the first week's reports, with at least the first of each series.
 
-    A short outbreak gives up only a quarter of its days. Where cases are few, it takes up to half.
+    In a short outbreak it spans only a quarter of the days. Where cases are few, it spans up to
+    half.
     """
     days, reported = len(counts), ~np.isnan(counts)
     so_far = np.nan_to_num(counts).mean(axis=(1, 2)).cumsum()

@@ -28,16 +28,19 @@ _PARTICLES, _FLIGHTS, _SWARM_TOLERANCE = 32, 300, 1e-5
 
 
 class Found(NamedTuple):
+    """The result of a search."""
+
     place: Floats
+    """The estimate, as a point of the problem's unit box."""
     converged: bool
     confounded: tuple[tuple[int, ...], ...]
-    """Groups of the box's sides that the data cannot tell apart."""
+    """Groups of coordinates, by index, that the data cannot tell apart."""
     account: str
-    """What the search did, as a clause."""
+    """What the search did, as a clause for the verdict's message."""
 
 
 class Scan(NamedTuple):
-    """The sum of squares along the first side of the box, with the rest where they start."""
+    """Points of the unit box, as rows, and the sum of squares at each."""
 
     places: Floats
     squares: Floats
@@ -48,6 +51,7 @@ class Scan(NamedTuple):
 
 
 def scan(problem: Problem) -> Scan:
+    """Evaluate a grid over the first coordinate, with the others at their starting values."""
     places = np.tile(_inside(problem.place_of(problem.held)), (_SCANNED, 1))
     places[:, 0] = np.linspace(0, 1, _SCANNED)
     found = _scanned(places, problem)
@@ -57,6 +61,7 @@ def scan(problem: Problem) -> Scan:
 
 
 def search(method: str, problem: Problem, line: Scan, seed: int) -> Found:
+    """Minimise the sum of squares by the named method, starting from the scan `line`."""
     if method == "bisection":
         return _bisect(problem, line)
     found = (_fly if method == "swarm" else _descend_from_several)(problem, line, seed)
@@ -65,7 +70,7 @@ def search(method: str, problem: Problem, line: Scan, seed: int) -> Found:
 
 
 def _bisect(problem: Problem, line: Scan) -> Found:
-    """The dichotomy needs a single minimum, so it runs between the best point's neighbours."""
+    """Bisect between the neighbours of the scan's best point, as that needs a single minimum."""
     ends = np.clip(line.squares.argmin() + np.array([-1, 1]), 0, _SCANNED - 1)
     left, right = line.places[ends]
     found = dichotomy(_squares_between, 0.0, 1.0, args=(left, right, problem))
@@ -91,6 +96,7 @@ def _descend_from_several(problem: Problem, line: Scan, seed: int) -> Found:
 
 
 def _fly(problem: Problem, line: Scan, seed: int) -> Found:
+    """Search by particle swarm, and refine its best point by least squares."""
     sides, exploring = _explored(problem)
     flown = swarm(
         _squares_along,
@@ -122,14 +128,14 @@ def _descents(starts: list[Floats], problem: Problem) -> list[LeastSquares]:
 
 
 def _explored(problem: Problem) -> tuple[Any, Problem]:
-    """The sides of the box that shape the epidemic, and the problem on which to explore them."""
+    """Return the coordinates that shape the epidemic, and the problem on which to explore them."""
     levels = np.isin(problem.owners, [INITIAL, *weekday_names(problem.model)])
     sides = np.flatnonzero(levels if levels.all() else ~levels)
     return sides, problem.matching(INITIAL not in problem.owners[sides])
 
 
 def _scanned(places: Floats, problem: Problem) -> Scan:
-    """These places with their initial cases matched, and the sum of squares at each."""
+    """Return these points with their initial cases matched, and the sum of squares at each."""
     exploring = jax.device_put(_explored(problem)[1])
     results = [jax.device_get(evaluate(place, exploring)) for place in places]
     with np.errstate(all="ignore"):  # Far from the minimum, solves overflow or fail.

@@ -28,13 +28,13 @@ _REWEIGHTINGS = 8
 
 class Errors(NamedTuple):
     standard_errors: dict[str, Floats]
-    """NaN for what the data do not move, and infinite for what they leave free."""
+    """By name. NaN for what the data do not affect, and infinite for what is unidentified."""
     standardised: Floats
-    """Each report less its expectation, over its standard deviation."""
+    """The standardised residuals: each report less its expectation, over its standard deviation."""
 
 
 def results_of(solved: Quantities) -> dict[str, Floats]:
-    """What the summary lists."""
+    """Return what the summary lists: the parameters, Rt and each region's latest Rt."""
     latest = solved.regional.reproduction[..., -1, :]
     return solved.values | {"Rt": solved.overall.reproduction, "Rt_latest": latest}
 
@@ -74,7 +74,11 @@ def standard_errors(problem: Problem, place: Floats, solved: Quantities) -> Erro
 def _through_matching(
     problem: Problem, place: Floats, expected: Floats, results: Floats
 ) -> Iterator[tuple[Any, Floats, Floats]]:
-    """For each series: its opening reports, and what one more case in them does at this place."""
+    """Yield the sensitivities that arise from matching the initial cases, for each series.
+
+    Each item holds the indices of its first reports, and the derivatives of the expected reports
+    and of the results in their sum.
+    """
     if not problem.rounds:
         return
     counts = problem.opening_counts
@@ -103,7 +107,7 @@ def _flattened(problem: Problem, solved: Quantities) -> tuple[Floats, Floats]:
 
 
 def _inverse(jacobian: Floats) -> tuple[Floats, Floats]:
-    """The pseudo-inverse, and as unit columns the directions in which nothing changes."""
+    """Return the pseudo-inverse, and unit columns that span the Jacobian's null space."""
     lengths = np.linalg.norm(np.nan_to_num(jacobian), axis=0)
     lengths[lengths == 0] = 1.0
     left, strengths, right = np.linalg.svd(np.nan_to_num(jacobian) / lengths, full_matrices=False)
@@ -114,7 +118,7 @@ def _inverse(jacobian: Floats) -> tuple[Floats, Floats]:
 
 
 def _variances(expected: Floats, residuals: Floats, leverage: Floats) -> Floats:
-    """a + b mean + c mean², fitted to one stream's squared residuals.
+    """Return each report's variance, a + b mean + c mean², fitted to the squared residuals.
 
     A report's own residual would not do: the reports that matter most are fitted most closely.
     """
