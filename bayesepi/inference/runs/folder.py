@@ -35,7 +35,7 @@ class FolderTakenError(InputError):
 
 
 def current(folder: Path, name: str) -> Path:
-    """Where this file of the run is."""
+    """Return the path of a run's file, which is in the incoming folder until a save completes."""
     incoming = folder / _INCOMING / name
     return incoming if incoming.exists() else folder / name
 
@@ -59,7 +59,7 @@ def holds_damaged_run(folder: Path) -> bool:
 
 
 def other_files(folder: Path) -> list[str]:
-    """The names of what else has been put in a run's folder."""
+    """Return the names in a run's folder that are not the run's own files."""
     own = (MANIFEST, POSTERIOR, DATA, STUDY, SUMMARY, REPORT)
     return [name for name in _contents(folder) if name not in own]
 
@@ -91,7 +91,7 @@ def check_destination(folder: Path, *, replace: bool) -> None:
 
 @contextmanager
 def changing(folder: Path, *, replace: bool) -> Iterator[Path]:
-    """A scratch folder, whose files become the run's if the block ends without an error."""
+    """Yield a scratch folder, whose files become the run's if the block ends without an error."""
     is_new, scratch = not folder.exists(), folder / f"{_SCRATCH}-{uuid.uuid4().hex}"
     try:
         _remove_abandoned(folder)
@@ -133,7 +133,7 @@ def _take_turn(scratch: Path, folder: Path, *, replace: bool) -> None:
 
 
 def _move_up(folder: Path) -> None:
-    """Another save may be moving the same files, or may bring in its own."""
+    """Move any incoming files into the run's folder. Another save may be doing so concurrently."""
     incoming = folder / _INCOMING
     if incoming.is_dir() and not incoming.is_symlink():
         with suppress(FileNotFoundError):
@@ -145,7 +145,7 @@ def _move_up(folder: Path) -> None:
 
 
 def _remove_abandoned(folder: Path) -> None:
-    """The scratch folders of saves that were killed. A recent one may still be in use."""
+    """Remove old scratch folders, which killed saves leave. A recent one may still be in use."""
     for scratch in folder.glob(f"{_SCRATCH}*"):
         with suppress(OSError):
             if time.time() - scratch.stat().st_mtime > _ABANDONED_SECONDS:

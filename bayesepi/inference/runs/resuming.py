@@ -1,4 +1,4 @@
-"""The checkpoints of a fit that is bound for a folder, kept beside it until the run is saved.
+"""The checkpoints of a fit, which are kept beside its output folder until the run is saved.
 
 Each fit has a folder named after its fingerprint, so steps of different fits can never be mixed.
 """
@@ -45,7 +45,7 @@ def save_finished(run: Run, out: Path, *, replace: bool) -> None:
     try:
         save_run(run, out, replace=replace)
     except FolderTakenError:
-        # Where the checkpoints are, as that place can be written.
+        # Save beside the checkpoints, as that place is known to be writable.
         places = (_side_folder(out).with_name(f"{out.resolve().name}-{n}") for n in count(2))
         other = next(place for place in places if not os.path.lexists(place))
         save_run(run, other)
@@ -70,7 +70,7 @@ def with_advice_to_resume(error: InputError, out: Path) -> InputError:
 def open_checkpoint(
     out: Path, study: Study, data: Data, *, resume: bool, replace: bool
 ) -> Checkpoint:
-    """Where this fit keeps its steps. With nothing to resume, it starts from the beginning."""
+    """Return this fit's checkpoint. It keeps the steps of an interrupted fit only to `resume`."""
     check_storable(data)
     # Saved moves are in the sampler's coordinates, which any change to the code may alter.
     parts = fingerprint(study, data) | {"version of bayesepi": SOURCE_DIGEST}
@@ -98,7 +98,7 @@ def open_checkpoint(
 
 
 def interrupted_study(out: Path) -> Path | None:
-    """The study file of the latest fit for `out` that has progress to resume."""
+    """Return the study file of the latest fit for `out` that has progress to resume, if any."""
     return waiting[-1] / STUDY if (waiting := _interrupted(out)) else None
 
 
@@ -113,6 +113,7 @@ def clear_checkpoints(out: Path, *, keep_progress: bool = False) -> None:
 
 
 def _side_folder(out: Path) -> Path:
+    """Return the folder for checkpoints: beside `out`, or inside it if its parent is read-only."""
     out = out.resolve()
     if out.is_dir() and not os.access(out.parent, os.W_OK):  # As for a container's volume.
         return out / f"{PRIVATE}checkpoint"
@@ -120,7 +121,7 @@ def _side_folder(out: Path) -> Path:
 
 
 def _interrupted(out: Path) -> list[Path]:
-    """The fits that have finished a step, oldest first."""
+    """Return the checkpoint folders that hold a finished step, oldest first."""
     folders = [marker.parent for marker in _side_folder(out).glob(f"*/{_FINGERPRINT}")]
     started = [folder for folder in folders if any(folder.glob("*.npz"))]
     return sorted(started, key=lambda folder: folder.stat().st_mtime)

@@ -19,7 +19,7 @@ from bayesepi.model.study.schema import Study
 @dataclass(frozen=True, eq=False, repr=False)
 class Run:
     study: Study
-    """As resolved: with the number of chains, and the solver's step."""
+    """The study, with the number of chains and the solver's step filled in."""
     data: Data
     results: xr.DataTree
     """ArviZ's groups, and "trajectories"."""
@@ -28,18 +28,18 @@ class Run:
     record: dict[str, Any]
     """Versions, timings and other facts that fit into JSON."""
     edition: Edition = CURRENT
-    """The formulas that it was fitted under."""
+    """The edition of the model's formulas under which the run was fitted."""
 
     @cached_property
     def model(self) -> EpidemicModel:
         return self.model_ahead(0)
 
     def model_ahead(self, days: int) -> EpidemicModel:
-        """The model as it was fitted, on a calendar that runs on for this many days."""
+        """Return the model as it was fitted, with its calendar extended by this many days."""
         return build_model(self.study, self.data, horizon=days, edition=self.edition)
 
     def draws(self, count: int | None = None) -> dict[str, Floats]:
-        """The unknowns with draws along the first axis: all, or `count` evenly spaced ones."""
+        """Return the unknowns, with draws on the first axis: all, or `count` evenly spaced ones."""
         posterior = self.results["posterior"].dataset
         total = posterior.sizes["chain"] * posterior.sizes["draw"]
         rows = np.arange(total) if count is None else np.arange(count) * total // count

@@ -143,7 +143,7 @@ def _manifest(run: Run, folder: Path) -> dict[str, Any]:
 
 
 def _parameters(model: EpidemicModel) -> dict[str, Any]:
-    """Each parameter's prior or fixed value, with the defaults of the day filled in."""
+    """Return each parameter's prior or fixed value, defaults included, for the manifest."""
     described: dict[str, Any] = {name: {"fixed": value} for name, value in model.fixed.items()}
     for site in model.sites:
         law: dict[str, Any]
@@ -170,7 +170,7 @@ def _differences(saved: dict[str, Any], today: dict[str, Any]) -> list[str]:
 
 
 def _study(manifest: dict[str, Any]) -> Study:
-    """The saved study, with its own declaration if the catalogue's model has changed since."""
+    """Return the saved study, with its own declaration if the catalogue's model has changed."""
     study = Study.model_validate(manifest["study"])
     declared = ModelDeclaration.model_validate(manifest["declaration"])
     reworded = declared.model_copy(update={"description": study.compartments.description})
@@ -203,6 +203,7 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
 
 @contextmanager
 def _intact(folder: Path, name: str, checksum: str) -> Iterator[BinaryIO]:
+    """Yield a run's file, open for reading. Raise `ValueError` if it is missing or has changed."""
     path = run_folder.current(folder, name)
     if not path.is_file():
         raise ValueError(f"{name} is missing")
