@@ -1,8 +1,8 @@
-"""How far draws made without a Metropolis test are from the posterior, by its own gradient.
+"""Estimating the bias of draws made without a Metropolis test, from the log density's gradient.
 
-Under the exact posterior the gradient of the log density averages zero, and each coordinate times
-the force on it averages one (Stein's identity). For a normal posterior, the first misses by the
-draws' shift in standard deviations, and the second is their variance over the true one.
+With g that gradient, the exact posterior has E[g] = 0 and E[-(x - E[x]) g] = 1 in each coordinate x
+(Stein's identity). For a normal posterior, -E[g] times the sd is the draws' shift in standard
+deviations, and the second expectation is their variance over the true one.
 """
 
 from collections.abc import Sequence
@@ -20,17 +20,19 @@ _CLEAR_ERRORS = 3
 
 
 class Bias(NamedTuple):
+    """The estimated bias in the mean or the variance of a parameter's draws."""
+
     parameter: str | None
-    """None for all of them together."""
+    """The parameter's name, or None for all parameters together."""
     moment: Literal["mean", "variance"]
     size: float
-    """In standard deviations for a mean, and as a share for a variance."""
+    """The bias: in standard deviations for a mean, and as a relative error for a variance."""
     error: float
     """The Monte Carlo error of the size."""
 
     @property
     def excess(self) -> float:
-        """Above 1, the size is more than is tolerated."""
+        """The size as a multiple of what is tolerated."""
         return abs(self.size) / _TOLERATED[self.moment]
 
     @property
@@ -39,14 +41,14 @@ class Bias(NamedTuple):
 
     @property
     def clear(self) -> bool:
-        """Whether it is too large, and by more than chance."""
+        """Whether the bias is more than is tolerated, and more than Monte Carlo error explains."""
         return self.excess > 1 and abs(self.size) > _CLEAR_ERRORS * self.error
 
 
 def measure_bias(
     positions: Floats, gradients: Floats, layout: ParameterPacking
 ) -> tuple[Bias, ...]:
-    """From arrays of (chain, draw, coordinate).
+    """Return the biases, from positions and log density gradients as (chain, draw, coordinate).
 
     A parameter's shift is that of its worst element, and its variance the mean over its elements.
     """
@@ -87,6 +89,6 @@ def approximation_check(biases: Sequence[Bias]) -> Check:
 def _bias(name: str | None, moment: Literal["mean", "variance"], series: Floats) -> Bias:
     size = float(series.mean())
     error = np.nan_to_num(series.std() / np.sqrt(convergence(series[..., None]).ess_bulk[0]))
-    # Draws that are too wide also scatter more, which must not pass for an excuse.
+    # Draws that are too wide also have a larger Monte Carlo error, which must not hide their bias.
     spread = max(1 + size, 1) if moment == "variance" else 1
     return Bias(name, moment, size, float(error / spread))

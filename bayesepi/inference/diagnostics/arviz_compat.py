@@ -46,7 +46,7 @@ class Loo(NamedTuple):
 
 
 def to_arviz(tree: xr.DataTree) -> Any:
-    """The results as the installed ArviZ wants them: an `InferenceData`, or from 1.0 a tree.
+    """Return the results as the installed ArviZ wants them: `InferenceData`, or from 1.0 a tree.
 
     They are a copy, so nothing that is done to them changes the run.
     """
@@ -55,7 +55,7 @@ def to_arviz(tree: xr.DataTree) -> Any:
 
 
 def loo(tree: xr.DataTree, *, streams: Sequence[str] | None = None) -> Loo:
-    """Over the reports of these streams; by default of all."""
+    """Return PSIS-LOO over the reports of these streams, or by default of all streams."""
     if "log_likelihood" not in tree.children:
         raise InputError("Cross-validation needs posterior draws. Fit with --method nuts.")
     group = tree["log_likelihood"].dataset
@@ -87,7 +87,7 @@ def loo(tree: xr.DataTree, *, streams: Sequence[str] | None = None) -> Loo:
 
 
 def trace_plot(chains: Chains, diverging: Any = None) -> "Figure":
-    """Each chain's draws in order, with marks where `diverging`, which is (chain, draw)."""
+    """Plot each chain's draws in order, with marks where `diverging`, which is (chain, draw)."""
     with _arviz() as az:
         results = _results(az, chains, diverging)
         if _is_modern(az):
@@ -102,7 +102,7 @@ def trace_plot(chains: Chains, diverging: Any = None) -> "Figure":
 
 
 def rank_plot(chains: Chains) -> "Figure":
-    """How each chain's draws rank among those of all chains, of which there must be several."""
+    """Plot how each chain's draws rank among those of all chains. There must be several."""
     with _arviz() as az:
         results, layout = _results(az, chains), _wrapped(len(chains))
         if _is_modern(az):
@@ -117,7 +117,7 @@ def rank_plot(chains: Chains) -> "Figure":
 
 
 def pair_plot(chains: Chains, diverging: Any = None) -> "Figure":
-    """Each of two or more quantities against each other, with divergent draws marked."""
+    """Plot two or more quantities against each other, with divergent draws marked."""
     side = max(1.7 * len(chains), 4.0)
     size: dict[str, Any] = {"figsize": (side, 0.85 * side), "layout": "constrained"}
     marked = diverging is not None and bool(np.any(diverging))
@@ -142,7 +142,7 @@ def pair_plot(chains: Chains, diverging: Any = None) -> "Figure":
 
 
 def energy_plot(energy: Floats) -> "Figure":
-    """The sampler's energy, as (chain, draw), against its change from one draw to the next."""
+    """Plot the distributions of the energy, given as (chain, draw), and of its changes."""
     size: dict[str, Any] = {"figsize": (7.0, 2.8), "layout": "constrained"}
     stats = _dataset({"energy": energy})
     with _arviz() as az:
@@ -158,7 +158,7 @@ def energy_plot(energy: Floats) -> "Figure":
 
 @contextmanager
 def _arviz() -> Iterator[Any]:
-    """ArviZ, silenced: the verdict and `Loo.pareto_k` already say what it would warn of."""
+    """Yield ArviZ, silenced: the verdict and `Loo.pareto_k` already say what it would warn of."""
     disabled = logging.root.manager.disable
     logging.disable(max(disabled, logging.WARNING))
     try:
@@ -203,7 +203,7 @@ def _converted(az: Any, tree: xr.DataTree) -> Any:
 
 
 def _smoothed(values: Floats) -> tuple[Floats, Floats]:
-    """The elpd and the Pareto k of each report."""
+    """Return the elpd and the Pareto k of each report."""
     some = values[..., :: math.ceil(values.shape[-1] / _REPORTS_FOR_EFFICIENCY)]
     efficiency = min(np.nanmean(convergence(some).ess_bulk) / values[..., 0].size, 1.0)
     reports = xr.Dataset({"reports": ((*_BY_DRAW, "report"), values)})
@@ -229,7 +229,7 @@ def _results(az: Any, chains: Chains, diverging: Any = None) -> Any:
 
 
 def _wrapped(count: int) -> dict[str, Any]:
-    """ArviZ 1's options for a grid of `count` panels."""
+    """Return ArviZ 1's options for a grid of `count` panels."""
     columns = count if count <= _COLUMNS + 1 else _COLUMNS
     size = (_PANEL[0] * min(columns, _COLUMNS), _PANEL[1] * math.ceil(count / columns))
     figure = {"figsize": size, "layout": "constrained"}
@@ -244,7 +244,7 @@ def _figure(**options: Any) -> "Figure":
 
 
 def _detached(plots: Any) -> "Figure":
-    """The figure of one of ArviZ 1's plots, taken out of pyplot's global state."""
+    """Return the figure of one of ArviZ 1's plots, taken out of pyplot's global state."""
     from matplotlib import pyplot
 
     figure = plots.viz["figure"].item()

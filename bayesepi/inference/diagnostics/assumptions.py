@@ -1,4 +1,4 @@
-"""What a fit takes for granted: a generation time, a season, and how complete the last days are."""
+"""Checks on what a fit assumes: the generation time, a season, and complete recent counts."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING

@@ -46,7 +46,10 @@ def step_error_check(error: float, model: EpidemicModel) -> Check:
 
 
 def initial_cases_checks(model: EpidemicModel, posterior: xr.Dataset) -> Iterator[Check]:
-    """Many people who hardly infect anyone give the same first counts as a few who do."""
+    """Warn if the fit begins with far more infectious people than the early counts suggest.
+
+    Many people who hardly infect anyone give the same first counts as a few who infect many.
+    """
     prior = model.priors.get("initial_cases")
     # Only the weekly default rests on the early counts, and with a delay those tell little.
     if not prior or not prior.shared_sd or model.stochastic or model.streams[0].longest_delay:
@@ -62,7 +65,10 @@ def initial_cases_checks(model: EpidemicModel, posterior: xr.Dataset) -> Iterato
 
 
 def prior_influence(model: EpidemicModel, posterior: xr.Dataset) -> pd.DataFrame:
-    """How far the data moved each scalar, on the scale on which its prior is a standard normal."""
+    """Return how far the data moved each scalar parameter from its prior.
+
+    `shift` and `width` are the posterior mean and sd, on the scale on which the prior is N(0, 1).
+    """
     rows = {}
     for site in model.sites:
         if site.dims:
@@ -80,7 +86,10 @@ def prior_influence(model: EpidemicModel, posterior: xr.Dataset) -> pd.DataFrame
 
 
 def prior_checks(influence: pd.DataFrame, *, weekly: bool = False) -> Iterator[Check]:
-    """`weekly` says that transmission varies by week, so that R0 is an average."""
+    """Yield checks for weak identification and prior-data conflict, from `prior_influence`.
+
+    `weekly` says that transmission varies by week, so that R0 is an average.
+    """
     informed = []
     # These priors are there to carry outside knowledge, or doubt, into the other estimates.
     carried = (MEAN, SD, "superspreading", "clustering", "volatility")

@@ -1,7 +1,8 @@
 """R-hat and effective sample sizes as Vehtari et al. (2021) define them, for whole arrays.
 
 ArviZ computes the same one element at a time, which for a hierarchical model takes longer than
-the approximate fit itself. These use NumPyro's vectorised estimators on split, ranked draws.
+the approximate fit itself. These use NumPyro's vectorised estimators on split, ranked draws,
+and tests hold them to ArviZ's.
 """
 
 from collections.abc import Callable
@@ -26,21 +27,22 @@ class Convergence(NamedTuple):
 
 
 def convergence(draws: Floats) -> Convergence:
-    """For draws of shape (chain, draw, quantity)."""
+    """Return the rank-normalised split R-hat and bulk ESS of draws (chain, draw, quantity)."""
     return Convergence(*_by_part(_convergence, draws))
 
 
 def tail_ess(draws: Floats) -> Floats:
-    """The smaller of the effective sample sizes of the 5% and 95% quantiles, for each quantity."""
+    """Return each quantity's tail ESS: the smaller ESS of its 5% and 95% quantiles."""
     return _by_part(_tail_ess, draws)
 
 
 def in_parts(draws: Floats, columns: int) -> list[Floats]:
+    """Split the draws along their last axis, into parts of at most `columns` quantities."""
     return np.split(draws, range(columns, draws.shape[-1], columns), axis=-1)
 
 
 def _by_part(function: Callable[[Floats], Floats], draws: Floats) -> Floats:
-    """A few quantities at a time, which stay in the processor's cache, and on all cores."""
+    """Apply `function` on all cores, to a few quantities at a time so that they stay in cache."""
     with ThreadPoolExecutor(usable_cores()) as pool:
         return np.concatenate(list(pool.map(function, in_parts(draws, _COLUMNS_AT_ONCE))), axis=-1)
 

@@ -1,4 +1,4 @@
-"""Whether the counts can be what they were read as, and are enough to estimate anything."""
+"""Checks that the counts are of the kind they were read as, and enough to estimate anything."""
 
 from collections.abc import Iterator
 
@@ -45,7 +45,7 @@ def count_checks(study: Study, data: Data) -> Iterator[Check]:
 
 
 def _whole_number_checks(name: str, stream: Stream) -> Iterator[Check]:
-    """A share or a concentration has no Poisson noise, and its unit would set its precision."""
+    """Flag fractions: a share has no Poisson noise, and its unit would set its precision."""
     values = stream.values[stream.reported & (stream.values != 0)]
     broken = values[np.abs(values - values.round()) > _WHOLE_TO]
     if stream.reporting.from_rates or not broken.size:
@@ -116,7 +116,7 @@ def _corrections_check(name: str, stream: Stream, policy: str) -> Check:
 
 
 def _kind_checks(name: str, stream: Stream) -> Iterator[Check]:
-    """Running totals and rolling sums are smooth, so a fit to them looks better than a true one."""
+    """Flag running totals and rolling sums, which are smooth and so seem to fit better."""
     days = stream.reported.any(axis=(1, 2))
     series = stream.values[days].reshape(days.sum(), stream.values[0].size).clip(0)
     if len(series) < _LEAST_REPORTS or not _is_noisy(series):
@@ -143,18 +143,19 @@ def _kind_checks(name: str, stream: Stream) -> Iterator[Check]:
 
 
 def _is_noisy(series: Floats) -> bool:
-    """Whether these are counts with chance in them, rather than a model's rounded curve."""
+    """Return whether the series have random noise, unlike a model's rounded curve."""
     bends = np.diff(series, 2, axis=0)
     zigzags = bends[1:] * bends[:-1] < -(_ROUNDING**2)
     return bool(zigzags.sum() > _NOISY_SHARE * (series[3:] > 0).sum())
 
 
 def _is_rolling(stream: Stream) -> bool:
-    """By second differences, which a smooth trend hardly enters.
+    """Return whether the counts look like rolling 7-day sums, by their second differences.
 
-    Those of new counts are as large over one day as over three, at least as large as Poisson noise
-    makes them, and not opposite a week apart. Those of rolling sums have three times the variance
-    over three days, a tenth of Poisson's, and a correlation of -0.5 a week apart.
+    A smooth trend hardly enters those. For new counts they are as large over one day as over three,
+    at least as large as Poisson noise makes them, and not opposite a week apart. For rolling sums
+    they have three times the variance over three days, a tenth of Poisson's, and a correlation of
+    -0.5 a week apart.
     """
     counts = np.where(stream.spans == 1, stream.values.clip(0), np.nan)
     bends = _bends(counts, 1)
@@ -172,7 +173,7 @@ def _is_rolling(stream: Stream) -> bool:
 
 
 def _bends(counts: Floats, lag: int) -> Floats:
-    """Second differences over `lag` days, in the standard deviations of Poisson counts."""
+    """Return second differences over `lag` days, in standard deviations under Poisson noise."""
     before, now, after = counts[: -2 * lag], counts[lag:-lag], counts[2 * lag :]
     variances = before + 4 * now + after
     return (before - 2 * now + after) / np.sqrt(np.where(variances > 0, variances, np.nan))

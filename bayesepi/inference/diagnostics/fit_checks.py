@@ -15,7 +15,7 @@ from bayesepi.inference.diagnostics.misfit_causes import in_region, likeliest_ca
 from bayesepi.inference.diagnostics.residuals import BAND, Residuals, band_coverage
 from bayesepi.inference.diagnostics.verdict import Check, Level
 
-if TYPE_CHECKING:  # A run holds a verdict, so it lies above the checks.
+if TYPE_CHECKING:  # `Run` imports from this package, so avoid a cycle.
     from bayesepi.inference.runs.run import Run
 _LOW_COVERAGE, _LEAST_COVERAGE, _BY_CHANCE = 0.8, 0.6, 0.01
 # Factors by which weekly totals typically miss.
@@ -34,7 +34,7 @@ def posterior_fit_checks(run: "Run") -> Iterator[Check]:
 
 
 def gross_misfits(run: "Run") -> Iterator[Check]:
-    """The failures that need no predictive distribution, and so apply to a point estimate."""
+    """Yield the failures that need no predictive distribution, and so apply to a point estimate."""
     for residuals in _by_stream(run):
         yield from _population_checks(run, residuals)
         if (trend := _trend_check(run, residuals)).level == "fail":

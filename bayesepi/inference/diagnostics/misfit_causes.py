@@ -15,7 +15,7 @@ from bayesepi.io.quality.flags import find_flags
 from bayesepi.model.observation.reports import CountSignal, stream_options
 from bayesepi.model.transmission import WEEK
 
-if TYPE_CHECKING:  # A run holds a verdict, so it lies above the checks.
+if TYPE_CHECKING:  # `Run` imports from this package, so avoid a cycle.
     from bayesepi.inference.runs.run import Run
 _MOST_CAUSES = 2
 _EXHAUSTED, _SHORT_OF_COUNTS = 0.9, 1.2
@@ -24,7 +24,7 @@ _WEEKDAY_SHARE, _WEEKDAY_DAYS = 0.4, 21
 
 
 def likeliest_cause(run: "Run", residuals: Residuals, *, in_runs: bool) -> str:
-    """A sentence or two, each with its remedy. `in_runs` says that the curve itself is wrong."""
+    """Return up to two likely causes with remedies. `in_runs` says the curve itself is wrong."""
     return " ".join(itertools.islice(_causes(run, residuals, in_runs), _MOST_CAUSES)) or (
         "Check --kind and the population. Give a sudden change as a change point, or fit a shorter "
         "period."
@@ -34,7 +34,7 @@ def likeliest_cause(run: "Run", residuals: Residuals, *, in_runs: bool) -> str:
 
 
 def in_region(data: Data, region: int) -> str:
-    """A phrase to append, which a lone region does not need."""
+    """Return " in <name>" for a message, or "" if there is only one region."""
     return f" in {data.names[region]}" if len(data.regions) > 1 else ""
 
 
@@ -72,7 +72,7 @@ def _causes(run: "Run", residuals: Residuals, in_runs: bool) -> Iterator[str]:
 
 
 def _exhausted_region(run: "Run", residuals: Residuals, reports: CountSignal) -> int | None:
-    """Where the counts ask for more people than are left to infect.
+    """Return the region whose counts need more people than are left to infect, if any.
 
     An outbreak may truly reach nearly everyone, so the fit must also fall short of the counts.
     """
@@ -90,7 +90,7 @@ def _exhausted_region(run: "Run", residuals: Residuals, reports: CountSignal) ->
 
 
 def _has_weekday_pattern(residuals: Residuals) -> bool:
-    """Whether the day of the week explains much of the residuals' variance."""
+    """Return whether the day of the week explains much of the residuals' variance."""
     daily = residuals.reported & (residuals.spans == 1)
     days = np.flatnonzero(daily.any(axis=(1, 2)))
     if len(days) < _WEEKDAY_DAYS:

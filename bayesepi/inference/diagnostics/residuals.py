@@ -16,21 +16,23 @@ _RUNS = 0.5
 
 
 class Miss(NamedTuple):
+    """A summary of how far the reports are from the fitted curve."""
+
     factor: float
-    """By which weekly totals typically miss, up or down; larger weeks weigh more."""
+    """The typical ratio, up or down, of weekly totals to their fit. Larger weeks weigh more."""
     correlation: float
-    """Between successive residuals, about zero, so that a steady offset counts."""
+    """The residuals' lag-1 autocorrelation. It is not centred, so that a steady offset counts."""
     reports: int
 
     @property
     def in_runs(self) -> bool:
-        """Whether the reports stay on one side of the curve, as scatter alone would not."""
+        """Whether the reports stay on one side of the curve for longer than noise would explain."""
         return self.correlation > max(_RUNS, 1.5 / np.sqrt(max(self.reports, 1)))
 
 
 @dataclass(frozen=True)
 class Residuals:
-    """Arrays are (day, age, region), and NaN where there is no report."""
+    """A stream's reports and median fitted values, as (day, age, region); NaN without a report."""
 
     name: str
     observed: Floats
@@ -53,7 +55,7 @@ class Residuals:
         return ~np.isnan(self.observed)
 
     def miss(self, region: int | None = None) -> Miss:
-        """Of one region, or of the sum over all."""
+        """Return the misfit of one region, or by default of the sum over all regions."""
         part = np.s_[..., :] if region is None else np.s_[..., region : region + 1]
         days = np.flatnonzero(self.reported[part].any(axis=(1, 2)))
         if not days.size:
@@ -71,7 +73,7 @@ class Residuals:
 
 
 def band_coverage(observed: xr.DataArray, predicted: xr.DataArray) -> float:
-    """The share of reports inside their central 90% posterior predictive interval.
+    """Return the share of reports inside their central 90% posterior predictive interval.
 
     Counts are whole, so a report on the interval's edge counts for the part that lies inside.
     """

@@ -12,7 +12,7 @@ from bayesepi.inference.diagnostics.verdict import Check, Level
 
 _LOW_BFMI, _LEAST_BFMI = 0.3, 0.2
 _MANY_DEEPEST, _MOST_DEEPEST = 0.01, 0.5
-# Draws that miss their standards but meet these still place the middle of the posterior.
+# Draws that miss the method's thresholds but meet these still give rough posterior medians.
 _ROUGH_R_HAT, _ROUGH_ESS = 1.1, 50
 _CURED_BY_DRAWS = {"r-hat", "ess-bulk", "ess-tail"}
 _CUT_SHORT: dict[Stage, str] = {
@@ -70,7 +70,7 @@ def restart_checks(discarded: Sequence[Attempt]) -> Iterator[Check]:
 def time_limit_check(
     stage: Stage, draws: int, summary: pd.DataFrame, others: Sequence[Check]
 ) -> Check:
-    """What a fit that was cut short is good for, given the `others` on its computation."""
+    """Say what a fit that was cut short is good for, given the `others` checks on its sampling."""
     found = f"The time limit {_CUT_SHORT[stage]}, and each chain has {draws} draws."
     more = "Raise --time-limit; a fit with --out goes on if you add --resume and --replace."
     failed = {check.code for check in others if check.level == "fail"}
@@ -92,7 +92,7 @@ def time_limit_check(
 
 
 def bfmi(energy: np.ndarray) -> np.ndarray:
-    """Each chain's estimated Bayesian fraction of missing information (Betancourt 2016)."""
+    """Return each chain's estimated Bayesian fraction of missing information (Betancourt 2016)."""
     return np.square(np.diff(energy, axis=1)).mean(axis=1) / energy.var(axis=1, ddof=1)
 
 

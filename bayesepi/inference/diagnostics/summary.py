@@ -13,7 +13,7 @@ COLUMNS = ("mean", "sd", "q2.5", "q50", "q97.5", "ess_bulk", "r_hat")
 
 
 def summarise(posterior: xr.Dataset) -> pd.DataFrame:
-    """A row for each scalar, and then ``name[label]`` for each element of the rest."""
+    """Return the summary table: a row for each scalar, then ``name[label]`` for each element."""
     index, draws = _rows(posterior)
     pooled = draws.reshape(-1, draws.shape[-1])
     r_hat, ess = convergence(draws)

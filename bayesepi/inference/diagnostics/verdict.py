@@ -10,11 +10,11 @@ from bayesepi.setting_names import Message
 Level = Literal["pass", "warn", "fail"]
 
 OVERALL = "overall"
-"""What results call all regions together."""
+"""The label of the total over all regions."""
 LOOK_INCOMPLETE = "the last days look incomplete"
 _MOST_PRINTED_ON_REPORTS = 12
 
-# Text that was saved without a code, with the code that it stands for. A group is its subject.
+# Patterns of messages saved without a code, and their codes. A regex group captures the subject.
 _UNCODED = {
     r"(\S+) is mostly prior:": "mostly-prior",
     r"(\S+) conflicts with its prior:": "prior-conflict",
@@ -38,13 +38,13 @@ class Check:
     level: Level
     message: str
     code: str = ""
-    """For programs: one of the codes in docs/guides/diagnostics.md. By default, from the name."""
+    """An identifier listed in docs/guides/diagnostics.md. By default it derives from the name."""
     subject: str | None = None
     """The parameter, stream or region that the finding is about, if it is about one."""
     obscures: tuple[str, ...] = ()
-    """The regions whose latest trend cannot be told because of it. "overall" is their total."""
+    """The regions whose latest trend this finding leaves in doubt. "overall" is their total."""
     doubt: str = ""
-    """Why not, as a clause."""
+    """The reason for that doubt, as a clause such as "the last days look incomplete"."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "obscures", tuple(self.obscures))
@@ -68,7 +68,7 @@ FIT_FAILED = Caveat("The fit failed its checks, so do not rely on this result.",
 
 
 def without(code: str, warnings: Iterable[str]) -> list[str]:
-    """The warnings that have another code. Saved ones are plain text."""
+    """Return the warnings that lack this code. For plain text, as saved, the code is inferred."""
     return [
         warning
         for warning in warnings
@@ -85,11 +85,13 @@ def _inferred(message: str) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Verdict:
+    """All the checks of a fit. It passes unless one of them fails."""
+
     checks: tuple[Check, ...]
 
     @classmethod
     def from_saved(cls, checks: Iterable[Mapping[str, Any]]) -> Self:
-        """Runs of format 1 have no codes, nor those of format 2 `obscures`. They are inferred."""
+        """Rebuild a saved verdict, inferring the codes and `obscures` that older formats lack."""
 
         def completed(saved: Mapping[str, Any]) -> Check:
             inferred = _inferred(saved["message"])
@@ -100,11 +102,11 @@ class Verdict:
         return cls(tuple(map(completed, checks)))
 
     def concerns(self, code: str) -> tuple[Check, ...]:
-        """The warnings and failures with this code."""
+        """Return the warnings and failures with this code."""
         return tuple(c for c in self.checks if c.code == code and c.level != "pass")
 
     def doubts(self, region: str = OVERALL) -> tuple[Check, ...]:
-        """The checks because of which this region's latest trend cannot be told."""
+        """Return the checks that leave this region's latest trend in doubt."""
         return tuple(check for check in self.checks if region in check.obscures)
 
     @property
