@@ -1,4 +1,7 @@
-"""Counts drawn from the model: draws along the first axis, and NaN where there is no report."""
+"""Counts drawn from the model: draws along the first axis, and NaN where there is no report.
+
+NumPy draws them, in less time than JAX's gamma and Poisson samplers take to compile.
+"""
 
 import numpy as np
 from jax import Array

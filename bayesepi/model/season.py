@@ -4,6 +4,9 @@ The growth from one week to the next is the sum of four parts: a smooth yearly c
 fall of a level that recurs on the same dates, as around holidays; a loss in proportion to recent
 cases, which use up susceptibles; and an anomaly that fades. All are normal given five scales, so
 the weeks to come follow from those so far as in any Gaussian process.
+
+It steers forecasts and not the fit: fitting years of days would take many times as long, and Rt
+should not rest on last year.
 """
 
 from dataclasses import dataclass

@@ -1,7 +1,9 @@
 """How transmission varies over days and regions.
 
 Every term is a change in the daily growth rate. Counts fix growth rates whatever the generation
-time, whereas the reproduction numbers behind them depend on it.
+time, whereas the reproduction numbers behind them depend on it. Terms in log beta would tie gamma
+and the regional scale to the trend so tightly that chains barely move. The weekly terms set the
+growth of infections, and not that of beta, so that gamma cannot make up for a poorly fitting trend.
 """
 
 import datetime as dt
@@ -25,7 +27,8 @@ WEEK = 7
 LEVEL_DAYS = 4.0
 """A change d in the growth rate also shifts log infections at once, by this many days times d.
 
-That is about right for a generation time of four to six days. It is fixed so that the curve of
+Without the shift, noise in the last days passes for growth and spoils the forecasts.
+This is about right for a generation time of four to six days. It is fixed so that the curve of
 infections holds no evidence on the generation time.
 """
 WAVES = (1, 2)

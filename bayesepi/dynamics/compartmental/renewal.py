@@ -3,6 +3,7 @@
 The declared flows still say where people go, but no longer when they infect. The force of infection
 uses, in place of the infected compartments, the total infectiousness Λ[t] = Σ_a g[a] y[t - a]: past
 infections y weighted by the generation-time distribution g. The code calls Λ `potential`.
+Unlike Erlang stages, this needs only one product with the commuting matrix a day for any shape.
 """
 
 from collections.abc import Mapping

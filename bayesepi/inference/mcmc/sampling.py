@@ -130,17 +130,21 @@ class Sampler:
             if block.moves.diverging.mean() > _FREQUENT_DIVERGENCES:
                 factor = min(factor, _CAUTIOUS_STEP)
             state, step_size = block.state, min(method.longest_step, step_size * factor)
-            seen.append(_restretched(_flat(block.positions), _flat(block.gradients), self._learnt))
+            seen.append(
+                _preconditioned(_flat(block.positions), _flat(block.gradients), self._learnt)
+            )
             if window == len(method.warmup) - 3:
                 # Little is lost by refitting the map now, so a small gain is worth it, once.
                 self._check_centre([block], strict=not self.refits and method.exact)
             # The first window is still burn-in, and the last tunes only the step size.
             if 1 < window < len(method.warmup) - 1:
-                state = self._learn_stretch(seen[1:][-_WINDOWS_TO_LEARN_FROM:], state)
+                state = self._learn_preconditioner(seen[1:][-_WINDOWS_TO_LEARN_FROM:], state)
         self._check_centre([block])
         return state, float(step_size)
 
-    def _learn_stretch(self, seen: list[tuple[Floats, Floats]], state: ChainState) -> ChainState:
+    def _learn_preconditioner(
+        self, seen: list[tuple[Floats, Floats]], state: ChainState
+    ) -> ChainState:
         """Update the low-rank preconditioner, and return the state in the new coordinates.
 
         `seen` holds each window's positions and gradients, in coordinates without a preconditioner.
@@ -149,8 +153,8 @@ class Sampler:
         positions, gradients = np.concatenate(seen, axis=1)
         learnt = learn_preconditioner(positions, gradients, len(transport.centre), len(old.excess))
         self.chains = self.chains.with_transport(transport._replace(learnt=learnt))
-        plain = _restretched(state.position, state.gradient, old)
-        position, gradient = _restretched(*plain, learnt.inverse())
+        plain = _preconditioned(state.position, state.gradient, old)
+        position, gradient = _preconditioned(*plain, learnt.inverse())
         return state._replace(position=position, gradient=gradient)
 
     def _fill(self, draws: Draws, state: ChainState, most: int, may_restart: bool) -> bool:
@@ -291,7 +295,7 @@ def _flat(by_chain: Floats) -> Floats:
     return by_chain.reshape(-1, by_chain.shape[-1])
 
 
-def _restretched(
+def _preconditioned(
     positions: Floats, gradients: Floats, preconditioner: LowRankPreconditioner
 ) -> tuple[Floats, Floats]:
     """Return the positions times the preconditioner, and the gradients times its inverse."""

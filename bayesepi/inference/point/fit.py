@@ -124,7 +124,10 @@ def _summary(
     possible = {site.name: (-np.inf, np.inf) for site in problem.model.sites}
     for name in possible.keys() & problem.model.priors.keys():
         prior = problem.model.priors[name]
-        possible[name] = (-np.inf if prior.low is None else prior.low, prior.high or np.inf)
+        possible[name] = (
+            -np.inf if prior.low is None else prior.low,
+            np.inf if prior.high is None else prior.high,
+        )
     reach = stats.t.ppf(0.975, problem.spare) * np.array([[-1], [1]])
     parts = []
     for name, index in rows.items():

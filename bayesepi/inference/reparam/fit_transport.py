@@ -76,10 +76,10 @@ def fit_transport(
         # near, the chains cover the remaining distance in far fewer.
         if layout.is_large and not travelling:
             break
-    return _with_walls(potential, transport)
+    return _with_softplus(potential, transport)
 
 
-def _with_walls(potential: PotentialEnergy, transport: Transport) -> Transport:
+def _with_softplus(potential: PotentialEnergy, transport: Transport) -> Transport:
     """Add the softplus bijection for hyperparameters that may lie at their prior's lower bound."""
     softplus = SoftplusBijection.around(
         transport.centre,
@@ -128,7 +128,7 @@ def refit(
     there, _ = _follow_hyperparameters(
         potential, there, _paired_noise(potential.layout, rng), rng, 0.0
     )
-    return _with_walls(potential, there._replace(spread=extent.widened(there.spread)))
+    return _with_softplus(potential, there._replace(spread=extent.widened(there.spread)))
 
 
 def _paired_noise(layout: ParameterPacking, rng: np.random.Generator) -> Floats:

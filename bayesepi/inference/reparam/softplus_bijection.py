@@ -16,7 +16,7 @@ from bayesepi.inference.reparam.arrays import namespace
 from bayesepi.io.core.data import Floats
 
 _THICKNESS = 0.7  # The width over which the softplus bends, in posterior standard deviations.
-_NO_WALL = 1e5  # Stands for the distance to an upper bound where there is none.
+_UNBOUNDED = 1e5  # Stands for the distance to an upper bound where there is none.
 
 
 class SoftplusBijection(NamedTuple):
@@ -53,7 +53,7 @@ class SoftplusBijection(NamedTuple):
         """
         share = expit(centre).clip(1e-4, 1 - 1e-4)
         above = np.where(scales, np.log(2), 1 / (_THICKNESS * sds * (1 - bounded * share)))
-        apart = np.where(bounded, above / share, _NO_WALL + above)
+        apart = np.where(bounded, above / share, _UNBOUNDED + above)
         start = _log_expm1(above) - np.log(-np.expm1(above - apart))
         softplus = cls(used, start, apart, np.ones_like(start))
         return softplus._replace(pace=np.exp(-softplus._logit(start)[1]))

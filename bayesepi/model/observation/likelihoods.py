@@ -44,7 +44,10 @@ class Noise(NamedTuple):
 
 
 class CountFrequencies(NamedTuple):
-    """The distinct (count, span) pairs among the reports, and how many `times` each occurs."""
+    """The distinct (count, span) pairs among the reports, and how many `times` each occurs.
+
+    Few are distinct, so the likelihood's costly log-gammas are computed once for each.
+    """
 
     counts: Any
     spans: Any
