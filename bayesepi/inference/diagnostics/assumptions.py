@@ -44,6 +44,8 @@ def _generation_time_check(run: "Run") -> Check:
     days = generation_days(run)
     if run.model.reference:
         rests += " With so many regions, it is left as its prior has it."
+        if "kappa" in run.model.priors:
+            rests += " The estimate of kappa is for its median, so kappa's interval is too narrow."
     if (given := study.generation) is not None:
         source = "as given"
         if study.generation_time is None and study.disease is not None:
