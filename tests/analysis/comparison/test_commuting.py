@@ -110,15 +110,26 @@ def test_without_mixing_the_filter_gives_the_joint_normal_density():
     np.testing.assert_allclose(np.diff(found), np.diff(expected), atol=0.05)
 
 
-def test_laplaces_method_agrees_with_importance_sampling():
-    periods = Periods.of(build_model(Study(), small_data()))
+def laplaces_error(periods):
+    """Its log evidence, less that of adaptive importance sampling."""
     table = filtering.exchange(csr_array(COMMUTERS), PEOPLE, "commute")
     found = filtering.evidence(periods, [table], 0 * table)
-    law = stats.multivariate_normal(found.point, np.diag([0.2, *[0.9] * 5, 0.6]) ** 2 * 1.3)
-    points = law.rvs(3000, random_state=0)
-    heights = filtering._scores(periods, [table] * len(points), 0 * table, points).log_density
-    ratios = heights - 3.5 * np.log(2 * np.pi) - law.logpdf(points)
-    assert found.log_evidence == pytest.approx(special.logsumexp(ratios, b=1 / 3000), abs=0.4)
+    centre, shape = found.point, np.eye(7)
+    for seed in range(4):
+        law = stats.multivariate_t(centre, shape, df=5)
+        points = law.rvs(3000, random_state=seed)
+        heights = filtering._scores(periods, [table] * len(points), 0 * table, points).log_density
+        ratios = np.nan_to_num(heights, nan=-np.inf) - 3.5 * np.log(2 * np.pi) - law.logpdf(points)
+        weights = special.softmax(ratios)
+        centre, shape = weights @ points, np.cov(points.T, aweights=weights)
+    return found.log_evidence - special.logsumexp(ratios, b=1 / 3000)
+
+
+@pytest.mark.slow
+def test_laplaces_method_agrees_with_importance_sampling():
+    """On four regions the posterior is skewed, and the error is 0.4 with an sd of 0.13."""
+    periods = [Periods.of(build_model(Study(), small_data(seed))) for seed in range(3)]
+    assert np.mean([abs(laplaces_error(each)) for each in periods]) < 0.7
 
 
 def test_incomplete_days_are_made_up_for_or_left_out():

@@ -56,7 +56,7 @@ def test_a_small_region_borrows_the_others_delay():
     errors = []
     for seed in range(5):
         small = simulate_releases(range(50, 60), daily=0.3, delays=(3.0,), seed=seed)
-        among_large = simulate_releases(range(50, 60), seed=seed)
+        among_large = simulate_releases(range(50, 60), daily=1000, seed=seed)
         among_large.values[:, :, :1] = small.values
         shares = [newest_shares(each)[AGES, 0] for each in (small, among_large)]
         errors.append(np.abs(shares - arrived(AGES, 3)).max(axis=1))
