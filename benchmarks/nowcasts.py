@@ -16,7 +16,9 @@ import pandas as pd
 
 import bayesepi as be
 from bayesepi.io.public_data.fetch import data_folder
-from bayesepi.model.screening import falls_short, trend_of_total
+from bayesepi.model.build import build_model
+from bayesepi.model.screening import looks_incomplete, screened_for
+from bayesepi.model.study.schema import Study
 from benchmarks.workloads import german_districts
 
 STUDY = Path(__file__).parents[1] / "examples" / "hospitalisations.toml"
@@ -63,8 +65,9 @@ def warnings() -> None:
     """On 8 weeks of the districts' complete cases by state, and of single releases."""
 
     def warns(data: be.Data) -> bool:
-        model = be.numpyro_model(data)
-        return falls_short(trend_of_total(model, model.streams[0]))
+        data = screened_for(Study(), data)
+        model = build_model(Study(), data)
+        return looks_incomplete(model, model.streams[0], data.main_stream)
 
     rng, folder = np.random.default_rng(0), data_folder(None)
     states = pd.read_csv(folder / "germany" / "districts.csv")["state"].unique()

@@ -24,7 +24,7 @@ from bayesepi.inference.diagnostics.reporting_checks import reporting_checks
 from bayesepi.inference.diagnostics.verdict import OVERALL, Verdict
 from bayesepi.io.core.reporting import Reporting
 from bayesepi.model.build import build_model
-from bayesepi.model.screening import falls_short, screened_for, trend_of_total
+from bayesepi.model.screening import looks_incomplete, screened_for
 from bayesepi.model.study.schema import Study
 from benchmarks import reporting_cases as cases
 
@@ -111,8 +111,8 @@ def untouched(options: argparse.Namespace) -> None:
                     cells
                 ].sum()
         doubts = [c.doubt for c in Verdict(tuple(reporting_checks(data, "cases"))).doubts()]
-        doubts += ["the last days look incomplete"] * falls_short(
-            trend_of_total(model, model.streams[0])
+        doubts += ["the last days look incomplete"] * looks_incomplete(
+            model, model.streams[0], stream
         )
         if doubts:
             tally["withheld"] += 1

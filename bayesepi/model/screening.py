@@ -4,12 +4,14 @@ It finds suspect reports, changes in transmission too fast for a weekly trend, a
 look incomplete. All three use the normal model of `io/quality/trend_model.py`.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import ndimage, special
 
 from bayesepi.io.core.data import Data, as_read
+from bayesepi.io.core.stream import Stream
 from bayesepi.io.quality.screening import Known, screened
 from bayesepi.io.quality.totals import total_of
 from bayesepi.io.quality.trend_model import TREND_PRIOR_SD, TrendModel
@@ -118,6 +120,22 @@ def sudden_changes(trend: TrendModel) -> list[int]:
         apart = np.abs(days - days[best]) >= WEEK
         days, terms, upset = days[apart], terms[:, apart], upset[:, apart]
     return sorted(found)
+
+
+def looks_incomplete(model: EpidemicModel, reports: CountSignal, stream: Stream) -> bool:
+    """Return whether the stream's last counts fall away as late reports would make them.
+
+    Last days that were left out as a dip count here, as they are the best evidence that the days
+    before them are incomplete too.
+    """
+    counts, reported, read = reports.counts.copy(), reports.reported.copy(), stream.as_read
+    for found in stream.findings:
+        is_last = found.last == len(read.values) - 1
+        if is_last and (found.problem, found.region, found.treatment) == ("dip", None, "omit"):
+            days = slice(found.first, found.last + 1)
+            back = ~reported[days] & (read.values[days] > 0) & (read.spans[days] == 1)
+            counts[days][back], reported[days][back] = read.values[days][back], True
+    return falls_short(trend_of_total(model, replace(reports, counts=counts, reported=reported)))
 
 
 def falls_short(trend: TrendModel) -> bool:

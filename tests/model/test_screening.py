@@ -9,6 +9,8 @@ from bayesepi.inference.fitting import fit_study
 from bayesepi.model.build import build_model
 from bayesepi.model.screening import (
     falls_short,
+    looks_incomplete,
+    screened_for,
     sudden_changes,
     trend_of_total,
     with_sudden_changes,
@@ -77,6 +79,18 @@ def test_late_reports_show_as_a_shortfall_and_complete_counts_seldom_do():
     assert sum(falls_short(totals(one_region(counts))) for counts in series) <= 2
     arrived = np.append(np.ones(58), [0.95, 0.9, 0.8, 0.65, 0.4])[:, None]
     assert all(falls_short(totals(one_region((counts * arrived).round()))) for counts in series[:5])
+
+
+def test_leaving_out_the_last_days_as_a_dip_does_not_hide_late_reports():
+    arrived, dips = np.append(np.ones(59), [0.95, 0.9, 0.8, 0.25])[:, None], 0
+    for seed in range(10):
+        counts = (counts_for(np.full(63, 1.1), seed) * arrived).round()
+        data = screened_for(Study(), one_region(counts))
+        model = build_model(Study(), data)
+        if [(f.problem, f.treatment) for f in data.main_stream.findings] == [("dip", "omit")]:
+            dips += 1
+            assert looks_incomplete(model, model.streams[0], data.main_stream)
+    assert dips >= 3
 
 
 def test_easter_is_no_shortfall_once_the_holidays_are_known():

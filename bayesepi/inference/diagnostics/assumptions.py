@@ -8,7 +8,7 @@ import numpy as np
 from bayesepi.inference.diagnostics.verdict import LOOK_INCOMPLETE, OVERALL, Check
 from bayesepi.model.generation_time import MEAN, SD
 from bayesepi.model.observation.reports import CountSignal
-from bayesepi.model.screening import falls_short, trend_of_total
+from bayesepi.model.screening import looks_incomplete
 from bayesepi.model.season import YEAR, obstacle_to_season, rates_so_far, wants_season
 from bayesepi.model.study.presets import get_disease
 from bayesepi.model.transmission import sudden_dates
@@ -94,7 +94,7 @@ def _late_reports_check(run: "Run", reports: CountSignal) -> Check:
             "The fit allows for that."
         )
         return Check("Late reports", "pass", message, subject=name)
-    if not falls_short(trend_of_total(run.model, reports)):
+    if not looks_incomplete(run.model, reports, run.data.streams[name]):
         message = f"The last days of {name} are taken as complete, as there is one release only."
         return Check("Late reports", "pass", message, subject=name)
     message = (

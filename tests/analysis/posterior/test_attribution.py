@@ -12,7 +12,7 @@ from bayesepi.dynamics.compartmental.compartments import CompartmentModel, Flow,
 from bayesepi.dynamics.compartmental.network import Network
 from bayesepi.dynamics.solving.simulation import simulate
 from bayesepi.errors import InputError
-from bayesepi.model.joint import Course
+from bayesepi.model.course import SimulationInputs
 from bayesepi.report.figures.attribution import attribution_figure
 from tests.epidemics import COMMUTERS, POPULATION
 
@@ -45,7 +45,7 @@ AWKWARD = CompartmentModel(
 
 
 def traced(model, coupling, parameters):
-    course = Course(
+    course = SimulationInputs(
         parameters | {"kappa": 1.5, "importation": 0.5},
         {"S": PEOPLE - SEEDS, "I": SEEDS},
         {"mobility": np.tile(TRAVEL, (DAYS, 1, 1)), "contact": np.tile(CONTACT, (DAYS, 1, 1))},

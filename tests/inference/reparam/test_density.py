@@ -19,6 +19,8 @@ from bayesepi.model.prior_draws import prior_medians
 from bayesepi.model.study.schema import Study
 from tests.epidemics import small_data
 
+pytestmark = pytest.mark.slow
+
 density_and_gradient = jax.jit(transport.density_and_gradient)
 
 
@@ -64,7 +66,6 @@ def model():
     return build_model(Study(observation={"weekday": "shared"}), small_data())
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("one_block", [True, False])
 def test_the_transport_changes_the_density_by_its_jacobian_alone(model, one_block, monkeypatch):
     monkeypatch.setattr(coordinates, "_ONE_BLOCK", 1000 * one_block)
@@ -100,7 +101,6 @@ def test_the_gradient_matches_finite_differences(model):
     np.testing.assert_allclose(gradient, differences, rtol=1e-5, atol=1e-4)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["rk4", "tsit5"])
 def test_the_density_and_gradient_lower_for_cuda_without_host_callbacks(solver):
     study = Study(model="seir", solver=solver, observation={"delay": {"mean": 4, "sd": 2}})
