@@ -125,13 +125,13 @@ def sudden_changes(trend: TrendModel) -> list[int]:
 def looks_incomplete(model: EpidemicModel, reports: CountSignal, stream: Stream) -> bool:
     """Return whether the stream's last counts fall away as late reports would make them.
 
-    Last days that were left out as a dip count here, as they are the best evidence that the days
-    before them are incomplete too.
+    Last days that were left out as a dip count here, unless a holiday explains them. They are the
+    best evidence that the days before them are incomplete too.
     """
     counts, reported, read = reports.counts.copy(), reports.reported.copy(), stream.as_read
     for found in stream.findings:
-        is_last = found.last == len(read.values) - 1
-        if is_last and (found.problem, found.region, found.treatment) == ("dip", None, "omit"):
+        unexplained = found.last == len(read.values) - 1 and not found.cause
+        if unexplained and (found.problem, found.region, found.treatment) == ("dip", None, "omit"):
             days = slice(found.first, found.last + 1)
             back = ~reported[days] & (read.values[days] > 0) & (read.spans[days] == 1)
             counts[days][back], reported[days][back] = read.values[days][back], True
