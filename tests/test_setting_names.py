@@ -34,6 +34,7 @@ def written_flags():
                 yield from re.findall(r"(?<![\w-])--(?!xla_)([a-z][a-z0-9-]*) ?([\w-]*)", text)
 
 
+@pytest.mark.slow
 def test_every_flag_in_a_message_exists_and_has_a_keyword():
     written = {flag for flag, _ in written_flags()}
     assert len(written) > 40 and written <= {*FLAGS, *CHOICES, "streams"}
@@ -46,6 +47,7 @@ def test_every_flag_in_a_message_exists_and_has_a_keyword():
         assert re.match(r"\w+", worded(f"--{flag}"))[0] in keywords, flag
 
 
+@pytest.mark.slow
 def test_the_values_in_messages_are_real_and_are_quoted():
     for flag, choices in CHOICES.items():
         for choice in choices.split("|"):

@@ -14,6 +14,7 @@ PEOPLE = {"S": 990, "I": 10}
 MARKUP = "<script>alert(1)</script>"
 
 
+@pytest.mark.slow
 def test_a_figure_shows_itself_in_a_notebook_and_can_still_be_pickled():
     for figure in (be.plot(small_data()), be.load(FORMAT_1).figures()["model"]):
         assert figure._repr_png_().startswith(b"\x89PNG")

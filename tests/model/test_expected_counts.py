@@ -49,6 +49,7 @@ def test_no_regions_weekday_effects_make_or_lose_a_case():
     np.testing.assert_allclose(factors.reshape(6, 7, 4).mean(axis=1), 1, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_susceptibility_by_age_leaves_r0_as_it_is_stated():
     counts = np.ones((42, 2, 1))
     ages = {"ages": ("young", "old"), "contacts": np.array([[9.0, 2.0], [1.0, 3.0]])}

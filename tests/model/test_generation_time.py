@@ -79,6 +79,7 @@ def test_coupled_regions_follow_any_shape_and_imported_cases_only_infect(run):
     assert result.values["generation_time"] == pytest.approx(3.6)
 
 
+@pytest.mark.slow
 def test_forecasts_scenarios_and_routes_respect_them(run):
     unchanged, halved = by_loop([1.3] * 56), by_loop([1.3] * 42 + [0.65] * 14)
     ahead = forecast(run, draws=2).expected["cases"][0, 1:, 1:]

@@ -68,6 +68,7 @@ def test_without_a_given_r0_and_in_older_runs_it_is_the_average():
     assert not build_model(study, flat(), edition=EDITIONS[2]).variation.from_first_day
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "remedy"),
     [
@@ -81,6 +82,7 @@ def test_a_model_that_would_lose_a_strain_is_refused(options, remedy):
         build_model(Study(model=TWO_STRAINS, **options), flat())
 
 
+@pytest.mark.slow
 def test_two_strains_with_a_given_start_each_grow_at_their_own_rate():
     study = Study(model=TWO_STRAINS, transmission="constant", initial={"A": 200, "B": 3})
     model = build_model(study, flat(days=20))

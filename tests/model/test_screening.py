@@ -85,7 +85,8 @@ def test_leaving_out_the_last_days_as_a_dip_does_not_hide_late_reports():
     arrived, dips = np.append(np.ones(59), [0.95, 0.9, 0.8, 0.25])[:, None], 0
     for seed in range(10):
         counts = (counts_for(np.full(63, 1.1), seed) * arrived).round()
-        data = screened_for(Study(), one_region(counts))
+        dates = pd.date_range(end="2021-11-14", periods=63)  # No holiday is near.
+        data = screened_for(Study(), one_region(counts, dates=dates))
         model = build_model(Study(), data)
         if [(f.problem, f.treatment) for f in data.main_stream.findings] == [("dip", "omit")]:
             dips += 1

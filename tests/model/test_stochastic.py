@@ -117,6 +117,7 @@ def test_a_window_that_cuts_a_week_and_a_delay_keep_each_report_in_its_place():
     np.testing.assert_allclose(infections, counts[2:], rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_simulated_outbreaks_die_out_as_often_as_a_branching_process():
     model, result = evaluate(draws=2000, R0=1.5, superspreading=1.0, introductions=0.0)
     last = by_week(new_counts(model, result, np.random.default_rng(0))[0])[:, -1]

@@ -83,6 +83,7 @@ def test_sis_is_endemic_only_above_the_threshold(seed):
     assert last.eigenvalues == pytest.approx([-abs(v.beta - v.gamma)])
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @seeds
 def test_the_growing_population_has_an_empty_and_an_endemic_state(seed):
@@ -104,6 +105,7 @@ def test_a_closed_model_is_judged_without_its_conserved_total(beta, stability):
     assert sorted(free.eigenvalues.real) == pytest.approx(sorted([beta - 0.2, 0]))
 
 
+@pytest.mark.slow
 def test_a_campaign_ends_with_everyone_vaccinated():
     (free,) = equilibria("sir-vaccination", {}, 1e6)
     assert people(free) == pytest.approx([0, 0, 1e6]) and free.stable

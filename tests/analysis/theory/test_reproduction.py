@@ -75,6 +75,7 @@ def test_coupled_r0_matches_the_explicit_matrix_over_draws(coupling):
         assert number == pytest.approx(3 * abs(np.linalg.eigvals(matrix)).max(), 1e-7)
 
 
+@pytest.mark.slow
 def test_a_fits_draws_each_give_the_r0_of_their_regions_together():
     model = build_model(Study(), small_data())
     draws = prior_draws(model, np.random.default_rng(0), 3)
@@ -116,6 +117,7 @@ def test_deaths_that_shrink_the_population_change_the_final_size():
     assert size > 0.5 and 1 - size == pytest.approx((1 - size / 3) ** 6, 1e-6)
 
 
+@pytest.mark.slow
 def test_what_is_undefined_says_why():
     growing = threshold("sirs-growth", {}, 1e5)
     assert growing.R0 is None and "no populated disease-free state" in growing.reasons["R0"]

@@ -61,6 +61,7 @@ def test_each_day_and_region_has_its_own_bound():
         infections({}, daily={"kappa": [1, 2]})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("function", [infections, slope, r0])
 def test_traced_values_out_of_bounds_give_nan(function):
     kappa = np.array([0, 1, np.nextafter(4 / 3, 2), 1.34, -0.1])

@@ -65,6 +65,7 @@ def test_an_illness_takes_the_published_numbers_of_steps(fatality, ending):
     assert "".join(SIGNS[grids[:, 0, 0]]) == "E" * 5 + "I" * 9 + "W" * 7 + ending
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("neighbourhood", ["moore", "von-neumann"])
 @pytest.mark.parametrize("edge", ["cut-off", "periodic"])
 def test_infection_reaches_exactly_the_neighbours_and_all_cells_change_at_once(neighbourhood, edge):
@@ -101,6 +102,7 @@ def test_an_illness_kills_with_the_persons_own_chance():
     assert_chance(states == Cell.D, 0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lattice", "picture", "rows", "columns"),
     [
@@ -169,6 +171,7 @@ def test_the_chance_of_death_doubles_with_age(age, chance):
     assert people.fatality == pytest.approx(chance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edge", ["fixed", "periodic", "cut-off"])
 def test_no_one_is_lost_duplicated_or_put_on_a_border(edge):
     lattice = Lattice(size=12, edge=edge, districts=2, gate=2, distance=3, occupied=0.8, fatality=1)
@@ -182,6 +185,7 @@ def test_no_one_is_lost_duplicated_or_put_on_a_border(edge):
     assert buried.any() and (people.state[:-1][buried] == Cell.D).all()
 
 
+@pytest.mark.slow
 def test_counts_match_the_film_and_do_not_depend_on_the_number_of_runs():
     lattice = Lattice(size=20, fatality=0.2, burial=100, immune=100)
     runs = simulate_lattice(lattice, steps=70, runs=30, seed=3)

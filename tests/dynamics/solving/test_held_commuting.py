@@ -38,6 +38,7 @@ def by_scipy():
     return -np.diff(path[:REGIONS].T, axis=0)
 
 
+@pytest.mark.slow
 def test_daily_infections_are_within_a_fits_tolerance():
     network = be.Network.of(COMMUTERS, PEOPLE)
     rates, start = {"beta": BETA, "gamma": GAMMA}, {"S": PEOPLE - INFECTED, "I": INFECTED}

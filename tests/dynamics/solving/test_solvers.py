@@ -28,6 +28,7 @@ def error(solver):
     return np.abs(infectious(0.9, solver) - logistic(0.9)).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "order"), [("euler", 1), ("rk4", 4), ("taylor", 1), ("taylor", 3), ("taylor", 6)]
 )
@@ -74,6 +75,7 @@ def test_a_solver_is_right_under_jit_grad_and_vmap_and_fails_with_nan(solver, to
     assert np.isnan(values[2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["dopri5", "dopri8"])
 def test_the_other_adaptive_solvers_are_right(name):
     np.testing.assert_allclose(infectious(0.9, name), logistic(0.9), rtol=1e-6)
@@ -103,6 +105,7 @@ def test_only_the_stiff_solver_copes_with_a_stiff_model():
     assert np.isnan(explicit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "solver", [Solver("rk4", 16), Solver("taylor", 4, order=10), Solver("tsit5")]
 )

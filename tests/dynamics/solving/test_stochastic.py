@@ -109,6 +109,7 @@ def test_with_a_key_it_can_be_jitted_and_vectorised():
     assert np.isnan(first_day).tolist() == [False, False, True]
 
 
+@pytest.mark.slow
 def test_jax_draws_whole_people_whose_means_follow_the_equations():
     initial = {"S": np.array([99e5, 2e7]), "I": np.array([1e5, 0])}
     options = {"days": 30, "network": Network.of([[0, 1e6], [5e5, 0]], [1e7, 2e7])}

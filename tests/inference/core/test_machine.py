@@ -74,6 +74,7 @@ except InputError as error:
     assert "JAX_PLATFORMS holds JAX to 'absent'" in output_of(script, JAX_PLATFORMS="absent")
 
 
+@pytest.mark.slow
 def test_the_cache_heals_and_keeps_to_its_bound(tmp_path):
     script = """
 import os, pathlib, warnings, jax

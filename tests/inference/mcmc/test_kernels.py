@@ -51,6 +51,7 @@ def test_nuts_samples_a_skewed_distribution_that_is_far_from_a_standard_normal(t
         assert (levels < level).mean() == pytest.approx(level, abs=error)
 
 
+@pytest.mark.slow
 def test_nuts_crosses_a_normal_of_many_dimensions_in_a_few_steps():
     states, records = run(nuts_move, lambda x: -0.5 * x @ x, 0.7, 200, SHORT_TURN, size=2000)
     draws = np.asarray(states.position[20:])
@@ -99,6 +100,7 @@ def test_nuts_enters_a_neck_that_is_far_narrower_than_its_step():
     assert records.diverging.mean() < 0.001
 
 
+@pytest.mark.slow
 def test_a_neck_too_narrow_for_the_parts_of_a_step_still_shows_in_divergences():
     _, records = run(nuts_move, funnel(2.0), 0.8, 20_000, size=3)
     assert records.diverging.mean() > METHODS["nuts"].most_divergences

@@ -123,6 +123,7 @@ def test_draws_are_discarded_only_if_there_is_time_to_replace_them(
     assert found.cut_short == "restart"
 
 
+@pytest.mark.slow
 def test_a_slow_fit_says_how_long_it_takes_and_that_it_will_fail(clock, monkeypatch, capsys):
     slow_down(monkeypatch, clock, PotentialEnergy, "energy", 0.01)
     monkeypatch.setattr(sampling, "convergence_notice", lambda *_: "Raise --draws.")

@@ -78,6 +78,7 @@ def test_further_starts_escape_a_local_minimum():
     assert least_squares(misfit, 0.5, 0, 4).estimate == pytest.approx([3])
 
 
+@pytest.mark.slow
 def test_parameters_that_cannot_be_told_apart_are_named():
     def misfit(x):  # A product, one that is identified, a difference, and one that is unused.
         return x[0] * x[1] * TIMES + x[2] + (x[3] - x[4]) * TIMES**2 - DECAY / 1e6

@@ -45,6 +45,7 @@ def fit(saved, sampled, tmp_path, monkeypatch):
     return fit
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs flock")
 def test_a_second_fit_is_refused_before_it_samples(fit, sampled, tmp_path):
     def others():
@@ -91,6 +92,7 @@ def test_a_failed_save_is_resumed_without_sampling_again(fit, sampled, tmp_path,
     assert sampled == [1] and names_in(tmp_path) == ["run"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("length", "lost"), [(100, "data.nc"), (0, "summary.csv")])
 def test_a_run_whose_manifest_is_cut_short_is_replaced_on_request(saved, tmp_path, length, lost):
     folder = shutil.copytree(FORMAT_1, tmp_path / "run")

@@ -36,6 +36,7 @@ def parse(texts, heading="", file_name="", **options):
     return [str(day) for day in dates.days]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spelling", FORMATS)
 @given(start=STARTS)
 def test_a_run_of_days_is_read_in_any_spelling(spelling, start):

@@ -43,6 +43,7 @@ def test_any_rows_are_split_alike(tmp_path, monkeypatch, rows, newline, last):
     assert quick == contents(path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spelling", ["%Y-%m-%dT%H:%M:%SZ", "%d.%m.%Y %H:%M:%S", "%m/%d/%Y %I:%M %p"]
 )

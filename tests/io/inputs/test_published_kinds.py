@@ -139,6 +139,7 @@ def test_february_covers_its_29_days(name):
     assert data.main_stream.spans[data.dates.get_loc("2020-02-29"), 0, 0] == 29
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", COMMUTERS)
 @pytest.mark.parametrize("named", [False, True])
 def test_commuters(check, name, named):

@@ -77,6 +77,7 @@ def layouts(known, releases, folder):
     yield folder / "daily"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_every_layout_gives_the_same_triangle(tmp_path, seed):
     published = np.random.default_rng(seed).random(len(DAYS)) < 0.8
@@ -287,6 +288,7 @@ def test_releases_survive_netcdf(tmp_path):
     assert_same(loaded.as_of(DAYS[12]), data.as_of(DAYS[12]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "region", "value", "people", "day"),
     [

@@ -93,6 +93,7 @@ def test_a_high_count_after_blank_days_covers_them():
     assert (found.first, found.last) == (36, 40)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("day", [30, 54, 55])
 def test_a_lone_spike_is_left_out(day):
     table = table_of(steady_means(0.9, (600, 400, 250)))

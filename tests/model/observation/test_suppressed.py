@@ -14,6 +14,7 @@ from bayesepi.model.study.schema import Study
 from tests.artefacts import read, steady_means, suppressed, table_of
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("high", "tolerance"), [([4, 9, 14], 1e-9), ([4, 9, 130], 0.01)])
 def test_the_probability_of_an_interval_is_a_difference_of_distribution_functions(high, tolerance):
     low, means = np.array([0.0, 1, 10]), np.array([3, 20, 40.0])

@@ -185,6 +185,7 @@ def test_releases_out_of_order_are_refused():
         estimate_truncation([3, 2], np.ones((2, 3, 1)))
 
 
+@pytest.mark.slow
 def test_backfills_in_real_releases_leave_old_counts_close_to_final(real_data):
     """Several states had just revised months of admissions, some to twice the size."""
     files = real_data / "flusight"

@@ -76,6 +76,7 @@ def test_any_text_gives_a_usable_prior_or_a_message(family, arguments):
         assert np.isfinite(prior.quantile(0.5))
 
 
+@pytest.mark.slow
 def test_a_shared_factor_makes_a_multivariate_log_normal():
     centre, sd = np.array([0.5, 2.0, -1.0]), np.array([0.5, 1.0, 0.7])
     prior = replace(Prior.of("LogNormal", centre, sd), shared_sd=0.8)

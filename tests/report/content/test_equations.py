@@ -50,6 +50,7 @@ def test_sir_reads_as_in_a_textbook():
     assert latex == r"\frac{dI}{dt} &= \frac{\beta \cdot S \cdot I}{N} - \gamma \cdot I \\"
 
 
+@pytest.mark.slow
 @MODELS
 def test_the_diagram_shows_every_compartment_and_rate_without_overlap(model):
     figure = flow_diagram(model)

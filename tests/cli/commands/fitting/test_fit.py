@@ -93,6 +93,7 @@ def test_a_fit_prints_its_estimates_and_outlives_its_report(unbroken, capsys):
     assert names_in() == ["school"]
 
 
+@pytest.mark.slow
 def test_a_fit_that_fails_its_checks_is_saved_and_exits_with_3():
     shutil.copytree(FORMAT_1, "run")
     assert main(["fit", SCHOOL, "--draws", "10", "--replace"]) == 3

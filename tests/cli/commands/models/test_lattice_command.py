@@ -6,6 +6,7 @@ from bayesepi.cli.main import main
 from bayesepi.io.inputs.read import read_data
 
 
+@pytest.mark.slow
 def test_it_writes_counts_curves_and_an_animation(tmp_path, capsys):
     options = ["--size", "12", "--steps", "20", "--runs", "3", "--set", "edge=periodic", "ill=3"]
     assert main(["lattice", *options, "--out", str(tmp_path)]) == 0

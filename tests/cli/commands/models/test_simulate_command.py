@@ -60,6 +60,7 @@ def test_a_study_file_is_overridden_and_fast_rates_get_shorter_steps():
     assert table["Ill"].iloc[-1] == pytest.approx(1000 * (1 - 5 / 20))
 
 
+@pytest.mark.slow
 def test_regions_and_their_series_are_matched_by_label():
     table = simulated(
         "--model sir-vaccination --population people.csv --mobility flows.csv --days 4 "
