@@ -133,8 +133,8 @@ def looks_incomplete(model: EpidemicModel, reports: CountSignal, stream: Stream)
         unexplained = found.last == len(read.values) - 1 and not found.cause
         if unexplained and (found.problem, found.region, found.treatment) == ("dip", None, "omit"):
             days = slice(found.first, found.last + 1)
-            back = ~reported[days] & (read.values[days] > 0) & (read.spans[days] == 1)
-            counts[days][back], reported[days][back] = read.values[days][back], True
+            restored = ~reported[days] & (read.values[days] > 0) & (read.spans[days] == 1)
+            counts[days][restored], reported[days][restored] = read.values[days][restored], True
     return falls_short(trend_of_total(model, replace(reports, counts=counts, reported=reported)))
 
 

@@ -137,17 +137,17 @@ def step(lattice: Lattice, people: People, key: Array, now: Array | int = 0) -> 
     """Return the people after the step that begins at the time `now`."""
     grid = cells(lattice, people)
     bits = _random_bits(key, now, len(people.state))  # One draw serves all of a person's choices.
-    luck = (bits >> 40).astype(jnp.int32).astype(jnp.float32) / 2**24
-    state = _next_state(lattice, people, grid, luck, now)
+    uniform = (bits >> 40).astype(jnp.int32).astype(jnp.float32) / 2**24
+    state = _next_state(lattice, people, grid, uniform, now)
     row, column = _next_place(lattice, people, grid, bits)
     waited = jnp.where(state == people.state, people.waited + 1, 0)
     return people._replace(row=row, column=column, state=state, waited=waited)
 
 
 def _next_state(
-    lattice: Lattice, people: People, grid: Array, luck: Array, now: Array | int
+    lattice: Lattice, people: People, grid: Array, uniform: Array, now: Array | int
 ) -> Array:
-    """Return each person's next state. `luck` holds one uniform random number a person."""
+    """Return each person's next state. `uniform` holds one uniform random number a person."""
     size = lattice.size
     sources = (grid == Cell.I).astype(jnp.int8)
     padded = jnp.pad(sources, 1, mode="wrap" if lattice.edge == "periodic" else "constant")
@@ -166,9 +166,9 @@ def _next_state(
     def due(steps: int) -> Array:
         return people.waited >= steps - 1
 
-    dies = luck < people.fatality
+    dies = uniform < people.fatality
     changes = (
-        (Cell.S, luck >= escape, Cell.E),
+        (Cell.S, uniform >= escape, Cell.E),
         (Cell.E, due(lattice.latent), Cell.I),
         (Cell.I, due(lattice.contagious), Cell.W),
         (Cell.W, due(lattice.ill) & dies, Cell.D),

@@ -126,7 +126,11 @@ def draw_posterior(
         except OffCentreError as off:
             progress.stage("Finding the shape of the posterior again")
             again = partial(
-                refit, potential, transport, off.extent, np.random.default_rng([study.seed, 6])
+                refit,
+                potential,
+                transport,
+                off.posterior_spread,
+                np.random.default_rng([study.seed, 6]),
             )
             transport = checkpoint.step(f"transport-{sampler.refits}", again, like=transport)
             sampler.chains = chains_for(model, transport)

@@ -52,10 +52,10 @@ _BLOCK = DrawBatch(ChainState(0, 0, 0, 0), 0, 0, TransitionStats(0, 0, 0, 0, 0, 
 
 
 class OffCentreError(Exception):
-    """The transport map does not suit the chains' draws, and should be refitted to `extent`."""
+    """The transport map does not suit the chains' draws, and should be refitted to them."""
 
-    def __init__(self, extent: PosteriorSpread) -> None:
-        self.extent = extent
+    def __init__(self, posterior_spread: PosteriorSpread) -> None:
+        self.posterior_spread = posterior_spread
 
 
 @dataclass

@@ -112,23 +112,23 @@ def _beyond_a_plateau(potential: PotentialEnergy, transport: Transport) -> Trans
 def refit(
     potential: PotentialEnergy,
     transport: Transport,
-    extent: PosteriorSpread,
+    posterior_spread: PosteriorSpread,
     rng: np.random.Generator,
 ) -> Transport:
     """Return the map after one more round, at the location and spread that the chains found."""
-    hyper, latent = np.split(extent.centre, [len(transport.centre)])
+    hyper, latent = np.split(posterior_spread.centre, [len(transport.centre)])
     there = potential.identity._replace(
         centre=hyper,
         expansion_point=hyper,
         mode=latent,
-        spread=extent.widened(transport.spread),
+        spread=posterior_spread.widened(transport.spread),
         whitening=transport.whitening,
     )
     there = _approximate_latent(potential, there, rng, first=False, from_mode=False)
     there, _ = _follow_hyperparameters(
         potential, there, _paired_noise(potential.layout, rng), rng, 0.0
     )
-    return _with_softplus(potential, there._replace(spread=extent.widened(there.spread)))
+    return _with_softplus(potential, there._replace(spread=posterior_spread.widened(there.spread)))
 
 
 def _paired_noise(layout: ParameterPacking, rng: np.random.Generator) -> Floats:

@@ -157,10 +157,8 @@ class Transport(NamedTuple):
     def _within(self, logits: Any) -> Any:
         """Return (p - p₀) / (p₀ (1 - p₀)), for p = expit(logits) and p₀ at the expansion point."""
         xp = namespace(logits)
-        share, anchored = (
-            0.5 + 0.5 * xp.tanh(logit / 2) for logit in (logits, self.expansion_point)
-        )
-        return (share - anchored) / (anchored * (1 - anchored) + 1e-9)
+        p, p0 = (0.5 + 0.5 * xp.tanh(logit / 2) for logit in (logits, self.expansion_point))
+        return (p - p0) / (p0 * (1 - p0) + 1e-9)
 
     def around_mode(self, white: Any) -> Any:
         """Map NumPy rows of standard normal noise to latent values, at the expansion point."""

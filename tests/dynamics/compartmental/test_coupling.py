@@ -14,7 +14,7 @@ CONTACTS = np.array([[6.0, 2.0], [1.0, 3.0]])
 FINE = Solver(steps_per_day=16)
 
 
-def constants(size, links):
+def simulated_network(size, links):
     """Two age groups in `size` regions, each with commuters to the next few."""
     rng = np.random.default_rng(size)
     people = rng.uniform(2e4, 6e4, (2, size))
@@ -74,7 +74,7 @@ def by_package(coupling, kappa, solver=FINE, *, commuters, initial, beta, mobili
     return jax.numpy.stack([run.states[name] for name in "SIR"], axis=1)
 
 
-SMALL, LARGE = constants(4, links=3), constants(200, links=2)
+SMALL, LARGE = simulated_network(4, links=3), simulated_network(200, links=2)
 
 
 @pytest.mark.slow

@@ -25,7 +25,7 @@ def autoregression(persistence):
 
 
 @pytest.mark.parametrize("persistence", [-0.5, 0.1, 0.85])
-def test_without_counts_the_turn_nearly_gives_the_covariance_of_any_autoregression(persistence):
+def test_without_counts_the_rotation_nearly_gives_the_covariance_of_any_autoregression(persistence):
     expansion_point, rng = 0.5, np.random.default_rng(0)
     root = np.linalg.cholesky(autoregression(expansion_point)) @ linalg.orth(
         rng.normal(size=(WEEKS, WEEKS))
@@ -38,12 +38,12 @@ def test_without_counts_the_turn_nearly_gives_the_covariance_of_any_autoregressi
 
     precision = rotation.precision(np.array([0, persistence - expansion_point]), np.zeros(2), 1.0)
     draws = rotation.back(np.diag(precision**-0.5)) @ root.T
-    rotated, unturned = (
+    rotated, unrotated = (
         np.sort(np.abs(np.log(linalg.eigvalsh(covariance, autoregression(persistence)))))
         for covariance in (draws.T @ draws, autoregression(expansion_point))
     )
     # Only the two ends of the series keep the precisions of any two persistences from commuting.
-    assert rotated[:-2].max() < 0.25 and rotated.sum() < unturned.sum() / 4
+    assert rotated[:-2].max() < 0.25 and rotated.sum() < unrotated.sum() / 4
 
 
 def test_a_scale_and_an_overdispersion_give_a_normal_observation_its_precision():
@@ -59,7 +59,7 @@ def test_a_scale_and_an_overdispersion_give_a_normal_observation_its_precision()
     assert found == pytest.approx(precision(*moved) / precision(*expansion_point))
 
 
-def test_between_its_walls_a_parameter_moves_linearly():
+def test_between_its_bounds_a_parameter_moves_linearly():
     flags = {"used": [True, True, False], "bounded": [True, False, False], "scales": [False] * 3}
     flags = {name: np.array(each) for name, each in flags.items()}
     softplus = SoftplusBijection.around(np.zeros(3), np.full(3, 0.05), **flags)

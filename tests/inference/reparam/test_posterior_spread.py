@@ -21,7 +21,7 @@ def draws(name, shift, share):
     return positions
 
 
-def missed_extent(positions):
+def missed_spread(positions):
     assert not covers(TRANSPORT, positions, strict=False)
     return PosteriorSpread.of(TRANSPORT, positions)
 
@@ -32,13 +32,13 @@ def test_standard_normal_draws_are_covered():
 
 @pytest.mark.parametrize("name", NAMES)
 def test_draws_that_have_settled_elsewhere_give_the_new_centre(name):
-    extent = missed_extent(draws(name, 8, 1))
-    assert extent.centre[NAMES.index(name)] == pytest.approx(0.8, abs=0.03)
+    found = missed_spread(draws(name, 8, 1))
+    assert found.centre[NAMES.index(name)] == pytest.approx(0.8, abs=0.03)
 
 
 def test_a_small_second_mode_of_the_overdispersion_widens_its_spread_alone():
     positions = draws("overdispersion", -8, 0.1)
-    spread = missed_extent(positions).widened(TRANSPORT.spread)
+    spread = missed_spread(positions).widened(TRANSPORT.spread)
     np.testing.assert_allclose(np.diag(spread), 0.1 * positions[:, :3].std(axis=0), rtol=0.05)
 
 
