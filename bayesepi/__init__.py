@@ -11,7 +11,7 @@ the package, reading files and asking for `--help` load no JAX.
 import importlib
 from typing import TYPE_CHECKING
 
-from bayesepi import garbage, jax_settings
+from bayesepi.core import garbage, jax_settings
 
 if TYPE_CHECKING:
     from bayesepi.analysis.theory.equilibria import bifurcation as bifurcation
@@ -39,6 +39,8 @@ if TYPE_CHECKING:
     from bayesepi.api.models import solve as solve
     from bayesepi.api.plotting import plot as plot
     from bayesepi.api.result import Fit as Fit
+    from bayesepi.core.errors import InputError as InputError
+    from bayesepi.data.data import Data as Data
     from bayesepi.dynamics.compartmental.compartments import CompartmentModel as CompartmentModel
     from bayesepi.dynamics.compartmental.compartments import Flow as Flow
     from bayesepi.dynamics.compartmental.compartments import Infection as Infection
@@ -49,9 +51,7 @@ if TYPE_CHECKING:
     from bayesepi.dynamics.solving.solvers import Solver as Solver
     from bayesepi.dynamics.solving.stochastic import simulate_stochastic as simulate_stochastic
     from bayesepi.dynamics.solving.taylor import taylor_coefficients as taylor_coefficients
-    from bayesepi.errors import InputError as InputError
-    from bayesepi.io.core.data import Data as Data
-    from bayesepi.io.inputs.read import read_data as read_data
+    from bayesepi.readers.inputs.read import read_data as read_data
     from bayesepi.studies.reproduction import reproduce as reproduce
 
     __version__: str
@@ -84,9 +84,9 @@ _NAMES = {
     "dynamics.solving.solvers": ["Solver"],
     "dynamics.solving.stochastic": ["simulate_stochastic"],
     "dynamics.solving.taylor": ["taylor_coefficients"],
-    "errors": ["InputError"],
-    "io.core.data": ["Data"],
-    "io.inputs.read": ["read_data"],
+    "core.errors": ["InputError"],
+    "data.data": ["Data"],
+    "readers.inputs.read": ["read_data"],
     "studies.reproduction": ["reproduce"],
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}

@@ -11,7 +11,7 @@ import argparse
 from pathlib import Path
 
 from bayesepi.analysis.sbc.calibration import calibrate
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.study.schema import Study
 from bayesepi.report.figures.checks import rank_figure
 
 CASES = {

@@ -22,10 +22,12 @@ import bayesepi as be
 from bayesepi.analysis.comparison.commuting.finding import judge, lead_needed, log_bayes_factors
 from bayesepi.analysis.comparison.commuting.patterns import NEIGHBOURS, SHUFFLES, mixing_patterns
 from bayesepi.analysis.comparison.commuting.periods import Periods
-from bayesepi.io.core.data import Data, Floats, Stream
-from bayesepi.io.public_data.fetch import data_folder
-from bayesepi.model.build import build_model
-from bayesepi.model.study.schema import Study
+from bayesepi.core.types import Floats
+from bayesepi.data.data import Data
+from bayesepi.data.stream import Stream
+from bayesepi.presets.standard import build_model
+from bayesepi.presets.study.schema import Study
+from bayesepi.readers.public_data.fetch import data_folder
 
 DAYS, STEPS_A_DAY, GAMMA = 43, 8, 0.2
 WEEKDAYS = np.array([0.9, 1.15, 1.25, 1.2, 1.1, 0.8, 0.6])

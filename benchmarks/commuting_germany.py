@@ -12,7 +12,7 @@ import pandas as pd
 
 import bayesepi as be
 from bayesepi.analysis.comparison.commuting.finding import commuting_test
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.study.schema import Study
 from benchmarks.commuting import DISTRICTS, districts, germany
 
 PERIODS = {"first wave": "2020-03-09", "second wave": "2020-09-14", "Omicron": "2021-12-27"}

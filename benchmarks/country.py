@@ -16,7 +16,8 @@ from pathlib import Path
 import numpy as np
 
 import bayesepi as be
-from bayesepi.io.core.data import LEAD_IN_DAYS, Stream
+from bayesepi.data.data import LEAD_IN_DAYS
+from bayesepi.data.stream import Stream
 from benchmarks.workloads import german_districts
 
 KAPPA, GAMMA, OVERDISPERSION = 0.6, 0.2, 0.3

@@ -13,8 +13,8 @@ import timeit
 import jax
 import numpy as np
 
-from bayesepi.io.core.data import Floats
-from bayesepi.io.public_data.fetch import data_folder
+from bayesepi.core.types import Floats
+from bayesepi.readers.public_data.fetch import data_folder
 from bayesepi.studies import koblenz
 from bayesepi.studies.inputs import WORKBOOK, daily_values, koblenz_commuters
 

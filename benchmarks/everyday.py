@@ -22,7 +22,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayesepi.io.public_data.fetch import data_folder
+from bayesepi.readers.public_data.fetch import data_folder
 from benchmarks.everyday_jobs import Job, draw_jobs
 
 HERE = Path(__file__).parent

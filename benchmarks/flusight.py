@@ -21,7 +21,7 @@ import bayesepi as be
 from bayesepi.analysis.forecasting.forecast import forecast
 from bayesepi.analysis.forecasting.scores import HUB_LEVELS, covered, weighted_interval_score
 from bayesepi.inference.runs.storage import load_run, save_run
-from bayesepi.model import season
+from bayesepi.prefit import season
 
 STUDY = Path(__file__).parents[1] / "examples" / "flusight.toml"
 KEYS = ["reference_date", "location", "horizon"]
@@ -32,7 +32,7 @@ NOTHING = 1e-6
 class Variant(NamedTuple):
     fits: str = "fits"
     priors: Mapping[str, Any] = {}
-    """In place of those of `bayesepi.model.season`."""
+    """In place of those of `bayesepi.prefit.season`."""
     season: str = "auto"
 
 

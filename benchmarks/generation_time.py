@@ -15,7 +15,8 @@ from dataclasses import replace
 import numpy as np
 
 import bayesepi as be
-from bayesepi.io.core.data import LEAD_IN_DAYS, Stream
+from bayesepi.data.data import LEAD_IN_DAYS
+from bayesepi.data.stream import Stream
 from benchmarks.workloads import german_districts
 
 KAPPA, STEPS_A_DAY = 1.0, 8

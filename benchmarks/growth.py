@@ -13,11 +13,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayesepi.inference.reparam.coordinates import log_density, vector_of
-from bayesepi.io.core.data import Data, Stream
-from bayesepi.model.build import build_model
+from bayesepi.data.data import Data
+from bayesepi.data.stream import Stream
 from bayesepi.model.prior_draws import prior_medians
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.standard import build_model
+from bayesepi.presets.study.schema import Study
+from bayesepi.sampling.reparam.coordinates import log_density, vector_of
 
 NEIGHBOURS = [-5, -4, -3, -2, -1, 1, 2, 3, 4, 5]
 PAIRS = [((36, 90), (36, 900)), ((40, 90), (400, 90)), ((200, 90), (2000, 90))]

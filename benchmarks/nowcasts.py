@@ -15,10 +15,10 @@ import numpy as np
 import pandas as pd
 
 import bayesepi as be
-from bayesepi.io.public_data.fetch import data_folder
-from bayesepi.model.build import build_model
-from bayesepi.model.screening import looks_incomplete, screened_for
-from bayesepi.model.study.schema import Study
+from bayesepi.prefit.screening import looks_incomplete, screened_for
+from bayesepi.presets.standard import build_model
+from bayesepi.presets.study.schema import Study
+from bayesepi.readers.public_data.fetch import data_folder
 from benchmarks.workloads import german_districts
 
 STUDY = Path(__file__).parents[1] / "examples" / "hospitalisations.toml"

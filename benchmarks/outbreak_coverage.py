@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesepi.inference.core.runtime import runtime
+from bayesepi.core.runtime import runtime
 from bayesepi.inference.mcmc.posterior import draw_posterior
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.study.schema import Study
 from tests.outbreaks import counted, outbreak, sir_contacts, superspreading_contacts
 
 LEAST_CASES = 20

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import curve_fit
 
 from bayesepi.inference.fitting import fit_study
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.study.schema import Study
 from tests.epidemics import as_data, commuting_sir, noisy
 
 BETA, GAMMA, KAPPA, DAYS = 0.26, 0.2, 1.0, 42

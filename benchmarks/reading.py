@@ -17,9 +17,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bayesepi.io.core.sources import Sources
-from bayesepi.io.inputs.read import read_sources
-from bayesepi.io.public_data.fetch import data_folder
+from bayesepi.readers.core.sources import Sources
+from bayesepi.readers.inputs.read import read_sources
+from bayesepi.readers.public_data.fetch import data_folder
 
 COPIES = 10
 REPEATS = 3

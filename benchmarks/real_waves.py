@@ -13,7 +13,7 @@ import pandas as pd
 
 import bayesepi as be
 from bayesepi.inference.diagnostics.residuals import band_coverage
-from bayesepi.io.public_data.fetch import data_folder
+from bayesepi.readers.public_data.fetch import data_folder
 from bayesepi.report.figures.style import (
     BLUE,
     GREY,

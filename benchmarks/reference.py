@@ -12,7 +12,7 @@ import tempfile
 from pathlib import Path
 
 import bayesepi as be
-from bayesepi.io.public_data.fetch import data_folder
+from bayesepi.readers.public_data.fetch import data_folder
 from benchmarks.everyday_jobs import Job, draw_jobs
 
 

@@ -20,12 +20,12 @@ import pandas as pd
 
 import bayesepi as be
 from bayesepi.analysis.posterior.trend import latest_trend
+from bayesepi.core.verdict import OVERALL, Verdict
+from bayesepi.data.reporting import Reporting
 from bayesepi.inference.diagnostics.reporting_checks import reporting_checks
-from bayesepi.inference.diagnostics.verdict import OVERALL, Verdict
-from bayesepi.io.core.reporting import Reporting
-from bayesepi.model.build import build_model
-from bayesepi.model.screening import looks_incomplete, screened_for
-from bayesepi.model.study.schema import Study
+from bayesepi.prefit.screening import looks_incomplete, screened_for
+from bayesepi.presets.standard import build_model
+from bayesepi.presets.study.schema import Study
 from benchmarks import reporting_cases as cases
 
 FITTING: dict[str, Any] = {"disease": "covid19", "method": "approximate"}

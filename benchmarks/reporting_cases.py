@@ -11,8 +11,9 @@ from scipy import stats
 from scipy.sparse import csr_array
 
 import bayesepi as be
-from bayesepi.io.core.stream import Floats, Stream
-from bayesepi.io.public_data.fetch import data_folder
+from bayesepi.core.types import Floats
+from bayesepi.data.stream import Stream
+from bayesepi.readers.public_data.fetch import data_folder
 from benchmarks.workloads import district_files
 
 # Windows end between these days. The screening's settings were chosen on the first period alone.

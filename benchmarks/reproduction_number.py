@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import bayesepi as be
-from bayesepi.io.public_data.fetch import data_folder
+from bayesepi.readers.public_data.fetch import data_folder
 from bayesepi.report.figures import style
 
 DAY_ZERO = pd.Timestamp("2020-01-01")

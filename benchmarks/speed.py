@@ -20,7 +20,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bayesepi.inference.diagnostics.convergence import convergence
+from bayesepi.sampling.diagnostics.convergence import convergence
 
 SAMPLERS = ("nuts", "approximate", "stan", "nutpie", "tmb")
 COMPARED = ("gamma", "kappa", "trend_sd", "regional_sd", "persistence", "overdispersion")

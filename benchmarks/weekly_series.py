@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 import bayesepi as be
-from bayesepi.io.public_data.fetch import data_folder
+from bayesepi.readers.public_data.fetch import data_folder
 
 STATES = ["06", "12", "13", "17", "36", "39", "42", "48"]
 

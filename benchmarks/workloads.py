@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 import bayesepi as be
-from bayesepi.io.public_data.fetch import data_folder
+from bayesepi.readers.public_data.fetch import data_folder
 
 
 def district_files(folder: Path) -> dict[str, Any]:

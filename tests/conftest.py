@@ -62,7 +62,7 @@ def real_data():
 def constant_run():
     """`small_data` fitted by NUTS with constant transmission."""
     from bayesepi.inference.fitting import fit_study
-    from bayesepi.model.study.schema import Study
+    from bayesepi.presets.study.schema import Study
     from tests.epidemics import small_data
 
     return fit_study(Study(transmission="constant"), small_data())
@@ -72,7 +72,7 @@ def constant_run():
 def weekly_run():
     """`small_data` fitted approximately, with weekly transmission."""
     from bayesepi.inference.fitting import fit_study
-    from bayesepi.model.study.schema import Study
+    from bayesepi.presets.study.schema import Study
     from tests.epidemics import small_data
 
     return fit_study(Study(method="approximate", observation={"weekday": "shared"}), small_data())

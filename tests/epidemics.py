@@ -5,7 +5,8 @@ import pandas as pd
 from scipy.integrate import solve_ivp
 from scipy.sparse import csr_array
 
-from bayesepi.io.core.data import Data, Stream
+from bayesepi.data.data import Data
+from bayesepi.data.stream import Stream
 
 POPULATION = np.array([400_000.0, 250_000.0, 150_000.0, 200_000.0])
 COMMUTERS = np.array(

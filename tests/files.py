@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from bayesepi.io.core.sources import Sources
-from bayesepi.io.inputs.read import read_sources
+from bayesepi.readers.core.sources import Sources
+from bayesepi.readers.inputs.read import read_sources
 
 DAYS = pd.date_range("2021-03-10", periods=6, name="date")
 COUNTS = pd.DataFrame(

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesepi.inference.diagnostics.verdict import Verdict
+from bayesepi.core.verdict import Verdict
 from bayesepi.inference.runs.run import Run
-from bayesepi.model.build import build_model
 from bayesepi.model.prior_draws import prior_medians
+from bayesepi.presets.standard import build_model
 
 
 def known_run(study, data, **values):

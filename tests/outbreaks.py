@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesepi.io.core.data import Stream
+from bayesepi.data.stream import Stream
 from tests.epidemics import COMMUTERS, POPULATION, as_data
 
 

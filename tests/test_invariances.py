@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 from bayesepi.analysis.forecasting.forecast import forecast
-from bayesepi.inference.diagnostics.convergence import convergence
+from bayesepi.data.stream import Stream
 from bayesepi.inference.fitting import fit_study
-from bayesepi.io.core.data import Stream
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.study.schema import Study
+from bayesepi.sampling.diagnostics.convergence import convergence
 from tests.epidemics import COMMUTERS, POPULATION, as_data, commuting_sir, noisy
 
 pytestmark = pytest.mark.slow

@@ -11,7 +11,7 @@ import pytest
 import bayesepi as be
 from bayesepi.analysis.comparison.commuting.finding import commuting_answer
 from bayesepi.cli.main import main
-from bayesepi.report.content import wording
+from bayesepi.core import wording
 from bayesepi.report.content.analyses import Material
 from bayesepi.report.content.maps.layers import dated_layers
 from tests.artefacts import GENERATION_TIME, read, steady_means, table_of

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import bayesepi as be
+from bayesepi.core.verdict import Verdict
 from bayesepi.inference.diagnostics.count_checks import count_checks
-from bayesepi.inference.diagnostics.verdict import Verdict
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.study.schema import Study
 from tests.artefacts import (
     GENERATION_TIME,
     on_weekdays,

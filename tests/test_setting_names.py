@@ -8,14 +8,14 @@ import pytest
 
 import bayesepi as be
 from bayesepi.cli.main import main
-from bayesepi.errors import InputError
-from bayesepi.inference.diagnostics.verdict import Check, Verdict
-from bayesepi.io.core.netcdf import from_dataset, to_dataset
-from bayesepi.io.core.notes import by_file
-from bayesepi.io.core.sources import Sources
-from bayesepi.model.study.schema import Study
-from bayesepi.model.study.toml import make_study
-from bayesepi.setting_names import CHOICES, FLAGS, naming_flags, worded
+from bayesepi.core.errors import InputError
+from bayesepi.core.setting_names import CHOICES, FLAGS, naming_flags, worded
+from bayesepi.core.verdict import Check, Verdict
+from bayesepi.data.netcdf import from_dataset, to_dataset
+from bayesepi.data.notes import by_file
+from bayesepi.presets.study.schema import Study
+from bayesepi.presets.study.toml import make_study
+from bayesepi.readers.core.sources import Sources
 
 PACKAGE = Path(be.__file__).parent
 INTERFACE = (Path(__file__).parent / "api" / "interface.txt").read_text()

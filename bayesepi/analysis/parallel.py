@@ -9,12 +9,12 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
-from bayesepi.errors import InputError
+from bayesepi.core.errors import InputError
+from bayesepi.data.data import Data
 from bayesepi.inference.fitting import fit_study
 from bayesepi.inference.runs.run import Run
-from bayesepi.io.core.data import Data
-from bayesepi.model.build import build_model
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.standard import build_model
+from bayesepi.presets.study.schema import Study
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesepi.errors import InputError
-from bayesepi.io.core.data import Data
-from bayesepi.io.core.display import Displayed, Parts
-from bayesepi.io.core.sources import Sources, validated
-from bayesepi.io.inputs.line_list.delays import Delay
-from bayesepi.io.inputs.read import Read, read_in_full
-from bayesepi.io.quality.flags import Flag, find_flags
-from bayesepi.io.quality.overview import overview
-from bayesepi.io.quality.repetition import how_to_repeat
-from bayesepi.io.quality.screening import Known, screened
-from bayesepi.model.observation.truncation.of_stream import share_so_far
+from bayesepi.core.display import Displayed, Parts
+from bayesepi.core.errors import InputError
+from bayesepi.data.data import Data
+from bayesepi.data.quality.flags import Flag, find_flags
+from bayesepi.data.quality.overview import overview
+from bayesepi.data.quality.repetition import how_to_repeat
+from bayesepi.data.quality.screening import Known, screened
+from bayesepi.prefit.truncation.of_stream import share_so_far
+from bayesepi.readers.core.sources import Sources, validated
+from bayesepi.readers.inputs.line_list.delays import Delay
+from bayesepi.readers.inputs.read import Read, read_in_full
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -151,8 +151,8 @@ def _screened(data: Data, study: str | os.PathLike[str] | None) -> Data:
     if study is None:
         shares = {name: share_so_far(stream, data.dates) for name, stream in data.streams.items()}
         return screened(data, {name: Known(own) for name, own in shares.items()})
-    from bayesepi.model.screening import screened_for
-    from bayesepi.model.study.toml import make_study
+    from bayesepi.prefit.screening import screened_for
+    from bayesepi.presets.study.toml import make_study
 
     return screened_for(make_study(study), data)
 
@@ -161,7 +161,7 @@ def _sources(study: str | os.PathLike[str] | None, options: dict[str, Any]) -> S
     sources = validated(Sources, options)
     if study is None:
         return sources
-    from bayesepi.model.study.toml import make_study
+    from bayesepi.presets.study.toml import make_study
 
     return make_study(study, data=sources.model_dump(exclude_defaults=True)).data or sources
 
@@ -190,7 +190,7 @@ def fetch_data(
     Examples:
         >>> files = be.fetch_data("data")  # doctest: +SKIP
     """
-    from bayesepi.io.public_data import fetch
+    from bayesepi.readers.public_data import fetch
 
     def say(text: str) -> None:
         if progress:

@@ -9,17 +9,17 @@ from typing import Literal
 from bayesepi.analysis.comparison.commuting.finding import with_commuting_test
 from bayesepi.api.examples import EXAMPLES, Example
 from bayesepi.api.result import Fit, PathLike
-from bayesepi.errors import InputError, unknown
-from bayesepi.inference.core.compile_cache import keep_compiled_code
-from bayesepi.inference.core.progress import progress_bars
+from bayesepi.core.compile_cache import keep_compiled_code
+from bayesepi.core.errors import InputError, unknown
+from bayesepi.core.progress import progress_bars
+from bayesepi.core.writing import replacing
 from bayesepi.inference.fitting import fit_study
 from bayesepi.inference.runs.folder import check_destination, holds_damaged_run, holds_run
 from bayesepi.inference.runs.resuming import reserved
 from bayesepi.inference.runs.run import Run
 from bayesepi.inference.runs.storage import load_run, save_run
-from bayesepi.io.core.writing import replacing
-from bayesepi.io.inputs.read import read_sources
-from bayesepi.model.study.toml import make_study, with_paths_from
+from bayesepi.presets.study.toml import make_study, with_paths_from
+from bayesepi.readers.inputs.read import read_sources
 
 
 def demo(

@@ -9,12 +9,12 @@ import pandas as pd
 import shapely
 from scipy import stats
 
+from bayesepi.core.bundled import bundled_file
+from bayesepi.core.types import Floats
 from bayesepi.dynamics.compartmental.network import Network
 from bayesepi.dynamics.solving.simulation import simulate
 from bayesepi.dynamics.solving.solvers import Solver
-from bayesepi.io.core.data import Floats
-from bayesepi.io.core.sources import Sources
-from bayesepi.io.public_data.bundled import bundled_file
+from bayesepi.readers.core.sources import Sources
 
 # The rates lie off the centres of their priors, so that only the data can lead the fit to them.
 # One district starts far ahead, which shows kappa, and the wave passes its peak, which shows gamma.

@@ -15,8 +15,8 @@ from bayesepi.analysis.backtesting.backtest import Backtest
 from bayesepi.analysis.comparison.three_way import INFECTIOUS, VARIANTS, ThreeWay
 from bayesepi.api.models import Solution
 from bayesepi.api.result import Fit
+from bayesepi.core.errors import InputError, unknown
 from bayesepi.dynamics.solving.simulation import Trajectory
-from bayesepi.errors import InputError, unknown
 from bayesepi.report.figures import checks, dynamics, forecast
 from bayesepi.report.figures.attribution import attribution_figure
 from bayesepi.report.figures.backtest import peers_figure

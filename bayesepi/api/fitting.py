@@ -8,11 +8,13 @@ from typing import Any
 from bayesepi.analysis.comparison.commuting.finding import with_commuting_test
 from bayesepi.analysis.priors import predictive as before_fitting
 from bayesepi.api.result import Fit, PathLike
+from bayesepi.core.compile_cache import keep_compiled_code
+from bayesepi.core.errors import InputError
+from bayesepi.core.progress import progress_bars
+from bayesepi.core.writing import replacing
+from bayesepi.data.data import Data
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
 from bayesepi.dynamics.solving.solvers import Solver
-from bayesepi.errors import InputError
-from bayesepi.inference.core.compile_cache import keep_compiled_code
-from bayesepi.inference.core.progress import progress_bars
 from bayesepi.inference.fitting import fit_study
 from bayesepi.inference.mcmc.posterior import with_settled_step
 from bayesepi.inference.runs.folder import check_destination
@@ -25,17 +27,15 @@ from bayesepi.inference.runs.resuming import (
 )
 from bayesepi.inference.runs.run import Run
 from bayesepi.inference.runs.storage import load_run
-from bayesepi.io.core.data import Data
-from bayesepi.io.core.sources import Sources
-from bayesepi.io.core.writing import replacing
-from bayesepi.io.inputs.read import read_sources
-from bayesepi.model.build import build_model
 from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.screening import screened_for, with_sudden_changes
-from bayesepi.model.study import settings
-from bayesepi.model.study.schema import Study
-from bayesepi.model.study.toml import make_study, placed
-from bayesepi.model.study_template import study_template
+from bayesepi.prefit.screening import screened_for, with_sudden_changes
+from bayesepi.presets.standard import build_model
+from bayesepi.presets.study import settings
+from bayesepi.presets.study.schema import Study
+from bayesepi.presets.study.toml import make_study, placed
+from bayesepi.presets.study_template import study_template
+from bayesepi.readers.core.sources import Sources
+from bayesepi.readers.inputs.read import read_sources
 
 Table = Mapping[str, Any]
 StudySource = Study | PathLike

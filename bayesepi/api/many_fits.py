@@ -17,10 +17,10 @@ from bayesepi.analysis.parallel import fit_batch
 from bayesepi.analysis.sbc import calibration
 from bayesepi.api.fitting import StudySource, Table, load, prepared, study_for
 from bayesepi.api.result import Fit, PathLike
-from bayesepi.errors import InputError
-from bayesepi.inference.core.compile_cache import keep_compiled_code
-from bayesepi.inference.core.progress import progress_bars
-from bayesepi.io.core.data import Data
+from bayesepi.core.compile_cache import keep_compiled_code
+from bayesepi.core.errors import InputError
+from bayesepi.core.progress import progress_bars
+from bayesepi.data.data import Data
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.analysis.theory.reproduction import reproduction_number
+from bayesepi.core.display import Displayed, Parts
+from bayesepi.core.errors import InputError, unknown
 from bayesepi.dynamics.compartmental.catalogue import get_model
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
 from bayesepi.dynamics.compartmental.network import Network
 from bayesepi.dynamics.solving.simulation import Trajectory, simulate
 from bayesepi.dynamics.solving.solvers import ADAPTIVE, Solver
-from bayesepi.errors import InputError, unknown
-from bayesepi.io.core.display import Displayed, Parts
-from bayesepi.model.step_size import StepRule
+from bayesepi.inference.step_size import StepRule
 
 _FIRST_CASES = 10.0
 

@@ -5,7 +5,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from bayesepi.api.data import DataCheck, check_data
-from bayesepi.io.core.data import Data
+from bayesepi.data.data import Data
 from bayesepi.report.figures.data import data_figure
 from bayesepi.report.figures.style import for_notebooks
 

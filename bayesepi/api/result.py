@@ -41,17 +41,17 @@ from bayesepi.analysis.posterior.reproduction import (
 )
 from bayesepi.analysis.posterior.trend import QUESTION, overall_answer
 from bayesepi.analysis.priors.sensitivity import PriorSensitivity, prior_sensitivity
-from bayesepi.inference.core.compile_cache import keep_compiled_code
-from bayesepi.inference.core.methods import gives_draws
-from bayesepi.inference.core.progress import progress_bars
-from bayesepi.inference.diagnostics.verdict import Verdict
+from bayesepi.core.compile_cache import keep_compiled_code
+from bayesepi.core.display import Displayed, Formatted, Parts
+from bayesepi.core.progress import progress_bars
+from bayesepi.core.verdict import Verdict
+from bayesepi.data.data import Data, as_read
 from bayesepi.inference.mcmc.inference_data import by_report
 from bayesepi.inference.runs.folder import REPORT
 from bayesepi.inference.runs.run import Run
 from bayesepi.inference.runs.storage import save_run
-from bayesepi.io.core.data import Data, as_read
-from bayesepi.io.core.display import Displayed, Formatted, Parts
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.study.schema import Study
+from bayesepi.sampling.methods import gives_draws
 
 if TYPE_CHECKING:
     from distributed import Client

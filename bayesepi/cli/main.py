@@ -11,9 +11,9 @@ from cyclopts import App, CycloptsError
 
 from bayesepi.cli import commands
 from bayesepi.cli.shared.status import Status
-from bayesepi.errors import InputError
-from bayesepi.garbage import collected_rarely
-from bayesepi.setting_names import naming_flags
+from bayesepi.core.errors import InputError
+from bayesepi.core.garbage import collected_rarely
+from bayesepi.core.setting_names import naming_flags
 
 
 def build_app() -> App:

@@ -1,12 +1,12 @@
 """Compartment models, their coupling and their solvers, in pure JAX.
 
-Importing this package switches JAX to float64: see `bayesepi.jax_settings`.
+Importing this package switches JAX to float64: see `bayesepi.core.jax_settings`.
 """
 
 import jax
 
-from bayesepi import jax_settings
-from bayesepi.errors import InputError
+from bayesepi.core import jax_settings
+from bayesepi.core.errors import InputError
 
 jax_settings.require_float64()
 

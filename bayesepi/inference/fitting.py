@@ -1,16 +1,16 @@
 """The single entry point to every method of fitting."""
 
-from bayesepi.garbage import collected_rarely
-from bayesepi.inference.core.checkpoint import Checkpoint
-from bayesepi.inference.core.methods import POINT_METHODS
-from bayesepi.inference.core.progress import Progress
+from bayesepi.core.checkpoint import Checkpoint
+from bayesepi.core.garbage import collected_rarely
+from bayesepi.core.progress import Progress
+from bayesepi.data.data import Data
+from bayesepi.data.sparseness import sparse_counts_notice
 from bayesepi.inference.mcmc.fit import fit_bayesian
 from bayesepi.inference.point.fit import fit_point
 from bayesepi.inference.runs.run import Run
-from bayesepi.io.core.data import Data
-from bayesepi.model.observation.sparseness import sparse_counts_notice
-from bayesepi.model.screening import screened_for, with_sudden_changes
-from bayesepi.model.study.schema import Study
+from bayesepi.prefit.screening import screened_for, with_sudden_changes
+from bayesepi.presets.study.schema import Study
+from bayesepi.sampling.methods import POINT_METHODS
 
 
 @collected_rarely()

@@ -7,21 +7,22 @@ from dataclasses import replace
 import jax
 import numpy as np
 
+from bayesepi.core.priors import Prior
+from bayesepi.core.types import WEEK, Floats
+from bayesepi.data.data import LEAD_IN_DAYS, Data, daily_mean
+from bayesepi.data.sparseness import left_to_chance
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
 from bayesepi.dynamics.compartmental.generation_time import generations
 from bayesepi.dynamics.compartmental.rates import IMPORTATION_PER
-from bayesepi.io.core.data import LEAD_IN_DAYS, Data, Floats, daily_mean
-from bayesepi.model.editions import Edition
-from bayesepi.model.generation_time import MEAN, SD
-from bayesepi.model.observation.reports import CountSignal, stream_options
-from bayesepi.model.observation.sparseness import left_to_chance
+from bayesepi.infections.diseases import get_disease
+from bayesepi.infections.generation_time import MEAN, SD
+from bayesepi.infections.given_generation_time import LEAST_MEAN
+from bayesepi.infections.transmission import SUDDEN_SD
 from bayesepi.model.parameters import Coordinates, Parameter, effect
-from bayesepi.model.study.generation_time import LEAST_MEAN
-from bayesepi.model.study.presets import get_disease
-from bayesepi.model.study.priors import Prior
-from bayesepi.model.study.schema import Study
-from bayesepi.model.study.settings import Observation, Value
-from bayesepi.model.transmission import SUDDEN_SD, WEEK
+from bayesepi.presets.editions import Edition
+from bayesepi.presets.study.schema import Study
+from bayesepi.presets.study.settings import Observation, Value
+from bayesepi.signals.counts import CountSignal, stream_options
 
 # Of a model's own parameters these are inferred; the rest keep their declared values.
 INFERRED_RATES = ("gamma", "sigma")

@@ -11,6 +11,8 @@ import numpyro
 import numpyro.distributions as dist
 from jax import Array
 
+from bayesepi.core.priors import Prior
+from bayesepi.core.types import Values
 from bayesepi.dynamics.compartmental.compartments import SHARED_INPUTS, CompartmentModel
 from bayesepi.dynamics.compartmental.generation_time import (
     NextGenerationMatrix,
@@ -21,15 +23,14 @@ from bayesepi.dynamics.compartmental.network import Network
 from bayesepi.dynamics.compartmental.renewal import DailyGenerationTime, Renewal
 from bayesepi.dynamics.solving.simulation import Trajectory, solve
 from bayesepi.dynamics.solving.solvers import ADAPTIVE, Solver
-from bayesepi.model.course import SimulationInputs
-from bayesepi.model.editions import Edition
-from bayesepi.model.generation_time import GenerationTimeFamily, kernel_like
-from bayesepi.model.observation.likelihoods import Counts, ObservationDistribution
-from bayesepi.model.observation.reports import CountSignal, Values
+from bayesepi.infections.filter_periods import Outbreak, Stochastic
+from bayesepi.infections.generation_time import GenerationTimeFamily, kernel_like
+from bayesepi.infections.transmission import LEVEL_DAYS, TransmissionProcess, level_growth
 from bayesepi.model.parameters import Site
-from bayesepi.model.stochastic import Outbreak, Stochastic
-from bayesepi.model.study.priors import Prior
-from bayesepi.model.transmission import LEVEL_DAYS, TransmissionProcess, level_growth
+from bayesepi.model.simulation_inputs import SimulationInputs
+from bayesepi.presets.editions import Edition
+from bayesepi.signals.counts import CountSignal
+from bayesepi.signals.likelihoods import Counts, ObservationDistribution
 
 _FEW_CELLS = 600
 

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from bayesepi.errors import InputError
-from bayesepi.io.core.data import Data
+from bayesepi.core.errors import InputError
+from bayesepi.data.data import Data
 
 _DRAW_AXES = ("chain", "draw")
 

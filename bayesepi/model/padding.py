@@ -11,10 +11,11 @@ from typing import Any
 import jax
 import numpy as np
 
+from bayesepi.core.types import WEEK
+from bayesepi.infections.transmission import BY_WEEK, weeks_in
 from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.observation.likelihoods import CountFrequencies
-from bayesepi.model.observation.reports import CountSignal
-from bayesepi.model.transmission import BY_WEEK, WEEK, weeks_in
+from bayesepi.signals.counts import CountSignal
+from bayesepi.signals.likelihoods import CountFrequencies
 
 # One region is padded to a multiple of this many weeks. More regions cost more, so they get fewer.
 _SPARE_WEEKS = 14

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesepi.errors import InputError, listing, unknown
-from bayesepi.io.core.data import Floats
-from bayesepi.model.study.priors import Prior, parse_prior
-from bayesepi.model.study.schema import Study
-from bayesepi.model.study.settings import Value
+from bayesepi.core.errors import InputError, listing, unknown
+from bayesepi.core.priors import Prior, parse_prior
+from bayesepi.core.types import Floats
+from bayesepi.presets.study.schema import Study
+from bayesepi.presets.study.settings import Value
 
 Coordinates = Mapping[str, Sequence[Any]]
 

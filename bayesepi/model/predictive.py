@@ -6,12 +6,11 @@ NumPy draws them, in less time than JAX's gamma and Poisson samplers take to com
 import numpy as np
 from jax import Array
 
-from bayesepi.io.core.data import Floats
+from bayesepi.core.types import Floats, Values
+from bayesepi.infections.filter_periods import with_variance
 from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.observation.reports import Values
 from bayesepi.model.prior_draws import count_draws, scatter_by_draw
 from bayesepi.model.quantities import Quantities, over_draws
-from bayesepi.model.stochastic import with_variance
 
 
 def counts_around(

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from bayesepi.io.core.data import Floats
+from bayesepi.core.types import Floats, Values
 from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.observation.likelihoods import ObservationDistribution
-from bayesepi.model.observation.reports import CountSignal, Values
+from bayesepi.signals.counts import CountSignal
+from bayesepi.signals.likelihoods import ObservationDistribution
 
 
 def prior_draws(model: EpidemicModel, rng: np.random.Generator, count: int) -> dict[str, Floats]:

@@ -9,16 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from bayesepi.core.compiling import compiled
+from bayesepi.core.types import Values
 from bayesepi.dynamics.compartmental.network import with_held_commuting
 from bayesepi.dynamics.solving.simulation import Trajectory
-from bayesepi.model.compiling import compiled
-from bayesepi.model.course import SimulationInputs
+from bayesepi.infections.filter_periods import Outbreak
+from bayesepi.infections.transmission import level_growth
 from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.observation.likelihoods import Counts
-from bayesepi.model.observation.reports import Values
 from bayesepi.model.padding import padded, values_for
-from bayesepi.model.stochastic import Outbreak
-from bayesepi.model.transmission import level_growth
+from bayesepi.model.simulation_inputs import SimulationInputs
+from bayesepi.signals.likelihoods import Counts
 
 _NOBODY, _FASTEST_GROWTH = 1e-12, 1.0
 _CELLS_A_BATCH, _DRAWS_A_BATCH = 200_000, (8, 25)

@@ -14,9 +14,10 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.api.fitting import fit
-from bayesepi.io.core.data import Data, Floats
-from bayesepi.io.inputs.read import read_data
-from bayesepi.model.study.schema import Study
+from bayesepi.core.types import Floats
+from bayesepi.data.data import Data
+from bayesepi.presets.study.schema import Study
+from bayesepi.readers.inputs.read import read_data
 from bayesepi.studies import koblenz, two_districts
 from bayesepi.studies.comparison import BAYESIAN, FAILED_CHECKS, Row
 from bayesepi.studies.inputs import DESTATIS, WORKBOOK, daily_values, koblenz_commuters

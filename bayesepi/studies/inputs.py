@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bayesepi.errors import InputError
-from bayesepi.io.core.data import Floats
-from bayesepi.io.core.sources import Sources
-from bayesepi.io.inputs.commuters import read_commuters
-from bayesepi.io.layout.panel import read_series
-from bayesepi.io.public_data.bundled import bundled_file
+from bayesepi.core.bundled import bundled_file
+from bayesepi.core.errors import InputError
+from bayesepi.core.types import Floats
+from bayesepi.readers.core.sources import Sources
+from bayesepi.readers.inputs.commuters import read_commuters
+from bayesepi.readers.layout.panel import read_series
 
 WORKBOOK = Path("rlp/Inzidenzen_Corona_RLP.xlsx")
 DESTATIS = Path("rlp/20210414_taegliches_mobilitaetsgeschehen.csv")

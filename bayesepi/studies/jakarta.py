@@ -10,8 +10,8 @@ from numpy.polynomial.polynomial import polyval
 
 import bayesepi as be
 from bayesepi.analysis.theory.sensitivity import one_at_a_time
+from bayesepi.core.types import Floats
 from bayesepi.dynamics.compartmental.catalogue import SEIRS
-from bayesepi.io.core.data import Floats
 from bayesepi.report.figures.dynamics import curves_figure, sensitivity_figure
 from bayesepi.studies.comparison import OriginalStudy, Results
 

@@ -11,9 +11,9 @@ from jax import Array
 from jax.typing import ArrayLike
 
 import bayesepi as be
+from bayesepi.core.types import Floats
 from bayesepi.inference.point.least_squares import least_squares
 from bayesepi.inference.point.optimisers import Dichotomy, dichotomy, swarm
-from bayesepi.io.core.data import Floats
 from bayesepi.report.figures.dynamics import curves_figure
 from bayesepi.studies.comparison import OriginalStudy, Results
 from bayesepi.studies.inputs import DESTATIS, WORKBOOK, daily_values, koblenz_commuters

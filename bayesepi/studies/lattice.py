@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import bayesepi as be
-from bayesepi.io.core.data import Floats
+from bayesepi.core.types import Floats
 from bayesepi.report.figures.style import BLUE, VERMILION, house_style, panels
 from bayesepi.studies.comparison import OriginalStudy, Results, Row
 

@@ -9,12 +9,12 @@ from pathlib import Path
 import pandas as pd
 
 from bayesepi.api.result import PathLike
-from bayesepi.errors import InputError, unknown
-from bayesepi.io.core.display import Displayed, Parts
-from bayesepi.io.core.tables import write_csv
-from bayesepi.io.public_data.fetch import data_folder
+from bayesepi.core.display import Displayed, Parts
+from bayesepi.core.errors import InputError, unknown
+from bayesepi.core.setting_names import worded
+from bayesepi.core.tables import write_csv
+from bayesepi.readers.public_data.fetch import data_folder
 from bayesepi.report.figures.style import save_figure
-from bayesepi.setting_names import worded
 from bayesepi.studies import jakarta, koblenz, lattice, two_districts
 from bayesepi.studies.bayesian import bayesian_rows
 from bayesepi.studies.comparison import FAILED_CHECKS, NEEDS_DATA, OriginalStudy, Row

@@ -11,10 +11,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 import bayesepi as be
+from bayesepi.core.types import Floats
+from bayesepi.data.quality.overview import describe
 from bayesepi.inference.point.least_squares import least_squares
 from bayesepi.inference.point.optimisers import dichotomy
-from bayesepi.io.core.data import Floats
-from bayesepi.io.quality.overview import describe
 from bayesepi.report.figures.dynamics import curves_figure
 from bayesepi.studies.comparison import OriginalStudy, Results
 from bayesepi.studies.inputs import WORKBOOK, daily_values

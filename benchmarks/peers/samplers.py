@@ -83,9 +83,9 @@ def nutpie(data: be.Data, warmup: int, draws: int) -> Found:
     from nutpie import sample
     from nutpie.compiled_pyfunc import from_pyfunc
 
-    from bayesepi.inference.reparam.coordinates import constrain, log_density, vector_of
-    from bayesepi.model.compiling import compiled
+    from bayesepi.core.compiling import compiled
     from bayesepi.model.prior_draws import prior_medians
+    from bayesepi.sampling.reparam.coordinates import constrain, log_density, vector_of
 
     model = be.numpyro_model(data)
     start = vector_of(model, prior_medians(model), growth=0.02)

@@ -10,10 +10,10 @@ from pybtex.database import parse_file
 
 import bayesepi as be
 from bayesepi.cli.main import build_app
-from bayesepi.inference.diagnostics.verdict import Check
-from bayesepi.io.core.sources import Sources
-from bayesepi.model.study.presets import diseases
-from bayesepi.model.study.settings import SETTINGS, Setting
+from bayesepi.core.verdict import Check
+from bayesepi.infections.diseases import diseases
+from bayesepi.presets.study.settings import SETTINGS, Setting
+from bayesepi.readers.core.sources import Sources
 
 ROOT = Path(__file__).parents[2]
 
@@ -21,7 +21,7 @@ ROOT = Path(__file__).parents[2]
 _TOPICS = {
     "Models without data": ("bayesepi.api.models", "bayesepi.dynamics", "bayesepi.analysis.theory"),
     "Many fits": ("bayesepi.api.many_fits", "bayesepi.studies"),
-    "Data": ("bayesepi.io", "bayesepi.api.data", "bayesepi.errors"),
+    "Data": ("bayesepi.data", "bayesepi.readers", "bayesepi.api.data", "bayesepi.core.errors"),
     "Fitting": ("bayesepi",),
 }
 _TOPIC_ORDER = ("Data", "Fitting", "Many fits", "Models without data")

@@ -14,8 +14,8 @@ import pytest
 from bayesepi.analysis.backtesting.backtest import backtest
 from bayesepi.analysis.parallel import connect, fit_batch, run_tasks
 from bayesepi.analysis.sbc.calibration import calibrate
-from bayesepi.errors import InputError
-from bayesepi.model.study.schema import Study
+from bayesepi.core.errors import InputError
+from bayesepi.presets.study.schema import Study
 from tests.epidemics import as_data, commuting_sir, noisy, small_data
 
 distributed = pytest.importorskip("distributed")

@@ -15,8 +15,8 @@ import pytest
 
 import bayesepi as be
 from bayesepi.cli.main import build_app
-from bayesepi.io.core.sources import Sources
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.study.schema import Study
+from bayesepi.readers.core.sources import Sources
 
 LISTING = Path(__file__).with_name("interface.txt")
 ROOT = Path(__file__).parents[2]

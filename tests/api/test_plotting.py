@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import bayesepi as be
-from bayesepi.io.core.display import Displayed, Formatted
+from bayesepi.core.display import Displayed, Formatted
 from tests.epidemics import small_data
 from tests.saved_runs import FORMAT_1
 

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bayesepi.io.core.data import Stream
-from bayesepi.model.build import build_model
-from bayesepi.model.observation.reports import delay_shares
+from bayesepi.data.stream import Stream
+from bayesepi.infections.transmission import LEVEL_DAYS
 from bayesepi.model.prior_draws import prior_medians
 from bayesepi.model.quantities import over_draws, quantities
-from bayesepi.model.study.schema import Study
-from bayesepi.model.transmission import LEVEL_DAYS
+from bayesepi.presets.standard import build_model
+from bayesepi.presets.study.schema import Study
+from bayesepi.signals.counts import delay_shares
 from tests.epidemics import POPULATION, as_data, commuting_sir, small_data
 
 FIRST = np.array([60.0, 4.0, 2.0, 2.0])

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bayesepi.errors import InputError
+from bayesepi.core.errors import InputError
 from bayesepi.model.names import check_names
 from tests.epidemics import small_data
 

@@ -6,12 +6,12 @@ import pytest
 from numpyro.infer.util import log_density
 from scipy import stats
 
-from bayesepi.model.build import build_model
+from bayesepi.infections.transmission import BY_WEEK
 from bayesepi.model.padding import padded, values_for
 from bayesepi.model.prior_draws import prior_draws, prior_medians
 from bayesepi.model.quantities import over_draws, quantities, quantities_of
-from bayesepi.model.study.schema import Study
-from bayesepi.model.transmission import BY_WEEK
+from bayesepi.presets.standard import build_model
+from bayesepi.presets.study.schema import Study
 from tests.epidemics import POPULATION, as_data, small_data
 
 COUNTS = small_data().main_stream.values[:, 0]

@@ -4,9 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from bayesepi.data.stream import Stream
 from bayesepi.inference.fitting import fit_study
-from bayesepi.io.core.data import Stream
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.study.schema import Study
 from bayesepi.report.pages.fit_page import write_report
 from tests.epidemics import as_data, commuting_sir, noisy
 from tests.pages import with_hostile_text

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from bayesepi.cli.main import main
-from bayesepi.inference.diagnostics.verdict import Check, Verdict
-from bayesepi.io.layout.panel import read_series
+from bayesepi.core.verdict import Check, Verdict
+from bayesepi.readers.layout.panel import read_series
 from bayesepi.studies.bayesian import bayesian_studies
 from bayesepi.studies.inputs import WORKBOOK
 

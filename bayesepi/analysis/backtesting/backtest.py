@@ -27,15 +27,16 @@ from bayesepi.analysis.forecasting.projection import DAMPING, check_options
 from bayesepi.analysis.forecasting.reporting_periods import as_day
 from bayesepi.analysis.forecasting.scores import covered, weighted_interval_score
 from bayesepi.analysis.parallel import Cluster, run_tasks
-from bayesepi.analysis.posterior.reproduction import OVERALL
-from bayesepi.errors import InputError, listing
-from bayesepi.inference.core.progress import Progress
-from bayesepi.io.core.data import Data, Floats
-from bayesepi.io.core.display import Displayed, Formatted, Parts
-from bayesepi.io.core.sources import Sources
-from bayesepi.io.core.tables import write_csv
-from bayesepi.model.study.schema import Study
-from bayesepi.setting_names import Message
+from bayesepi.core.display import Displayed, Formatted, Parts
+from bayesepi.core.errors import InputError, listing
+from bayesepi.core.progress import Progress
+from bayesepi.core.setting_names import Message
+from bayesepi.core.tables import write_csv
+from bayesepi.core.types import Floats
+from bayesepi.core.verdict import OVERALL
+from bayesepi.data.data import Data
+from bayesepi.presets.study.schema import Study
+from bayesepi.readers.core.sources import Sources
 
 WINDOW, HORIZONS = 57, 2
 _MOST_WEEKS, _LONGEST_WINDOW = 12, 3650

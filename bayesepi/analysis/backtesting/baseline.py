@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from bayesepi.analysis.forecasting.scores import HUB_LEVELS
-from bayesepi.io.core.data import Floats
+from bayesepi.core.types import Floats
 
 HISTORY_WEEKS = 5
 _SMALLEST_SIZE, _LARGEST_SIZE = 0.01, 100.0

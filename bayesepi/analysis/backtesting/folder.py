@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from bayesepi.analysis.backtesting.forecast_origins import Prediction, Refit
-from bayesepi.errors import InputError, listing
-from bayesepi.inference.core.fingerprint import data_digest
-from bayesepi.inference.diagnostics.verdict import Check, Verdict
-from bayesepi.io.core.data import Floats
-from bayesepi.io.core.writing import replacing, unwritable
-from bayesepi.model.study.schema import Study
+from bayesepi.core.errors import InputError, listing
+from bayesepi.core.types import Floats
+from bayesepi.core.verdict import Check, Verdict
+from bayesepi.core.writing import replacing, unwritable
+from bayesepi.inference.runs.fingerprint import data_digest
+from bayesepi.presets.study.schema import Study
 
 _REMEDY = "Choose another --out, or delete that folder to start again."
 

@@ -30,18 +30,18 @@ from bayesepi.analysis.forecasting.scores import (
     whole_quantiles,
 )
 from bayesepi.analysis.posterior.by_region import with_total
-from bayesepi.errors import InputError
-from bayesepi.inference.core.compile_cache import keep_compiled_code
-from bayesepi.inference.diagnostics.verdict import Verdict
+from bayesepi.core.compile_cache import keep_compiled_code
+from bayesepi.core.errors import InputError
+from bayesepi.core.types import WEEK, Floats
+from bayesepi.core.verdict import Verdict
+from bayesepi.data.data import Data
 from bayesepi.inference.fitting import fit_study
-from bayesepi.io.core.data import Data, Floats
-from bayesepi.io.core.sources import Sources
-from bayesepi.io.inputs.read import read_sources
-from bayesepi.model.build import build_model
-from bayesepi.model.observation.truncation.of_stream import last_settled_day
-from bayesepi.model.study.schema import Study
-from bayesepi.model.study.variants import without_hindsight, without_parameters
-from bayesepi.model.transmission import WEEK
+from bayesepi.prefit.truncation.of_stream import last_settled_day
+from bayesepi.presets.standard import build_model
+from bayesepi.presets.study.schema import Study
+from bayesepi.presets.study.variants import without_hindsight, without_parameters
+from bayesepi.readers.core.sources import Sources
+from bayesepi.readers.inputs.read import read_sources
 
 Origins = str | Sequence[dt.date | str]
 

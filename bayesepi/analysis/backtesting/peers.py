@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.analysis.forecasting.hub.locations import positions
-from bayesepi.errors import InputError, listing
-from bayesepi.io.core.data import Data
+from bayesepi.core.errors import InputError, listing
+from bayesepi.data.data import Data
 
 KEYS = ["origin", "region", "horizon"]
 SHARED_SCORES = ["wis", "covered50", "covered95"]

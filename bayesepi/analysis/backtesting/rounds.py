@@ -10,8 +10,8 @@ from bayesepi.analysis.forecasting.hub.plan import asks_for
 from bayesepi.analysis.forecasting.hub.streams import choose_stream
 from bayesepi.analysis.forecasting.hub.targets import choose_target
 from bayesepi.analysis.forecasting.hub.tasks import Hub, Round
-from bayesepi.errors import InputError
-from bayesepi.io.core.data import Data
+from bayesepi.core.errors import InputError
+from bayesepi.data.data import Data
 
 _DAY, _WEEK, _OFF_SEASON = (pd.Timedelta(days=days) for days in (1, 7, 35))
 

@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from bayesepi.analysis.forecasting.hub.locations import positions
-from bayesepi.errors import InputError, listing
-from bayesepi.io.core.data import Data, Stream
-from bayesepi.io.core.sources import Reading, Sources
-from bayesepi.io.inputs.read import read_sources
+from bayesepi.core.errors import InputError, listing
+from bayesepi.data.data import Data
+from bayesepi.data.stream import Stream
+from bayesepi.readers.core.sources import Reading, Sources
+from bayesepi.readers.inputs.read import read_sources
 
 Truth = Data | str | os.PathLike[str]
 

@@ -8,15 +8,14 @@ import pandas as pd
 
 from bayesepi.analysis.comparison.holdout import score_holdout, weeks_to_spare, without_last
 from bayesepi.analysis.parallel import Cluster, fit_batch
-from bayesepi.errors import InputError, listing
-from bayesepi.inference.core.methods import require_draws
-from bayesepi.inference.core.progress import Progress
+from bayesepi.core.display import Displayed, Formatted, Parts
+from bayesepi.core.errors import InputError, listing
+from bayesepi.core.progress import Progress
+from bayesepi.core.types import WEEK, Floats
+from bayesepi.core.verdict import Caveat
 from bayesepi.inference.diagnostics.arviz_compat import Loo, loo
-from bayesepi.inference.diagnostics.verdict import Caveat
 from bayesepi.inference.runs.run import Run
-from bayesepi.io.core.data import Floats
-from bayesepi.io.core.display import Displayed, Formatted, Parts
-from bayesepi.model.transmission import WEEK
+from bayesepi.sampling.methods import require_draws
 
 _USUAL_HOLDOUT = 2
 # A smaller difference in elpd is slight whatever its standard error.

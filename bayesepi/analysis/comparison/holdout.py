@@ -8,14 +8,14 @@ import pandas as pd
 from bayesepi.analysis.forecasting.forecast import forecast, periods_of
 from bayesepi.analysis.forecasting.reporting_periods import observed_totals
 from bayesepi.analysis.forecasting.scores import HUB_LEVELS, covered, weighted_interval_score
-from bayesepi.errors import InputError
+from bayesepi.core.errors import InputError
+from bayesepi.core.types import WEEK
+from bayesepi.data.data import Data
 from bayesepi.inference.runs.run import Run
-from bayesepi.io.core.data import Data
-from bayesepi.model.observation.reports import stream_options
-from bayesepi.model.observation.truncation.of_stream import last_settled_day
-from bayesepi.model.study.schema import Study
-from bayesepi.model.study.variants import without_hindsight
-from bayesepi.model.transmission import WEEK
+from bayesepi.prefit.truncation.of_stream import last_settled_day
+from bayesepi.presets.study.schema import Study
+from bayesepi.presets.study.variants import without_hindsight
+from bayesepi.signals.counts import stream_options
 
 _LEAST_FITTED_DAYS = 14
 

@@ -13,13 +13,13 @@ from bayesepi.analysis.comparison.commuting.patterns import NONE, SHUFFLES, mixi
 from bayesepi.analysis.comparison.cross_validation import Comparison, compare
 from bayesepi.analysis.comparison.holdout import without_last
 from bayesepi.analysis.parallel import Cluster, fit_batch
-from bayesepi.errors import unknown
-from bayesepi.inference.core.methods import METHODS, require_draws
-from bayesepi.inference.core.progress import Progress
-from bayesepi.io.core.data import Data
-from bayesepi.model.screening import screened_for
-from bayesepi.model.study.schema import Study
-from bayesepi.model.study.variants import without_parameters
+from bayesepi.core.errors import unknown
+from bayesepi.core.progress import Progress
+from bayesepi.data.data import Data
+from bayesepi.prefit.screening import screened_for
+from bayesepi.presets.study.schema import Study
+from bayesepi.presets.study.variants import without_parameters
+from bayesepi.sampling.methods import METHODS, require_draws
 
 _KAPPA = {"q50": "kappa", "q2.5": "kappa_q2.5", "q97.5": "kappa_q97.5"}
 

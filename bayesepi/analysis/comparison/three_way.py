@@ -14,23 +14,22 @@ import pandas as pd
 import xarray as xr
 
 from bayesepi.analysis.posterior.by_region import with_total
-from bayesepi.analysis.posterior.reproduction import OVERALL
-from bayesepi.errors import InputError
-from bayesepi.inference.core.methods import POINT_METHODS
-from bayesepi.inference.core.progress import Progress
-from bayesepi.inference.core.runtime import runtime
+from bayesepi.core.display import Displayed, Formatted, Parts
+from bayesepi.core.errors import InputError
+from bayesepi.core.progress import Progress
+from bayesepi.core.runtime import runtime
+from bayesepi.core.types import Floats, Values
+from bayesepi.core.verdict import OVERALL, Check, Verdict
+from bayesepi.data.data import Data
 from bayesepi.inference.diagnostics.checks import step_error_check
-from bayesepi.inference.diagnostics.verdict import Check, Verdict
 from bayesepi.inference.point.fit import draw_at, fit_point, settled_at
 from bayesepi.inference.point.plan import TRANSMISSION, held_values, point_study
 from bayesepi.inference.point.problem import counts_as_read, pose
 from bayesepi.inference.runs.run import Run
-from bayesepi.io.core.data import Data, Floats
-from bayesepi.io.core.display import Displayed, Formatted, Parts
-from bayesepi.model.build import build_model
 from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.observation.reports import Values
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.standard import build_model
+from bayesepi.presets.study.schema import Study
+from bayesepi.sampling.methods import POINT_METHODS
 
 VARIANTS = (
     *("given beta, no mobility", "given beta, mobility"),

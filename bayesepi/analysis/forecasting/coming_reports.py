@@ -10,9 +10,10 @@ from bayesepi.analysis.forecasting.projection import Drawn
 from bayesepi.analysis.forecasting.reporting_days import as_published, on_reporting_days
 from bayesepi.analysis.forecasting.reporting_periods import Periods, over_periods
 from bayesepi.analysis.forecasting.still_to_come import completed_counts
-from bayesepi.io.core.data import Floats, Stream
-from bayesepi.model.observation.reports import CountSignal, Values
+from bayesepi.core.types import Floats, Values
+from bayesepi.data.stream import Stream
 from bayesepi.model.prior_draws import scatter_by_draw
+from bayesepi.signals.counts import CountSignal
 
 
 @dataclass(frozen=True)

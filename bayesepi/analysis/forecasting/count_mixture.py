@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bayesepi.io.core.data import Floats
+from bayesepi.core.types import Floats
 
 _LEAST_MEAN, _LARGEST_SIZE = 1e-9, 1e9
 _NORMAL_IQR = 1.349

@@ -37,12 +37,12 @@ from bayesepi.analysis.posterior.by_region import (
     tidy,
     with_total,
 )
-from bayesepi.analysis.posterior.reproduction import OVERALL
-from bayesepi.errors import InputError, unknown
+from bayesepi.core.display import Displayed, Parts
+from bayesepi.core.errors import InputError, unknown
+from bayesepi.core.types import WEEK, Floats
+from bayesepi.core.verdict import OVERALL
+from bayesepi.data.data import Data
 from bayesepi.inference.runs.run import Run
-from bayesepi.io.core.data import Data, Floats
-from bayesepi.io.core.display import Displayed, Parts
-from bayesepi.model.transmission import WEEK
 
 _PER = 100_000
 _NESTED_DAYS = 28

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayesepi.errors import InputError
-from bayesepi.io.core.measures import ObservationType
+from bayesepi.core.errors import InputError
+from bayesepi.data.measures import ObservationType
 
 _TASK_IDS = ["origin_date", "target", "horizon", "location", "target_end_date"]
 _MODEL_ID = re.compile(r"\w+-\w+", re.ASCII)

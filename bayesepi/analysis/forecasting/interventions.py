@@ -20,17 +20,17 @@ from bayesepi.analysis.forecasting.projection import (
     course_of,
     outcome,
 )
+from bayesepi.core.errors import InputError, unknown
+from bayesepi.core.types import Floats, Values
+from bayesepi.data.data import Data
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel, Flow
 from bayesepi.dynamics.compartmental.network import Network
 from bayesepi.dynamics.solving.count_quantiles import level_of
 from bayesepi.dynamics.solving.simulation import Rerouting
-from bayesepi.errors import InputError, unknown
-from bayesepi.io.cells.region_names import Directory
-from bayesepi.io.core.data import Data, Floats
+from bayesepi.infections.filter_periods import Outbreak
 from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.observation.reports import Values
 from bayesepi.model.quantities import over_draws
-from bayesepi.model.stochastic import Outbreak
+from bayesepi.readers.cells.region_names import Directory
 
 ByRegion = float | Mapping[str, float]
 ByRoute = float | Mapping[Any, float]

@@ -24,11 +24,12 @@ from bayesepi.analysis.forecasting.reporting_periods import (
 )
 from bayesepi.analysis.forecasting.still_to_come import completed_counts
 from bayesepi.analysis.posterior.by_region import labelled, quantile_columns, tidy
-from bayesepi.analysis.posterior.reproduction import OVERALL
-from bayesepi.errors import InputError
+from bayesepi.core.display import Displayed, Parts
+from bayesepi.core.errors import InputError
+from bayesepi.core.verdict import OVERALL
+from bayesepi.data.data import Data
+from bayesepi.data.stream import Stream
 from bayesepi.inference.runs.run import Run
-from bayesepi.io.core.data import Data, Stream
-from bayesepi.io.core.display import Displayed, Parts
 
 DAYS = 29
 _LEVELS = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)

@@ -22,13 +22,13 @@ from bayesepi.analysis.forecasting.projection import (
 )
 from bayesepi.analysis.posterior.by_region import labelled, tidy, with_total
 from bayesepi.analysis.posterior.introductions import introduction_sources
-from bayesepi.analysis.posterior.reproduction import OVERALL
-from bayesepi.errors import InputError
+from bayesepi.core.display import Displayed, Parts
+from bayesepi.core.errors import InputError
+from bayesepi.core.types import WEEK
+from bayesepi.core.verdict import OVERALL
+from bayesepi.data.data import Data
 from bayesepi.inference.runs.run import Run
-from bayesepi.io.core.data import Data
-from bayesepi.io.core.display import Displayed, Parts
 from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.transmission import WEEK
 
 _MOST_WEEKS = 52
 # A chain that has shown no case for so many mean generation times is taken to have ended. It takes

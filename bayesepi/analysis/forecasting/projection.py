@@ -11,20 +11,19 @@ import pandas as pd
 from scipy.interpolate import make_interp_spline
 
 from bayesepi.analysis.forecasting.seasonal import Years, seasonal_change
+from bayesepi.core.compile_cache import keep_compiled_code
+from bayesepi.core.errors import InputError
+from bayesepi.core.types import WEEK, Floats, Values
+from bayesepi.core.verdict import FIT_FAILED, Caveat
 from bayesepi.dynamics.solving.simulation import Trajectory
-from bayesepi.errors import InputError
-from bayesepi.inference.core.compile_cache import keep_compiled_code
-from bayesepi.inference.core.methods import require_draws
-from bayesepi.inference.diagnostics.verdict import FIT_FAILED, Caveat
+from bayesepi.infections.filter_periods import Outbreak, Stochastic
 from bayesepi.inference.runs.run import Run
-from bayesepi.io.core.data import Floats
-from bayesepi.model.course import SimulationInputs
 from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.observation.reports import LEAST_EXPECTED, Values
 from bayesepi.model.quantities import concatenated, in_batches, spread
-from bayesepi.model.season import has_season
-from bayesepi.model.stochastic import Outbreak, Stochastic
-from bayesepi.model.transmission import WEEK
+from bayesepi.model.simulation_inputs import SimulationInputs
+from bayesepi.prefit.season import has_season
+from bayesepi.sampling.methods import require_draws
+from bayesepi.signals.counts import LEAST_EXPECTED
 
 DAMPING = 0.5
 MOST_DAYS = 730

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from bayesepi.core.types import Floats
 from bayesepi.inference.runs.run import Run
-from bayesepi.io.core.data import Floats
 
 _RECENT_REPORTS = 28
 # The fitted overdispersion weighs as much as 4 reports, and residuals are capped at 5 sds.

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesepi.io.core.data import Floats, Stream
-from bayesepi.model.transmission import WEEK
+from bayesepi.core.types import WEEK, Floats
+from bayesepi.data.stream import Stream
 
 
 def as_published(stream: Stream) -> Stream:

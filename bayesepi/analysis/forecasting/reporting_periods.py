@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesepi.errors import InputError, unknown
-from bayesepi.io.core.data import Floats, Stream
-from bayesepi.io.core.measures import MONTH, ObservationType
-from bayesepi.model.transmission import WEEK
+from bayesepi.core.errors import InputError, unknown
+from bayesepi.core.types import WEEK, Floats
+from bayesepi.data.measures import MONTH, ObservationType
+from bayesepi.data.stream import Stream
 
 _DAY_NAMES = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _RECENT_REPORTS = 8

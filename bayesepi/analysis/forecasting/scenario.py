@@ -27,12 +27,12 @@ from bayesepi.analysis.forecasting.projection import (
 from bayesepi.analysis.forecasting.reporting_periods import as_day
 from bayesepi.analysis.posterior.by_region import LEVELS, labelled, quantile_columns, tidy
 from bayesepi.analysis.posterior.incidence import counts_all_infections
-from bayesepi.analysis.posterior.reproduction import OVERALL
-from bayesepi.errors import InputError
+from bayesepi.core.display import Displayed, Parts
+from bayesepi.core.errors import InputError
+from bayesepi.core.verdict import OVERALL
+from bayesepi.data.data import Data
 from bayesepi.inference.diagnostics.checks import prior_influence
 from bayesepi.inference.runs.run import Run
-from bayesepi.io.core.data import Data
-from bayesepi.io.core.display import Displayed, Parts
 
 INFECTIONS = "infections"
 _INTERVAL = (0.025, 0.5, 0.975)

@@ -8,11 +8,11 @@ import pandas as pd
 from scipy import linalg, stats
 from scipy.interpolate import make_interp_spline
 
-from bayesepi.io.core.data import Data, Floats
-from bayesepi.model.observation.reports import LEAST_EXPECTED, stream_options
-from bayesepi.model.season import WEEKS_A_YEAR, Season, Weeks, heavy_tails, rates_so_far
-from bayesepi.model.study.schema import Study
-from bayesepi.model.transmission import WEEK
+from bayesepi.core.types import WEEK, Floats
+from bayesepi.data.data import Data
+from bayesepi.prefit.season import WEEKS_A_YEAR, Season, Weeks, heavy_tails, rates_so_far
+from bayesepi.presets.study.schema import Study
+from bayesepi.signals.counts import LEAST_EXPECTED, stream_options
 
 REGIONAL_LASTING = 0.5
 """The weekly AR(1) coefficient of a region's deviation from the shared growth rate."""

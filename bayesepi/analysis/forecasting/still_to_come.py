@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from bayesepi.io.core.data import Floats, Stream
-from bayesepi.model.observation.reports import CountSignal, Values
-from bayesepi.model.observation.truncation.completion import complete_counts
-from bayesepi.model.observation.truncation.shares import FACTORS, Changes
+from bayesepi.core.types import Floats, Values
+from bayesepi.data.stream import Stream
 from bayesepi.model.prior_draws import scatter_by_draw
+from bayesepi.prefit.truncation.completion import complete_counts
+from bayesepi.prefit.truncation.shares import FACTORS, Changes
+from bayesepi.signals.counts import CountSignal
 
 
 def completed_counts(

@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.analysis.posterior.infection_sources import Origins, Routes, trace_origins
-from bayesepi.analysis.posterior.reproduction import OVERALL
+from bayesepi.core.display import Displayed, Parts
+from bayesepi.core.errors import InputError
+from bayesepi.core.runtime import runtime
+from bayesepi.core.types import Floats, Values
+from bayesepi.core.verdict import OVERALL
+from bayesepi.data.data import Data
 from bayesepi.dynamics.compartmental.network import commuter_shares
-from bayesepi.errors import InputError
-from bayesepi.inference.core.runtime import runtime
 from bayesepi.inference.diagnostics.checks import prior_influence
 from bayesepi.inference.runs.run import Run
-from bayesepi.io.core.data import Data, Floats
-from bayesepi.io.core.display import Displayed, Parts
-from bayesepi.model.build import travellers
 from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.observation.reports import Values
 from bayesepi.model.quantities import in_batches
+from bayesepi.presets.standard import travellers
 
 ORIGINS = {
     "residents": "at home, from other residents",

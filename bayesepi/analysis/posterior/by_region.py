@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesepi.analysis.posterior.reproduction import OVERALL
-from bayesepi.errors import InputError
-from bayesepi.io.core.data import Data, Floats
+from bayesepi.core.errors import InputError
+from bayesepi.core.types import Floats
+from bayesepi.core.verdict import OVERALL
+from bayesepi.data.data import Data
 
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 

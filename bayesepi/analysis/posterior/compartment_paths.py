@@ -11,11 +11,10 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from bayesepi.inference.core.runtime import runtime
+from bayesepi.core.runtime import runtime
+from bayesepi.core.types import Floats, Values
 from bayesepi.inference.runs.run import Run
-from bayesepi.io.core.data import Floats
 from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.observation.reports import Values
 from bayesepi.model.quantities import over_draws
 
 QUANTILES = (0.05, 0.5, 0.95)

@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesepi.analysis.posterior.by_region import with_total
+from bayesepi.core.types import WEEK, Floats
 from bayesepi.inference.runs.run import Run
-from bayesepi.io.core.data import Floats
-from bayesepi.model.observation.reports import stream_options
-from bayesepi.model.transmission import WEEK
+from bayesepi.signals.counts import stream_options
 
 _PEOPLE = 100_000
 

@@ -23,7 +23,7 @@ from bayesepi.dynamics.compartmental.rates import (
     living_population,
 )
 from bayesepi.dynamics.solving.simulation import Trajectory
-from bayesepi.model.course import SimulationInputs
+from bayesepi.model.simulation_inputs import SimulationInputs
 
 # Lets a force that needs two compartments at once be shared by head count.
 _TIE_BREAK = 1e-100

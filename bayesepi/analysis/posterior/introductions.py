@@ -11,11 +11,10 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from bayesepi.core.types import Floats, Values
 from bayesepi.dynamics.solving.day import Day
 from bayesepi.inference.runs.run import Run
-from bayesepi.io.core.data import Floats
 from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.observation.reports import Values
 from bayesepi.model.quantities import in_batches
 
 OUTSIDE, UNREPORTED = "outside", "unreported"

@@ -6,11 +6,10 @@ import pandas as pd
 from jax import Array
 
 from bayesepi.analysis.theory.reproduction import reproduction_number
-from bayesepi.inference.diagnostics.verdict import OVERALL
+from bayesepi.core.types import Floats, Values
+from bayesepi.core.verdict import OVERALL
 from bayesepi.inference.runs.run import Run
-from bayesepi.io.core.data import Floats
 from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.observation.reports import Values
 from bayesepi.model.quantities import over_draws
 
 _QUANTILES = {"q2.5": 0.025, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q97.5": 0.975}

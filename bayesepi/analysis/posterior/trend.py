@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from bayesepi.inference.diagnostics.verdict import OVERALL, Verdict
+from bayesepi.core.verdict import OVERALL, Verdict
 
 SURE, LIKELY = 0.975, 0.8
 """The posterior probabilities from which something is stated outright, and as probable."""

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesepi.errors import InputError
-from bayesepi.inference.core.runtime import runtime
-from bayesepi.inference.diagnostics.verdict import Check, Verdict
+from bayesepi.core.display import Displayed, Formatted, Parts
+from bayesepi.core.errors import InputError
+from bayesepi.core.runtime import runtime
+from bayesepi.core.types import Floats
+from bayesepi.core.verdict import Check, Verdict
+from bayesepi.data.data import Data
 from bayesepi.inference.mcmc.inference_data import prior_groups
-from bayesepi.io.core.data import Data, Floats
-from bayesepi.io.core.display import Displayed, Formatted, Parts
-from bayesepi.model.build import build_model
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.standard import build_model
+from bayesepi.presets.study.schema import Study
 
 # Each feature of the counts, with the settings that bear on it.
 FEATURES = {

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesepi.errors import InputError
-from bayesepi.inference.core.methods import require_draws
-from bayesepi.inference.diagnostics.verdict import Check, Verdict
+from bayesepi.core.display import Displayed, Formatted, Parts
+from bayesepi.core.errors import InputError
+from bayesepi.core.types import Floats
+from bayesepi.core.verdict import Check, Verdict
 from bayesepi.inference.runs.run import Run
-from bayesepi.io.core.data import Floats
-from bayesepi.io.core.display import Displayed, Formatted, Parts
+from bayesepi.sampling.methods import require_draws
 
 THRESHOLD = 0.05
 """The method's own limit for a sensitivity that matters."""

@@ -17,15 +17,15 @@ from bayesepi.analysis.parallel import Cluster, run_tasks
 from bayesepi.analysis.sbc.design import bundled_design, pinned
 from bayesepi.analysis.sbc.trials import KEPT_DRAWS, Experiment, Trial, TrialLog
 from bayesepi.analysis.sbc.uniformity import uniformity_p_value
-from bayesepi.errors import InputError, listing
-from bayesepi.inference.core.methods import require_draws
-from bayesepi.inference.core.progress import Progress
-from bayesepi.inference.diagnostics.verdict import Check, Verdict
-from bayesepi.io.core.data import Data
-from bayesepi.io.core.display import Displayed, Formatted, Parts
-from bayesepi.io.core.tables import write_csv
-from bayesepi.model.build import build_model, coordinates
-from bayesepi.model.study.schema import Study
+from bayesepi.core.display import Displayed, Formatted, Parts
+from bayesepi.core.errors import InputError, listing
+from bayesepi.core.progress import Progress
+from bayesepi.core.tables import write_csv
+from bayesepi.core.verdict import Check, Verdict
+from bayesepi.data.data import Data
+from bayesepi.presets.standard import build_model, coordinates
+from bayesepi.presets.study.schema import Study
+from bayesepi.sampling.methods import require_draws
 
 LEVELS = KEPT_DRAWS + 1
 FALSE_ALARMS = 0.05

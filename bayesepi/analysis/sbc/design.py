@@ -6,16 +6,17 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from bayesepi.io.core.data import Data, Stream
-from bayesepi.io.core.sources import Sources
-from bayesepi.io.inputs.commuters import read_commuters
-from bayesepi.io.public_data.bundled import bundled_file
-from bayesepi.model.build import build_model
+from bayesepi.core.bundled import bundled_file
+from bayesepi.data.data import Data
+from bayesepi.data.stream import Stream
+from bayesepi.inference.step_size import settled
 from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.observation.reports import stream_options
 from bayesepi.model.prior_draws import prior_medians
-from bayesepi.model.step_size import settled
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.standard import build_model
+from bayesepi.presets.study.schema import Study
+from bayesepi.readers.core.sources import Sources
+from bayesepi.readers.inputs.commuters import read_commuters
+from bayesepi.signals.counts import stream_options
 
 # Daily cases at the start. They differ, or commuting would have nothing to carry.
 _DISTRICTS = {"Koblenz": 40.0, "Mayen-Koblenz": 4.0, "Neuwied": 10.0}

@@ -7,21 +7,22 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from bayesepi.errors import InputError
-from bayesepi.inference.core.fingerprint import digest, fingerprint
-from bayesepi.inference.core.methods import METHODS
-from bayesepi.inference.core.runtime import runtime
-from bayesepi.inference.diagnostics.convergence import convergence
+from bayesepi.core.errors import InputError
+from bayesepi.core.runtime import runtime
+from bayesepi.core.setting_names import naming_flags
+from bayesepi.core.types import Floats
+from bayesepi.core.writing import unwritable
+from bayesepi.data.data import Data
 from bayesepi.inference.mcmc.posterior import Posterior, draw_posterior
-from bayesepi.io.core.data import Data, Floats
-from bayesepi.io.core.writing import unwritable
-from bayesepi.model.build import build_model
+from bayesepi.inference.runs.fingerprint import digest, fingerprint
 from bayesepi.model.joint import EpidemicModel
 from bayesepi.model.predictive import new_counts
 from bayesepi.model.prior_draws import prior_draws
 from bayesepi.model.quantities import quantities_of
-from bayesepi.model.study.schema import Study
-from bayesepi.setting_names import naming_flags
+from bayesepi.presets.standard import build_model
+from bayesepi.presets.study.schema import Study
+from bayesepi.sampling.diagnostics.convergence import convergence
+from bayesepi.sampling.methods import METHODS
 
 # Ranks among correlated draws pile up at the ends, so each fit is thinned to this many.
 KEPT_DRAWS = 49

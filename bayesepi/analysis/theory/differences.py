@@ -11,10 +11,10 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from bayesepi.core.errors import InputError, listing
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
 from bayesepi.dynamics.compartmental.discontinuities import names_inside_functions
 from bayesepi.dynamics.solving.solvers import Solver
-from bayesepi.errors import InputError, listing
 
 # Solvers to try, each with the relative change that it resolves. An adaptive solver stalls where a
 # threshold holds a compartment at one level (a sliding mode), and a fixed step does not.

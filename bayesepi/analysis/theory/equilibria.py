@@ -14,10 +14,10 @@ from scipy import linalg
 
 from bayesepi.analysis.theory.disease_free import balance, own_values, settle
 from bayesepi.analysis.theory.reproduction import reproduction_number
+from bayesepi.core.types import Floats
 from bayesepi.dynamics.compartmental.catalogue import get_model
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
 from bayesepi.dynamics.compartmental.rates import Parameters
-from bayesepi.io.core.data import Floats
 
 Kind = Literal["disease-free", "endemic", "empty"]
 Stability = Literal["stable", "neutral", "marginal", "unstable"]

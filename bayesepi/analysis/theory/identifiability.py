@@ -17,12 +17,12 @@ from numpy.typing import NDArray
 
 from bayesepi.analysis.theory.differences import central_differences, slope_is_lost
 from bayesepi.analysis.theory.sensitivity import Experiment, solved
+from bayesepi.core.errors import InputError, unknown
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
 from bayesepi.dynamics.compartmental.discontinuities import may_jump
 from bayesepi.dynamics.compartmental.rates import Parameters
 from bayesepi.dynamics.solving.simulation import Trajectory
 from bayesepi.dynamics.solving.solvers import ADAPTIVE, Solver
-from bayesepi.errors import InputError, unknown
 
 INCIDENCE = "incidence"
 FIRST_CASES, REPORTING = "initial infected", "reported share"

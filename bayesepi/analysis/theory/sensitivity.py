@@ -19,6 +19,7 @@ from scipy import interpolate, stats
 from bayesepi.analysis.theory.differences import central_differences, slope_is_lost
 from bayesepi.analysis.theory.peak import located_peak
 from bayesepi.analysis.theory.reproduction import reproduction_number
+from bayesepi.core.errors import InputError, unknown
 from bayesepi.dynamics.compartmental.catalogue import get_model
 from bayesepi.dynamics.compartmental.compartments import SHARED_INPUTS, CompartmentModel
 from bayesepi.dynamics.compartmental.discontinuities import may_jump, names_inside_functions
@@ -30,7 +31,6 @@ from bayesepi.dynamics.compartmental.rates import (
 )
 from bayesepi.dynamics.solving.simulation import Trajectory, checked_inputs, simulate
 from bayesepi.dynamics.solving.solvers import Solver
-from bayesepi.errors import InputError, unknown
 
 OUTCOMES = ("R0", "peak", "infections")
 

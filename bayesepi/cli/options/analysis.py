@@ -9,7 +9,7 @@ from cyclopts import Parameter
 import bayesepi as be
 from bayesepi.cli.options.common import Flag, Several
 from bayesepi.cli.options.model import Setup, number
-from bayesepi.errors import InputError, unknown
+from bayesepi.core.errors import InputError, unknown
 
 if TYPE_CHECKING:
     import pandas as pd

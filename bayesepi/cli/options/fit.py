@@ -13,15 +13,15 @@ from cyclopts import Parameter
 
 from bayesepi.cli.options.common import DATA_FILES
 from bayesepi.cli.options.model import number
-from bayesepi.errors import InputError
-from bayesepi.io.core.sources import Sources
-from bayesepi.model.study import settings
-from bayesepi.model.study.generation_time import GenerationTime
-from bayesepi.model.study.settings import SETTINGS, SHORTHANDS, Setting, table_in
+from bayesepi.core.errors import InputError
+from bayesepi.infections.given_generation_time import GenerationTime
+from bayesepi.presets.study import settings
+from bayesepi.presets.study.settings import SETTINGS, SHORTHANDS, Setting, table_in
+from bayesepi.readers.core.sources import Sources
 
 if TYPE_CHECKING:
-    from bayesepi.io.core.data import Data
-    from bayesepi.model.study.schema import Study
+    from bayesepi.data.data import Data
+    from bayesepi.presets.study.schema import Study
 
 StudyFile = Annotated[
     Path | None, Parameter(help="A study file (.toml). Options override what it says.")
@@ -69,7 +69,7 @@ class FitOptions(_Flags):
 
     def study(self, file: Path | None = None) -> "Study":
         """The study in `file`, or the default one, with these options laid over it."""
-        from bayesepi.model.study.toml import make_study
+        from bayesepi.presets.study.toml import make_study
 
         if file is not None and file.suffix.lower() in DATA_FILES:
             raise InputError(f"{file} is not a study file. Name data with --cases {file}.")
@@ -104,7 +104,7 @@ def _read(given: Any, name: str, setting: Setting) -> Any:
 
 
 def _declared_model(file: str) -> Any:
-    from bayesepi.model.study.toml import read_study
+    from bayesepi.presets.study.toml import read_study
 
     study = read_study(file)
     if "model" not in study.model_fields_set:

@@ -10,7 +10,7 @@ from cyclopts import Parameter
 
 from bayesepi.cli.options.common import Several
 from bayesepi.cli.options.model import Setup, number
-from bayesepi.errors import InputError, listing, unknown
+from bayesepi.core.errors import InputError, listing, unknown
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -94,8 +94,8 @@ def _read_step(text: str, start: dt.date | None, days: int) -> tuple[str, int, f
 
 def _read_series(text: str, setup: Setup) -> tuple[str, "pd.DataFrame"]:
     """The parameter's name, and its values by date: one column, or one for each region."""
-    from bayesepi.io.cells.region_names import Directory
-    from bayesepi.io.layout.panel import read_series
+    from bayesepi.readers.cells.region_names import Directory
+    from bayesepi.readers.layout.panel import read_series
 
     name, _, file = text.partition("=")
     if not file:

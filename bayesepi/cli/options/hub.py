@@ -7,7 +7,7 @@ from typing import Any
 from cyclopts import Parameter
 
 from bayesepi.cli.options.common import given
-from bayesepi.errors import InputError
+from bayesepi.core.errors import InputError
 
 
 @Parameter(name="*", group="Forecast hub")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from cyclopts import Parameter
 
 from bayesepi.cli.options.common import Several
-from bayesepi.errors import InputError
+from bayesepi.core.errors import InputError
 
 if TYPE_CHECKING:
     from bayesepi.cli.options.regions import Places
@@ -61,7 +61,7 @@ class ModelOptions:
 
 def number(text: str, place: str) -> float:
     """The value of a number or of arithmetic such as 1/7. `place` is named in the error."""
-    from bayesepi.dynamics.compartmental.expression import parse
+    from bayesepi.core.expression import parse
 
     try:
         value = float(text)

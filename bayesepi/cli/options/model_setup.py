@@ -10,14 +10,14 @@ import numpy as np
 from bayesepi.api.models import beta_for, starting_state
 from bayesepi.cli.options.model import ModelOptions, Setup, number
 from bayesepi.cli.options.regions import Places, read_places
+from bayesepi.core.errors import InputError, listing, unknown
 from bayesepi.dynamics.compartmental.catalogue import get_model
 from bayesepi.dynamics.compartmental.compartments import SHARED_INPUTS, CompartmentModel
 from bayesepi.dynamics.compartmental.forcing import check_inputs
 from bayesepi.dynamics.compartmental.network import Network
 from bayesepi.dynamics.compartmental.rates import complete_parameters
-from bayesepi.errors import InputError, listing, unknown
-from bayesepi.model.study.schema import Study
-from bayesepi.model.study.toml import read_study
+from bayesepi.presets.study.schema import Study
+from bayesepi.presets.study.toml import read_study
 
 _ASSIGNMENT = re.compile(r"\s*(?P<name>\w+)\s*(?:\[(?P<region>.+)\])?\s*=(?P<value>.+)")
 

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.cli.options.common import given
-from bayesepi.errors import InputError, unknown
-from bayesepi.io.core.data import ALL_AGES
-from bayesepi.io.core.notes import warnings_in
-from bayesepi.io.core.sources import Sources, validated
-from bayesepi.io.inputs.commuters import read_commuters
-from bayesepi.io.inputs.population import read_population
-from bayesepi.io.inputs.read import read_data
+from bayesepi.core.errors import InputError, unknown
+from bayesepi.data.data import ALL_AGES
+from bayesepi.data.notes import warnings_in
+from bayesepi.readers.core.sources import Sources, validated
+from bayesepi.readers.inputs.commuters import read_commuters
+from bayesepi.readers.inputs.population import read_population
+from bayesepi.readers.inputs.read import read_data
 
 
 @dataclass(frozen=True)

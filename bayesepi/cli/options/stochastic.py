@@ -10,7 +10,7 @@ from cyclopts import Parameter
 import bayesepi as be
 from bayesepi.cli.options.common import Flag
 from bayesepi.cli.options.model import Setup
-from bayesepi.errors import InputError
+from bayesepi.core.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,7 +40,7 @@ class Chance:
         if not self.stochastic and self.runs is None:
             return
         from bayesepi.analysis.theory.extinction import arrival_times, extinction
-        from bayesepi.io.core.tables import write_csv
+        from bayesepi.core.tables import write_csv
         from bayesepi.report.figures.style import save_figure
 
         model, count = setup.model, _RUNS if self.runs is None else self.runs

@@ -14,10 +14,10 @@ import bayesepi as be
 from bayesepi.analysis.theory.equilibria import Equilibrium
 from bayesepi.cli.options.analysis import Section
 from bayesepi.cli.options.model import Setup
+from bayesepi.core.tables import write_csv
+from bayesepi.core.writing import replacing
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
 from bayesepi.dynamics.compartmental.rates import complete_parameters
-from bayesepi.io.core.tables import write_csv
-from bayesepi.io.core.writing import replacing
 from bayesepi.report.content.equations import equations
 from bayesepi.report.figures.style import save_figure
 

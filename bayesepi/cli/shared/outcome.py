@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bayesepi.cli.shared.status import Status
-from bayesepi.errors import listing
+from bayesepi.core.errors import listing
 from bayesepi.inference.runs.folder import REPORT, other_files
 
 if TYPE_CHECKING:

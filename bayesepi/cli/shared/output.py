@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import bayesepi as be
-from bayesepi.errors import listing
-from bayesepi.io.core.tables import write_csv
+from bayesepi.core.errors import listing
+from bayesepi.core.tables import write_csv
 from bayesepi.report.figures.style import save_figure
 
 

@@ -4,7 +4,7 @@ Concrete values raise an error. Traced values (under jit, vmap or grad) make the
 """
 
 import functools
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -12,12 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from bayesepi.core.errors import InputError
+from bayesepi.core.types import Values
 from bayesepi.dynamics.compartmental.catalogue import CATALOGUE
 from bayesepi.dynamics.compartmental.compartments import SHARED_INPUTS, CompartmentModel
 from bayesepi.dynamics.compartmental.network import Network
-from bayesepi.errors import InputError
-
-Values = Mapping[str, Any]
 
 _ROUNDING = 1e-9
 # A solver can leave an emptied compartment just below zero, and a run may go on from there.

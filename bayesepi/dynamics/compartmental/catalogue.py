@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
+from bayesepi.core.errors import unknown
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel, Flow, Infection
-from bayesepi.errors import unknown
 
 _MORTALITY = 1 / (65 * 365)
 _RECOVERY = Flow("I", "R", "gamma * I")

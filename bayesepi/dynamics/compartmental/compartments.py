@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesepi.dynamics.compartmental.expression import CONSTANTS, FUNCTIONS, Expression, parse
-from bayesepi.errors import InputError, unknown
+from bayesepi.core.errors import InputError, unknown
+from bayesepi.core.expression import CONSTANTS, FUNCTIONS, Expression, parse
 
 POPULATION = "N"
 TIME = "t"

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from bayesepi.core.errors import InputError
+from bayesepi.core.expression import Expression, of_tree, parse
 from bayesepi.dynamics.compartmental.compartments import POPULATION, TIME, CompartmentModel
-from bayesepi.dynamics.compartmental.expression import Expression, of_tree, parse
-from bayesepi.errors import InputError
 
 # The functions that change from one formula to another at some value of their arguments.
 _PIECEWISE = ("step", "abs", "min", "max")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesepi.errors import InputError, listing
+from bayesepi.core.errors import InputError, listing
 
 Labels = tuple[str, ...]
 

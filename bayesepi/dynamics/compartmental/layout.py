@@ -6,9 +6,9 @@ from typing import Any
 import jax
 import numpy as np
 
+from bayesepi.core.errors import InputError
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
 from bayesepi.dynamics.compartmental.network import Network
-from bayesepi.errors import InputError
 
 Shape = tuple[int, ...]
 

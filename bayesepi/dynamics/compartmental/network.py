@@ -17,8 +17,8 @@ from jax.typing import ArrayLike
 from numpy.typing import NDArray
 from scipy import sparse
 
+from bayesepi.core.errors import InputError, unknown
 from bayesepi.dynamics.compartmental.labels import Aligner, Axis, Labels, square
-from bayesepi.errors import InputError, unknown
 
 COUPLINGS = ("commute", "visitors", "net-flow", "none")
 

@@ -11,6 +11,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from bayesepi.core.errors import unknown
+from bayesepi.core.expression import parse
 from bayesepi.dynamics.compartmental.compartments import (
     POPULATION,
     SHARED_INPUTS,
@@ -18,9 +20,7 @@ from bayesepi.dynamics.compartmental.compartments import (
     CompartmentModel,
     Infection,
 )
-from bayesepi.dynamics.compartmental.expression import parse
 from bayesepi.dynamics.compartmental.network import Network
-from bayesepi.errors import unknown
 
 State = Mapping[str, Array]
 Parameters = Mapping[str, Any]

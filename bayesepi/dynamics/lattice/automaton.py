@@ -15,8 +15,8 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from bayesepi.core.errors import InputError
 from bayesepi.dynamics.lattice.rules import GATE, NEIGHBOURHOODS, Cell, Lattice
-from bayesepi.errors import InputError
 
 STATES = ("S", "E", "I", "W", "R", "D")
 

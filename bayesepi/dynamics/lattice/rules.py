@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesepi.errors import InputError, unknown
+from bayesepi.core.errors import InputError, unknown
 
 # The (row, column) offsets of the cells from which a person can be infected.
 NEIGHBOURHOODS = {

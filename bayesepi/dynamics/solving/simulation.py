@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from bayesepi.core.errors import InputError, unknown
 from bayesepi.dynamics.compartmental.bounds import check_bounds, nan_out_of_bounds
 from bayesepi.dynamics.compartmental.catalogue import get_model
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
@@ -22,7 +23,6 @@ from bayesepi.dynamics.compartmental.rates import (
 from bayesepi.dynamics.compartmental.renewal import Renewal
 from bayesepi.dynamics.solving.day import Day, DayState, Simulator, infections_among
 from bayesepi.dynamics.solving.solvers import Solver
-from bayesepi.errors import InputError, unknown
 
 
 class Rerouting(NamedTuple):

@@ -9,8 +9,8 @@ import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
+from bayesepi.core.errors import InputError, unknown
 from bayesepi.dynamics.solving.power_series import solution_series
-from bayesepi.errors import InputError, unknown
 
 Field = Callable[[ArrayLike, Any], Any]
 

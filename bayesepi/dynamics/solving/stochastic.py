@@ -17,6 +17,8 @@ from jax.core import Tracer
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
+from bayesepi.core.errors import InputError
+from bayesepi.core.types import Floats
 from bayesepi.dynamics.compartmental.bounds import nan_out_of_bounds
 from bayesepi.dynamics.compartmental.catalogue import get_model
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
@@ -31,8 +33,6 @@ from bayesepi.dynamics.compartmental.rates import (
 )
 from bayesepi.dynamics.solving.simulation import Trajectory, checked_inputs, collect
 from bayesepi.dynamics.solving.solvers import Solver
-from bayesepi.errors import InputError
-from bayesepi.io.core.data import Floats
 
 # Births are drawn from a pool so large that they are Poisson.
 _UNBORN = 2.0**32

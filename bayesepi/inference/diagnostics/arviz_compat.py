@@ -16,9 +16,9 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from bayesepi.errors import InputError, unknown
-from bayesepi.inference.diagnostics.convergence import convergence
-from bayesepi.io.core.data import Floats
+from bayesepi.core.errors import InputError, unknown
+from bayesepi.core.types import Floats
+from bayesepi.sampling.diagnostics.convergence import convergence
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesepi.inference.diagnostics.verdict import LOOK_INCOMPLETE, OVERALL, Check
-from bayesepi.model.generation_time import MEAN, SD
-from bayesepi.model.observation.reports import CountSignal
-from bayesepi.model.screening import looks_incomplete
-from bayesepi.model.season import YEAR, obstacle_to_season, rates_so_far, wants_season
-from bayesepi.model.study.presets import get_disease
-from bayesepi.model.transmission import sudden_dates
+from bayesepi.core.verdict import LOOK_INCOMPLETE, OVERALL, Check
+from bayesepi.infections.diseases import get_disease
+from bayesepi.infections.generation_time import MEAN, SD
+from bayesepi.infections.transmission import sudden_dates
+from bayesepi.prefit.screening import looks_incomplete
+from bayesepi.prefit.season import YEAR, obstacle_to_season, rates_so_far, wants_season
+from bayesepi.signals.counts import CountSignal
 
 if TYPE_CHECKING:
     from bayesepi.inference.runs.run import Run

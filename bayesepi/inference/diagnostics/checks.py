@@ -7,9 +7,9 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
+from bayesepi.core.verdict import Check
 from bayesepi.dynamics.compartmental.network import holds_commuting
-from bayesepi.inference.diagnostics.verdict import Check
-from bayesepi.model.generation_time import MEAN, SD
+from bayesepi.infections.generation_time import MEAN, SD
 from bayesepi.model.joint import EpidemicModel
 
 _LARGEST_STEP_ERROR = 0.01

@@ -5,16 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from bayesepi.inference.core.methods import gives_draws
+from bayesepi.core.types import WEEK, Floats
+from bayesepi.core.verdict import Check, Level
+from bayesepi.data.data import Data
+from bayesepi.data.notes import warnings_in
+from bayesepi.data.sparseness import sparse_counts_notice
+from bayesepi.data.stream import Stream
 from bayesepi.inference.diagnostics.reporting_checks import reporting_checks
-from bayesepi.inference.diagnostics.verdict import Check, Level
-from bayesepi.io.core.data import Data, Floats, Stream
-from bayesepi.io.core.notes import warnings_in
-from bayesepi.model.observation.negative_counts import count_negatives, resolve_negatives
-from bayesepi.model.observation.reports import stream_options
-from bayesepi.model.observation.sparseness import sparse_counts_notice
-from bayesepi.model.study.schema import Study
-from bayesepi.model.transmission import WEEK
+from bayesepi.presets.study.schema import Study
+from bayesepi.sampling.methods import gives_draws
+from bayesepi.signals.counts import stream_options
+from bayesepi.signals.negative_counts import count_negatives, resolve_negatives
 
 _WHOLE_TO = 1e-6
 _LEAST_CASES, _LEAST_RECENT_CASES, _RECENT_DAYS = 10, 5, 14

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import stats
 
-from bayesepi.errors import listing
+from bayesepi.core.errors import listing
+from bayesepi.core.verdict import Check, Level
 from bayesepi.inference.diagnostics.misfit_causes import in_region, likeliest_cause
 from bayesepi.inference.diagnostics.residuals import BAND, Residuals, band_coverage
-from bayesepi.inference.diagnostics.verdict import Check, Level
 
 if TYPE_CHECKING:  # `Run` imports from this package, so avoid a cycle.
     from bayesepi.inference.runs.run import Run

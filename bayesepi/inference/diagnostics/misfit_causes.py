@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bayesepi.core.errors import listing
+from bayesepi.core.types import WEEK
+from bayesepi.data.data import Data
+from bayesepi.data.quality.flags import find_flags
 from bayesepi.dynamics.compartmental.compartments import TIME
-from bayesepi.errors import listing
-from bayesepi.inference.core.methods import gives_draws
 from bayesepi.inference.diagnostics.residuals import Residuals
-from bayesepi.io.core.data import Data
-from bayesepi.io.quality.flags import find_flags
-from bayesepi.model.observation.reports import CountSignal, stream_options
-from bayesepi.model.transmission import WEEK
+from bayesepi.sampling.methods import gives_draws
+from bayesepi.signals.counts import CountSignal, stream_options
 
 if TYPE_CHECKING:  # `Run` imports from this package, so avoid a cycle.
     from bayesepi.inference.runs.run import Run

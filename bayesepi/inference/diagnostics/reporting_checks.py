@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayesepi.inference.diagnostics.verdict import OVERALL, Check
-from bayesepi.io.core.data import Data, daily_mean
-from bayesepi.io.quality.remarks import Remark, remarks_on
+from bayesepi.core.verdict import OVERALL, Check
+from bayesepi.data.data import Data, daily_mean
+from bayesepi.data.quality.remarks import Remark, remarks_on
 
 # The total's trend is in doubt once regions with this share of the recent counts are. The model
 # fills in for a silent region from the others, whereas a step in one misleads it.

@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 import numpy as np
 import xarray as xr
 
-from bayesepi.io.core.data import Data, Floats
-from bayesepi.model.transmission import WEEK
+from bayesepi.core.types import WEEK, Floats
+from bayesepi.data.data import Data
 
 BAND = 0.9
 # Added to both sides of a ratio, so that chance in small counts makes no large one.

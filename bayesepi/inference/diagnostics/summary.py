@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesepi.inference.diagnostics.convergence import convergence, tail_ess
-from bayesepi.io.core.data import Floats
+from bayesepi.core.types import Floats
+from bayesepi.sampling.diagnostics.convergence import convergence, tail_ess
 
 COLUMNS = ("mean", "sd", "q2.5", "q50", "q97.5", "ess_bulk", "r_hat")
 

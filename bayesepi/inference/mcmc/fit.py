@@ -4,12 +4,12 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 
+from bayesepi.core.checkpoint import Checkpoint
+from bayesepi.core.progress import Progress
+from bayesepi.core.runtime import runtime
+from bayesepi.core.verdict import Check, Verdict
+from bayesepi.data.data import Data
 from bayesepi.dynamics.compartmental.network import holds_commuting
-from bayesepi.inference.core.checkpoint import Checkpoint
-from bayesepi.inference.core.fingerprint import versions
-from bayesepi.inference.core.progress import Progress
-from bayesepi.inference.core.runtime import runtime
-from bayesepi.inference.diagnostics.approximation import approximation_check
 from bayesepi.inference.diagnostics.assumptions import assumption_checks
 from bayesepi.inference.diagnostics.checks import (
     initial_cases_checks,
@@ -19,19 +19,19 @@ from bayesepi.inference.diagnostics.checks import (
 )
 from bayesepi.inference.diagnostics.count_checks import count_checks
 from bayesepi.inference.diagnostics.fit_checks import posterior_fit_checks
-from bayesepi.inference.diagnostics.sampler_checks import (
+from bayesepi.inference.diagnostics.summary import summarise, tail_ess_by_row
+from bayesepi.inference.mcmc.inference_data import posterior_results
+from bayesepi.inference.mcmc.posterior import Posterior, draw_posterior
+from bayesepi.inference.runs.fingerprint import versions
+from bayesepi.inference.runs.run import Run
+from bayesepi.model.quantities import step_error
+from bayesepi.presets.study.schema import Study
+from bayesepi.sampling.diagnostics.approximation import approximation_check
+from bayesepi.sampling.diagnostics.sampler_checks import (
     restart_checks,
     sampler_checks,
     time_limit_check,
 )
-from bayesepi.inference.diagnostics.summary import summarise, tail_ess_by_row
-from bayesepi.inference.diagnostics.verdict import Check, Verdict
-from bayesepi.inference.mcmc.inference_data import posterior_results
-from bayesepi.inference.mcmc.posterior import Posterior, draw_posterior
-from bayesepi.inference.runs.run import Run
-from bayesepi.io.core.data import Data
-from bayesepi.model.quantities import step_error
-from bayesepi.model.study.schema import Study
 
 _STEP_ERROR_DRAWS = 25
 

@@ -7,9 +7,9 @@ import jax
 import numpy as np
 import xarray as xr
 
+from bayesepi.core.types import Floats
+from bayesepi.data.data import Data
 from bayesepi.inference.mcmc.posterior import Posterior
-from bayesepi.io.core.data import Data, Floats
-from bayesepi.model.build import coordinates
 from bayesepi.model.joint import EpidemicModel
 from bayesepi.model.predictive import counts_around, new_counts
 from bayesepi.model.prior_draws import prior_draws
@@ -20,7 +20,8 @@ from bayesepi.model.quantities import (
     quantities_in_batches,
     quantities_of,
 )
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.standard import coordinates
+from bayesepi.presets.study.schema import Study
 
 # Results by day and region keep evenly spaced draws only, so that a country's run stays small.
 _MOST_CELLS = 8_000_000

@@ -8,34 +8,35 @@ from functools import partial
 import jax
 import numpy as np
 
+from bayesepi.core import timing
+from bayesepi.core.checkpoint import Checkpoint
+from bayesepi.core.errors import InputError
+from bayesepi.core.progress import Progress
+from bayesepi.core.runtime import Runtime, usable_cores
+from bayesepi.core.runtime import runtime as on_device_of
+from bayesepi.core.timing import Deadline, Stage
+from bayesepi.core.types import Floats
+from bayesepi.data.data import Data
 from bayesepi.dynamics.compartmental.network import holds_commuting
 from bayesepi.dynamics.solving.solvers import ADAPTIVE
-from bayesepi.errors import InputError
-from bayesepi.inference.core import timing
-from bayesepi.inference.core.checkpoint import Checkpoint
-from bayesepi.inference.core.methods import METHODS, Attempt
-from bayesepi.inference.core.progress import Progress
-from bayesepi.inference.core.runtime import Runtime, usable_cores
-from bayesepi.inference.core.runtime import runtime as on_device_of
-from bayesepi.inference.core.timing import Deadline, Stage
-from bayesepi.inference.mcmc.chains import Chains, choose_layout
-from bayesepi.inference.mcmc.draws import Sample
-from bayesepi.inference.mcmc.kernels import KERNELS
-from bayesepi.inference.mcmc.outlook import duration_notice, gradient_seconds, usual_gradients
-from bayesepi.inference.mcmc.sampling import OffCentreError, Sampler, first_state
-from bayesepi.inference.reparam.arrays import on_device
-from bayesepi.inference.reparam.coordinates import constrain
-from bayesepi.inference.reparam.fit_transport import fit_transport, refit
-from bayesepi.inference.reparam.initial_values import NoStartError, explain_no_start, find_start
-from bayesepi.inference.reparam.mode_search import PotentialEnergy
-from bayesepi.inference.reparam.transport import Transport
-from bayesepi.io.core.data import Data, Floats
-from bayesepi.model.build import build_model
+from bayesepi.inference.step_size import coarsest, finer, with_steps
 from bayesepi.model.joint import EpidemicModel
 from bayesepi.model.padding import padded
 from bayesepi.model.quantities import over_draws, step_error
-from bayesepi.model.step_size import coarsest, finer, with_steps
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.standard import build_model
+from bayesepi.presets.study.schema import Study
+from bayesepi.sampling.mcmc.chains import Chains, choose_layout
+from bayesepi.sampling.mcmc.draws import Sample
+from bayesepi.sampling.mcmc.kernels import KERNELS
+from bayesepi.sampling.mcmc.outlook import duration_notice, gradient_seconds, usual_gradients
+from bayesepi.sampling.mcmc.sampler import OffCentreError, Sampler, first_state
+from bayesepi.sampling.methods import METHODS, Attempt
+from bayesepi.sampling.reparam.arrays import on_device
+from bayesepi.sampling.reparam.coordinates import constrain
+from bayesepi.sampling.reparam.fit_transport import fit_transport, refit
+from bayesepi.sampling.reparam.initial_values import NoStartError, explain_no_start, find_start
+from bayesepi.sampling.reparam.mode_search import PotentialEnergy
+from bayesepi.sampling.reparam.transport import Transport
 
 
 @dataclass(frozen=True)

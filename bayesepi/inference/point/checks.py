@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesepi.errors import listing
-from bayesepi.inference.diagnostics.verdict import Check
+from bayesepi.core.errors import listing
+from bayesepi.core.types import Floats
+from bayesepi.core.verdict import Check
 from bayesepi.inference.point.plan import INITIAL, names_of, noise_names, weekday_names
 from bayesepi.inference.point.problem import Problem
 from bayesepi.inference.point.search import Found
-from bayesepi.io.core.data import Floats
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.study.schema import Study
 
 _AT_BOUND = 1e-4
 _MOST_CORRELATION, _NEGLIGIBLE_ERROR = 0.3, 1e-3

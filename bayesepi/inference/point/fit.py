@@ -11,26 +11,27 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from bayesepi.inference.core.fingerprint import versions
-from bayesepi.inference.core.progress import Progress
-from bayesepi.inference.core.runtime import runtime
+from bayesepi.core.progress import Progress
+from bayesepi.core.runtime import runtime
+from bayesepi.core.types import Floats
+from bayesepi.core.verdict import Verdict
+from bayesepi.data.data import Data
+from bayesepi.inference import step_size
 from bayesepi.inference.diagnostics.checks import step_error_check
 from bayesepi.inference.diagnostics.count_checks import count_checks
 from bayesepi.inference.diagnostics.fit_checks import gross_misfits
 from bayesepi.inference.diagnostics.summary import COLUMNS, row_names
-from bayesepi.inference.diagnostics.verdict import Verdict
 from bayesepi.inference.mcmc.inference_data import _Labels
 from bayesepi.inference.point import checks as point_checks
 from bayesepi.inference.point.plan import noise_names, point_study
 from bayesepi.inference.point.problem import Problem, counts_as_read, evaluate, pose
 from bayesepi.inference.point.search import Found, scan, search
 from bayesepi.inference.point.standard_errors import results_of, standard_errors
-from bayesepi.inference.reparam.initial_values import NoStartError, explain_no_start
+from bayesepi.inference.runs.fingerprint import versions
 from bayesepi.inference.runs.run import Run
-from bayesepi.io.core.data import Data, Floats
-from bayesepi.model import step_size
 from bayesepi.model.quantities import Quantities, over_draws, quantities
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.study.schema import Study
+from bayesepi.sampling.reparam.initial_values import NoStartError, explain_no_start
 
 _HEADLINE = ("beta", "gamma", "R0", "kappa")
 _BY_CELL = ("date", "age", "region")

@@ -12,9 +12,9 @@ from scipy import optimize
 from scipy.sparse.csgraph import connected_components
 from scipy.stats import qmc
 
-from bayesepi.errors import InputError
+from bayesepi.core.errors import InputError
+from bayesepi.core.types import Floats
 from bayesepi.inference.point.optimisers import checked_bounds
-from bayesepi.io.core.data import Floats
 
 Residuals = Callable[..., Array]
 

@@ -16,7 +16,7 @@ from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
 import bayesepi.dynamics  # noqa: F401  (Switches JAX to float64.)
-from bayesepi.errors import InputError
+from bayesepi.core.errors import InputError
 
 Objective = Callable[..., Array]
 

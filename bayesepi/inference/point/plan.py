@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from bayesepi.core.errors import InputError, listing
+from bayesepi.core.priors import parse_prior
+from bayesepi.core.types import Floats
 from bayesepi.dynamics.compartmental.compartments import SHARED_INPUTS
-from bayesepi.errors import InputError, listing
-from bayesepi.io.core.data import Floats
 from bayesepi.model.joint import EpidemicModel
 from bayesepi.model.parameters import Site
 from bayesepi.model.prior_draws import prior_medians
-from bayesepi.model.study.priors import parse_prior
-from bayesepi.model.study.schema import Study
-from bayesepi.model.study.variants import without_parameters
+from bayesepi.presets.study.schema import Study
+from bayesepi.presets.study.variants import without_parameters
 
 TRANSMISSION = ("R0", "beta")
 INITIAL = "initial_cases"

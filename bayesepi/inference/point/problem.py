@@ -13,17 +13,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bayesepi.errors import InputError
+from bayesepi.core.errors import InputError
+from bayesepi.core.types import WEEK, Floats
+from bayesepi.data.data import Data
 from bayesepi.inference.point import plan
 from bayesepi.inference.point.plan import INITIAL, TRANSMISSION, free_size, names_of
-from bayesepi.io.core.data import Data, Floats
-from bayesepi.model.build import build_model
 from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.observation.negative_counts import without_negatives
-from bayesepi.model.observation.reports import stream_options
 from bayesepi.model.parameters import Site
-from bayesepi.model.study.schema import Study
-from bayesepi.model.transmission import WEEK
+from bayesepi.presets.standard import build_model
+from bayesepi.presets.study.schema import Study
+from bayesepi.signals.counts import stream_options
+from bayesepi.signals.negative_counts import without_negatives
 
 _MATCHING_ROUNDS = 7
 # The least share of its first counts that a region owes to its own initial cases.

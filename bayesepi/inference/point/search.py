@@ -13,12 +13,12 @@ import numpy as np
 from jax import Array
 from scipy.stats import qmc
 
+from bayesepi.core.types import Floats
 from bayesepi.inference.point.least_squares import LeastSquares, least_squares
 from bayesepi.inference.point.optimisers import dichotomy, swarm
 from bayesepi.inference.point.plan import INITIAL, weekday_names
 from bayesepi.inference.point.problem import Problem, evaluate
-from bayesepi.inference.reparam.initial_values import NoStartError
-from bayesepi.io.core.data import Floats
+from bayesepi.sampling.reparam.initial_values import NoStartError
 
 _SCANNED = 64
 _STARTS = 4

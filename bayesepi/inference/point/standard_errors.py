@@ -15,8 +15,8 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 from scipy.optimize import nnls
 
+from bayesepi.core.types import Floats
 from bayesepi.inference.point.problem import Problem, evaluate
-from bayesepi.io.core.data import Floats
 from bayesepi.model.quantities import Quantities, in_batches, quantities
 
 # Differences serve every solver, and need no compilation of their own.

@@ -17,8 +17,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from bayesepi.errors import InputError
-from bayesepi.io.core.writing import PRIVATE, unwritable
+from bayesepi.core.errors import InputError
+from bayesepi.core.writing import PRIVATE, unwritable
 
 MANIFEST, POSTERIOR, DATA = "run.json", "posterior.nc", "data.nc"
 STUDY, SUMMARY, REPORT = "study.toml", "summary.csv", "report.html"

@@ -11,18 +11,18 @@ from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from bayesepi.errors import InputError
-from bayesepi.inference.core.checkpoint import Checkpoint
-from bayesepi.inference.core.fingerprint import digest, fingerprint
+from bayesepi.core.checkpoint import Checkpoint
+from bayesepi.core.errors import InputError
+from bayesepi.core.kept_traces import SOURCE_DIGEST
+from bayesepi.core.writing import PRIVATE, unwritable
+from bayesepi.data.data import Data
+from bayesepi.inference.runs.fingerprint import digest, fingerprint
 from bayesepi.inference.runs.folder import STUDY, FolderTakenError
 from bayesepi.inference.runs.locking import locked
 from bayesepi.inference.runs.run import Run
 from bayesepi.inference.runs.storage import check_storable, save_run
-from bayesepi.io.core.data import Data
-from bayesepi.io.core.writing import PRIVATE, unwritable
-from bayesepi.model.kept_traces import SOURCE_DIGEST
-from bayesepi.model.study.schema import Study
-from bayesepi.model.study.toml import study_toml
+from bayesepi.presets.study.schema import Study
+from bayesepi.presets.study.toml import study_toml
 
 _FINGERPRINT, _LOCK = "fingerprint.json", "lock"
 

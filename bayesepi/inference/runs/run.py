@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesepi.inference.diagnostics.verdict import Verdict
-from bayesepi.io.core.data import Data, Floats
-from bayesepi.model.build import build_model
-from bayesepi.model.editions import CURRENT, Edition
+from bayesepi.core.types import Floats
+from bayesepi.core.verdict import Verdict
+from bayesepi.data.data import Data
 from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.editions import CURRENT, Edition
+from bayesepi.presets.standard import build_model
+from bayesepi.presets.study.schema import Study
 
 
 @dataclass(frozen=True, eq=False, repr=False)

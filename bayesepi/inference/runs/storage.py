@@ -18,20 +18,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesepi.errors import InputError, listing
-from bayesepi.inference.core.fingerprint import versions
-from bayesepi.inference.diagnostics.verdict import Verdict
+from bayesepi.core.errors import InputError, listing
+from bayesepi.core.tables import write_csv
+from bayesepi.core.verdict import Verdict
+from bayesepi.data.data import Data
+from bayesepi.data.netcdf import from_dataset, to_dataset
+from bayesepi.infections.declaration import ModelDeclaration
 from bayesepi.inference.runs import folder as run_folder
+from bayesepi.inference.runs.fingerprint import versions
 from bayesepi.inference.runs.folder import DATA, KIND, MANIFEST, POSTERIOR, STUDY, SUMMARY
 from bayesepi.inference.runs.run import Run
-from bayesepi.io.core.data import Data
-from bayesepi.io.core.netcdf import from_dataset, to_dataset
-from bayesepi.io.core.tables import write_csv
-from bayesepi.model.editions import EDITIONS
 from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.study.declaration import ModelDeclaration
-from bayesepi.model.study.schema import Study
-from bayesepi.model.study.toml import study_document, study_toml, with_paths_from
+from bayesepi.presets.editions import EDITIONS
+from bayesepi.presets.study.schema import Study
+from bayesepi.presets.study.toml import study_document, study_toml, with_paths_from
 
 FORMAT = 3
 

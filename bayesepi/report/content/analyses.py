@@ -15,10 +15,10 @@ from bayesepi.analysis.posterior.attribution import Attribution, attribution
 from bayesepi.analysis.posterior.incidence import Incidence, weekly_incidence
 from bayesepi.analysis.posterior.reproduction import growth_table
 from bayesepi.analysis.posterior.trend import latest_trend
-from bayesepi.errors import InputError
+from bayesepi.core.errors import InputError
+from bayesepi.core.types import Floats
 from bayesepi.inference.diagnostics.checks import prior_influence
 from bayesepi.inference.runs.run import Run
-from bayesepi.io.core.data import Floats
 from bayesepi.report.content.predictive_intervals import Bands, predictive_bands
 
 ALL_REGIONS, ALL_AGES = "All regions", "All ages"

@@ -8,10 +8,10 @@ import numpy as np
 from bayesepi.analysis.comparison.commuting.finding import commuting_answer
 from bayesepi.analysis.comparison.commuting.patterns import is_testable
 from bayesepi.analysis.posterior.trend import LIKELY, QUESTION, SURE, TRENDS, overall_answer
+from bayesepi.core import wording
+from bayesepi.core.types import WEEK
+from bayesepi.core.verdict import OVERALL, without
 from bayesepi.inference.diagnostics.assumptions import generation_days
-from bayesepi.inference.diagnostics.verdict import OVERALL, without
-from bayesepi.model.transmission import WEEK
-from bayesepi.report.content import wording
 from bayesepi.report.content.analyses import Material
 from bayesepi.report.content.estimates import pace
 from bayesepi.report.content.forecast_tables import forecast_sentence, periods

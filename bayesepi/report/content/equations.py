@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from bayesepi.core.errors import unknown
 from bayesepi.dynamics.compartmental.catalogue import get_model
 from bayesepi.dynamics.compartmental.compartments import (
     POPULATION,
@@ -13,7 +14,6 @@ from bayesepi.dynamics.compartmental.compartments import (
     Flow,
     Infection,
 )
-from bayesepi.errors import unknown
 
 _GREEK = {
     "alpha": "α", "beta": "β", "gamma": "γ", "delta": "δ", "epsilon": "ε", "zeta": "ζ",

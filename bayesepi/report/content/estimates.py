@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.analysis.posterior.reproduction import rt_milestones
+from bayesepi.core import wording
 from bayesepi.inference.diagnostics.summary import row_names
 from bayesepi.inference.runs.run import Run
 from bayesepi.model.parameters import Site
-from bayesepi.report.content import wording
 from bayesepi.report.content.analyses import Material
 
 _GROWTH = "growth rate per day"

@@ -8,8 +8,8 @@ import pandas as pd
 
 from bayesepi.analysis.forecasting.forecast import Forecast, periods_of
 from bayesepi.analysis.forecasting.scenario import INFECTIONS, ScenarioResult
-from bayesepi.io.core.data import Floats
-from bayesepi.report.content import wording
+from bayesepi.core import wording
+from bayesepi.core.types import Floats
 from bayesepi.report.content.analyses import Material
 
 _INTERVAL = (0.5, 0.025, 0.975)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from bayesepi.analysis.forecasting.outbreak import outbreak_outlook
-from bayesepi.report.content import wording
+from bayesepi.core import wording
 from bayesepi.report.content.analyses import Material
 
 _MOST_SOURCES, _DRAWS = 3, 500

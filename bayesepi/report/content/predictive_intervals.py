@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesepi.analysis.forecasting.reporting_periods import cadence
+from bayesepi.core.types import Floats
 from bayesepi.inference.runs.run import Run
-from bayesepi.io.core.data import Floats
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _MOST_DRAWS = 1000

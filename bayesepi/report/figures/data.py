@@ -8,9 +8,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayesepi.io.core.data import Data, Floats
-from bayesepi.io.core.reporting import Finding
-from bayesepi.io.quality.flags import Flag, Problem, over_ages
+from bayesepi.core.types import Floats
+from bayesepi.data.data import Data
+from bayesepi.data.quality.flags import Flag, Problem, over_ages
+from bayesepi.data.reporting import Finding
 from bayesepi.report.figures import style
 
 _MOST_REGIONS = 24

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from scipy import stats
 
+from bayesepi.core.types import Floats
 from bayesepi.inference.runs.run import Run
-from bayesepi.io.core.data import Floats
 from bayesepi.report.content.analyses import ALL_AGES, MOST_PANELS, QUANTILE_NAMES, Material
 from bayesepi.report.content.estimates import scalars
 from bayesepi.report.figures import style

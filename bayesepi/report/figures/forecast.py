@@ -15,8 +15,9 @@ from bayesepi.analysis.forecasting.nowcast import Nowcast
 from bayesepi.analysis.forecasting.reporting_periods import cadence, observed_totals
 from bayesepi.analysis.forecasting.scenario import ScenarioResult
 from bayesepi.analysis.posterior.by_region import with_total
-from bayesepi.errors import unknown
-from bayesepi.io.core.data import Data, Floats
+from bayesepi.core.errors import unknown
+from bayesepi.core.types import Floats
+from bayesepi.data.data import Data
 from bayesepi.report.content.analyses import ALL_REGIONS
 from bayesepi.report.figures import style
 

@@ -5,8 +5,7 @@ from functools import cache, partial
 
 from matplotlib.figure import Figure
 
-from bayesepi.errors import unknown
-from bayesepi.inference.core.methods import require_draws
+from bayesepi.core.errors import unknown
 from bayesepi.inference.diagnostics import arviz_compat
 from bayesepi.inference.diagnostics.summary import row_names
 from bayesepi.inference.runs.run import Run
@@ -18,6 +17,7 @@ from bayesepi.report.figures.attribution import attribution_figure
 from bayesepi.report.figures.diagram import flow_diagram
 from bayesepi.report.figures.forecast import forecast_figure, nowcast_figure, scenario_figure
 from bayesepi.report.figures.maps import map_figure, map_names
+from bayesepi.sampling.methods import require_draws
 
 _MOST_TRACES, _MOST_PAIRED = 6, 4
 

@@ -14,15 +14,15 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.path import Path
 
-from bayesepi.errors import InputError, unknown
-from bayesepi.inference.core.methods import require_draws
+from bayesepi.core import wording
+from bayesepi.core.errors import InputError, unknown
 from bayesepi.inference.runs.run import Run
-from bayesepi.report.content import wording
 from bayesepi.report.content.analyses import Material
 from bayesepi.report.content.maps.arrows import Arrow, arrows_note, route_arrows
 from bayesepi.report.content.maps.atlas import LETTER, SIZE, Atlas, rings
 from bayesepi.report.content.maps.layers import Layer, dated_layers, share_layer
 from bayesepi.report.figures import style
+from bayesepi.sampling.methods import require_draws
 
 ROUTES = "routes"
 _INK, _BORDER = "#1b2733", "#55626f"

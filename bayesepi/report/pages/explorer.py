@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesepi.analysis.posterior.compartment_paths import compartment_paths
-from bayesepi.io.core.data import Floats
+from bayesepi.core.types import Floats
 from bayesepi.report.content.analyses import ALL_AGES, FORECAST_DAYS, Material
 from bayesepi.report.content.predictive_intervals import QUANTILES
 from bayesepi.report.figures import style

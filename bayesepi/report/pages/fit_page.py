@@ -4,11 +4,9 @@ from pathlib import Path
 
 from bayesepi.analysis.forecasting.projection import DAMPING
 from bayesepi.analysis.posterior.reproduction import r0_qualifier
-from bayesepi.inference.core.methods import gives_draws
-from bayesepi.inference.diagnostics.verdict import without
+from bayesepi.core.verdict import without
 from bayesepi.inference.runs.run import Run
-from bayesepi.model.observation.reports import stream_options
-from bayesepi.model.season import has_season
+from bayesepi.prefit.season import has_season
 from bayesepi.report.content import estimates
 from bayesepi.report.content import forecast_tables as outlook
 from bayesepi.report.content.analyses import FORECAST_DAYS, SCENARIO_TITLES, Material
@@ -20,6 +18,8 @@ from bayesepi.report.pages.explorer import LONGEST_HORIZON, explorer_data
 from bayesepi.report.pages.html import write_page
 from bayesepi.report.pages.maps import Maps
 from bayesepi.report.pages.point_page import write_point_report
+from bayesepi.sampling.methods import gives_draws
+from bayesepi.signals.counts import stream_options
 
 
 def write_report(run: Run, path: str | Path) -> None:

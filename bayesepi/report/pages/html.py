@@ -20,12 +20,12 @@ import matplotlib as mpl
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
+from bayesepi.core import wording
+from bayesepi.core.setting_names import naming_flags
+from bayesepi.core.writing import replacing
+from bayesepi.data.notes import by_file
 from bayesepi.inference.runs.run import Run
-from bayesepi.io.core.notes import by_file
-from bayesepi.io.core.writing import replacing
-from bayesepi.report.content import wording
 from bayesepi.report.figures import style
-from bayesepi.setting_names import naming_flags
 
 _PIXELS_AN_INCH = 96
 _RASTER_DPI = 130

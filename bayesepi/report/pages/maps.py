@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from bayesepi.io.core.data import Floats
+from bayesepi.core.types import Floats
 from bayesepi.report.content.analyses import Material
 from bayesepi.report.content.maps.arrows import Arrow, arrows_note, route_arrows
 from bayesepi.report.content.maps.atlas import LETTER, Atlas, rings

@@ -10,9 +10,10 @@ import pandas as pd
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from bayesepi.analysis.posterior.by_region import with_total
-from bayesepi.io.core.data import Data, Floats
-from bayesepi.model.observation.reports import CountSignal
+from bayesepi.core.types import Floats
+from bayesepi.data.data import Data
 from bayesepi.report.content.analyses import ALL_REGIONS
+from bayesepi.signals.counts import CountSignal
 
 # The plotting area, in the SVG's units.
 WIDTH, HEIGHT = 1000, 500

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from bayesepi.core import wording
 from bayesepi.inference.runs.run import Run
-from bayesepi.report.content import wording
 from bayesepi.report.pages.html import write_page
 from bayesepi.report.pages.point_charts import Chart, report_charts
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.analysis.comparison.three_way import INFECTIOUS, VARIANTS, ThreeWay
-from bayesepi.io.core.tables import write_csv
-from bayesepi.report.content import wording
+from bayesepi.core import wording
+from bayesepi.core.tables import write_csv
 from bayesepi.report.pages.html import write_page
 from bayesepi.report.pages.point_charts import Chart, chart, report_charts, shown_regions
 from bayesepi.report.pages.point_page import METHOD_NAMES

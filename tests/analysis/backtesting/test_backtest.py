@@ -13,10 +13,10 @@ from bayesepi.analysis.backtesting import backtest as backtest_module
 from bayesepi.analysis.backtesting.backtest import backtest
 from bayesepi.analysis.backtesting.baseline import baseline_quantiles
 from bayesepi.analysis.backtesting.forecast_origins import History, predict
-from bayesepi.errors import InputError
-from bayesepi.io.core.sources import Sources
-from bayesepi.model.build import build_model
-from bayesepi.model.study.schema import Study
+from bayesepi.core.errors import InputError
+from bayesepi.presets.standard import build_model
+from bayesepi.presets.study.schema import Study
+from bayesepi.readers.core.sources import Sources
 from tests.epidemics import as_data, commuting_sir, noisy, stream
 from tests.hubs import write_hub
 

@@ -10,9 +10,9 @@ from bayesepi.analysis.backtesting.backtest import _rounds, backtest
 from bayesepi.analysis.backtesting.forecast_origins import History, Prediction
 from bayesepi.analysis.forecasting.hub.tasks import read_hub
 from bayesepi.analysis.posterior.by_region import with_total
-from bayesepi.errors import InputError
-from bayesepi.inference.diagnostics.verdict import Verdict
-from bayesepi.model.study.schema import Study
+from bayesepi.core.errors import InputError
+from bayesepi.core.verdict import Verdict
+from bayesepi.presets.study.schema import Study
 from bayesepi.report.figures.backtest import peers_figure
 from tests.hubs import LEVELS, days, hub_round, task, write_hub
 

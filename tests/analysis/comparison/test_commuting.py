@@ -16,9 +16,9 @@ from bayesepi.analysis.comparison.commuting.finding import (
 )
 from bayesepi.analysis.comparison.commuting.patterns import NEIGHBOURS, NONE, POPULATION, TABLE
 from bayesepi.analysis.comparison.commuting.periods import Periods
-from bayesepi.io.core.data import Stream
-from bayesepi.model.build import build_model
-from bayesepi.model.study.schema import Study
+from bayesepi.data.stream import Stream
+from bayesepi.presets.standard import build_model
+from bayesepi.presets.study.schema import Study
 from tests.epidemics import COMMUTERS, as_data, commuting_sir, noisy, small_data
 from tests.epidemics import POPULATION as PEOPLE
 from tests.known_runs import known_run

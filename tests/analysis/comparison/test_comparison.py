@@ -8,9 +8,9 @@ from bayesepi.analysis.comparison.commuting.patterns import TABLE, population_ta
 from bayesepi.analysis.comparison.cross_validation import compare, error_of_sum
 from bayesepi.analysis.comparison.holdout import score_holdout, without_last
 from bayesepi.analysis.comparison.mixing import mixing_fits
-from bayesepi.errors import InputError
+from bayesepi.core.errors import InputError
 from bayesepi.inference.diagnostics.arviz_compat import loo
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.study.schema import Study
 from tests.epidemics import COMMUTERS, POPULATION, as_data, commuting_sir, small_data
 from tests.known_runs import known_run
 

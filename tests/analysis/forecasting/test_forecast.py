@@ -15,11 +15,11 @@ from bayesepi.analysis.forecasting.projection import (
     future_growth,
     unchanged,
 )
-from bayesepi.errors import InputError
-from bayesepi.inference.diagnostics.verdict import Check, Verdict
-from bayesepi.io.core.data import Stream
+from bayesepi.core.errors import InputError
+from bayesepi.core.verdict import Check, Verdict
+from bayesepi.data.stream import Stream
 from bayesepi.model.quantities import over_draws, quantities
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.study.schema import Study
 from tests.epidemics import POPULATION, as_data, commuting_sir, stream
 from tests.known_runs import known_run
 

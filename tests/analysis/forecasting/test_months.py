@@ -7,7 +7,7 @@ import pytest
 import bayesepi as be
 from bayesepi.analysis.forecasting.forecast import forecast
 from bayesepi.analysis.forecasting.nowcast import nowcast
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.study.schema import Study
 from bayesepi.report.content.forecast_tables import periods
 from bayesepi.report.figures.forecast import forecast_figure
 from tests.epidemics import as_data, commuting_sir

@@ -8,8 +8,8 @@ import bayesepi as be
 from bayesepi.analysis.backtesting.forecast_origins import History
 from bayesepi.analysis.comparison.holdout import without_last
 from bayesepi.cli.main import main
-from bayesepi.io.core.sources import Sources
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.study.schema import Study
+from bayesepi.readers.core.sources import Sources
 from tests.epidemics import noisy
 
 pytestmark = pytest.mark.slow

@@ -8,9 +8,9 @@ from scipy.sparse import csr_array
 from bayesepi.analysis.forecasting.forecast import forecast
 from bayesepi.analysis.forecasting.interventions import Interventions
 from bayesepi.analysis.forecasting.scenario import scenario
-from bayesepi.errors import InputError
-from bayesepi.model.build import build_model
-from bayesepi.model.study.schema import Study
+from bayesepi.core.errors import InputError
+from bayesepi.presets.standard import build_model
+from bayesepi.presets.study.schema import Study
 from tests.epidemics import COMMUTERS, POPULATION, as_data, small_data
 from tests.known_runs import known_run
 

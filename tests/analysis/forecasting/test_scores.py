@@ -8,8 +8,8 @@ from scipy import stats
 from bayesepi.analysis.backtesting.baseline import baseline_quantiles
 from bayesepi.analysis.backtesting.forecast_origins import History, origin_dates
 from bayesepi.analysis.forecasting.scores import HUB_LEVELS, covered, weighted_interval_score
-from bayesepi.io.inputs.read import read_data
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.study.schema import Study
+from bayesepi.readers.inputs.read import read_data
 
 COUNTS = st.integers(0, 1000)
 

@@ -9,11 +9,11 @@ import bayesepi as be
 from bayesepi.analysis.forecasting.forecast import forecast
 from bayesepi.analysis.forecasting.scenario import scenario
 from bayesepi.analysis.forecasting.seasonal import Years, coming_weeks, seasonal_change
+from bayesepi.data.netcdf import from_dataset, to_dataset
 from bayesepi.inference.diagnostics.assumptions import season_check
-from bayesepi.io.core.netcdf import from_dataset, to_dataset
-from bayesepi.model.build import build_model
-from bayesepi.model.season import has_season
-from bayesepi.model.study.toml import make_study
+from bayesepi.prefit.season import has_season
+from bayesepi.presets.standard import build_model
+from bayesepi.presets.study.toml import make_study
 from tests.known_runs import known_run
 
 PEOPLE = {"A": 4e7, "B": 2e7, "C": 1e7}

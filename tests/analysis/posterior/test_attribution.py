@@ -7,12 +7,12 @@ from scipy.integrate import solve_ivp
 
 from bayesepi.analysis.posterior.attribution import attribution
 from bayesepi.analysis.posterior.infection_sources import trace_origins
+from bayesepi.core.errors import InputError
 from bayesepi.dynamics.compartmental.catalogue import get_model
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel, Flow, Infection
 from bayesepi.dynamics.compartmental.network import Network
 from bayesepi.dynamics.solving.simulation import simulate
-from bayesepi.errors import InputError
-from bayesepi.model.course import SimulationInputs
+from bayesepi.model.simulation_inputs import SimulationInputs
 from bayesepi.report.figures.attribution import attribution_figure
 from tests.epidemics import COMMUTERS, POPULATION
 

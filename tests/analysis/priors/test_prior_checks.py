@@ -4,7 +4,7 @@ from scipy import special, stats
 
 from bayesepi.analysis.priors.predictive import prior_predictive
 from bayesepi.analysis.priors.sensitivity import prior_sensitivity, sensitivity, sensitivity_table
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.study.schema import Study
 from bayesepi.report.figures.checks import prior_predictive_figure
 from tests.epidemics import as_data, small_data
 

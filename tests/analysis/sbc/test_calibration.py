@@ -12,9 +12,9 @@ from bayesepi.analysis.sbc.calibration import LEVELS, assess, calibrate, plan_ex
 from bayesepi.analysis.sbc.design import bundled_design
 from bayesepi.analysis.sbc.trials import Experiment, Trial
 from bayesepi.analysis.sbc.uniformity import cumulative_counts, uniform_band, uniformity_p_value
-from bayesepi.errors import InputError
-from bayesepi.model.build import build_model
-from bayesepi.model.study.schema import Study
+from bayesepi.core.errors import InputError
+from bayesepi.presets.standard import build_model
+from bayesepi.presets.study.schema import Study
 from bayesepi.report.figures.checks import rank_figure
 from tests.epidemics import as_data, small_data
 

@@ -4,8 +4,8 @@ from scipy import integrate, special
 
 from bayesepi.analysis.theory.identifiability import identifiability
 from bayesepi.analysis.theory.sensitivity import elasticities, one_at_a_time, sobol_indices, sweep
+from bayesepi.core.errors import InputError
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel, Flow, Infection
-from bayesepi.errors import InputError
 from tests.closed_forms import JAKARTA, MU
 
 JAKARTA_START = {"S": 1.5e6, "E": 5e5, "I": 3e5, "R": 2e5}

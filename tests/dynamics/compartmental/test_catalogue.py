@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+from bayesepi.core.errors import InputError
 from bayesepi.dynamics.compartmental.catalogue import CATALOGUE, get_model
 from bayesepi.dynamics.compartmental.generation_time import generations
 from bayesepi.dynamics.solving.simulation import simulate
 from bayesepi.dynamics.solving.solvers import Solver
-from bayesepi.errors import InputError
 
 # Each function takes the parameters and the compartments that its arguments name.
 

@@ -3,11 +3,11 @@ import re
 import numpy as np
 import pytest
 
+from bayesepi.core.errors import InputError
+from bayesepi.core.expression import parse
 from bayesepi.dynamics.compartmental.catalogue import CATALOGUE
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel, Flow, Infection
 from bayesepi.dynamics.compartmental.discontinuities import check_differentiable, may_jump
-from bayesepi.dynamics.compartmental.expression import parse
-from bayesepi.errors import InputError
 
 PARAMETERS = {"beta": 0.4, "effect": 0.0, "t_lock": 15.0, "limit": 2000.0, "t_end": "t_lock + 10"}
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy import ndimage, stats
 
+from bayesepi.core.errors import InputError
 from bayesepi.dynamics.lattice.automaton import (
     People,
     cells,
@@ -14,7 +15,6 @@ from bayesepi.dynamics.lattice.automaton import (
     step,
 )
 from bayesepi.dynamics.lattice.rules import Cell, Lattice
-from bayesepi.errors import InputError
 
 SIGNS = np.array(list(".SEIWRD#"))
 STILL = Lattice(size=5, edge="cut-off", distance=0)

@@ -8,11 +8,11 @@ from scipy.integrate import solve_ivp
 
 import bayesepi as be
 from bayesepi.dynamics.compartmental.network import holds_commuting, with_held_commuting
-from bayesepi.model.build import build_model
+from bayesepi.inference.step_size import coarsest, finer
 from bayesepi.model.prior_draws import prior_medians
 from bayesepi.model.quantities import step_error
-from bayesepi.model.step_size import coarsest, finer
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.standard import build_model
+from bayesepi.presets.study.schema import Study
 from tests.epidemics import as_data, small_data
 
 REGIONS, DAYS, GAMMA = 160, 40, 0.2

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+from bayesepi.core.errors import InputError
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel, Flow, Infection
 from bayesepi.dynamics.solving.simulation import simulate
 from bayesepi.dynamics.solving.solvers import Solver
-from bayesepi.errors import InputError
 
 DAYS = 10
 

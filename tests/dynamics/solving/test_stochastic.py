@@ -4,12 +4,12 @@ import pytest
 from scipy import optimize, stats
 
 from bayesepi.analysis.theory.extinction import arrival_times, extinction
+from bayesepi.core.errors import InputError
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel, Flow, Infection
 from bayesepi.dynamics.compartmental.network import Network
 from bayesepi.dynamics.solving.simulation import simulate
 from bayesepi.dynamics.solving.solvers import Solver
 from bayesepi.dynamics.solving.stochastic import simulate_stochastic
-from bayesepi.errors import InputError
 
 # Births, competing exits, a cycle, and a rate that is negative.
 BUSY = CompartmentModel(

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from bayesepi.dynamics.compartmental.expression import FUNCTIONS, parse
+from bayesepi.core.expression import FUNCTIONS, parse
 from bayesepi.dynamics.solving.power_series import solution_series
 from bayesepi.dynamics.solving.taylor import taylor_coefficients
 

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 
-from bayesepi.errors import InputError
+from bayesepi.core.errors import InputError
 from bayesepi.inference.diagnostics import arviz_compat
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -12,31 +12,31 @@ import xarray as xr
 from scipy import signal
 
 import bayesepi.inference
-from bayesepi.inference.core.methods import Attempt
-from bayesepi.inference.diagnostics.approximation import approximation_check, measure_bias
+from bayesepi.core.verdict import Check, Verdict
+from bayesepi.data.notes import Note
 from bayesepi.inference.diagnostics.checks import initial_cases_checks, step_error_check
 from bayesepi.inference.diagnostics.count_checks import count_checks
 from bayesepi.inference.diagnostics.fit_checks import gross_misfits
-from bayesepi.inference.diagnostics.sampler_checks import (
-    restart_checks,
-    sampler_checks,
-    time_limit_check,
-)
 from bayesepi.inference.diagnostics.summary import summarise, tail_ess_by_row
-from bayesepi.inference.diagnostics.verdict import Check, Verdict
 from bayesepi.inference.fitting import fit_study
 from bayesepi.inference.mcmc.fit import input_checks
 from bayesepi.inference.point.checks import residual_check, search_checks
 from bayesepi.inference.point.plan import point_study
 from bayesepi.inference.point.problem import pose
 from bayesepi.inference.point.search import Found
-from bayesepi.inference.reparam.coordinates import ParameterPacking
-from bayesepi.io.core.notes import Note
-from bayesepi.model.build import build_model
 from bayesepi.model.parameters import Site
 from bayesepi.model.prior_draws import prior_medians
 from bayesepi.model.quantities import step_error
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.standard import build_model
+from bayesepi.presets.study.schema import Study
+from bayesepi.sampling.diagnostics.approximation import approximation_check, measure_bias
+from bayesepi.sampling.diagnostics.sampler_checks import (
+    restart_checks,
+    sampler_checks,
+    time_limit_check,
+)
+from bayesepi.sampling.methods import Attempt
+from bayesepi.sampling.reparam.coordinates import ParameterPacking
 from tests.epidemics import POPULATION, as_data, noisy, small_data
 
 BY_DRAW = ("chain", "draw")

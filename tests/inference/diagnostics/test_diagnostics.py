@@ -11,13 +11,13 @@ from bayesepi.inference.diagnostics.checks import (
     prior_influence,
     step_error_check,
 )
-from bayesepi.inference.diagnostics.convergence import convergence, tail_ess
 from bayesepi.inference.diagnostics.residuals import band_coverage
-from bayesepi.inference.diagnostics.sampler_checks import bfmi
-from bayesepi.model.build import build_model
 from bayesepi.model.prior_draws import prior_draws, prior_medians
 from bayesepi.model.quantities import step_error
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.standard import build_model
+from bayesepi.presets.study.schema import Study
+from bayesepi.sampling.diagnostics.convergence import convergence, tail_ess
+from bayesepi.sampling.diagnostics.sampler_checks import bfmi
 from tests.epidemics import small_data
 
 BY_DRAW = ("chain", "draw")

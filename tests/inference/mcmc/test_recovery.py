@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.integrate import solve_ivp
 
 from bayesepi.inference.fitting import fit_study
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.study.schema import Study
 from tests.epidemics import as_data, commuting_sir, noisy, stream
 
 pytestmark = pytest.mark.slow

@@ -9,15 +9,16 @@ import numpy as np
 import pytest
 
 from bayesepi.api.result import Fit
-from bayesepi.errors import InputError
-from bayesepi.inference.core.runtime import runtime
-from bayesepi.inference.diagnostics.approximation import Bias
+from bayesepi.core.errors import InputError
+from bayesepi.core.runtime import runtime
 from bayesepi.inference.fitting import fit_study
-from bayesepi.inference.mcmc import draws, sampling
-from bayesepi.inference.mcmc.chains import choose_layout
 from bayesepi.inference.mcmc.posterior import draw_posterior
-from bayesepi.inference.reparam.fit_transport import fit_transport, refit
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.study.schema import Study
+from bayesepi.sampling.diagnostics.approximation import Bias
+from bayesepi.sampling.mcmc import draws
+from bayesepi.sampling.mcmc import sampler as sampling
+from bayesepi.sampling.mcmc.chains import choose_layout
+from bayesepi.sampling.reparam.fit_transport import fit_transport, refit
 from tests.epidemics import POPULATION, as_data, small_data
 
 pytestmark = pytest.mark.slow
@@ -101,10 +102,10 @@ def test_an_adaptive_solver_works_in_nuts_with_several_chains():
 
 SEVERAL_DEVICES = """
 import jax, numpy as np
-from bayesepi.inference.reparam.fit_transport import fit_transport
+from bayesepi.sampling.reparam.fit_transport import fit_transport
 from bayesepi.inference.mcmc.posterior import draw_posterior
-from bayesepi.inference.core.runtime import runtime
-from bayesepi.model.study.schema import Study
+from bayesepi.core.runtime import runtime
+from bayesepi.presets.study.schema import Study
 from tests.inference.mcmc.test_sampling import one_region
 
 assert len(jax.devices()) == 2

@@ -5,15 +5,16 @@ import pytest
 from scipy import signal
 
 import bayesepi as be
-from bayesepi.inference.core import timing
-from bayesepi.inference.core.methods import METHODS
-from bayesepi.inference.core.progress import progress_bars
-from bayesepi.inference.core.runtime import runtime
+from bayesepi.core import timing
+from bayesepi.core.progress import progress_bars
+from bayesepi.core.runtime import runtime
 from bayesepi.inference.fitting import fit_study
-from bayesepi.inference.mcmc import outlook, posterior, sampling
-from bayesepi.inference.mcmc.chains import Chains
-from bayesepi.inference.reparam.mode_search import PotentialEnergy
-from bayesepi.model.study.schema import Study
+from bayesepi.inference.mcmc import posterior, sampling
+from bayesepi.presets.study.schema import Study
+from bayesepi.sampling.mcmc import outlook
+from bayesepi.sampling.mcmc.chains import Chains
+from bayesepi.sampling.methods import METHODS
+from bayesepi.sampling.reparam.mode_search import PotentialEnergy
 from tests.epidemics import small_data
 
 NUTS = METHODS["nuts"]

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from scipy.optimize import curve_fit
 
+from bayesepi.core.errors import InputError
 from bayesepi.dynamics.solving.simulation import simulate
-from bayesepi.errors import InputError
 from bayesepi.inference.point.least_squares import least_squares
 from bayesepi.inference.point.optimisers import dichotomy, swarm
 

@@ -7,15 +7,15 @@ import pytest
 from scipy import optimize
 from scipy.integrate import solve_ivp
 
+from bayesepi.core.errors import InputError
+from bayesepi.data.stream import Stream
 from bayesepi.dynamics.compartmental.catalogue import CATALOGUE
 from bayesepi.dynamics.compartmental.network import COUPLINGS
-from bayesepi.errors import InputError
 from bayesepi.inference.fitting import fit_study
 from bayesepi.inference.point.plan import point_study
 from bayesepi.inference.point.problem import evaluate, pose
 from bayesepi.inference.runs.storage import load_run, save_run
-from bayesepi.io.core.data import Stream
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.study.schema import Study
 from bayesepi.report.pages.fit_page import write_report
 from tests.epidemics import as_data, commuting_sir, noisy, small_data, stream
 

@@ -9,7 +9,7 @@ import pytest
 
 import bayesepi as be
 from bayesepi.api import fitting
-from bayesepi.errors import InputError
+from bayesepi.core.errors import InputError
 from bayesepi.inference.runs.storage import load_run, save_run
 from tests.saved_runs import FORMAT_1, names_in
 

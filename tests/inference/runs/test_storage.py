@@ -13,12 +13,12 @@ import pytest
 import xarray as xr
 
 from bayesepi.analysis.forecasting.forecast import forecast
-from bayesepi.errors import InputError
-from bayesepi.inference.core.checkpoint import Checkpoint
+from bayesepi.core.checkpoint import Checkpoint
+from bayesepi.core.errors import InputError
+from bayesepi.data.netcdf import to_dataset
 from bayesepi.inference.runs import folder as run_folder
 from bayesepi.inference.runs.resuming import open_checkpoint
 from bayesepi.inference.runs.storage import load_run, save_run
-from bayesepi.io.core.netcdf import to_dataset
 from bayesepi.model.quantities import over_draws, quantities
 from tests.saved_runs import FORMAT_1, FORMAT_2, FORMAT_3, names_in
 
@@ -245,7 +245,7 @@ def test_a_write_that_fails_midway_is_an_error_and_no_crash(run, folder):
     pytest.importorskip("resource")
     script = """
 import resource, sys
-from bayesepi.errors import InputError
+from bayesepi.core.errors import InputError
 from bayesepi.inference.runs.storage import load_run, save_run
 run = load_run(sys.argv[1])
 resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))

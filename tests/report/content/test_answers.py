@@ -9,9 +9,9 @@ import pytest
 
 from bayesepi.analysis.posterior.reproduction import rt_milestones
 from bayesepi.api.result import Fit
-from bayesepi.inference.diagnostics.verdict import Check, Verdict
+from bayesepi.core import wording
+from bayesepi.core.verdict import Check, Verdict
 from bayesepi.inference.fitting import fit_study
-from bayesepi.report.content import wording
 from bayesepi.report.content.analyses import Material
 from bayesepi.report.content.answers import answers
 from bayesepi.report.content.estimates import estimates_table, growth_by_place, meaning, pace

@@ -3,9 +3,9 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
+from bayesepi.core.expression import parse
 from bayesepi.dynamics.compartmental.catalogue import CATALOGUE
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel, Flow, Infection
-from bayesepi.dynamics.compartmental.expression import parse
 from bayesepi.dynamics.compartmental.rates import vector_field
 from bayesepi.report.content.equations import equations, rate_label
 from bayesepi.report.figures.diagram import flow_diagram

@@ -8,7 +8,7 @@ from matplotlib.colors import to_hex
 from scipy.spatial.distance import pdist
 
 import bayesepi as be
-from bayesepi.io.core.geography import Geography
+from bayesepi.data.geography import Geography
 from bayesepi.report.content.analyses import Material
 from bayesepi.report.content.maps.arrows import route_arrows
 from bayesepi.report.content.maps.atlas import SIZE, Atlas

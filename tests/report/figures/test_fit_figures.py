@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bayesepi.errors import InputError
+from bayesepi.core.errors import InputError
 from bayesepi.report.content.predictive_intervals import predictive_bands
 from bayesepi.report.figures.gallery import figures
 from tests.pages import with_hostile_text

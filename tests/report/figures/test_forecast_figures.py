@@ -6,7 +6,7 @@ import pytest
 
 from bayesepi.analysis.forecasting.forecast import forecast
 from bayesepi.analysis.forecasting.scenario import scenario
-from bayesepi.errors import InputError
+from bayesepi.core.errors import InputError
 from bayesepi.report.figures.forecast import forecast_figure, scenario_figure
 
 pytestmark = pytest.mark.slow

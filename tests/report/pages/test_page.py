@@ -9,7 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from bayesepi.analysis.posterior.compartment_paths import compartment_paths
-from bayesepi.errors import InputError
+from bayesepi.core.errors import InputError
 from bayesepi.report.content.analyses import Material
 from bayesepi.report.content.maps.layers import dated_layers
 from bayesepi.report.pages.html import embedded, write_page

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import linalg, special
 
 from bayesepi.analysis.comparison.commuting.periods import Periods
-from bayesepi.inference.core.runtime import usable_cores
-from bayesepi.io.core.data import Floats
+from bayesepi.core.runtime import usable_cores
+from bayesepi.core.types import Floats
 
 
 class _Parameters(NamedTuple):

@@ -25,13 +25,14 @@ from bayesepi.analysis.comparison.commuting.patterns import (
 )
 from bayesepi.analysis.comparison.commuting.periods import Periods
 from bayesepi.analysis.posterior.trend import LIKELY, SURE
-from bayesepi.inference.core.methods import gives_draws
+from bayesepi.core.display import Displayed, Formatted, Parts
+from bayesepi.core.types import Floats
+from bayesepi.data.data import Data
 from bayesepi.inference.runs.run import Run
-from bayesepi.io.core.data import Data, Floats
-from bayesepi.io.core.display import Displayed, Formatted, Parts
-from bayesepi.model.build import build_model
-from bayesepi.model.editions import CURRENT, Edition
-from bayesepi.model.study.schema import Study
+from bayesepi.presets.editions import CURRENT, Edition
+from bayesepi.presets.standard import build_model
+from bayesepi.presets.study.schema import Study
+from bayesepi.sampling.methods import gives_draws
 
 Finding = Literal["supported", "not supported", "cannot tell"]
 

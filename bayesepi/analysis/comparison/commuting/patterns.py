@@ -5,9 +5,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
+from bayesepi.core.errors import InputError
+from bayesepi.core.types import Floats
+from bayesepi.data.data import Data
 from bayesepi.dynamics.compartmental.network import commuter_shares
-from bayesepi.errors import InputError
-from bayesepi.io.core.data import Data, Floats
 
 NONE, TABLE, POPULATION, NEIGHBOURS = "none", "commuter table", "population", "neighbours"
 SHUFFLED, SHUFFLES = "shuffled", 3

@@ -5,10 +5,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from bayesepi.io.core.data import Floats, Stream
+from bayesepi.core.types import WEEK, Floats
+from bayesepi.data.stream import Stream
 from bayesepi.model.joint import EpidemicModel
 from bayesepi.model.prior_draws import prior_medians
-from bayesepi.model.transmission import WEEK
 
 _LEAST_SHARE = 0.7
 # Beyond these, half weeks add more work than evidence.

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from bayesepi.errors import InputError, listing, unknown
-from bayesepi.io.cells.region_names import Directory
-from bayesepi.io.core import vocabulary
-from bayesepi.io.core.data import Data
+from bayesepi.core.errors import InputError, listing, unknown
+from bayesepi.data.data import Data
+from bayesepi.readers.cells.region_names import Directory
+from bayesepi.readers.core import vocabulary
 
 
 def positions(data: Data, labels: Sequence[tuple[str, ...]]) -> list[int | None]:

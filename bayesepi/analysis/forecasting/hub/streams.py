@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 
 from bayesepi.analysis.forecasting.hub.tasks import Target
-from bayesepi.errors import InputError, listing, unknown
-from bayesepi.io.core.data import Data
+from bayesepi.core.errors import InputError, listing, unknown
+from bayesepi.data.data import Data
 
 # The events that hubs count, each with the words that mean it.
 _EVENTS = {

@@ -21,14 +21,15 @@ from bayesepi.analysis.forecasting.hubverse import submission_path
 from bayesepi.analysis.forecasting.nowcast import nowcast
 from bayesepi.analysis.forecasting.projection import DAMPING
 from bayesepi.analysis.forecasting.scores import whole_quantiles
-from bayesepi.errors import InputError, listing
-from bayesepi.inference.core.methods import require_draws
+from bayesepi.core.display import Displayed, Parts
+from bayesepi.core.errors import InputError, listing
+from bayesepi.core.setting_names import Message
+from bayesepi.core.tables import write_csv
+from bayesepi.core.types import Floats
+from bayesepi.data.data import Data
 from bayesepi.inference.runs.run import Run
-from bayesepi.io.core.data import Data, Floats
-from bayesepi.io.core.display import Displayed, Parts
-from bayesepi.io.core.tables import write_csv
-from bayesepi.model.study.schema import Study
-from bayesepi.setting_names import Message
+from bayesepi.presets.study.schema import Study
+from bayesepi.sampling.methods import require_draws
 
 _PREFERRED = ("quantile", "sample", "cdf", "median", "mean")
 

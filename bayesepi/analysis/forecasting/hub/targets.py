@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from bayesepi.analysis.forecasting.hub.tasks import Choices, Round, Target, Task
-from bayesepi.errors import InputError, listing, unknown
+from bayesepi.core.errors import InputError, listing, unknown
 
 STEPS = {"day": 1, "week": 7}
 HORIZON, LOCATION = "horizon|ahead|^step", "location|region|^geo|state|country|county|jurisdiction"

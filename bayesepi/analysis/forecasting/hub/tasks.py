@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bayesepi.errors import InputError
+from bayesepi.core.errors import InputError
 
 NO_VALUE = "NA"
 _ORIGINS = ("reference_date", "origin_date", "forecast_date", "nowcast_date")

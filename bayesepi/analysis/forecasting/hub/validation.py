@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.analysis.forecasting.hub.tasks import NO_VALUE, Output, Round, Task
-from bayesepi.errors import listing
+from bayesepi.core.errors import listing
 
 OUTPUT_COLUMNS = ["output_type", "output_type_id", "value"]
 

@@ -6,7 +6,7 @@ import bayesepi as be
 from bayesepi.cli.options.common import Flag
 from bayesepi.cli.options.fit import NO_OPTIONS, FitOptions, StudyFile
 from bayesepi.cli.shared.status import Status
-from bayesepi.errors import InputError, listing
+from bayesepi.core.errors import InputError, listing
 
 _TABLES = ("estimates", "errors", "curves", "peaks", "projection")
 _FILES = ("contrast.html", *(f"{name}.csv" for name in _TABLES))
@@ -35,8 +35,8 @@ def command(
     replace
         Replace the files of an earlier comparison there.
     """
-    from bayesepi.inference.core.methods import POINT_METHODS
     from bayesepi.report.pages.three_way_page import estimates_table, peaks_table, write_contrast
+    from bayesepi.sampling.methods import POINT_METHODS
 
     if options.transmission == "weekly" or options.method not in (None, *POINT_METHODS):
         raise InputError(

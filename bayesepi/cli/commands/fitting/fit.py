@@ -8,7 +8,7 @@ from bayesepi.cli.options.fit import NO_OPTIONS, FitOptions, StudyFile
 from bayesepi.cli.options.hub import NO_HUB, HubOptions
 from bayesepi.cli.shared.outcome import conclude
 from bayesepi.cli.shared.status import Status
-from bayesepi.errors import InputError
+from bayesepi.core.errors import InputError
 
 
 def command(

@@ -30,7 +30,7 @@ def command(
     bayesian
         Also fit the Koblenz and two-district data by MCMC; with --out, write their reports.
     """
-    from bayesepi.io.core.tables import write_csv
+    from bayesepi.core.tables import write_csv
 
     result = be.reproduce(study, data=data, out=out, bayesian=bayesian)
     print(result)

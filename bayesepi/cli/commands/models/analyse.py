@@ -5,7 +5,7 @@ from pathlib import Path
 from bayesepi.cli.options.analysis import AnalysisOptions
 from bayesepi.cli.options.common import Flag
 from bayesepi.cli.options.model import ModelOptions
-from bayesepi.errors import InputError
+from bayesepi.core.errors import InputError
 
 
 def command(

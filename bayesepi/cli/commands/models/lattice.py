@@ -8,7 +8,7 @@ from cyclopts import Parameter
 
 import bayesepi as be
 from bayesepi.cli.options.common import Several, given
-from bayesepi.errors import InputError, unknown
+from bayesepi.core.errors import InputError, unknown
 
 _MOST_FRAMES = 150
 _MOST_FILMED_CELLS = 200_000_000
@@ -55,9 +55,9 @@ def command(
     import numpy as np
 
     from bayesepi.analysis.theory.lattice_tables import case_table, population_table, state_table
+    from bayesepi.core.tables import write_csv
+    from bayesepi.core.writing import replacing
     from bayesepi.dynamics.lattice.automaton import film
-    from bayesepi.io.core.tables import write_csv
-    from bayesepi.io.core.writing import replacing
     from bayesepi.report.figures.lattice import write_animation
     from bayesepi.report.figures.style import save_figure
 

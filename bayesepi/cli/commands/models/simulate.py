@@ -10,7 +10,7 @@ from bayesepi.cli.options.forcing import Changes
 from bayesepi.cli.options.model import ModelOptions
 from bayesepi.cli.options.stochastic import Chance
 from bayesepi.cli.shared.status import Status
-from bayesepi.errors import InputError
+from bayesepi.core.errors import InputError
 
 _MOST_ROWS = 5_000_000
 _MOST_STEPS_A_DAY = 4096
@@ -44,7 +44,7 @@ def command(
         The folder for simulation.csv and simulation.png.
     """
     from bayesepi.cli.options.model_setup import set_up
-    from bayesepi.io.core.tables import write_csv
+    from bayesepi.core.tables import write_csv
     from bayesepi.report.figures.style import save_figure
 
     setup = set_up(model or ModelOptions())

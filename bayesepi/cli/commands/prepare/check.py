@@ -7,8 +7,8 @@ from cyclopts import Parameter
 
 import bayesepi as be
 from bayesepi.cli.options.common import DATA_FILES
-from bayesepi.errors import InputError
-from bayesepi.io.core.sources import Sources
+from bayesepi.core.errors import InputError
+from bayesepi.readers.core.sources import Sources
 
 _NO_OPTIONS = Sources()
 _FORMATS = (".png", ".svg", ".pdf")
@@ -42,7 +42,7 @@ def command(
     plot
         Draw the counts and their flags to this PNG, SVG or PDF file.
     """
-    from bayesepi.io.core.tables import write_csv
+    from bayesepi.core.tables import write_csv
 
     if study is not None and study.suffix.lower() in DATA_FILES:
         raise InputError(f"{study} is not a study file. Name data with --cases {study}.")

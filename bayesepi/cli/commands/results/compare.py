@@ -8,7 +8,7 @@ from typing import Literal
 import bayesepi as be
 from bayesepi.cli.options.common import Flag, given
 from bayesepi.cli.shared.status import Status
-from bayesepi.errors import InputError
+from bayesepi.core.errors import InputError
 
 
 def command(
@@ -52,7 +52,7 @@ def command(
         raise InputError("A run is named twice. Name each once.")
 
     from bayesepi.analysis.parallel import connect
-    from bayesepi.io.core.tables import write_csv
+    from bayesepi.core.tables import write_csv
 
     fits = {str(run): be.load(run) for run in runs}
     first = fits[str(runs[0])]

@@ -6,7 +6,7 @@ import bayesepi as be
 from bayesepi.cli.options.common import given
 from bayesepi.cli.options.hub import NO_HUB, HubOptions
 from bayesepi.cli.shared.status import Status
-from bayesepi.errors import InputError
+from bayesepi.core.errors import InputError
 
 _DAYS = 14
 

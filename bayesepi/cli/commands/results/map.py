@@ -29,7 +29,7 @@ def command(
     out
         The image to write, as .png, .svg or .pdf; by default map.png in that folder.
     """
-    from bayesepi.errors import InputError
+    from bayesepi.core.errors import InputError
     from bayesepi.report.figures.style import save_figure
 
     path = (out or run / "map.png").expanduser()

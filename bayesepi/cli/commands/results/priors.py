@@ -5,7 +5,7 @@ from pathlib import Path
 import bayesepi as be
 from bayesepi.cli.options.fit import NO_OPTIONS, FitOptions
 from bayesepi.cli.shared.status import Status
-from bayesepi.errors import InputError
+from bayesepi.core.errors import InputError
 
 
 def command(

@@ -15,7 +15,7 @@ def command(run: Path, /, *, out: Path | None = None) -> None:
     out
         The HTML file to write; by default report.html in that folder.
     """
-    from bayesepi.errors import InputError
+    from bayesepi.core.errors import InputError
     from bayesepi.inference.runs.folder import REPORT
 
     path = run / REPORT if out is None else out

@@ -9,7 +9,7 @@ import bayesepi as be
 from bayesepi.cli.options.common import Repeated, given
 from bayesepi.cli.options.model import number
 from bayesepi.cli.shared.status import Status
-from bayesepi.errors import InputError
+from bayesepi.core.errors import InputError
 
 
 def command(

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesepi.io.core.data import Floats
-from bayesepi.report.content import wording
+from bayesepi.core import wording
+from bayesepi.core.types import Floats
 from bayesepi.report.content.analyses import Material
 from bayesepi.report.content.maps.atlas import LETTER, Atlas
 

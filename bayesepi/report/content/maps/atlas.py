@@ -6,8 +6,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import shapely
 
-from bayesepi.errors import listing
-from bayesepi.io.core.data import Data, Floats
+from bayesepi.core.errors import listing
+from bayesepi.core.types import Floats
+from bayesepi.data.data import Data
 from bayesepi.report.content.maps.discs import discs, network_layout
 from bayesepi.report.content.maps.projection import Plane, on_a_plane
 

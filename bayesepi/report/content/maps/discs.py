@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import shortest_path
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from bayesepi.io.core.data import Floats
+from bayesepi.core.types import Floats
 
 _ROUNDS = 60
 _COVERED, _LARGEST, _SMALLEST_SHARE = 0.22, 0.11, 0.1

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesepi.analysis.posterior.trend import EDGES, TRENDS
-from bayesepi.io.core.data import Floats
-from bayesepi.model.transmission import WEEK
+from bayesepi.core.types import WEEK, Floats
 from bayesepi.report.content.analyses import Material
 
 # ColorBrewer's schemes RdBu, BuPu and Greens, which it lists as safe for colour-blind readers.

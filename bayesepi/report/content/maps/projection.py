@@ -7,7 +7,7 @@ import shapely
 from scipy.sparse.csgraph import connected_components
 from shapely import affinity
 
-from bayesepi.io.core.data import Floats
+from bayesepi.core.types import Floats
 
 _WORLDWIDE_DEGREES = 100
 # As shares of the mainland's size.

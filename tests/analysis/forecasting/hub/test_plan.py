@@ -7,7 +7,7 @@ import bayesepi as be
 from bayesepi.analysis.forecasting.hub.locations import locate
 from bayesepi.analysis.forecasting.hub.plan import make_plan
 from bayesepi.analysis.forecasting.hub.tasks import read_hub
-from bayesepi.errors import InputError
+from bayesepi.core.errors import InputError
 from tests.epidemics import small_data
 from tests.hubs import days, hub_round, optional, required, task, write_hub
 

@@ -6,7 +6,7 @@ from bayesepi.analysis.forecasting.hub.plan import make_plan
 from bayesepi.analysis.forecasting.hub.submission import submission
 from bayesepi.analysis.forecasting.hub.tasks import read_hub
 from bayesepi.analysis.forecasting.hub.validation import faults
-from bayesepi.errors import InputError
+from bayesepi.core.errors import InputError
 from tests.hubs import LEVELS, hub_round, optional, output, required, samples, task, write_hub
 
 pytestmark = pytest.mark.slow

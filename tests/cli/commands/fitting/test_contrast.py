@@ -5,8 +5,8 @@ from scipy import optimize
 
 from bayesepi.analysis.comparison.three_way import VARIANTS, three_way
 from bayesepi.cli.main import main
-from bayesepi.errors import InputError
-from bayesepi.model.study.schema import Study
+from bayesepi.core.errors import InputError
+from bayesepi.presets.study.schema import Study
 from tests.epidemics import COMMUTERS, POPULATION, commuting_sir, small_data
 
 pytestmark = pytest.mark.slow

@@ -10,9 +10,9 @@ import xarray as xr
 
 import bayesepi as be
 from bayesepi.cli.main import main
-from bayesepi.inference.core.checkpoint import Checkpoint
-from bayesepi.inference.mcmc.chains import Chains
-from bayesepi.setting_names import naming_flags
+from bayesepi.core.checkpoint import Checkpoint
+from bayesepi.core.setting_names import naming_flags
+from bayesepi.sampling.mcmc.chains import Chains
 from tests.saved_runs import FORMAT_1, names_in
 
 SCHOOL = str(Path(__file__).parents[4] / "examples" / "school.toml")
@@ -21,7 +21,7 @@ STEPS_BEFORE_THE_BREAK = 10  # The transport, all of the warm-up, and some of th
 KILLED_MIDWAY = f"""
 import os, signal, sys
 from bayesepi.cli.main import main
-from bayesepi.inference.core.checkpoint import Checkpoint
+from bayesepi.core.checkpoint import Checkpoint
 
 step = Checkpoint.step
 

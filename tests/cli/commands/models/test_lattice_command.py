@@ -3,7 +3,7 @@ import pytest
 from PIL import Image
 
 from bayesepi.cli.main import main
-from bayesepi.io.inputs.read import read_data
+from bayesepi.readers.inputs.read import read_data
 
 
 @pytest.mark.slow

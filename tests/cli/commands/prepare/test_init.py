@@ -9,7 +9,7 @@ import pytest
 import bayesepi as be
 from bayesepi.cli.main import main
 from bayesepi.cli.options.fit import FitOptions
-from bayesepi.model.study.toml import read_study
+from bayesepi.presets.study.toml import read_study
 from tests.saved_runs import FORMAT_1
 
 FILES = "--cases in/cases.csv --population in/population.csv --mobility in/commuters.csv"

@@ -1,0 +1,259 @@
+"""Everything read from the user's files, aligned by label on one daily calendar."""
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from bayesepi.core.errors import InputError, unknown
+from bayesepi.core.types import Floats
+from bayesepi.data.geography import Geography
+from bayesepi.data.releases import Period, Releases
+from bayesepi.data.stream import Stream
+
+ALL_AGES = ("all",)
+LEAD_IN_DAYS = 7
+_MOST_EARLIER_DAYS = 3653
+_ONE_DAY_SHARE, _MANY_CASES = 0.8, 50
+
+D = TypeVar("D", bound="Data")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Data:
+    """Counts, populations and commuters for a set of regions. Made by `read_data`.
+
+    Examples:
+        >>> data = be.load("demo").data
+        >>> data.select(["Koblenz"]).regions
+        ('Koblenz',)
+    """
+
+    dates: pd.DatetimeIndex
+    """Every day from the first to the last, with no gaps."""
+    regions: tuple[str, ...]
+    names: tuple[str, ...]
+    """What to call each region in tables and figures: its name, or else its id."""
+    population: Floats
+    """The number of residents, as (age, region)."""
+    streams: Mapping[str, Stream]
+    """The observed series by name. The first is the main one, normally "cases"."""
+    ages: tuple[str, ...] = ALL_AGES
+    commuters: csr_array | None = None
+    """The number of commuters, as (home region, work region), with a zero diagonal."""
+    mobility_index: Floats | None = None
+    """Travel relative to the commuting matrix (1 is unchanged), as (date, region), with no gaps."""
+    contacts: Floats | None = None
+    """(age, age): the daily contacts that one person of the row's age has with the column's."""
+    covariates: Mapping[str, Floats] = field(default_factory=dict)
+    """The covariates by name, each as (date, region), with no gaps."""
+    lead_in: Floats | None = None
+    """(age, region): the main stream's daily mean in the week before `dates`; NaN if unknown."""
+    notes: tuple[str, ...] = ()
+    """How the files were read, a sentence each."""
+    simulated: bool = False
+    imported: Floats | None = None
+    """(date, age, region): cases infected elsewhere, which the main stream does not include."""
+    holidays: tuple[str, ...] | None = None
+    """The code of each region's public holidays, such as "DE-BY"."""
+    earlier: Floats | None = None
+    """(day, region): the main stream's daily rates in the years before `dates`; NaN if unknown."""
+    geography: Geography | None = None
+    """The regions' outlines or coordinates."""
+
+    def __repr__(self) -> str:
+        ages = f", {len(self.ages)} age groups" if len(self.ages) > 1 else ""
+        return (
+            f"Data({'simulated ' * self.simulated}{', '.join(self.streams)}; "
+            f"{len(self.regions)} regions{ages}; "
+            f"{self.dates[0]:%Y-%m-%d} to {self.dates[-1]:%Y-%m-%d})"
+        )
+
+    @property
+    def main_stream(self) -> Stream:
+        return next(iter(self.streams.values()))
+
+    def window(self, start: dt.date | str | None = None, end: dt.date | str | None = None) -> Self:
+        """Return the data for the days from `start` to `end`, both included."""
+        first = 0 if start is None else int(self.dates.searchsorted(pd.Timestamp(start)))
+        stop = len(self.dates)
+        if end is not None:
+            stop = int(self.dates.searchsorted(pd.Timestamp(end), side="right"))
+        if first >= stop:
+            raise InputError(
+                f"No day lies between start {start or 'the first day'} and end "
+                f"{end or 'the last day'}: the data run from {self.dates[0]:%Y-%m-%d} to "
+                f"{self.dates[-1]:%Y-%m-%d}. Choose --start and --end within them."
+            )
+        days = slice(first, stop)
+
+        def cut(stream: Stream) -> Stream:
+            releases = stream.releases and stream.releases.within(
+                self.dates[days], new_start=start is not None, new_end=stop < len(self.dates)
+            )
+            return replace(stream.window(days), releases=releases)
+
+        return replace(
+            self,
+            dates=self.dates[days],
+            streams={name: cut(stream) for name, stream in self.streams.items()},
+            mobility_index=None if self.mobility_index is None else self.mobility_index[days],
+            covariates={name: values[days] for name, values in self.covariates.items()},
+            lead_in=self._mean_before(first, stop) if first else self.lead_in,
+            imported=None if self.imported is None else self.imported[days],
+            earlier=self._rates_before(first, stop) if first else self.earlier,
+        )
+
+    def as_of(self, date: dt.date | str) -> Self:
+        """Return the data as known on that day, as `read_data` would give them with `as_of`.
+
+        The regions stay the same. Series that have no releases are only cut to the days in use.
+        """
+        main, *others = self.streams
+        if (releases := self.main_stream.releases) is None:
+            raise InputError(
+                "These data hold one release, so what was known earlier cannot be told. Read "
+                "several releases, or cut the days with `window`."
+            )
+        then = releases.until(date)
+        if len(then) == len(releases) and not others:
+            return self
+        stream, imported = _released_like(self.main_stream, then), None
+        if self.imported is not None:
+            imported = np.zeros(stream.values.shape)
+            if then.imported is not None:
+                own = Stream.released(then.imported, "incidence")
+                imported = daily_imports(own.moved(then.imported.calendar, then.calendar), stream)
+        whole = replace(
+            self,
+            dates=then.calendar,
+            streams={main: stream},
+            mobility_index=None,
+            covariates={},
+            lead_in=None,
+            imported=imported,
+            earlier=None,
+        )
+        data = during(whole, then.period)
+
+        def cut(values: Floats, what: str) -> Floats:
+            rows = self.dates.get_indexer(data.dates)
+            if (rows < 0).any():
+                raise InputError(
+                    f"As of {date}, the days in use begin on {data.dates[0]:%Y-%m-%d}, before "
+                    f"those read for {what}. Read the data again with this as_of."
+                )
+            return values[rows]
+
+        streams, reworded = dict(data.streams), {releases.note: then.note}
+        for name in others:
+            old, calendar = self.streams[name], self.dates
+            if old.releases is None:
+                cut(old.values, name)
+            else:
+                earlier = replace(old.releases, period=Period(end=data.dates[-1])).until(date)
+                reworded[old.releases.note] = earlier.note
+                old, calendar = _released_like(old, earlier), earlier.calendar
+            streams[name] = old.moved(calendar, data.dates)
+        notes = self.notes
+        for before, after in reworded.items():
+            notes = tuple(n.replace(before, after) if before in n else n for n in notes)
+        index = self.mobility_index
+        return replace(
+            data,
+            streams=streams,
+            mobility_index=None if index is None else cut(index, "the mobility index"),
+            covariates={name: cut(values, name) for name, values in self.covariates.items()},
+            notes=notes,
+        )
+
+    def select(self, regions: Sequence[str]) -> Self:
+        """Return the data for these regions, in this order, with the commuters among them."""
+        position = {region: index for index, region in enumerate(self.regions)}
+        for region in regions:
+            if region not in position:
+                raise unknown("region", region, self.regions)
+        keep = np.array([position[region] for region in regions])
+        return replace(
+            self,
+            regions=tuple(regions),
+            names=tuple(self.names[index] for index in keep),
+            population=self.population[:, keep],
+            streams={name: stream.select(keep) for name, stream in self.streams.items()},
+            commuters=None if self.commuters is None else self.commuters[keep][:, keep],
+            mobility_index=None if self.mobility_index is None else self.mobility_index[:, keep],
+            covariates={name: values[:, keep] for name, values in self.covariates.items()},
+            lead_in=None if self.lead_in is None else self.lead_in[:, keep],
+            imported=None if self.imported is None else self.imported[..., keep],
+            holidays=self.holidays and tuple(self.holidays[index] for index in keep),
+            earlier=None if self.earlier is None else self.earlier[:, keep],
+            geography=self.geography and self.geography.select(keep),
+        )
+
+    def _rates_before(self, first: int, stop: int) -> Floats:
+        rates = (
+            self.main_stream.window(slice(0, stop))
+            .with_midpoints()
+            .daily_rates()[:first]
+            .sum(axis=1)
+        )
+        if self.earlier is not None:
+            rates = np.vstack([self.earlier, rates])
+        return rates[-_MOST_EARLIER_DAYS:]
+
+    def _mean_before(self, first: int, stop: int) -> Floats:
+        rates = self.main_stream.window(slice(0, stop)).with_midpoints().daily_rates()
+        week = rates[max(first - LEAD_IN_DAYS, 0) : first]
+        return np.where(_swamped(week), np.nan, daily_mean(week))
+
+
+def during(data: D, period: Period) -> D:
+    """Return the data for the days of the period.
+
+    Unlike `window`, this does not fix the start of a period given by `last_days`, so that the start
+    moves back with `Data.as_of`.
+    """
+    first, last = (day and day.date() for day in (period.first_day(data.dates), period.end))
+    data = data.window(first, last)
+    streams = {
+        name: replace(old, releases=old.releases and replace(old.releases, period=period))
+        for name, old in data.streams.items()
+    }
+    return replace(data, streams=streams)
+
+
+def as_read(data: D) -> D:
+    """Return the data without any treatment of suspect reports."""
+    if not any(stream.findings for stream in data.streams.values()):
+        return data
+    return replace(data, streams={name: old.as_read for name, old in data.streams.items()})
+
+
+def _released_like(stream: Stream, releases: Releases) -> Stream:
+    return replace(Stream.released(releases, stream.kind), reporting=stream.reporting)
+
+
+def daily_imports(imported: Stream, local: Stream) -> Floats:
+    """Return imported cases by day, spread over each report's span; zero where none is reported."""
+    spans = np.maximum(imported.spans, local.spans)
+    return np.nan_to_num(Stream(imported.values, spans).daily_rates()).clip(0)
+
+
+def _swamped(week: Floats) -> NDArray[np.bool_]:
+    """Return (age, region): whether one dominant day or a data revision distorts the week's sum."""
+    counts = np.nan_to_num(week)
+    added, largest = counts.clip(0).sum(axis=0), counts.max(axis=0)
+    taken_back = added - counts.sum(axis=0)
+    one_day = (largest > _ONE_DAY_SHARE * added) & (np.isfinite(week).sum(axis=0) > 3)
+    return (one_day | (taken_back > added / 2)) & (np.maximum(largest, taken_back) >= _MANY_CASES)
+
+
+def daily_mean(rates: Floats) -> Floats:
+    """Return the mean over the first axis (days), ignoring NaN; NaN where all days are NaN."""
+    known = (~np.isnan(rates)).sum(axis=0)
+    return np.where(known > 0, np.nansum(rates, axis=0) / np.maximum(known, 1), np.nan)

@@ -1,0 +1,69 @@
+"""Whether two streams, such as cases and admissions, have lately followed the same course."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesepi.core.types import WEEK, Floats
+
+_RECENT_WEEKS, _LEAST_EARLIER_CHANGES = 3, 3
+# The other stream may lead by a week, or lag by three. A lag is plausible if its drift variance is
+# within `_AS_WELL` times the smallest.
+_LEAST_LAG, _MOST_LAG, _AS_WELL = -WEEK, 3 * WEEK, 2.5
+# The least sd of the log ratio's weekly drift, however steady it has been.
+_LEAST_DRIFT = 0.06
+
+
+class Departure(NamedTuple):
+    """How the ratio of two streams has changed in the last weeks."""
+
+    first: int
+    """The first day of the weeks in which it changed."""
+    log_ratio: float
+    sd: float
+    """The standard deviation of such a change in the log ratio, estimated from earlier weeks."""
+    lag: int
+    """The days by which the other stream follows the main one."""
+
+
+def departure(main: Floats, other: Floats, *, weekly: bool) -> Departure | None:
+    """Return the largest recent change in the ratio of two streams' daily totals, or None.
+
+    Of the lags that suit the earlier weeks, the one is taken under which the streams agree best.
+    If either stream is `weekly`, lags are whole weeks.
+    """
+    lags = range(_LEAST_LAG, _MOST_LAG + 1, WEEK if weekly else 1)
+    found = [result for lag in lags if (result := _at_lag(main, other, lag))]
+    if not found:
+        return None
+    least = min(variance for variance, _ in found)
+    suited = [change for variance, change in found if variance <= _AS_WELL * least]
+    return min(suited, key=lambda change: abs(change.log_ratio) / change.sd)
+
+
+def _at_lag(main: Floats, other: Floats, lag: int) -> tuple[float, Departure] | None:
+    """Return the variance of the earlier weekly changes in the log ratio, and the recent change."""
+    shared = np.arange(max(-lag, 0), len(main) - max(lag, 0))
+    pairs = np.stack([main[shared], other[shared + lag]])
+    if not (both := np.flatnonzero(np.isfinite(pairs).all(axis=0))).size:
+        return None
+    stop = both[-1] + 1
+    weeks = pairs[:, stop % WEEK : stop].reshape(2, -1, WEEK)
+    seen: Any = np.isfinite(weeks).all(axis=0)
+    sums = np.where(seen.any(axis=1), np.where(seen, weeks, 0).sum(axis=2) + 0.5, np.nan)
+    ratios, chance = np.log(sums[0] / sums[1]), (1 / sums).sum(axis=0)
+    earlier = np.diff(ratios[:-_RECENT_WEEKS])
+    known = np.isfinite(earlier)
+    if known.sum() < _LEAST_EARLIER_CHANGES:
+        return None
+    by_chance = (chance[1:] + chance[:-1])[: len(earlier)]
+    excess = max(float((earlier**2 - by_chance)[known].sum()), 0.0)
+    drift = excess / known.sum() + _LEAST_DRIFT**2
+    back = np.arange(1, _RECENT_WEEKS + 1)
+    changes = ratios[-1] - ratios[-1 - back]
+    sds = np.sqrt(back * drift + chance[-1] + chance[-1 - back])
+    if np.isnan(changes).all():
+        return None
+    at = int(np.nanargmax(np.abs(changes) / sds))
+    first = int(shared[stop - 1] + 1 - WEEK * back[at])
+    return drift, Departure(first, float(changes[at]), float(sds[at]), lag)

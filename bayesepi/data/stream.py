@@ -1,0 +1,123 @@
+"""One observed series of counts, by date, age and region."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayesepi.core.types import Floats
+from bayesepi.data.measures import MEASURES, MeasureName, ObservationType
+from bayesepi.data.releases import Releases
+from bayesepi.data.reporting import Finding, Reporting, treated
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    """One observed series, such as cases or deaths. Arrays are (date, age, region)."""
+
+    values: Floats
+    """Counts, dated by the last day they cover. NaN is no report; corrections stay negative."""
+    spans: NDArray[np.int64]
+    """The number of days that each count covers: 1 for a daily count, 7 for a weekly one."""
+    kind: MeasureName = "incidence"
+    releases: Releases | None = None
+    """All releases up to the one that `values` come from, or None if there is only one."""
+    bounds: "tuple[Stream, Stream] | None" = None
+    """The lower and upper bounds of suppressed counts such as "<5", which are NaN in `values`."""
+    reporting: Reporting = field(default_factory=Reporting)
+    findings: tuple[Finding, ...] = ()
+    """The suspect reports that screening found. Their treatment is already applied to `values`."""
+    _untreated: Self | None = None
+
+    @classmethod
+    def released(cls, releases: Releases, kind: MeasureName) -> Self:
+        """Return the stream of the newest of these releases, on all its days."""
+        newest = releases.newest()
+        return cls(newest.values, newest.spans, kind, releases if len(releases) > 1 else None)
+
+    @property
+    def measure(self) -> ObservationType:
+        return MEASURES[self.kind]
+
+    @property
+    def reported(self) -> NDArray[np.bool_]:
+        return ~np.isnan(self.values)
+
+    @property
+    def as_read(self) -> Self:
+        """The stream as it was read, before any suspect report was treated."""
+        return self._untreated or self
+
+    def with_findings(self, findings: Sequence[Finding], dates: pd.DatetimeIndex) -> Self:
+        """Return the stream as it is fitted, with these findings in place of any earlier ones."""
+        read = self.as_read
+        if not findings:
+            return read
+        values, spans = treated(read.values, read.spans, findings, dates[0].weekday())
+        return replace(read, values=values, spans=spans, findings=tuple(findings), _untreated=read)
+
+    def with_midpoints(self) -> Self:
+        """Return the stream with the middle of its interval for each suppressed count."""
+        if self.bounds is None:
+            return self
+        low, high = self.bounds
+        values = np.where(low.reported, (low.values + high.values) / 2, self.values)
+        spans = np.where(low.reported, low.spans, self.spans)
+        return replace(self, values=values, spans=spans, bounds=None)
+
+    def daily_rates(self) -> Floats:
+        """Return each count spread evenly over the days it covers; NaN on uncovered days."""
+        rates = self.values / self.spans
+        spread = rates.copy()
+        for lag in range(1, min(int(self.spans.max()), len(rates))):
+            covers = self.reported[lag:] & (self.spans[lag:] > lag)
+            spread[:-lag][covers] = rates[lag:][covers]
+        return spread
+
+    def window(self, days: slice) -> Self:
+        """Return these days only. A count whose span starts before the first day is dropped."""
+
+        def cut(stream: Self) -> Self:
+            spans = stream.spans[days]
+            inside = spans <= np.arange(1, len(spans) + 1)[:, None, None]
+            values = np.where(inside, stream.values[days], np.nan)
+            return replace(stream, values=values, spans=np.where(inside, spans, 1))
+
+        return self._rearranged(cut)
+
+    def moved(self, own: pd.DatetimeIndex, dates: pd.DatetimeIndex) -> Self:
+        """Return the stream reindexed from its calendar `own` to `dates`, with NaN on new days."""
+        rows = own.get_indexer(dates)
+        inside = (rows >= 0)[:, None, None]
+        return self._rearranged(
+            lambda stream: replace(
+                stream,
+                values=np.where(inside, stream.values[rows], np.nan),
+                spans=np.where(inside, stream.spans[rows], 1),
+                releases=stream.releases and stream.releases.within(dates),
+            )
+        ).window(slice(None))
+
+    def select(self, regions: NDArray[np.intp]) -> Self:
+        """Return the stream for the regions at these positions."""
+        return self._rearranged(
+            lambda stream: replace(
+                stream,
+                values=stream.values[..., regions],
+                spans=stream.spans[..., regions],
+                releases=stream.releases and stream.releases.select(regions),
+            )
+        )
+
+    def _rearranged(self, change: Callable[..., Self]) -> Self:
+        """Apply a change of days or regions to the counts as read, and to their bounds.
+
+        Findings are dropped, as they may rest on days or regions that are no longer there.
+        """
+        bounds = self.bounds and (change(self.bounds[0]), change(self.bounds[1]))
+        if bounds and not bounds[0].reported.any():
+            bounds = None
+        return replace(change(self.as_read), bounds=bounds)

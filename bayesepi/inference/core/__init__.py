@@ -1,1 +1,0 @@
-"""What every method of fitting needs."""

@@ -1,1 +1,0 @@
-"""Files and DataFrames to labelled, validated arrays. Nothing here imports JAX."""

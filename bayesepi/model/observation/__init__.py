@@ -1,1 +1,0 @@
-"""How reported counts arise from an epidemic."""

@@ -1,0 +1,1 @@
+"""Estimates made outside the posterior: late reports, sudden changes and the season."""

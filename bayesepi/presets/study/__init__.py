@@ -1,0 +1,1 @@
+"""A study: its settings, their checks, and its TOML file."""

@@ -1,0 +1,258 @@
+"""Every setting of a fit, with its type, default and help. Nothing here imports JAX or pandas.
+
+The keys of a study file, the flags of the commands, the file that `bayesepi init` writes and the
+manual's table all derive from these fields. To add a setting, add a field here and its keyword to
+`bayesepi.fit`. A field's docstring is its help, a `Flag` puts it on the command line, and an
+`Example` puts it in the file that `init` writes.
+"""
+
+import datetime as dt
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, TypeVar, get_args, get_origin
+
+from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, model_validator
+from pydantic.fields import FieldInfo
+
+from bayesepi.infections.declaration import ModelDeclaration
+from bayesepi.infections.given_generation_time import GenerationTime
+from bayesepi.readers.core.sources import Sources
+
+if TYPE_CHECKING:
+    from bayesepi.dynamics.solving.solvers import Solver
+
+
+@dataclass(frozen=True)
+class Flag:
+    """Offers a setting as a flag, and as a keyword of `fit` even if it lies within a table.
+
+    How the flag is written follows from the setting's type: a list as A,B; a mapping as NAME=VALUE,
+    repeated; and a table as MEAN,SD or, for a generation time, as a file's name.
+    """
+
+    group: Literal["Model", "Fitting"] = "Model"
+    name: str | None = None
+    """The flag's name, if it differs from the field's."""
+    usage: str = ""
+    """Help that applies to the command line alone."""
+
+
+@dataclass(frozen=True)
+class Example:
+    """The value that a new study file shows, commented out. None stands for the default."""
+
+    value: Any = None
+
+
+Share = Annotated[float, Field(gt=0, le=1)]
+Value = FiniteFloat | tuple[FiniteFloat, ...] | dict[str, FiniteFloat]
+"""One number for all, a list in order, or a number for each label."""
+Coupling = Literal["commute", "visitors", "net-flow", "none"]
+Dynamics = Literal["deterministic", "stochastic"]
+TransmissionKind = Literal["constant", "weekly"]
+SeasonKind = Literal["auto", "yearly", "none"]
+Likelihood = Literal["negative-binomial", "poisson", "robust"]
+Weekday = Literal["auto", "none", "shared", "regional"]
+Method = Literal["nuts", "approximate", "least-squares", "bisection", "swarm"]
+Device = Literal["cpu", "gpu"]
+ChainLayout = Literal["auto", "threads", "vectorised", "sharded"]
+
+_FITTING = Flag("Fitting")
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
+
+
+class Transmission(_Table):
+    kind: Annotated[TransmissionKind, Flag(name="transmission"), Example()] = "weekly"
+    """Whether transmission drifts from week to week, overall and by region, or is constant."""
+    persistence: float | None = Field(default=None, ge=-0.9, le=0.95)
+    """The AR(1) coefficient of the regional random effects: the share of a region's deviation from
+    the trend that lasts a week. Left out, it is inferred."""
+    change_points: Annotated[tuple[dt.date, ...], Example()] = ()
+    """Days from which transmission is higher or lower by an unknown factor, as [2021-03-15]."""
+    sudden_changes: Literal["auto"] | tuple[dt.date, ...] = "auto"
+    """Days around which weekly transmission may change within days, as at a lockdown. auto looks
+    for them in the counts, and [] allows none."""
+    season: Annotated[SeasonKind, Flag(), Example()] = "auto"
+    """Whether forecasts follow a yearly season, learnt from the counts of a year or more, fitted or
+    not. auto takes one for influenza and rsv, if the counts go back far enough."""
+
+
+class Delay(_Table):
+    mean: float = Field(gt=0, le=90)
+    sd: float = Field(gt=0, le=45)
+
+
+class Observation(_Table):
+    of: str | None = None
+    """A flow such as "I->R", or for prevalence a compartment; join several with +. Left out, new
+    infections, or for prevalence everyone infectious."""
+    likelihood: Annotated[Likelihood, Flag(), Example()] = "negative-binomial"
+    """The observation model. The negative binomial allows for overdispersion, and robust for
+    outliers too."""
+    weekday: Annotated[Weekday, Flag(), Example()] = "auto"
+    """Day-of-week effects on reporting; auto takes those that the data can support."""
+    delay: Annotated[Delay | None, Flag(usage="Write MEAN,SD."), Example({"mean": 6, "sd": 3})] = (
+        None
+    )
+    """The reporting delay distribution: a gamma with this mean and sd, in days from infection to
+    report. Left out, there is no delay."""
+    holidays: Annotated[tuple[dt.date, ...], Example()] = ()
+    """Days on which reporting is off by an unknown factor, as [2021-04-02, 2021-04-05]."""
+    completeness: tuple[Share, ...] = ()
+    """Right truncation: the share reported so far for each of the last days, oldest first."""
+    negatives: Literal["pool", "drop", "zero"] = "pool"
+    """Add a negative count (a data revision) to the reports before it, leave it out, or count it
+    as zero."""
+
+
+class Integration(_Table):
+    name: Annotated[str, Flag("Fitting", "solver"), Example()] = "rk4"
+    """The ODE solver: rk4, euler, taylor, tsit5, dopri5, dopri8, or kvaerno5 for stiff models."""
+    steps_per_day: int | None = Field(default=None, ge=1, le=1024)
+    """For a solver with fixed steps. Left out, the fit finds out how many it needs."""
+    tolerance: float | None = Field(default=None, gt=0)
+    """The error allowed to a solver that chooses its own steps."""
+    order: int | None = Field(default=None, ge=1)
+    """The order of the Taylor series."""
+
+    @model_validator(mode="after")
+    def _is_known(self) -> "Integration":
+        if self.model_fields_set:  # The default is made on import, which must not load JAX.
+            self.build()
+        return self
+
+    def build(self) -> "Solver":
+        from bayesepi.dynamics.solving.solvers import Solver
+
+        return Solver(**self.model_dump(exclude_none=True))
+
+
+class Settings(_Table):
+    title: Annotated[str | None, Example("My study")] = None
+    """The heading of the report."""
+    data: Sources | None = None
+    """The input files, and how to read them. Paths start at the study file's folder."""
+
+    model: Annotated[
+        str | ModelDeclaration, Flag(usage="Give your own as a .toml file."), Example()
+    ] = "sir"
+    """The compartmental model: a name from the catalogue, or one that you declare."""
+    disease: Annotated[str | None, Flag(), Example("influenza")] = None
+    """Take the generation time, with its uncertainty, from published estimates: covid19,
+    covid19-delta, covid19-omicron, influenza, rsv, measles, ebola, sars, mers, mpox or
+    pertussis."""
+    generation_time: Annotated[
+        GenerationTime | None,
+        Flag(usage="Write MEAN,SD, or name a file of day,probability."),
+        Example({"mean": 5, "sd": 2}),
+    ] = None
+    """The days from one infection to those that it causes. It overrides the disease's. With
+    neither, the model's compartments set it."""
+    coupling: Annotated[Coupling, Flag(), Example()] = "commute"
+    """How commuting carries infection between the regions of the metapopulation."""
+    commuting_ages: Annotated[tuple[str, ...] | None, Flag(usage="Write A,B.")] = None
+    """The age groups to which the commuters belong. Left out, all."""
+    commuting_test: Annotated[bool, Flag(), Example()] = True
+    """Whether a saved fit and its report test the commuting matrix against other patterns of
+    mixing. It takes three regions or more."""
+    importation: Annotated[bool, Flag(), Example()] = False
+    """Whether to infer a steady rate of infection from outside the modelled regions."""
+    dynamics: Annotated[Dynamics, Flag(), Example()] = "deterministic"
+    """Whether the epidemic itself has chance in it. Choose stochastic for a handful of cases: it
+    allows for superspreading, introductions from outside and local extinction."""
+    transmission: Transmission = Transmission()
+    """How transmission changes over time and between regions."""
+    observation: Observation = Observation()
+    """How the main stream of counts arises from the epidemic."""
+    streams: dict[str, Observation] = Field(default_factory=dict)
+    """The keys of [observation], for each further stream."""
+    priors: Annotated[
+        dict[str, str], Flag(name="prior", usage='Write "gamma=LogNormal(log(0.2), 0.1)".')
+    ] = Field(default_factory=dict)
+    """Prior distributions by parameter, in place of the defaults."""
+    fixed: Annotated[dict[str, Value], Flag(name="fix", usage="Write gamma=1/5.")] = Field(
+        default_factory=dict
+    )
+    """Known values by parameter, in place of priors."""
+    initial: Annotated[dict[str, Value], Flag(usage="Write I=1.")] = Field(default_factory=dict)
+    """People in each region at the start, by compartment. Unless an infected one is named, the
+    initial state is inferred."""
+    solver: Integration = Integration()
+    """How the differential equations are solved."""
+
+    method: Annotated[Method, _FITTING, Example()] = "nuts"
+    """nuts is MCMC by the No-U-Turn sampler, and approximate is the faster unadjusted Langevin
+    MCMC. The rest give point estimates."""
+    chains: Annotated[int | None, _FITTING, Example(4)] = Field(default=None, ge=1, le=1024)
+    """The number of MCMC chains."""
+    draws: Annotated[int | None, _FITTING, Example(1000)] = Field(default=None, ge=8, le=1_000_000)
+    """Draws for each chain. Left out, enough to pass the checks, within a limit."""
+    time_limit: Annotated[float | None, _FITTING, Example(10)] = Field(
+        default=None, gt=0, allow_inf_nan=False
+    )
+    """Minutes after which each MCMC fit stops sampling and keeps the draws that it has. Its verdict
+    says what they are good for. Point estimates take no notice of it."""
+    seed: Annotated[int, _FITTING, Example()] = Field(default=0, ge=0, lt=2**32)
+    """The same seed gives the same draws."""
+    device: Annotated[Device, _FITTING, Example()] = "cpu"
+    """Where to compute."""
+    chain_layout: Annotated[ChainLayout, _FITTING] = "auto"
+    """How the chains share the cores or devices."""
+
+
+Mark = TypeVar("Mark")
+
+
+class Setting(NamedTuple):
+    """One key of a study file, with the pydantic field that defines it."""
+
+    keys: tuple[str, ...]
+    """Its place in a study file, such as ("observation", "delay")."""
+    field: FieldInfo
+
+    def marked(self, kind: type[Mark]) -> Mark | None:
+        return next((mark for mark in self.field.metadata if isinstance(mark, kind)), None)
+
+    @property
+    def option(self) -> str | None:
+        """The name of its flag, with underscores."""
+        flag = self.marked(Flag)
+        return None if flag is None else flag.name or self.keys[-1]
+
+    @property
+    def help(self) -> str:
+        return " ".join((self.field.description or "").split())
+
+    @property
+    def default(self) -> str:
+        """The default as text; empty unless it is a single value."""
+        value = self.field.default
+        return str(value).lower() if isinstance(value, str | int | float) else ""
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        annotation = self.field.annotation
+        return get_args(annotation) if get_origin(annotation) is Literal else ()
+
+
+def _settings(table: type[BaseModel], *keys: str) -> Iterator[Setting]:
+    for name, field in table.model_fields.items():
+        yield Setting((*keys, name), field)
+        if isinstance(field.default, _Table):
+            yield from _settings(type(field.default), *keys, name)
+
+
+SETTINGS = tuple(_settings(Settings))
+SHORTHANDS = {s.option: s.keys for s in SETTINGS if s.option and len(s.keys) > 1}
+"""Keywords that stand for a key within a table."""
+KEYWORDS = (*Settings.model_fields, *SHORTHANDS)
+
+
+def table_in(annotation: Any) -> type[BaseModel] | None:
+    """Return the pydantic model within an annotation such as ``dict[str, Observation] | None``."""
+    if get_origin(annotation) is None and isinstance(annotation, type):
+        return annotation if issubclass(annotation, BaseModel) else None
+    return next(filter(None, map(table_in, get_args(annotation))), None)

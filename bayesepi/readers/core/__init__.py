@@ -1,0 +1,1 @@
+"""The options of reading, its size limits, and the words that headings are known by."""

@@ -1,0 +1,139 @@
+"""Inferring what a file's numbers are (daily, weekly, cumulative, ...), where there is no doubt."""
+
+import numpy as np
+import pandas as pd
+
+from bayesepi.readers.cells.date_column import Days
+from bayesepi.readers.core import vocabulary
+from bayesepi.readers.core.sources import Absent, Kind, Reading
+from bayesepi.readers.inputs.gaps import omits_zeros
+from bayesepi.readers.inputs.periods import (
+    DAY,
+    is_weekly,
+    month_ends,
+    once_a_month,
+    place_of,
+    stray_dates,
+)
+from bayesepi.readers.inputs.weekly_totals import (
+    find_weekly_totals,
+    repeats_weekly,
+    without_padding,
+)
+from bayesepi.readers.layout.panel import Panel
+
+_MEANINGS: dict[Kind, str] = {
+    "daily": "new counts by day",
+    "weekly": "new counts by week",
+    "monthly": "new counts by month",
+    "cumulative": "running totals, of which the differences are used",
+    "incidence7": "7-day counts per 100,000, of which windows that do not overlap are used",
+    "prevalence": "the number of people in that state on the day",
+}
+_CHOICES = (
+    "Say what they are with --kind daily, weekly, monthly, cumulative, incidence7 or prevalence. "
+    "A share or a concentration is none of these, and cannot be fitted: give the counts behind it."
+)
+
+
+def find_kind(panel: Panel, reading: Reading) -> Kind:
+    """Return the kind of the numbers, given or inferred; for a line list, that of its counts."""
+    given, unit = reading.kind, panel.timeline.unit
+    if panel.counted:
+        return "monthly" if unit == "month" else "weekly" if is_weekly(panel) else "daily"
+    if unit != "day" and given in ("daily", "weekly", "monthly") and given != f"{unit}ly":
+        raise panel.table.error(
+            f"The dates are {unit}s, so --kind {given} cannot hold. Leave that option out."
+        )
+    kind = given or _evident_kind(panel, reading)
+    panel.table.note(f"The numbers are {_MEANINGS[kind]}{'' if given else ' (--kind)'}.", kind=kind)
+    return kind
+
+
+def _evident_kind(panel: Panel, reading: Reading) -> Kind:
+    table, values, name = panel.table, panel.published, panel.measure
+    # A title may well speak of other columns than the one of cases.
+    title = "" if name in vocabulary.CASES or name in vocabulary.NEW else table.title
+    described = f"{name} {title}"
+    if described in vocabulary.SEVEN_DAY_RATE:
+        return "incidence7"
+    if name in vocabulary.NOT_A_COUNT or table.title in vocabulary.PER_HEAD:
+        raise table.error(f"By their heading, the numbers may not be new counts. {_CHOICES}")
+    if (fractional := values[values % 1 > 0]).size:
+        raise table.error(
+            f"Numbers such as {fractional[0]:g} are not whole, so they may be rates. {_CHOICES}"
+        )
+    new = _period(panel, reading)
+    steps = np.diff(pd.DataFrame(values.reshape(len(values), -1)).ffill(), axis=0)
+    rises, falls = (steps > 0).sum(), (steps < 0).sum()
+    seldom_falls = falls <= 0.1 * rises
+    if described in vocabulary.CUMULATIVE and seldom_falls:
+        return "cumulative"
+    if name in vocabulary.CUMULATIVE or (
+        seldom_falls and rises >= 4 and name not in vocabulary.NEW
+    ):
+        doubt = "hardly ever fall" if seldom_falls else f"are called {name!r}, though they fall"
+        raise table.error(
+            f"The numbers {doubt}, so they may be cumulative. Use --kind cumulative if they are "
+            f"running totals, or --kind {'monthly' if once_a_month(panel.days) else new} if they "
+            "are new counts."
+        )
+    if new != "daily":
+        return new
+    if repeats_weekly(panel):
+        raise table.error(
+            "The numbers change only once a week, so each may be a week's total. Use --kind weekly "
+            "if it is, or --kind daily if each is the count of its own day."
+        )
+    _ask_about_spacing(panel, reading.absent)
+    return new
+
+
+def _period(panel: Panel, reading: Reading) -> Kind:
+    """Return "monthly", "weekly" or "daily": the period that new counts on these dates cover."""
+    days, heading = panel.days, panel.timeline.heading
+    on_ends = len(days) > 2 and (days == month_ends(days)).all() and reading.absent is None
+    if panel.timeline.unit == "month" or (
+        once_a_month(days) and (on_ends or heading in vocabulary.BY_MONTH)
+    ):
+        return "monthly"
+    of_weeks = heading in vocabulary.WEEK or reading.week_label is not None
+    weekly = is_weekly(without_padding(panel)) or (of_weeks and stray_dates(days).any())
+    return "weekly" if weekly else "daily"
+
+
+def _ask_about_spacing(panel: Panel, absent: Absent | None) -> None:
+    """Raise or warn if the dates are so far apart that the counts may not be of single days."""
+    if (np.diff(panel.days) == DAY).all():
+        return
+    apart = np.diff(_days_without_totals(panel)).astype(int)
+    sparse = len(apart) > 1 and np.median(apart) > 1
+    must_ask = sparse and absent is None and not omits_zeros(panel.published)
+    if once_a_month(panel.days):
+        earlier, day = panel.days[:2]
+        doubt = (
+            f"The dates are a month apart. The count of {place_of(panel, day)} is of "
+            f"{day.item():%B %Y} with --kind monthly, and of that day alone with --kind daily. "
+            f"Add --absent later to the second if it covers {earlier + DAY} to {day}."
+        )
+        if must_ask:
+            raise panel.table.error(doubt)
+        panel.table.warn(f"The counts were not taken for those of months. {doubt}")
+    elif must_ask:
+        usual = float(np.median(apart))
+        periods = "Use --kind weekly if each count is of a week, " * (6 <= usual <= 8)
+        periods += "Use --kind monthly if each count is of a month, " * (27 <= usual <= 32)
+        raise panel.table.error(
+            f"The dates are mostly {usual:g} days apart. {periods or 'Use '}--kind daily if each "
+            "count is of one day, or --absent later if it covers the days since the one before."
+        )
+
+
+def _days_without_totals(panel: Panel) -> Days:
+    """Return the file's dates, except those that hold weekly totals or lie between them."""
+    rows = (panel.days - panel.days[0]).astype(int)
+    counts = np.full((rows[-1] + 1, *panel.values.shape[1:]), np.nan)
+    counts[rows] = panel.published
+    totals = find_weekly_totals(counts)
+    weekly = ((totals.spans > 0) | totals.padding)[rows]
+    return panel.days[~(weekly.any(axis=(1, 2)) & (weekly | panel.gaps).all(axis=(1, 2)))]

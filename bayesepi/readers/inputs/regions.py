@@ -1,0 +1,176 @@
+"""The regions to be modelled, and how they are matched in every other file."""
+
+import difflib
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from bayesepi.core.errors import InputError, listing
+from bayesepi.core.types import Floats
+from bayesepi.readers.cells.region_names import Directory, Labels
+from bayesepi.readers.inputs.commuters import Commuters
+from bayesepi.readers.inputs.population import Population
+from bayesepi.readers.inputs.small_areas import summed_to
+from bayesepi.readers.layout.panel import Panel
+from bayesepi.readers.layout.region_axis import Places
+
+_REMEDY = "Correct the name, pair the two in an --aliases file, or leave it out with --regions."
+
+
+@dataclass(frozen=True, eq=False)
+class Regions:
+    """All regions of the cases, with the positions of those to be modelled in `chosen`.
+
+    The others are kept because they help to match ambiguous names, such as Kaiserslautern.
+    """
+
+    labels: list[Labels]
+    """All the labels that the cases and the population file have for each region."""
+    rows: list[int | None]
+    """The position of each region in the population, or None if it is not there."""
+    chosen: list[int]
+    population: Population | None
+    aliases: Sequence[Labels]
+    own_names: Sequence[str]
+
+    @property
+    def ids(self) -> tuple[str, ...]:
+        return tuple(self.labels[region][0] for region in self.chosen)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        known = self.of_population(self.population.places.names if self.population else ())
+        own = [self.own_names[region] for region in self.chosen]
+        names = [next(filter(None, given)) for given in zip(known, own, self.ids, strict=True)]
+        uses = Counter(names)
+        return tuple(
+            name if uses[name] == 1 or name == region else f"{name} ({region})"
+            for name, region in zip(names, self.ids, strict=True)
+        )
+
+    def of_population(self, column: Sequence[str]) -> list[str]:
+        """Return each chosen region's cell in a column of the population file, or ""."""
+        rows = [self.rows[region] for region in self.chosen]
+        return ["" if row is None else column[row] for row in rows]
+
+    def sizes(self, ages: int, *, required: bool) -> Floats:
+        """Return populations as (age, chosen region). Unknown ones are NaN, unless `required`."""
+        sizes = np.full((ages, len(self.chosen)), np.nan)
+        if self.population is None:
+            return sizes
+        origin, places = self.population.origin, self.population.places
+        if required:
+            directory = Directory(places.labels, self.aliases)
+            self._require(directory, self.rows, origin)
+        for position, region in enumerate(self.chosen):
+            if (row := self.rows[region]) is not None:
+                sizes[:, position] = self.population.sizes[:, row]
+        empty = [
+            self.labels[r][0] for r, n in zip(self.chosen, sizes.min(0), strict=True) if not n > 0
+        ]
+        if required and empty:
+            raise InputError(
+                f"{origin}: The population of {listing(empty)} is blank or zero"
+                f"{' in an age group' * (ages > 1)}. Fill it in, or choose others with --regions."
+            )
+        return sizes
+
+    def find(self, places: Places) -> tuple[Directory, list[int | None]]:
+        """Return a directory of another file's places, and each region's position in it or None."""
+        directory = Directory(places.labels, self.aliases)
+        return directory, directory.match(self.labels)
+
+    def in_panel(self, panel: Panel) -> list[int]:
+        """Return each chosen region's position in another dated file, which must have them all."""
+        if panel.one_series and len(self.chosen) == 1:
+            return [0]
+        directory, found = self.find(panel.places)
+        self._require(directory, found, panel.table.origin)
+        panel.table.note(self._inexact(directory, found))
+        return [row for region in self.chosen if (row := found[region]) is not None]
+
+    def flows(self, commuters: Commuters, sizes: Floats) -> csr_array:
+        """Return the (home, work) commuters among the chosen regions, with a zero diagonal."""
+        table = commuters.table
+        commuters = summed_to(commuters, self.labels, self.aliases)
+        directory, found = self.find(commuters.places)
+        absent = [region for region in self.chosen if found[region] is None]
+        misspelt = any(directory.hint(self.labels[region], found) for region in absent[:20])
+        if commuters.lists_every_region or misspelt or 2 * len(absent) >= len(self.chosen):
+            self._require(directory, found, table.origin)
+        if absent:
+            table.note(
+                f"No commuters are listed for {listing([self.labels[r][0] for r in absent])}."
+            )
+        if self.population is None or self.population.places is not commuters.places:
+            table.note(self._inexact(directory, found))
+        pairs = [(new, found[r]) for new, r in enumerate(self.chosen) if found[r] is not None]
+        shape = (len(self.chosen), len(commuters.places))
+        pick = csr_array((np.ones(len(pairs)), tuple(np.array(pairs).T)), shape=shape)
+        flows = csr_array(pick @ commuters.flows @ pick.T)
+        flows.setdiag(0)
+        flows.eliminate_zeros()
+        flows.sort_indices()
+        self._review_strangers(commuters, found)
+        leaving, residents = flows.sum(axis=1), sizes.sum(axis=0)
+        for region in np.flatnonzero(leaving > residents)[:1]:
+            raise table.error(
+                f"{leaving[region]:,.0f} commuters leave {self.ids[region]!r}, which has only "
+                f"{residents[region]:,.0f} residents. Check that both count persons, and that "
+                "homes and workplaces are not swapped (--home-column)."
+            )
+        if not flows.nnz and len(self.chosen) > 1:
+            table.warn(
+                "Nobody commutes between the regions. Check --home-column, --work-column and "
+                "--commuters-column."
+            )
+        return flows
+
+    def _review_strangers(self, commuters: Commuters, found: list[int | None]) -> None:
+        """Note the places outside the study, and raise an error if one looks like a misspelling."""
+        ids = commuters.places.ids
+        strangers = sorted(set(range(len(ids))) - set(found))
+        routes = np.bincount(np.concatenate(commuters.flows.nonzero()), minlength=len(ids))
+        known = Directory(self.population.places.labels if self.population else ())
+        names = [ids[row] for region in self.chosen if (row := found[region]) is not None]
+        for name in [ids[row] for row in strangers if routes[row] == 1][:100]:
+            if name in known or any(map(str.isdigit, name)):
+                continue
+            for near in difflib.get_close_matches(name, names, n=1, cutoff=0.85):
+                raise commuters.table.error(
+                    f"{name!r} occurs once, and is no region of the cases. Did you mean {near!r}? "
+                    "Correct it, or remove its row."
+                )
+        if strangers:
+            left = listing([ids[row] for row in strangers])
+            commuters.table.note(f"Left out places that have no cases: {left}.")
+
+    def note_on_population(self) -> str:
+        """Return a sentence on the regions that the population has under another name, or ""."""
+        if self.population is None:
+            return ""
+        directory = Directory(self.population.places.labels)
+        own = [self.labels[region][:1] for region in self.chosen]
+        named = [(*ids, self.own_names[r]) for ids, r in zip(own, self.chosen, strict=True)]
+        return directory.inexact(named, [self.rows[region] for region in self.chosen])
+
+    def _inexact(self, directory: Directory, found: list[int | None]) -> str:
+        return directory.inexact(
+            [self.labels[r] for r in self.chosen], [found[r] for r in self.chosen]
+        )
+
+    def _require(self, directory: Directory, found: list[int | None], origin: str) -> None:
+        absent = [self.labels[region] for region in self.chosen if found[region] is None]
+        if absent:
+            others = [labels[0] for labels in absent[1:]]
+            also = f" Nor does it have {listing(others)}." if others else ""
+            hint = directory.hint(absent[0], found)
+            if not hint and not any(row is not None for row in found):
+                hint = f" Its regions are {listing([labels[0] for labels in directory.entries])}."
+            raise InputError(
+                f"{origin} has no region {absent[0][0]!r}, which the cases have."
+                f"{hint}{also} {_REMEDY}"
+            )

@@ -1,0 +1,134 @@
+"""Leaving out the "regions" of the cases that are totals, or hold cases assigned to no region."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import nnls
+
+from bayesepi.core.errors import listing
+from bayesepi.core.types import Floats
+from bayesepi.readers.cells.region_names import Labels
+from bayesepi.readers.core import vocabulary
+from bayesepi.readers.core.sources import Kind
+from bayesepi.readers.layout.panel import Panel
+
+_MOST_ELSEWHERE, _LEAST_DATES = 0.1, 6
+
+
+def true_regions(panel: Panel, kind: Kind, peopled: Sequence[bool] | None) -> list[int]:
+    """Return the real regions' positions. `peopled` marks those with a population, if known."""
+
+    def is_region(region: int) -> bool:
+        labels = panel.places.labels[region]
+        # ALL is also a code, of Allier for one.
+        words = [label for label in labels if label != "ALL" or len(labels) == 1]
+        if any(word in vocabulary.TOTAL or word in vocabulary.UNASSIGNED for word in words):
+            return False
+        known = peopled is not None and peopled[region]
+        return known or not any(word in vocabulary.PLACEHOLDER for word in words)
+
+    everything = range(len(panel.places))
+    chosen = list(filter(is_region, everything)) or list(everything)
+    if peopled is not None:
+        chosen = sorted(set(chosen) - _incomplete(panel, chosen, peopled))
+    named = [r for r in chosen if not panel.places.labels[r][0].isdecimal()]
+    # Beside the states' codes, the nation is their total even if it also counts territories.
+    if len(chosen) > 1 and [panel.places.labels[r][0] for r in named] == ["US"]:
+        chosen.remove(named[0])
+    elif not panel.counted and (total := _total(panel, kind, chosen)) is not None:
+        chosen.remove(total)
+    if left := [_title(panel.places.labels[r]) for r in sorted(set(everything) - set(chosen))]:
+        panel.table.note(
+            f"Left out as a total or as of no region: {listing(left)}. --regions can name it."
+        )
+    _warn_of_levels(panel, chosen)
+    return chosen
+
+
+def _title(labels: Labels) -> str:
+    return repr(labels[0]) + (f" ({labels[1]})" if labels[0].isdecimal() and labels[1:] else "")
+
+
+def _cells_by_region(panel: Panel, column: int) -> np.ndarray:
+    """Return the code of the column's cell in each region's first row."""
+    cells = np.zeros(len(panel.places), np.int32)
+    if panel.row_slots is not None:
+        cells[panel.row_slots[::-1] % len(panel.places)] = panel.table.codes[::-1, column]
+    return cells
+
+
+def _incomplete(panel: Panel, among: list[int], peopled: Sequence[bool]) -> set[int]:
+    """Return small places with no population that lack a code or coordinate which the rest have."""
+    real = [region for region in among if peopled[region]]
+    others = [region for region in among if not peopled[region]]
+    if not real or not others or panel.counted:
+        return set()
+    sizes = np.nansum(np.abs(panel.published), axis=(0, 1))
+    found = set()
+    for column, name in enumerate(panel.table.header):
+        if name != panel.measure and column not in panel.timeline.columns:
+            cells = _cells_by_region(panel, column)
+            if cells[real].all() and len(set(cells[real])) == len(real):
+                found |= {region for region in others if not cells[region]}
+    return found if sizes[list(found)].sum() <= _MOST_ELSEWHERE * sizes[real].sum() else set()
+
+
+def _warn_of_levels(panel: Panel, chosen: list[int]) -> None:
+    table = panel.table
+    for column in table.called(vocabulary.LEVEL):
+        cells = _cells_by_region(panel, column)[chosen]
+        if len(levels := list(dict.fromkeys(table.texts[cells[cells > 0]]))) > 1:
+            condition = f"{table.header[column]}={levels[-1]}"
+            table.warn(
+                f"The regions are of several levels ({listing(levels)}), so cases may count twice. "
+                f"Choose one, as with --where {condition!r}, or name the --regions."
+            )
+
+
+def _total(panel: Panel, kind: Kind, among: list[int]) -> int | None:
+    """Return the region whose numbers are the others' total, such as a state, or None."""
+    series = np.nan_to_num(panel.published.sum(axis=1))[:, among]
+    if len(among) < 3:
+        return None
+    if kind == "incidence7":
+        return None if len(among) < 4 or (mean := _mean_of(series)) is None else among[mean]
+    largest = int(series.sum(axis=0).argmax())
+    own = series[:, largest]
+    excess = 2 * own - series.sum(axis=1)
+    if len(np.unique(own)) < 3 or np.abs(excess).sum() > _MOST_ELSEWHERE * own.sum():
+        return None
+    if len(among) > 3 and np.abs(excess).sum() <= 0.002 * own.sum():
+        return among[largest]
+    # A total may include cases from elsewhere, but unlike a large city is hardly ever below the
+    # sum.
+    if (excess < 0).mean() > 0.02:
+        return None
+    if len(among) > 3 and (own > 0).sum() >= _LEAST_DATES and kind != "cumulative":
+        name = panel.places.ids[among[largest]]
+        panel.table.warn(
+            f"{name!r} was taken for a total, as it is always a little above the sum of the other "
+            "regions. Name the --regions to say which are meant."
+        )
+        return among[largest]
+    day = int(own.argmax())
+    panel.table.warn(
+        f"{panel.places.ids[among[largest]]!r} was kept as a region, but may be a total: on "
+        f"{panel.days[day]} it has {own[day]:,.0f}, and the others {own[day] - excess[day]:,.0f} "
+        "together. Name the --regions to say which are meant."
+    )
+    return None
+
+
+def _mean_of(series: Floats) -> int | None:
+    """Return the first or last column if it is a weighted mean of the others, or else None.
+
+    That is what a total of rates is. The weights are fitted, as populations may not be known here.
+    """
+    for edge in (series.shape[1] - 1, 0):
+        own, others = series[:, edge], np.delete(series, edge, axis=1)
+        if len(np.unique(own)) > 2 * series.shape[1]:
+            weights, residual = nnls(others, own)
+            all_count = (weights > 0).mean() > 0.75 and abs(weights.sum() - 1) < 0.02
+            if all_count and residual < 0.01 * np.linalg.norm(own):
+                return edge
+    return None

@@ -1,0 +1,208 @@
+"""Counts from a source that may hold several releases (vintages) of them."""
+
+import datetime as dt
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesepi.core.errors import InputError
+from bayesepi.core.types import Floats
+from bayesepi.data.notes import settled_by
+from bayesepi.data.releases import Period, Release, Releases
+from bayesepi.data.rolling import WINDOW
+from bayesepi.data.stream import Stream
+from bayesepi.readers.core import vocabulary
+from bayesepi.readers.core.sources import Kind, Reading
+from bayesepi.readers.formats.grid import Source
+from bayesepi.readers.inputs.counts import Counts, to_counts
+from bayesepi.readers.inputs.line_list.case_groups import Known
+from bayesepi.readers.inputs.line_list.counting import count_cases
+from bayesepi.readers.inputs.line_list.delays import Delay
+from bayesepi.readers.inputs.line_list.recognition import lists_cases, warn_if_cases
+from bayesepi.readers.inputs.mixtures import warn_of_mixtures
+from bayesepi.readers.inputs.publications import Publications
+from bayesepi.readers.inputs.release_column import find_release_column, read_release_column
+from bayesepi.readers.inputs.snapshots import read_snapshots
+from bayesepi.readers.layout.header import read_table
+from bayesepi.readers.layout.panel import Panel, panel_of
+from bayesepi.readers.layout.stacked import unstacked
+from bayesepi.readers.layout.table import Bound, Table
+
+
+class Vintages(NamedTuple):
+    """The numbers of one source, with its releases if it has any."""
+
+    panel: Panel
+    """The numbers as they stood on the `as_of` day, or else in the newest release."""
+    publications: Publications | None = None
+    delay: Delay | None = None
+    """The delay distribution from event to report, if the source is a line list with both dates."""
+    bounds: tuple[Panel, ...] = ()
+    """If some counts are suppressed: copies of `panel` with their lower and their upper bounds."""
+
+    def inherited(self, reading: Reading) -> Reading:
+        """Return the options for another column of this source, with `release_counts` settled."""
+        if self.publications is None:
+            return reading
+        meaning = "increments" if self.publications.increments else "totals"
+        return reading.model_copy(update={"release_counts": reading.release_counts or meaning})
+
+    def counts(
+        self, kind: Kind, reading: Reading, regions: list[int], population: Floats, period: Period
+    ) -> Counts:
+        """Return the result of `to_counts`, with any releases and bounds added to the stream."""
+        convert = partial(
+            to_counts, kind=kind, regions=regions, population=population, end=period.end
+        )
+        counts = convert(self.panel, reading=reading)
+        seek_totals = bool((counts.stream.spans > 1).any())
+        if self.publications is not None:
+            counts = self._with_releases(counts, kind, reading, convert, regions, period)
+        # Differences of running totals and overlapping sums have no simple bounds.
+        if self.bounds and kind != "cumulative" and counts.rolling is None:
+            absent = counts.absent or reading.absent or "missing"
+            settled = reading.model_copy(update={"absent": absent})
+            low, high = (
+                convert(_unnoted(panel), reading=settled, seek_totals=seek_totals).on(counts.dates)
+                for panel in self.bounds
+            )
+            counts = counts._replace(stream=_with_bounds(counts.stream, low, high))
+        return counts
+
+    def _with_releases(
+        self,
+        counts: Counts,
+        kind: Kind,
+        reading: Reading,
+        convert: Callable[..., Counts],
+        regions: list[int],
+        period: Period,
+    ) -> Counts:
+        publications = self.publications
+        assert publications is not None
+        seek_totals = bool((counts.stream.spans > 1).any())
+
+        def each_release() -> Iterator[Release]:
+            for as_of, panel in publications.panels():
+                # An earlier release may have gaps that the newest lacks, with no evident meaning.
+                for absent in dict.fromkeys([counts.absent or reading.absent, "missing"]):
+                    settled = reading.model_copy(update={"absent": absent})
+                    try:
+                        own = convert(_unnoted(panel), reading=settled, seek_totals=seek_totals)
+                    except InputError:
+                        continue  # It may also have no count yet for the chosen regions.
+                    if own.rolling is None:
+                        yield Release(as_of, own.dates, own.stream.values, own.stream.spans)
+                    else:
+                        spans = np.full(own.rolling.shape, WINDOW)
+                        yield Release(as_of, own.dates, own.rolling, spans)
+                    break
+
+        rolling = counts.rolling is not None
+        plain = kind == "daily" and not seek_totals
+        releases = (publications.daily_releases(regions, period) if plain else None) or Releases.of(
+            each_release(), counts.dates, period=period, rolling=rolling
+        )
+        stream = Stream.released(releases, counts.stream.kind)
+        self.panel.table.note(releases.note)
+        return Counts(releases.calendar, stream, counts.absent, counts.rolling)
+
+
+def _unnoted(panel: Panel) -> Panel:
+    return replace(panel, table=replace(panel.table, notes=[]))
+
+
+def _with_bounds(stream: Stream, low: Stream, high: Stream) -> Stream:
+    """Return the stream with the bounds of those counts that it lacks."""
+    suppressed = np.isnan(stream.daily_rates()) & (low.values <= high.values)
+    if not suppressed.any():
+        return stream
+    spans = np.where(suppressed, high.spans, 1)
+    low, high = (Stream(np.where(suppressed, end.values, np.nan), spans) for end in (low, high))
+    return replace(stream, bounds=(low, high))
+
+
+def read_vintages(
+    source: Source,
+    role: str,
+    reading: Reading,
+    as_of: dt.date | None,
+    known: Callable[[], Known] = Known,
+    *,
+    apart: str | None = None,
+) -> Vintages:
+    """Read a file or a folder of counts, without the column `apart` or the cases that it marks.
+
+    `known` is called only if the source is a line list.
+    """
+    read = partial(_read_vintages, source, role, reading, as_of, known, apart)
+    vintages = read(None)
+    if not vintages.panel.table.suppression_limits:
+        return vintages
+    return vintages._replace(bounds=(read("low").panel, read("high").panel))
+
+
+def _read_vintages(
+    source: Source,
+    role: str,
+    reading: Reading,
+    as_of: dt.date | None,
+    known: Callable[[], Known],
+    apart: str | None,
+    bound: Bound | None,
+) -> Vintages:
+    def read(source: Source) -> Vintages:
+        table = replace(read_table(source, role, reading), bound=bound)
+        counts = table if apart is None or table.above else table.hiding(table.find(apart))
+        if lists_cases(counts, reading):
+            return Vintages(*count_cases(table, reading, known(), as_of, apart))
+        table = unstacked(counts, reading)
+        if apart is not None and counts.above:
+            table = table.hiding(table.find(apart))
+        if (column := find_release_column(table, reading)) is not None:
+            return _from_column(table, column, role, reading, as_of)
+        panel = panel_of(table, role, reading, "counts")
+        warn_if_cases(panel, reading)
+        regions = settled_by(panel.table.notes).get("region_column")
+        warn_of_mixtures(panel.table, reading, regions and panel.table.find(regions))
+        return Vintages(panel)
+
+    if isinstance(source, str | PathLike) and (folder := Path(source).expanduser()).is_dir():
+        if reading.release_counts == "increments":
+            raise InputError(
+                f"{folder}: Each file in a folder is taken for the counts known so far. Leave out "
+                "--release-counts, or put the increments in one file with a column report_date."
+            )
+        publications = read_snapshots(folder, lambda file: read(file).panel, reading, as_of)
+        return Vintages(publications.newest(), publications)
+    return read(source)
+
+
+def _from_column(
+    table: Table, column: int, role: str, reading: Reading, as_of: dt.date | None
+) -> Vintages:
+    notes = list(table.notes)
+    try:
+        publications = read_release_column(table, column, role, reading, as_of)
+    except InputError as error:
+        if as_of is not None or reading.as_of_column is not None:
+            raise
+        # A column that was found only by its name may be a mere remark. Adding up a date's rows
+        # is right for the days on which its cases were reported, but never for its releases.
+        if table.header[column] in vocabulary.AS_OF and np.ptp(table.codes[:, column]):
+            reading = reading.model_copy(update={"duplicates": None})
+        table = replace(table, notes=notes)
+        try:
+            panel = panel_of(table, role, reading, "counts")
+        except InputError:
+            raise error from None
+        if panel.measure in vocabulary.SO_FAR and reading.duplicates == "sum":
+            raise
+        table.note(f"{table.header[column]!r} could not be read as releases, and is not used.")
+        return Vintages(panel)
+    return Vintages(publications.newest(), publications)

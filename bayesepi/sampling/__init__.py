@@ -1,0 +1,1 @@
+"""MCMC for any `Target`. Nothing here knows of epidemics."""

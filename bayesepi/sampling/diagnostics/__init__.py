@@ -1,0 +1,1 @@
+"""R-hat, effective sample sizes, and the checks on a sampler."""

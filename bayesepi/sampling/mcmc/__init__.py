@@ -1,0 +1,1 @@
+"""Transition kernels, and the loops that run chains of them."""

@@ -1,0 +1,131 @@
+"""The draws of one attempt at sampling, and whether they are enough."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesepi.core.types import Floats
+from bayesepi.model.joint import EpidemicModel
+from bayesepi.model.padding import values_for
+from bayesepi.model.quantities import concatenated, headline, over_draws, quantities_in_batches
+from bayesepi.sampling.diagnostics.approximation import Bias, measure_bias
+from bayesepi.sampling.diagnostics.convergence import convergence, in_parts, tail_ess
+from bayesepi.sampling.mcmc.chains import Chains, DrawBatch, joined
+from bayesepi.sampling.mcmc.kernels import TransitionStats
+from bayesepi.sampling.methods import Method
+from bayesepi.sampling.reparam.coordinates import ParameterPacking, constrain
+from bayesepi.sampling.reparam.mode_search import vectors_at
+
+# The sampler tests for convergence many times, so it is a little stricter than the verdict.
+_MARGIN = 0.9
+_COLUMNS_A_LOOK = 128
+
+
+class Sample(NamedTuple):
+    """The draws that a fit keeps. Arrays are (chain, draw, ...)."""
+
+    values: dict[str, Floats]
+    """The sampled parameters, on their natural scales."""
+    derived: dict[str, Floats]
+    """The quantities derived from them, such as Rt: the rest of `quantities.headline`."""
+    moves: TransitionStats
+    step_size: float
+    bias: tuple[Bias, ...]
+    """The estimated biases of an approximate method. Empty for an exact one."""
+
+
+@dataclass
+class Draws:
+    """Collects blocks of draws, and computes parameters and derived quantities lazily, once."""
+
+    model: EpidemicModel
+    """The model without padding. That of the `chains` may be padded."""
+    method: Method
+    chains: Chains
+    step_size: float
+    blocks: list[DrawBatch] = field(default_factory=list)
+    _values: list[dict[str, Floats]] = field(default_factory=list)
+    _derived: list[dict[str, Floats]] = field(default_factory=list)
+    _bias: tuple[Bias, ...] | None = None
+
+    def add(self, block: DrawBatch) -> None:
+        if block.length:
+            self.blocks.append(block)
+            self._bias = None
+
+    @property
+    def length(self) -> int:
+        """The number of draws in each chain."""
+        return sum(block.length for block in self.blocks)
+
+    @property
+    def moves(self) -> TransitionStats:
+        return concatenated([block.moves for block in self.blocks], axis=1)
+
+    @property
+    def values(self) -> dict[str, Floats]:
+        return concatenated(self._values_by_block(), axis=1)
+
+    @property
+    def derived(self) -> dict[str, Floats]:
+        new = self._values_by_block()[len(self._derived) :]
+        self._derived += self.chains.runtime.map(self._derive, new)
+        return concatenated(self._derived, axis=1)
+
+    @property
+    def bias(self) -> tuple[Bias, ...]:
+        if self._bias is None and not self.method.exact:
+            whole, layout = joined(self.blocks), ParameterPacking(self.chains.model.sites)
+            self._bias = measure_bias(whole.positions, whole.gradients, layout)
+        return self._bias or ()
+
+    def sample(self) -> Sample:
+        return Sample(self.values, self.derived, self.moves, self.step_size, self.bias)
+
+    def are_enough(self) -> bool:
+        """Return whether the bias, R-hat, and bulk and tail ESS meet the method's thresholds."""
+        # Rt can mix more slowly than any parameter. It costs a solve for each draw, so comes last.
+        return (
+            all(bias.excess <= 1 for bias in self.bias)
+            and self._have_mixed(self.values, may_be_constant=False)
+            and self._have_mixed(self.derived, may_be_constant=True)
+        )
+
+    def _values_by_block(self) -> list[dict[str, Floats]]:
+        self._values += map(self._values_of, self.blocks[len(self._values) :])
+        return self._values
+
+    def _values_of(self, block: DrawBatch) -> dict[str, Floats]:
+        positions = block.positions.reshape(-1, block.positions.shape[-1])
+        vectors = vectors_at(self.chains.runtime, self.chains.transport, positions)
+        values = over_draws(constrain, self.chains.model, vectors)
+        return _by_chain(values_for(self.model, values), len(block.positions))
+
+    def _derive(self, values: dict[str, Floats]) -> dict[str, Floats]:
+        chains = len(next(iter(values.values())))
+        flat = {name: v.reshape(-1, *v.shape[2:]) for name, v in values.items()}
+        given = values | self.model.fixed
+        derived = concatenated(
+            {name: rows for name, rows in headline(batch).items() if name not in given}
+            for batch in quantities_in_batches(self.model, flat)
+        )
+        return _by_chain(derived, chains)
+
+    def _have_mixed(self, by_name: dict[str, Floats], *, may_be_constant: bool) -> bool:
+        def has_mixed(draws: Floats) -> bool:
+            r_hat, ess = convergence(draws)
+            judged = ~np.isnan(r_hat) | (not may_be_constant)
+            return bool(
+                (r_hat[judged] - 1 <= _MARGIN * (self.method.highest_r_hat - 1)).all()
+                and (_MARGIN * ess[judged] >= self.method.least_ess).all()
+                and (_MARGIN * tail_ess(draws)[judged] >= self.method.least_ess).all()
+            )
+
+        # The scalars are the likeliest to fail, which spares looking at the rest.
+        tables = sorted((v.reshape(*v.shape[:2], -1) for v in by_name.values()), key=np.size)
+        return all(map(has_mixed, in_parts(np.concatenate(tables, axis=-1), _COLUMNS_A_LOOK)))
+
+
+def _by_chain(flat: dict[str, Floats], chains: int) -> dict[str, Floats]:
+    return {name: rows.reshape(chains, -1, *rows.shape[1:]) for name, rows in flat.items()}
