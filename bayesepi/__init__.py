@@ -4,7 +4,8 @@
     result = fit(data, model="seir")
     result.report("report.html")
 
-The names in `__all__` are the public interface. Each is imported on first use, so that importing
+The names in `__all__`, and the parts in `infections`, `processes` and `signals`, are the public
+interface. Each is imported on first use, so that importing
 the package, reading files and asking for `--help` load no JAX.
 """
 
@@ -14,6 +15,9 @@ from typing import TYPE_CHECKING
 from bayesepi.core import garbage, jax_settings
 
 if TYPE_CHECKING:
+    from bayesepi import infections as infections
+    from bayesepi import processes as processes
+    from bayesepi import signals as signals
     from bayesepi.analysis.theory.equilibria import bifurcation as bifurcation
     from bayesepi.analysis.theory.equilibria import equilibria as equilibria
     from bayesepi.analysis.theory.identifiability import identifiability as identifiability
@@ -51,6 +55,7 @@ if TYPE_CHECKING:
     from bayesepi.dynamics.solving.solvers import Solver as Solver
     from bayesepi.dynamics.solving.stochastic import simulate_stochastic as simulate_stochastic
     from bayesepi.dynamics.solving.taylor import taylor_coefficients as taylor_coefficients
+    from bayesepi.model.composition import Model as Model
     from bayesepi.readers.inputs.read import read_data as read_data
     from bayesepi.studies.reproduction import reproduce as reproduce
 
@@ -86,10 +91,12 @@ _NAMES = {
     "dynamics.solving.taylor": ["taylor_coefficients"],
     "core.errors": ["InputError"],
     "data.data": ["Data"],
+    "model.composition": ["Model"],
     "readers.inputs.read": ["read_data"],
     "studies.reproduction": ["reproduce"],
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}
+_PACKAGES_OF_PARTS = ("infections", "processes", "signals")
 
 jax_settings.add_xla_flag()
 
@@ -100,10 +107,12 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         if name == "__version__":
             return importlib.import_module("importlib.metadata").version(__name__)
+        if name in _PACKAGES_OF_PARTS:
+            return importlib.import_module(f"{__name__}.{name}")
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         with garbage.collected_rarely():
             return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
 
     def __dir__() -> list[str]:
-        return [*__all__, "__version__"]
+        return [*__all__, *_PACKAGES_OF_PARTS, "__version__"]

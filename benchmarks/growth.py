@@ -15,7 +15,7 @@ from scipy import sparse
 
 from bayesepi.data.data import Data
 from bayesepi.data.stream import Stream
-from bayesepi.model.prior_draws import prior_medians
+from bayesepi.model.predictive import prior_medians
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
 from bayesepi.sampling.reparam.coordinates import log_density, vector_of

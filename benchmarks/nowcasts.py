@@ -15,7 +15,8 @@ import numpy as np
 import pandas as pd
 
 import bayesepi as be
-from bayesepi.prefit.screening import looks_incomplete, screened_for
+from bayesepi.prefit.screening import looks_incomplete
+from bayesepi.presets.screening import screened_for
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
 from bayesepi.readers.public_data.fetch import data_folder
@@ -67,7 +68,7 @@ def warnings() -> None:
     def warns(data: be.Data) -> bool:
         data = screened_for(Study(), data)
         model = build_model(Study(), data)
-        return looks_incomplete(model, model.streams[0], data.main_stream)
+        return looks_incomplete(model, model.main, data.main_stream)
 
     rng, folder = np.random.default_rng(0), data_folder(None)
     states = pd.read_csv(folder / "germany" / "districts.csv")["state"].unique()

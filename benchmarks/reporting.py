@@ -23,7 +23,8 @@ from bayesepi.analysis.posterior.trend import latest_trend
 from bayesepi.core.verdict import OVERALL, Verdict
 from bayesepi.data.reporting import Reporting
 from bayesepi.inference.diagnostics.reporting_checks import reporting_checks
-from bayesepi.prefit.screening import looks_incomplete, screened_for
+from bayesepi.prefit.screening import looks_incomplete
+from bayesepi.presets.screening import screened_for
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
 from benchmarks import reporting_cases as cases
@@ -112,7 +113,7 @@ def untouched(options: argparse.Namespace) -> None:
                 ].sum()
         doubts = [c.doubt for c in Verdict(tuple(reporting_checks(data, "cases"))).doubts()]
         doubts += ["the last days look incomplete"] * looks_incomplete(
-            model, model.streams[0], stream
+            model, model.main, stream
         )
         if doubts:
             tally["withheld"] += 1

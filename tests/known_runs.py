@@ -6,7 +6,7 @@ import xarray as xr
 
 from bayesepi.core.verdict import Verdict
 from bayesepi.inference.runs.run import Run
-from bayesepi.model.prior_draws import prior_medians
+from bayesepi.model.predictive import prior_medians
 from bayesepi.presets.standard import build_model
 
 

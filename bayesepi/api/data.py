@@ -15,10 +15,10 @@ from bayesepi.data.quality.flags import Flag, find_flags
 from bayesepi.data.quality.overview import overview
 from bayesepi.data.quality.repetition import how_to_repeat
 from bayesepi.data.quality.screening import Known, screened
-from bayesepi.prefit.truncation.of_stream import share_so_far
 from bayesepi.readers.core.sources import Sources, validated
 from bayesepi.readers.inputs.line_list.delays import Delay
 from bayesepi.readers.inputs.read import Read, read_in_full
+from bayesepi.signals.truncation.of_stream import share_so_far
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -151,7 +151,7 @@ def _screened(data: Data, study: str | os.PathLike[str] | None) -> Data:
     if study is None:
         shares = {name: share_so_far(stream, data.dates) for name, stream in data.streams.items()}
         return screened(data, {name: Known(own) for name, own in shares.items()})
-    from bayesepi.prefit.screening import screened_for
+    from bayesepi.presets.screening import screened_for
     from bayesepi.presets.study.toml import make_study
 
     return screened_for(make_study(study), data)

@@ -27,8 +27,9 @@ from bayesepi.inference.runs.resuming import (
 )
 from bayesepi.inference.runs.run import Run
 from bayesepi.inference.runs.storage import load_run
-from bayesepi.model.joint import EpidemicModel
-from bayesepi.prefit.screening import screened_for, with_sudden_changes
+from bayesepi.model.composition import Model
+from bayesepi.model.joint import JointModel
+from bayesepi.presets.screening import screened_for, with_sudden_changes
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study import settings
 from bayesepi.presets.study.schema import Study
@@ -45,7 +46,7 @@ def fit(
     data: Data | None = None,
     *,
     study: StudySource | None = None,
-    model: str | CompartmentModel | Table | None = None,
+    model: Model | str | CompartmentModel | Table | None = None,
     disease: str | None = None,
     generation_time: Sequence[float] | Table | PathLike | None = None,
     coupling: settings.Coupling | None = None,
@@ -84,7 +85,9 @@ def fit(
     Args:
         data: From `read_data`. By default, the files under the study's [data].
         study: A study file, or the `study` of an earlier fit.
-        model: A name from the catalogue ("sir" by default), or your own.
+        model: A name from the catalogue ("sir" by default), or your own `CompartmentModel`. Or a
+            whole `Model` of parts, in place of the keywords that choose the standard model's: those
+            from `disease` to `streams`, and from `initial` to `commuting_ages`.
         disease: A name such as "influenza", for its published generation time.
         generation_time: In days: ``(mean, sd)``, a file of day,probability, or a mapping with
             `probabilities` from day 0. It overrides that of `disease`.
@@ -107,7 +110,8 @@ def fit(
         commuting_ages: The age groups to which the commuters belong; by default all.
         commuting_test: Whether `out` and the report hold the test of commuting; by default they do.
         solver: A name ("rk4" by default), or a `Solver` with its settings.
-        method: "nuts" by default. "approximate" is faster, and the rest give point estimates.
+        method: "nuts" by default. "approximate" is faster, "numpyro" is NumPyro's own NUTS, and
+            the rest give point estimates.
         chains: The number of chains.
         draws: For each chain. By default, enough to pass the checks, within a limit.
         time_limit: Minutes after which MCMC stops and keeps the draws that it has. The verdict
@@ -149,28 +153,31 @@ def fit(
         return Fit(fit_study(resolved, data, bars))
 
 
-def load(folder: PathLike) -> Fit:
+def load(folder: PathLike, *, model: Model | None = None) -> Fit:
     """Open a saved fit. Nothing in the folder is executed.
 
     Args:
         folder: What `Fit.save` or `bayesepi fit` wrote.
+        model: The model that was fitted, if it has functions of your own. A run saves only their
+            names. Without them it has its draws, tables and report, but cannot be run again, as
+            for a forecast.
 
     Returns:
         The fit, with its data and its study.
 
     Raises:
-        InputError: If the folder holds no run, or a damaged one.
+        InputError: If the folder holds no run or a damaged one, or `model` is another one.
 
     Examples:
         >>> be.load("demo").study.method
         'approximate'
     """
-    return Fit(load_run(folder))
+    return Fit(load_run(folder, model))
 
 
 def numpyro_model(
     data: Data | None = None, *, study: StudySource | None = None, **options: Any
-) -> EpidemicModel:
+) -> JointModel:
     """Build the model that `fit` samples, for use with NumPyro itself.
 
     Unless the solver's step is given, finding it takes the first few seconds of a fit.
@@ -287,10 +294,11 @@ def checked(study: Study, data: Data | None, file: Path | None) -> tuple[Study, 
     """Check the study against `data`, or its own, and return both. Errors point into `file`."""
     data = data or read_sources(study.data or Sources())
     try:
-        build_model(study, data)
+        model = build_model(study, data)
     except InputError as error:
-        raise (error if file is None else placed(error, file)) from None
-    return study, data
+        raise (error if file is None else placed(error, file)) from error.__cause__
+    model.require_functions()
+    return study, model.context.data
 
 
 @keep_compiled_code()

@@ -50,6 +50,8 @@ from bayesepi.inference.mcmc.inference_data import by_report
 from bayesepi.inference.runs.folder import REPORT
 from bayesepi.inference.runs.run import Run
 from bayesepi.inference.runs.storage import save_run
+from bayesepi.model.composition import Model
+from bayesepi.presets.standard import model_of
 from bayesepi.presets.study.schema import Study
 from bayesepi.sampling.methods import gives_draws
 
@@ -94,6 +96,18 @@ class Fit(Displayed):
     def study(self) -> Study:
         """Every setting. Pass it to `fit` as `study` to fit again with changes."""
         return self.run.study
+
+    @property
+    def model(self) -> Model:
+        """The parts that were fitted, with the study's priors and fixed values, to read or edit.
+
+        Examples:
+            >>> model = be.load("demo").model
+            >>> model.infections.growth
+            RandomWalk() + AR1(by='region')
+            >>> robust = model.replace(cases=model.signals["cases"].replace(likelihood="robust"))
+        """
+        return model_of(self.study, self.run.data, self.run.edition)
 
     @property
     def verdict(self) -> Verdict:

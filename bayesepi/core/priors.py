@@ -1,6 +1,7 @@
 """Priors, written like ``LogNormal(log(0.2), 0.25)`` and truncated to a parameter's range."""
 
 import ast
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -9,13 +10,17 @@ from typing import Any, NamedTuple, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
+import numpyro
 import numpyro.distributions as dist
 from jax import Array
 from numpyro.distributions import constraints
 from scipy import special, stats
 
-from bayesepi.core.errors import InputError, unknown
-from bayesepi.core.expression import MAX_LENGTH, parse
+from bayesepi.core import jax_settings, numpyro_text
+from bayesepi.core.errors import InputError
+from bayesepi.core.expression import parse
+
+jax_settings.require_float64()
 
 
 class _Family(NamedTuple):
@@ -40,6 +45,8 @@ FAMILIES = {
     "Uniform": _Family(("low", "high"), lambda low, high: stats.uniform(low, high - low)),
 }
 _LEAST_MASS = 1e-6
+_LONGEST_TEXT = 100_000
+_TABLE_DRAWS, _CANDIDATES = 20_000, 200
 
 
 @jax.tree_util.register_dataclass
@@ -76,18 +83,28 @@ class Prior:
             raise InputError(f"{self} has next to no weight in the range that is allowed.")
         return replace(self, low=_finite(low), high=_finite(high), mass=mass)
 
-    def __str__(self) -> str:
-        shown = ", ".join(
-            f"{argument:.4g}" if np.ndim(argument) == 0 else "by region"
-            for argument in self.arguments
+    def suits(self, shape: tuple[int, ...]) -> bool:
+        """Return whether the prior broadcasts to a parameter of this shape."""
+        own = np.shape(self._uncut().median())
+        return len(own) <= len(shape) and all(
+            size in (1, wanted) for size, wanted in zip(own[::-1], shape[::-1], strict=False)
         )
+
+    @property
+    def uncut_text(self) -> str:
+        """The distribution before truncation. An argument that differs by element is a range."""
+        ends = (dict.fromkeys(f"{f(one):.4g}" for f in (np.min, np.max)) for one in self.arguments)
+        return f"{self.family}({', '.join(map(' to '.join, ends))})"
+
+    def __str__(self) -> str:
         limits = " cut to [{:.4g}, {:.4g}]".format(*self._limits) if self.mass < 1 else ""
         shared = f" × a shared LogNormal(0, {self.shared_sd:.3g})" if self.shared_sd else ""
-        return f"{self.family}({shown}){limits}{shared}"
+        return f"{self.uncut_text}{limits}{shared}"
 
     def quantile(self, probability: Any) -> Any:
         uncut = self._uncut()
-        return uncut.ppf(uncut.cdf(self._limits[0]) + probability * self.mass)
+        below, up_to = map(uncut.cdf, self._limits)
+        return uncut.ppf(below + probability * (up_to - below))
 
     def cdf(self, value: Any) -> Any:
         uncut = self._uncut()
@@ -127,6 +144,20 @@ class Prior:
         return _Between(getattr(dist, self.family)(*self.arguments), self).expand(shape).to_event()
 
     @property
+    def in_logs(self) -> bool:
+        """Whether its unconstrained scale is a logarithm."""
+        return self.low is not None and self.high is None
+
+    @property
+    def support(self) -> constraints.Constraint:
+        """The range of one element, as a NumPyro constraint."""
+        if self.high is None:
+            return constraints.real if self.low is None else constraints.greater_than(self.low)
+        if self.low is None:
+            return constraints.less_than(self.high)
+        return constraints.interval(self.low, self.high)
+
+    @property
     def _limits(self) -> tuple[float, float]:
         return (
             -math.inf if self.low is None else self.low,
@@ -137,20 +168,75 @@ class Prior:
         return FAMILIES[self.family].in_scipy(*self.arguments)
 
 
-def parse_prior(text: str) -> Prior:
-    """Read a prior, with NumPyro's names and order of arguments, and optional limits.
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class NumPyroPrior(Prior):
+    """Any other of NumPyro's distributions, whose whole text is its `family`.
 
-    For example ``Gamma(2, 10)``, ``LogNormal(log(0.2), 0.25)`` or ``Normal(1, 1, high=3)``.
+    Its density is exact. Its quantiles, which serve starting values and checks, come from draws.
     """
+
+    @property
+    def uncut_text(self) -> str:
+        return self.family
+
+    def draw(self, rng: np.random.Generator, count: int, shape: tuple[int, ...]) -> Any:
+        if not (table := self._uncut()).exact.event_shape:
+            return super().draw(rng, count, shape)
+        inside = (table.draws >= self._limits[0]) & (table.draws <= self._limits[1])
+        allowed = table.draws[inside.reshape(len(inside), -1).all(axis=1)]
+        return rng.choice(allowed, (count, *shape[: len(shape) + 1 - allowed.ndim]))
+
+    def distribution(self, shape: tuple[int, ...] = ()) -> dist.Distribution:
+        uncut = self._uncut().exact
+        return _Between(uncut, self).expand(shape[: len(shape) - uncut.event_dim]).to_event()
+
+    def _uncut(self) -> "_Tabulated":
+        return _tabulated(self.family)
+
+
+def parse_prior(text: str) -> Prior:
+    """Read a prior, with NumPyro's names and order of arguments.
+
+    For example ``Gamma(2, 10)``, ``LogNormal(log(0.2), 0.25)`` or ``StudentT(3, 0, 1)``. Those of
+    `FAMILIES` also take limits, as in ``Normal(1, 1, high=3)``.
+    """
+    call, number = _parsed(text)
+    family, nodes = call.func.id, [*call.args, *(keyword.value for keyword in call.keywords)]
+    if family not in FAMILIES or any(isinstance(node, ast.List) for node in nodes):
+        low, high = _tabulated(text).support()
+        return NumPyroPrior(text, (), _finite(low), _finite(high))
+    names = FAMILIES[family].arguments
+    given = dict(zip(names, map(number, call.args), strict=False))
+    given |= {str(keyword.arg): number(keyword.value) for keyword in call.keywords}
+    if len(given) != len(nodes) or not {*names} <= given.keys() <= {*names, "low", "high"}:
+        raise InputError(f"Write the prior {text!r} as {family}({', '.join(names)}).")
+    prior = Prior.of(family, *(given[name] for name in names))
+    return prior.cut(given.get("low", -math.inf), given.get("high", math.inf))
+
+
+def prior_text(prior: Any) -> Any:
+    """Return a NumPyro distribution as the text that `parse_prior` reads, and all else as it is."""
+    if not isinstance(prior, dist.Distribution):
+        return prior
+    uncut, limits = prior, []
+    if type(prior).__module__ == dist.truncated.__name__ and hasattr(prior, "base_dist"):
+        uncut, limits = prior.base_dist, [end for end in ("low", "high") if hasattr(prior, end)]
+    if (family := type(uncut).__name__) not in FAMILIES or prior.batch_shape:
+        return numpyro_text.text_of(prior)
+    arguments = [repr(float(getattr(uncut, name))) for name in FAMILIES[family].arguments]
+    arguments += [f"{end}={float(getattr(prior, end))!r}" for end in limits]
+    return f"{family}({', '.join(arguments)})"
+
+
+def _parsed(text: str) -> tuple[Any, Callable[[ast.expr], float]]:
+    """Return the call that a prior's text holds, and a function that evaluates its numbers."""
     try:
-        call = ast.parse(text.strip()[:MAX_LENGTH], mode="eval").body
+        call = ast.parse(text.strip()[:_LONGEST_TEXT], mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         call = None
     if not (isinstance(call, ast.Call) and isinstance(call.func, ast.Name)):
         raise InputError(f"Cannot read the prior {text!r}. Write it like 'Normal(1, 0.5)'.")
-    family = call.func.id
-    if family not in FAMILIES:
-        raise unknown("distribution", family, FAMILIES)
 
     def number(node: ast.expr) -> float:
         expression = parse(ast.get_source_segment(text.strip(), node) or "")
@@ -158,34 +244,58 @@ def parse_prior(text: str) -> Prior:
             raise InputError(f"The arguments of the prior {text!r} must be numbers.")
         return float(expression({}))
 
-    names = FAMILIES[family].arguments
-    given = dict(zip(names, map(number, call.args), strict=False))
-    given |= {str(keyword.arg): number(keyword.value) for keyword in call.keywords}
-    repeated = len(given) != len(call.args) + len(call.keywords)
-    if repeated or not {*names} <= given.keys() <= {*names, "low", "high"}:
-        raise InputError(f"Write the prior {text!r} as {family}({', '.join(names)}).")
-    prior = Prior.of(family, *(given[name] for name in names))
-    return prior.cut(given.get("low", -math.inf), given.get("high", math.inf))
+    return call, number
 
 
-def prior_text(distribution: Any) -> str:
-    """Return a NumPyro distribution as the text that `parse_prior` reads."""
-    limits = {}
-    if isinstance(distribution, dist.truncated.TwoSidedTruncatedDistribution):
-        limits = {"low": distribution.low, "high": distribution.high}
-    elif isinstance(distribution, dist.truncated.LeftTruncatedDistribution):
-        limits = {"low": distribution.low}
-    elif isinstance(distribution, dist.truncated.RightTruncatedDistribution):
-        limits = {"high": distribution.high}
-    uncut = distribution.base_dist if limits else distribution
-    family = type(uncut).__name__
-    if family not in FAMILIES:
-        raise unknown("distribution", family, FAMILIES)
-    if distribution.batch_shape:
-        raise InputError(f"The arguments of a {family} prior must be single numbers.")
-    arguments = [repr(float(getattr(uncut, name))) for name in FAMILIES[family].arguments]
-    arguments += [f"{name}={float(limit)!r}" for name, limit in limits.items()]
-    return f"{family}({', '.join(arguments)})"
+class _Tabulated:
+    """A NumPyro distribution with the methods of one of SciPy's, element by element."""
+
+    def __init__(self, exact: dist.Distribution) -> None:
+        self.exact = exact
+        self.draws = np.asarray(exact.sample(jax.random.key(0), (_TABLE_DRAWS,)))
+        self._sorted = np.moveaxis(np.sort(self.draws, axis=0), 0, -1)
+        self._levels = np.linspace(0, 1, _TABLE_DRAWS)
+        self._interpolated = np.vectorize(np.interp, signature="(),(n),(n)->()")
+
+    def support(self) -> tuple[float, float]:
+        allowed = self.exact.support
+        allowed = getattr(allowed, "base_constraint", allowed)
+        low = np.unique(getattr(allowed, "lower_bound", -np.inf))
+        high = np.unique(getattr(allowed, "upper_bound", np.inf))
+        if allowed.is_discrete or allowed.event_dim or low.size + high.size > 2:
+            raise ValueError("all its elements must range over one interval of real numbers")
+        return low[0], high[0]
+
+    def median(self) -> Any:
+        return self._sorted[..., _TABLE_DRAWS // 2]
+
+    def cdf(self, value: Any) -> Any:
+        return self._interpolated(value, self._sorted, self._levels)
+
+    def ppf(self, probability: Any) -> Any:
+        return self._interpolated(probability, self._levels, self._sorted)
+
+    def pdf(self, value: Any) -> Any:
+        """Return the density, of which each element of a multivariate value has an equal factor."""
+        event = self.exact.event_shape
+        logs = np.asarray(self.exact.log_prob(jnp.asarray(value, dtype=float)))
+        return np.exp(logs.reshape(logs.shape + (1,) * len(event)) / math.prod(event))
+
+
+@functools.lru_cache(maxsize=64)
+def _tabulated(text: str) -> _Tabulated:
+    try:
+        with jax.ensure_compile_time_eval():
+            with numpyro.validation_enabled():
+                numpyro_text.built(*_parsed(text))
+            with numpyro.validation_enabled(False):
+                table = _Tabulated(numpyro_text.built(*_parsed(text)))
+        table.support()
+    except InputError:
+        raise
+    except (TypeError, ValueError, AssertionError, AttributeError, NotImplementedError) as error:
+        raise InputError(f"{text} cannot be a prior: {str(error).rstrip('.')}.") from None
+    return table
 
 
 def _finite(limit: float) -> float | None:
@@ -199,19 +309,21 @@ class _Between(dist.Distribution):
 
     def __init__(self, uncut: dist.Distribution, prior: Prior) -> None:
         self.uncut, self.prior = uncut, prior
-        super().__init__(uncut.batch_shape, validate_args=False)
+        super().__init__(uncut.batch_shape, uncut.event_shape, validate_args=False)
 
-    @constraints.dependent_property(is_discrete=False, event_dim=0)
+    @constraints.dependent_property(is_discrete=False)
     def support(self) -> constraints.Constraint:
-        low, high = self.prior.low, self.prior.high
-        if high is None:
-            return constraints.real if low is None else constraints.greater_than(low)
-        return constraints.less_than(high) if low is None else constraints.interval(low, high)
+        return constraints.independent(self.prior.support, self.event_dim)
 
     def log_prob(self, value: Any, intermediates: Any = None) -> Array:
         return self.uncut.log_prob(value) - jnp.log(self.prior.mass)
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
+        if isinstance(self.prior, NumPyroPrior):  # It may have no CDF, so reject what is outside.
+            candidates = self.uncut.sample(key, (_CANDIDATES, *sample_shape))
+            first = self.support(candidates).argmax(axis=0)
+            first = first.reshape(1, *first.shape, *[1] * self.event_dim)
+            return jnp.take_along_axis(candidates, first, axis=0)[0]
         below = 0.0 if self.prior.low is None else self.uncut.cdf(jnp.asarray(self.prior.low))
         wanted = below + self.prior.mass * jax.random.uniform(key, sample_shape + self.batch_shape)
         constrain = dist.biject_to(self.support)

@@ -1,7 +1,7 @@
 """Everything read from the user's files, aligned by label on one daily calendar."""
 
 import datetime as dt
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self, TypeVar
 
@@ -77,6 +77,14 @@ class Data:
     @property
     def main_stream(self) -> Stream:
         return next(iter(self.streams.values()))
+
+    def with_streams(self, names: Collection[str]) -> Self:
+        """Return the data with these streams alone, in the order that they have."""
+        if len(names) == len(self.streams):
+            return self
+        kept = replace(self, streams={n: s for n, s in self.streams.items() if n in names})
+        is_main = kept.main_stream is self.main_stream
+        return kept if is_main else replace(kept, lead_in=None, earlier=None, imported=None)
 
     def window(self, start: dt.date | str | None = None, end: dt.date | str | None = None) -> Self:
         """Return the data for the days from `start` to `end`, both included."""

@@ -1,4 +1,4 @@
-"""The distribution of the generation time over whole days, from a study and its parameters."""
+"""The distribution of the generation time over whole days, as a function of its parameters."""
 
 import math
 from dataclasses import dataclass, field
@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from bayesepi.core.types import Values
+from bayesepi.dynamics.compartmental.daily_gamma import delay_shares
 from bayesepi.dynamics.compartmental.generation_time import NextGenerationMatrix
 from bayesepi.dynamics.compartmental.renewal import DailyGenerationTime
 from bayesepi.infections.given_generation_time import LEAST_MEAN, GenerationTime
-from bayesepi.signals.counts import delay_shares
 
 MEAN, SD = "generation_time_mean", "generation_time_sd"
 # The longest generation leaves room for priors that move the mean and the sd.
@@ -26,7 +26,7 @@ _NEWTON_STEPS = 5
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class GenerationTimeFamily:
-    """A study's generation-time distribution, as a function of its mean and sd parameters."""
+    """A given generation-time distribution, as a function of its mean and sd parameters."""
 
     longest: int = field(metadata={"static": True})
     table: Any

@@ -1,16 +1,12 @@
-"""The generation time as a study gives it: a mean and an sd, or a probability for each day."""
+"""The generation time as a user gives it: a mean and an sd, or a probability for each day."""
 
 import math
-import os
-from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from bayesepi.core.errors import InputError
-
 LEAST_MEAN = 1.05
-_LONGEST = 200
+LONGEST = 200
 _SUM_TOLERANCE = 0.02
 
 
@@ -24,15 +20,13 @@ class GenerationTime(BaseModel):
     sd: float | None = Field(default=None, gt=0, le=30)
     """Its standard deviation."""
     probabilities: tuple[Annotated[float, Field(ge=0, le=1)], ...] | None = Field(
-        default=None, max_length=_LONGEST + 1
+        default=None, max_length=LONGEST + 1
     )
     """In place of both, the probabilities of 0, 1, 2, ... days."""
 
     @model_validator(mode="before")
     @classmethod
     def _accept_shorthands(cls, given: Any) -> Any:
-        if is_file_name(given):
-            return {"probabilities": read_probabilities(Path(given).expanduser())}
         if isinstance(given, str | int | float):
             given = str(given).split(",")
         if not isinstance(given, list | tuple):
@@ -67,18 +61,3 @@ class GenerationTime(BaseModel):
         mean = sum(day * share for day, share in enumerate(self.by_day, 1))
         squares = sum((day - mean) ** 2 * share for day, share in enumerate(self.by_day, 1))
         return mean, math.sqrt(squares)
-
-
-def is_file_name(given: Any) -> bool:
-    if isinstance(given, str):
-        return bool(given.strip("0123456789.,+- "))
-    return isinstance(given, os.PathLike)
-
-
-def read_probabilities(path: Path) -> list[float]:
-    from bayesepi.readers.inputs.distribution import read_distribution
-
-    by_day = read_distribution(path)
-    if max(by_day) > _LONGEST:
-        raise InputError(f"{path} reaches day {max(by_day)}. Give at most {_LONGEST} days.")
-    return [by_day.get(day, 0.0) for day in range(max(by_day) + 1)]

@@ -1,27 +1,28 @@
-"""How transmission varies over days and regions.
+"""How the processes of a model turn into a factor on transmission, by day, age and region.
 
-Every term is a change in the daily growth rate. Counts fix growth rates whatever the generation
-time, whereas the reproduction numbers behind them depend on it. Terms in log beta would tie gamma
-and the regional scale to the trend so tightly that chains barely move. The weekly terms set the
-growth of infections, and not that of beta, so that gamma cannot make up for a poorly fitting trend.
+The default is a process on the daily growth rate of infections. Counts fix growth rates whatever
+the generation time, whereas the reproduction numbers behind them depend on it. A process on log R
+ties an uncertain generation time to the trend, so that chains move slowly, and lets it make up for
+a trend that fits badly.
 """
 
-import datetime as dt
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+import math
 from typing import Any, Self
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 from jax import Array
 
 from bayesepi.core.errors import InputError
-from bayesepi.core.types import WEEK, Floats
+from bayesepi.core.parameters import effect
+from bayesepi.core.types import WEEK, Floats, Values
+from bayesepi.dynamics.compartmental.generation_time import dominant_projection
 from bayesepi.infections.given_generation_time import GenerationTime
-from bayesepi.presets.editions import Edition
-from bayesepi.presets.study.settings import Settings, Transmission
+from bayesepi.infections.natural_history import Timing
+from bayesepi.infections.sudden_changes import SuddenChanges
+from bayesepi.model.future import Future
+from bayesepi.model.part import Context, Part, bound
+from bayesepi.model.protocols import Process, Sum
 
 LEVEL_DAYS = 4.0
 """A change d in the growth rate also shifts log infections at once, by this many days times d.
@@ -30,29 +31,10 @@ Without the shift, noise in the last days passes for growth and spoils the forec
 This is about right for a generation time of four to six days. It is fixed so that the curve of
 infections holds no evidence on the generation time.
 """
-WAVES = (1, 2)
-"""The sine terms, in half-waves a week, by which the trend can leave the line between two knots."""
-BY_WEEK = {"trend_steps": 0, "trend_within": 0, "regional_steps": 1}
-"""The parameters whose first axis runs over weeks, and by how much it exceeds `weeks_in`."""
-SUDDEN_SD = 0.3
-_SUDDEN_DAYS = np.arange(-3, 4)
-SUDDEN_TERMS = ("growth", *(f"day {offset:+d}" for offset in _SUDDEN_DAYS))
-
-
-def weeks_in(days: Any) -> Any:
-    """Return the number of weeks between the first and the last of so many days, rounded up."""
-    return -((1 - days) // WEEK)
-
-
-def knot_dates(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """Return the knots of weekly transmission: the last day, and every seventh day before it."""
-    return pd.date_range(end=dates[-1], periods=weeks_in(len(dates)) + 1, freq=f"{WEEK}D")
-
-
-def r0_is_initial(study: Settings, edition: Edition) -> bool:
-    """Return whether R0 and beta are those of the first day, as they are if the study gives one."""
-    given = {"R0", "beta"} & {*study.priors, *study.fixed}
-    return bool(given) and edition.given_r0_is_initial
+# A change in the daily growth rate changes log R by about a generation time as much.
+_LOG_R_UNIT = 5.0
+_HEAD_START_WEEKS, _STEADY_TREND_SD = 2.0, 0.01
+_GROWTH, _CHANGE, _LOG_R = "random/growth", "random/growth change", "random/log R change"
 
 
 def level_days(generation: GenerationTime | None) -> float:
@@ -63,160 +45,189 @@ def level_days(generation: GenerationTime | None) -> float:
     return min((mean**2 + sd**2) / (2 * mean), LEVEL_DAYS)
 
 
-def level_growth(weekly: Array, days: Any) -> Array:
-    """Return the extra daily growth, (day, region), that gives the level shifts of `LEVEL_DAYS`.
-
-    It is `days` times each day's change in the `weekly` terms.
-    """
-    return days * jnp.diff(weekly, axis=0, prepend=weekly[:1])
+def level_growth(growth: Array, days: Any) -> Array:
+    """Return the extra daily growth that gives the level shifts: `days` times each day's change."""
+    return days * jnp.diff(growth, axis=0, prepend=growth[:1])
 
 
-def sudden_dates(options: Transmission, dates: pd.DatetimeIndex) -> list[dt.date]:
-    """Return the dates of the study's sudden changes that lie within these days."""
-    if options.kind != "weekly" or options.sudden_changes == "auto":
-        return []
-    return sorted({day for day in options.sudden_changes if pd.Timestamp(day) in dates})
+class Transmission(Part):
+    """`level` in the methods is R0 times the share of people who are not immune at the start."""
 
+    growth: Process = bound()
+    sudden: SuddenChanges | None = bound()
+    effects: Process = bound()
+    log_R: Process = bound()
+    from_first_day: bool = bound("static")
+    """Whether R0 is that of the first day, as the processes are taken relative to their start."""
+    sets_level: bool = bound("static")
+    """Whether R0 follows from the processes, and is not a parameter."""
+    level_days: Any = bound()
+    reported_level_days: Any = bound()
+    """The `level_days` that growth rates and forecasts use."""
+    contacts: Any = bound()
+    """With ages, the contact matrix by which their susceptibilities are scaled, if they are."""
+    by_age: bool = bound("static")
+    days: int = bound("static")
+    real_days: Any = bound()
+    """In a padded model, how many days are the data's. The others have no transmission."""
 
-def sudden_basis(days: int, changes: Sequence[int]) -> Floats:
-    """Return the step functions of sudden changes at these days, as (day, change, term).
+    def bind(self, context: Context) -> Self:
+        settings, data, calendar = context.infections, context.data, context.calendar
 
-    Term 0 is a step in the growth rate. It frees the later growth, which would otherwise be
-    evidence on the generation time. The rest are steps in log transmission on each of the seven
-    nearest days, so that they can describe a change whatever its exact day and length.
-    """
-    since = np.arange(days)[:, None, None] - np.array(changes, dtype=int)[:, None]
-    return (since >= np.append(0, _SUDDEN_DAYS)).astype(float)
+        def at(place: str, process: Process | None, quantity: str, unit: float = 1.0) -> Process:
+            within = context._replace(place=place, quantity=quantity, unit=unit)
+            return Sum(process.terms if process else ()).bind(within)
 
-
-def steps_matrix(persistence: Any, knots: int) -> Any:
-    """Return the matrix that maps a stationary AR(1) series to its independent innovations."""
-    first = np.diag(np.arange(knots) == 0)
-    stationary = ((1 - persistence**2) ** 0.5 - 1) * first
-    return np.eye(knots) - persistence * np.eye(knots, k=-1) + stationary
-
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class TransmissionProcess:
-    """The design matrices of time-varying transmission, and the terms that they give by day."""
-
-    fitted_days: int = field(metadata={"static": True})
-    from_first_day: bool = field(metadata={"static": True})
-    """Whether the shared terms are zero on the first day. Otherwise they average zero."""
-    since_change: Any
-    """Indicators, (day, change point), that are 1 from the change on."""
-    sudden: Any
-    """The `sudden_basis`, (day, sudden change, term), with the same origin as the trend."""
-    covariates: Any
-    """The covariates, (day, region, covariate), standardised over the fitted days."""
-    real_days: Any = None
-    """In a padded model, how many of the fitted days are the data's. The knots end with them."""
-
-    @classmethod
-    def of(
-        cls,
-        options: Transmission,
-        covariates: Mapping[str, Any],
-        calendar: pd.DatetimeIndex,
-        fitted_days: int,
-        *,
-        from_first_day: bool = False,
-    ) -> Self:
-        first, last = calendar[0].date(), calendar[fitted_days - 1].date()
-        for day in options.change_points:
-            if not first < day <= last or options.change_points.count(day) > 1:
-                raise InputError(
-                    f"The change point {day} must be given once, and lie after {first} and no "
-                    f"later than {last}, where the data end."
-                )
-        standardised = []
-        for name, series in covariates.items():
-            fitted = series[:fitted_days]
-            if np.ptp(fitted) == 0:
-                raise InputError(f"The covariate {name!r} never changes here. Leave it out.")
-            origin = fitted[0].mean() if from_first_day else fitted.mean()
-            standardised.append((series - origin) / fitted.std())
-        changes = pd.to_datetime(list(options.change_points)).to_numpy()
-        sudden = [(day - first).days for day in sudden_dates(options, calendar[:fitted_days])]
-        # They have the same origin as the trend, and are held after the fitted days.
-        basis = sudden_basis(fitted_days, sudden)
-        basis -= basis[0].copy() if from_first_day else basis.mean(axis=0)
-        basis = np.pad(basis, ((0, len(calendar) - fitted_days), (0, 0), (0, 0)), "edge")
-        return cls(
-            fitted_days,
-            from_first_day,
-            (calendar.to_numpy()[:, None] >= changes).astype(float),
-            basis,
-            np.stack(standardised, axis=-1) if standardised else None,
+        sets_level = settings.process_sets_level(context)
+        from_first_day = sets_level or settings.r0_is_initial(context)
+        dates = () if settings.sudden_changes == "auto" else settings.sudden_changes
+        dates = tuple(sorted({day for day in dates if day in set(data.dates.date)}))
+        growth = at("growth", settings.growth_process(data), "growth rate per day")
+        if dates and not settings.drifts:
+            raise InputError(
+                "Sudden changes add to a trend. Give one, or use ChangePoints instead."
+            )
+        shift = 0.0 if growth.sets_level else level_days(settings.generation)
+        susceptibility = effect(
+            "susceptibility",
+            "Relative susceptibility of the age group, as a logarithm",
+            {"age": data.ages},
+            0.5,
+            zero_sum=True,
+            headline=True,
+        )
+        return self._with(
+            growth=growth,
+            sudden=SuddenChanges(dates, from_first_day).bind(context) if dates else None,
+            effects=at("effects", settings.effects, "growth rate per day"),
+            log_R=at("log_R", settings.log_R, "logarithm of R", _LOG_R_UNIT),
+            from_first_day=from_first_day,
+            sets_level=sets_level,
+            level_days=shift,
+            reported_level_days=settings._reported_level_days or shift,
+            by_age=len(data.ages) > 1,
+            days=calendar.days,
+            real_days=np.int64(calendar.fitted) if calendar.padded else None,
+            declared=(susceptibility,) if len(data.ages) > 1 else (),
         )
 
-    def weekly_growth(self, values: Mapping[str, Any]) -> tuple[Array, Array]:
-        """Return the trend (knot, 1) and regional deviations (knot, region) in daily growth.
+    def relative(self, process: Process, values: Values) -> Array:
+        """Return a process as (day, region) or (day, 1), from the origin that R0 refers to."""
+        series = process(values)
+        return series - series[0].mean() if self.from_first_day else series
 
-        The trend is a random walk that averages zero, so that R0 and beta describe the period as a
-        whole. Deviations are stationary autoregressions, and average zero in each week so that
-        they cannot stand in for the trend. `weekly` moves the origin to the first day if need be.
-        """
-        knots = len(values["trend_steps"]) + 1
-        real = knots if self.real_days is None else weeks_in(self.real_days) + 1
-        walk = np.tri(knots, knots - 1, -1)
-        mean = (np.arange(knots) < real) / real @ walk
-        trend = ((walk - mean) @ values["trend_steps"])[:, None]
-        if "regional_steps" not in values:
-            return trend, jnp.zeros_like(trend)
+    def first_reproduction(self, values: Values, timing: Timing, not_immune: Any) -> Array:
+        """Return the R0 that a process with its own level implies, on the first day."""
+        if self.log_R:
+            return jnp.exp(self.log_R(values)[0].mean())
+        return timing.reproduction_at(self.growth(values)[0].mean()) / jnp.mean(not_immune)
 
-        def next_week(deviation: Array, step: Array) -> tuple[Array, Array]:
-            return values["persistence"] * deviation + step, deviation
-
-        steps = values["regional_steps"] - values["regional_steps"].mean(axis=1, keepdims=True)
-        first = steps[0] / jnp.sqrt(1 - values["persistence"] ** 2)
-        return trend, jax.lax.scan(next_week, first, jnp.roll(steps, -1, axis=0))[1]
-
-    def weekly(self, values: Mapping[str, Any]) -> Array | None:
-        """Return what trend and deviations add to the growth rate, as (day, region) or (day, 1).
-
-        It is None if transmission is not weekly, and keeps its last value after the fitted days.
-        """
-        if "trend_steps" not in values:
+    def growth_rates(self, values: Values, timing: Timing, level: Array) -> Array | None:
+        """Return incidence's (day, region) growth rates before commuting and depletion, or None."""
+        if not self.growth:
             return None
-        trend, deviations = self.weekly_growth(values)
-        days = len(self.since_change)
-        growth = self._daily(trend + deviations, days)
-        if "trend_within" in values:
-            # The leading terms of a Brownian bridge, so that the trend is a random walk by the day.
-            angles = np.pi * np.array(WAVES)[:, None]
-            waves = 2**0.5 * np.sin(angles * np.arange(WEEK) / WEEK) / angles
-            within = (values["trend_within"] @ waves).ravel()
-            growth += jnp.pad(within, (0, days - self.fitted_days + 1))[-days:, None]
+        own = self.relative(self.growth, values)
+        sudden = 0.0 if self.sudden is None else self.sudden(values)[0]
+        return timing.growth_at(level) + own + level_growth(own, self.level_days) + sudden
+
+    def opening_growth(self, values: Values, timing: Timing, level: Array, rates: Any) -> Array:
+        """Return the growth rate before the first day, given the `growth_rates`."""
+        if rates is not None:
+            return rates[0]
+        return timing.growth_at(level * (jnp.exp(self._log_r(values)[0]) if self.log_R else 1))
+
+    def contact(self, values: Values, timing: Timing, level: Array, rates: Any) -> Array | None:
+        """Return the factor on transmission, which broadcasts to (day, age, region), or None."""
+        by_day = [] if rates is None else [timing.reproduction_along(rates) / level]
+        if self.effects:
+            growth = timing.growth_at(values["R0"]) + self.relative(self.effects, values)
+            by_day.append(timing.reproduction_at(growth) / values["R0"])
+        if self.sudden is not None:
+            by_day.append(jnp.exp(self.sudden(values)[1]))
+        if self.log_R:
+            by_day.append(jnp.exp(self._log_r(values)))
         if self.real_days is not None:
-            before_first = (1 - self.real_days) % WEEK
-            growth = jnp.pad(growth, ((0, WEEK), (0, 0)))
-            growth = jax.lax.dynamic_slice_in_dim(growth, before_first, days)
-        return growth - growth[0].mean() if self.from_first_day else growth
+            by_day.append(np.arange(self.days)[:, None] < self.real_days)
+        if _CHANGE in values:
+            by_day.append(self._future_contact(values, timing))
+        factors = [factor[:, None, :] for factor in by_day]
+        if self.by_age:
+            factors.append(jnp.ones((self.days, 1, 1)) * self._susceptibility(values)[:, None])
+        return math.prod(factors) if factors else None
 
-    def is_real(self) -> Array | None:
-        """Return a (day, 1) mask of the days that are not padding; None if there is no padding."""
-        if self.real_days is None:
-            return None
-        return np.arange(self.fitted_days)[:, None] < self.real_days
+    @property
+    def terms(self) -> tuple[Process, ...]:
+        """Every process by which transmission varies."""
+        return (*self.growth.terms, *self.effects.terms, *self.log_R.terms)
 
-    def sudden_terms(self, values: Mapping[str, Any]) -> tuple[Array, Array]:
-        """Return what sudden changes add to growth and to log transmission, each as (day, 1)."""
-        terms = (self.sudden * values["sudden"]).sum(axis=1)
-        return terms[:, :1], terms[:, 1:].sum(axis=1, keepdims=True)
+    @property
+    def trend(self) -> Process:
+        """The terms in the growth rate that take random steps."""
+        return Sum()._with(of=tuple(t for t in (self.growth + self.effects).terms if t.drifts))
 
-    def explained(self, values: Mapping[str, Any]) -> Array | None:
-        """Return what change points and covariates add to the growth rate; None without either."""
-        terms = []
-        if "change" in values:
-            terms.append((self.since_change @ values["change"])[:, None])
-        if "effect" in values:
-            terms.append(self.covariates @ values["effect"])
-        return sum(terms[1:], terms[0]) if terms else None
+    @property
+    def fades(self) -> bool:
+        """Whether forecasts damp the growth rate. A process with its own level goes its own way."""
+        return bool(self.trend) and not self.trend.sets_level
 
-    def _daily(self, knots: Array, days: int) -> Array:
-        elapsed = (np.arange(WEEK) / WEEK)[:, None]
-        between = knots[:-1, None] * (1 - elapsed) + knots[1:, None] * elapsed
-        held = jnp.tile(knots[-1], (days - self.fitted_days + 1, 1))
-        return jnp.concatenate([between.reshape(-1, knots.shape[1]), held])[-days:]
+    def deviations(self, values: Values, day: int) -> Array:
+        """Return how far each region's trend lies from the mean of all, on one day."""
+        today = self.trend(values)[day] if self.trend else jnp.zeros(1)
+        return today - today.mean()
+
+    def innovations(self, values: Values, future: Future) -> dict[str, Any]:
+        """Return the future of log R, and a growth rate that stays, until `steered` changes it."""
+        found = {}
+        if self.log_R.drifts and future.days:
+            found[_LOG_R] = self.log_R.extend(values, future)[:, 1:]
+        if self.trend and future.days:
+            found |= self.steered(np.zeros(future.draws), np.zeros((1, future.days, 1)), future)
+        return found
+
+    def steered(self, growth: Floats, change: Floats, future: Future) -> dict[str, Any]:
+        """Return the random inputs for each draw's last growth rate, and its later changes."""
+        shape = (future.draws, future.days, future.regions)
+        return {_GROWTH: growth, _CHANGE: np.broadcast_to(change, shape)}
+
+    def future_growth(
+        self, values: Values, growth: Floats, future: Future, damping: float
+    ) -> Floats:
+        """Draw the change in the growth rate since the last fitted day, as (draw, day, region).
+
+        The processes take new steps at their fitted scales. Unless they have a level of their own,
+        a share of the last `growth` fades every week. Where the trend has been changing, people and
+        authorities are reacting, and a rise has slowed before the counts show it. Its fading then
+        gets a head start. A fall provokes no such haste.
+        """
+        trend = self.trend
+        if not self.fades:
+            return trend.extend(values, future)[:, 1:]
+        future = future.damped(damping, future.regions if trend.regional else 1)
+        stepped, variance = trend.extend(values, future), trend.weekly_sd(values) ** 2
+        head_start = _HEAD_START_WEEKS * variance / (variance + _STEADY_TREND_SD**2) * (growth > 0)
+        weeks = np.arange(1, future.days + 1) / WEEK + head_start[:, None]
+        faded = growth[:, None] * (1 - future.lasting**weeks)
+        shifts = self.reported_level_days * np.diff(stepped, axis=1)
+        return stepped[:, 1:] + shifts - faded[..., None]
+
+    def _log_r(self, values: Values) -> Array:
+        series = self.relative(self.log_R, values)
+        if _LOG_R not in values:
+            return series
+        return series + jnp.pad(values[_LOG_R], ((self.days - len(values[_LOG_R]), 0), (0, 0)))
+
+    def _future_contact(self, values: Values, timing: Timing) -> Array:
+        # The change is made to the growth that was realised, whatever share is still susceptible.
+        # Beginning with the last fitted day keeps the past exactly as it was fitted.
+        rates = values[_GROWTH] + jnp.pad(values[_CHANGE], ((1, 0), (1, 0)))
+        reproduction = timing.reproduction_along(rates)[1:]
+        factor = reproduction[:, 1:] / reproduction[:, :1]
+        return jnp.pad(factor, ((self.days - len(factor), 0), (0, 0)), constant_values=1)
+
+    def _susceptibility(self, values: Values) -> Array:
+        """Return the susceptibility by age, scaled so that R0 stays the whole population's."""
+        by_age = jnp.exp(values["susceptibility"])
+        if self.contacts is None:
+            return by_age
+        matrix = by_age[:, None] * jnp.asarray(self.contacts)
+        return by_age / jnp.trace(matrix @ dominant_projection(matrix))

@@ -4,11 +4,12 @@ from bayesepi.core.checkpoint import Checkpoint
 from bayesepi.core.garbage import collected_rarely
 from bayesepi.core.progress import Progress
 from bayesepi.data.data import Data
-from bayesepi.data.sparseness import sparse_counts_notice
+from bayesepi.inference.diagnostics.count_checks import sparseness_of
 from bayesepi.inference.mcmc.fit import fit_bayesian
 from bayesepi.inference.point.fit import fit_point
 from bayesepi.inference.runs.run import Run
-from bayesepi.prefit.screening import screened_for, with_sudden_changes
+from bayesepi.presets.screening import screened_for, with_sudden_changes
+from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
 from bayesepi.sampling.methods import POINT_METHODS
 
@@ -22,5 +23,5 @@ def fit_study(
     if study.method in POINT_METHODS:
         return fit_point(study, data, progress)
     if progress is not None:
-        progress.tell(sparse_counts_notice(study, data))
+        progress.tell(sparseness_of(build_model(study, data)))
     return fit_bayesian(with_sudden_changes(study, data), data, progress, checkpoint)

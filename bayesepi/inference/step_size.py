@@ -1,19 +1,25 @@
 """Shortening a solver's step until its error is small enough."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from bayesepi.dynamics.compartmental.network import holds_commuting, with_held_commuting
+import numpy as np
+
+from bayesepi.core.batches import over_draws
+from bayesepi.core.types import Values
+from bayesepi.dynamics.compartmental.network import holds_commuting
 from bayesepi.dynamics.solving.solvers import ADAPTIVE, Solver
-from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.quantities import step_error
+from bayesepi.model.joint import JointModel
+from bayesepi.model.quantities import evaluations, quantities_of
 from bayesepi.presets.study.schema import Study
 
 # Held commuting (computed once a day) errs most where one region swings, so its error is several
 # times larger in single draws than at the posterior's centre, where it is measured.
 _HELD_MARGIN = 2
+# Below this expected count, an error is measured in cases rather than as a share.
+_SMALL_COUNT = 10.0
 
 
 class StepRule(NamedTuple):
@@ -41,37 +47,57 @@ class StepRule(NamedTuple):
         return solver, error
 
 
-def finer(study: Study, model: EpidemicModel, error: float) -> EpidemicModel | None:
+def finer(study: Study, model: JointModel, error: float) -> JointModel | None:
     """Return a more accurate model if `error` calls for one and the study allows it, or None.
 
     Held commuting is switched off first, and only then is the step shortened.
     """
-    held = holds_commuting(model.network)
-    solver = _rule(study).shorter(model.solver, error * (_HELD_MARGIN if held else 1))
-    if solver is not None and held:
-        return with_steps(model, model.solver.steps_per_day)
-    return None if solver is None else replace(model, solver=solver)
+    held, solver = holds_commuting(model.infections.network), model.infections.solver
+    if (shorter := _rule(study).shorter(solver, error * (_HELD_MARGIN if held else 1))) is None:
+        return None
+    return with_steps(model, (solver if held else shorter).steps_per_day)
 
 
-def coarsest(study: Study, model: EpidemicModel) -> EpidemicModel:
+def coarsest(study: Study, model: JointModel) -> JointModel:
     """Return the model that a fit starts with: with held commuting, if `finer` may undo that."""
-    open_to_choice = model.solver.name == "rk4" and study.solver.steps_per_day is None
-    stepwise = model.generation_time is None and model.stochastic is None
-    return with_steps(model, model.solver.steps_per_day, held=open_to_choice and stepwise)
+    infections = model.infections
+    open_to_choice = infections.solver.name == "rk4" and study.solver.steps_per_day is None
+    stepwise = infections.generation is None and not infections.stochastic
+    return with_steps(model, infections.solver.steps_per_day, held=open_to_choice and stepwise)
 
 
-def with_steps(model: EpidemicModel, steps_per_day: int, *, held: bool = False) -> EpidemicModel:
+def with_steps(model: JointModel, steps_per_day: int, *, held: bool = False) -> JointModel:
     """Return the model with this many solver steps a day, and held commuting on or off."""
-    solver = replace(model.solver, steps_per_day=steps_per_day)
-    return replace(model, solver=solver, network=with_held_commuting(model.network, held=held))
+    solver = replace(model.infections.solver, steps_per_day=steps_per_day)
+    return model.with_infections(model.infections.solved_by(solver, held=held))
 
 
 def settled(
-    study: Study, model: EpidemicModel, draws: Mapping[str, Any], factor: float | None = None
+    study: Study, model: JointModel, draws: Values, factor: float | None = None
 ) -> tuple[Solver, float]:
     """Return the solver with as short a step as these draws need, and its error on them."""
-    rule = _rule(study)._replace(factor=factor)
-    return rule.refine(model.solver, lambda each: step_error(replace(model, solver=each), draws))
+
+    def error_of(solver: Solver) -> float:
+        return step_error(with_steps(model, solver.steps_per_day), draws)
+
+    return _rule(study)._replace(factor=factor).refine(model.infections.solver, error_of)
+
+
+def step_error(model: JointModel, sampled: Values) -> float:
+    """Return the largest relative change in any draw's expected reports under a much finer solve."""
+    model = model.padded
+    finer = model.with_infections(model.infections.solved_by(model.infections.solver.refined()))
+    sampled = model.resized(sampled)
+    coarse, fine = quantities_of(model, sampled), over_draws(_expected, finer, sampled, often=False)
+    errors = []
+    for signal, rough, exact in zip(model.signals, coarse.expected, fine, strict=True):
+        floor = _SMALL_COUNT if signal.counts_people else np.abs(signal.observed).mean()
+        errors.append((np.abs(rough - exact) / np.maximum(exact, floor))[:, signal.reported])
+    return max(float(np.nan_to_num(error, nan=np.inf).max(initial=0)) for error in errors)
+
+
+def _expected(model: JointModel, sampled: Values) -> list[Any]:
+    return [found.expected for found in evaluations(model, sampled)]
 
 
 def _rule(study: Study) -> StepRule:

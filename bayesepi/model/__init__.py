@@ -1,1 +1,1 @@
-"""The study description, priors, transmission and observation, as one NumPyro model."""
+"""The protocols of a model's parts, and the NumPyro model that joins them. It names no feature."""

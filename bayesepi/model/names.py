@@ -1,27 +1,39 @@
 """Checks that the names which users choose do not collide with others in the results."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 from bayesepi.core.errors import InputError
+from bayesepi.core.parameters import Parameter
 from bayesepi.data.data import Data
 
-_DRAW_AXES = ("chain", "draw")
+AXES = ("chain", "draw", "date", "region", "age")
+RESULTS = ("Rt", "Rt_latest")
 
 
-def check_names(data: Data, parameters: Sequence[str], unknowns: Sequence[str]) -> None:
-    """Raise `InputError` for a name that would spoil the results once they have been sampled.
-
-    `parameters` lists all of the model's, and `unknowns` those that are not fixed.
-    """
-    cells = ("date", "region", *(("age",) if len(data.ages) > 1 else ()))
-    axes = {*_DRAW_AXES, *cells}
-    for name in axes.intersection(unknowns):
-        raise InputError(f"A parameter cannot be called {name!r}, as an axis is. Rename it.")
-    further = list(data.streams)[1:]
+def check_names(data: Data, parameters: Sequence[Parameter]) -> None:
+    """Raise `InputError` for a name that would spoil the results once they have been sampled."""
+    axes = set(AXES) - ({"age"} if len(data.ages) == 1 else set())
+    further, seen = list(data.streams)[1:], set()
+    for parameter in (each for each in parameters if not each.derived):
+        for name in data.streams.keys() & {parameter.name, *parameter.dims}:
+            raise InputError(f"A stream cannot be called {name!r}, as a parameter is. Rename it.")
+        if (name := parameter.name) in axes and parameter.default is not None:
+            raise InputError(f"A parameter cannot be called {name!r}, as an axis is. Rename it.")
+        if name in seen and (owners := [one for one in further if name.startswith(f"{one}_")]):
+            raise InputError(
+                f"The stream {max(owners, key=len)!r} would have a parameter {name!r}, and "
+                "the model has one of that name already. Rename the stream."
+            )
+        if name in seen:
+            raise InputError(
+                f"The name {name!r} is also that of a parameter of the fit. Rename it in the "
+                "model, or give one of the processes another `name`."
+            )
+        seen |= {each.name for each in (parameter, parameter.stand_in) if each}
     if not all(stream.reported.all() for stream in data.streams.values()):
         # The log likelihood then lists each stream's reports along an axis of its own.
-        axes |= {"report", *(f"{name}_{axis}" for name in further for axis in (*cells, "report"))}
+        cells = (*axes - {"chain", "draw"}, "report")
+        axes |= {"report", *(f"{name}_{axis}" for name in further for axis in cells)}
     for name in data.streams:
         if "/" in name:
             raise InputError(
@@ -30,10 +42,3 @@ def check_names(data: Data, parameters: Sequence[str], unknowns: Sequence[str]) 
             )
         if name in axes:
             raise InputError(f"A stream cannot be called {name!r}, as an axis is. Rename it.")
-    for parameter, count in Counter(parameters).items():
-        owners = [name for name in further if parameter.startswith(f"{name}_")]
-        if count > 1 and owners:
-            raise InputError(
-                f"The stream {max(owners, key=len)!r} would have a parameter {parameter!r}, and "
-                "the model has one of that name already. Rename the stream."
-            )

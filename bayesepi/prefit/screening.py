@@ -4,26 +4,26 @@ It finds suspect reports, changes in transmission too fast for a weekly trend, a
 look incomplete. All three use the normal model of `data/quality/trend_model.py`.
 """
 
+import datetime as dt
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import ndimage, special
 
-from bayesepi.core.types import WEEK
+from bayesepi.core.types import WEEK, Floats
 from bayesepi.data.data import Data, as_read
 from bayesepi.data.quality.screening import Known, screened
 from bayesepi.data.quality.totals import total_of
 from bayesepi.data.quality.trend_model import TREND_PRIOR_SD, TrendModel
-from bayesepi.data.sparseness import left_to_chance
-from bayesepi.data.stream import Stream
-from bayesepi.infections.transmission import SUDDEN_SD, sudden_basis
-from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.prior_draws import prior_medians
-from bayesepi.prefit.truncation.of_stream import share_so_far
-from bayesepi.presets.standard import build_model
-from bayesepi.presets.study.schema import Study
-from bayesepi.signals.counts import CountSignal, delay_shares, stream_options
+from bayesepi.data.sparseness import too_few_for_detail
+from bayesepi.infections.sudden_changes import SUDDEN_SD, sudden_basis
+from bayesepi.infections.transmission import level_days as level_days_of
+from bayesepi.model.composition import Model
+from bayesepi.model.joint import JointModel
+from bayesepi.model.predictive import prior_medians
+from bayesepi.model.protocols import Signal
+from bayesepi.signals.truncation.of_stream import share_so_far
 
 # Log Bayes factors. A sudden change is rare, and is searched for on every day.
 _OVER_TREND, _OVER_LAPSE, _SHORTFALL_EVIDENCE = 10.0, 2.0, 1.0
@@ -37,58 +37,50 @@ _FADING_DAYS = (0.25, 1, 4)
 _LEAST_SHORTFALL, _LEAST_SHARE = 0.2, 0.7
 
 
-def screened_for(study: Study, data: Data) -> Data:
-    """Return the data with their suspect reports treated, given what the study knows of them."""
-    data, options = as_read(data), study.transmission
-    turns = (
-        *options.change_points,
-        *(() if options.sudden_changes == "auto" else options.sudden_changes),
-    )
+def screened_by(model: Model, data: Data) -> Data:
+    """Return the streams that the model fits, with the suspect reports among its counts treated."""
+    data, sudden = as_read(model.fitted_data(data)), model.infections.sudden_changes
+    turns = (*model.infections.turns, *(() if sudden == "auto" else sudden))
+    counts: dict[str, Any] = {name: s for name, s in model.signals.items() if s.takes_counts}
+    if not counts:
+        return data
     known = {
-        name: Known(
-            share_so_far(data.streams[name], data.dates, own.completeness), own.holidays, turns
-        )
-        for name, own in stream_options(study, data).items()
+        name: Known(share_so_far(data.streams[name], data.dates, s.completeness), s.holidays, turns)
+        for name, s in counts.items()
     }
-    return screened(data, known)
+    if len(counts) == len(data.streams):
+        return screened(data, known)
+    treated = screened(data.with_streams(counts), known).streams
+    return replace(data, streams={**data.streams, **treated})
 
 
-def with_sudden_changes(study: Study, data: Data) -> Study:
-    """Return the study with the sudden changes that the counts show, if it has them as "auto"."""
-    options = study.transmission
-    if options.kind != "weekly" or options.sudden_changes != "auto":
-        return study
-    if left_to_chance(study, data):
-        return study
-    model = build_model(study, data)
-    days = sudden_changes(trend_of_total(model, model.streams[0]))
-    if not days:
-        return study
-    found = {"sudden_changes": tuple(data.dates[day].date() for day in days)}
-    return study.model_copy(update={"transmission": options.model_copy(update=found)})
+def sudden_changes_of(model: JointModel) -> tuple[dt.date, ...]:
+    """Return the dates of the sudden changes that the reports of the sizing signal show."""
+    data, signal, infections = model.context.data, model.sizing, model.infections
+    sparse = infections.stochastic and too_few_for_detail(data.streams[signal.name])
+    if sparse or not (infections.drifts and signal.counts_people):
+        return ()
+    return tuple(data.dates[day].date() for day in sudden_changes(trend_of_total(model, signal)))
 
 
-def trend_of_total(model: EpidemicModel, reports: CountSignal) -> TrendModel:
-    """Return the normal model of a stream's total over ages and regions.
+def trend_of_total(model: JointModel, signal: Signal, counts: Floats | None = None) -> TrendModel:
+    """Return the normal model of a stream's total over ages and regions, or of other `counts`.
 
     Counts are scaled up for known right truncation, and days that are too incomplete are left out.
     """
-    share, days = reports.share_so_far(), len(reports.counts)
-    counts = (reports.with_midpoints() / share).reshape(days, -1)
-    counts[np.median(share, axis=(1, 2)) < _LEAST_SHARE] = np.nan
-    delay = np.ones(1)
-    if reports.longest_delay:
-        known = model.fixed | prior_medians(model)
-        mean, sd = (reports.value(known, name) for name in ("delay_mean", "delay_sd"))
-        delay = np.asarray(delay_shares(mean, sd, reports.longest_delay))
-    changes = model.variation.since_change
-    effects = [reports.holidays, changes, TREND_PRIOR_SD * changes.cumsum(axis=0)]
-    by_region = (reports.public_holidays, reports.changes)
-    effects += [terms.mean(axis=1) for terms in by_region if terms is not None]
-    total, spans = total_of(counts, reports.spans.reshape(days, -1))
-    return TrendModel.of(
-        total, spans, effects=np.column_stack(effects), delay=delay, level_days=model.level_days
+    share, dates, infections = signal.share_so_far(), model.context.data.dates, model.infections
+    counts = ((signal.with_midpoints() if counts is None else counts) / share).reshape(
+        len(dates), -1
     )
+    counts[np.median(share, axis=(1, 2)) < _LEAST_SHARE] = np.nan
+    delay = np.asarray(signal.delay_shares(model.fixed | prior_medians(model)))
+    changes = (dates.date[:, None] >= np.array(infections.turns)).astype(float)
+    effects = np.column_stack(
+        [changes, TREND_PRIOR_SD * changes.cumsum(0), *signal.calendar_terms()]
+    )
+    total, spans = total_of(counts, signal.spans.reshape(len(dates), -1))
+    level_days = level_days_of(infections.generation)
+    return TrendModel.of(total, spans, effects=effects, delay=delay, level_days=level_days)
 
 
 def sudden_changes(trend: TrendModel) -> list[int]:
@@ -123,20 +115,21 @@ def sudden_changes(trend: TrendModel) -> list[int]:
     return sorted(found)
 
 
-def looks_incomplete(model: EpidemicModel, reports: CountSignal, stream: Stream) -> bool:
+def looks_incomplete(model: JointModel, signal: Signal) -> bool:
     """Return whether the stream's last counts fall away as late reports would make them.
 
     Last days that were left out as a dip count here, unless a holiday explains them. They are the
     best evidence that the days before them are incomplete too.
     """
-    counts, reported, read = reports.counts.copy(), reports.reported.copy(), stream.as_read
+    stream = model.context.data.streams[signal.name]
+    counts, read = signal.with_midpoints(), stream.as_read
     for found in stream.findings:
         unexplained = found.last == len(read.values) - 1 and not found.cause
         if unexplained and (found.problem, found.region, found.treatment) == ("dip", None, "omit"):
             days = slice(found.first, found.last + 1)
-            restored = ~reported[days] & (read.values[days] > 0) & (read.spans[days] == 1)
-            counts[days][restored], reported[days][restored] = read.values[days][restored], True
-    return falls_short(trend_of_total(model, replace(reports, counts=counts, reported=reported)))
+            restored = ~signal.reported[days] & (read.values[days] > 0) & (read.spans[days] == 1)
+            counts[days][restored] = read.values[days][restored]
+    return falls_short(trend_of_total(model, signal, counts))
 
 
 def falls_short(trend: TrendModel) -> bool:

@@ -21,7 +21,7 @@ from bayesepi.core.errors import InputError
 from bayesepi.core.types import WEEK, Floats
 from bayesepi.data.data import Data
 from bayesepi.infections.diseases import get_disease
-from bayesepi.presets.study.schema import Study
+from bayesepi.model.joint import JointModel
 
 YEAR = 365.25
 WEEKS_A_YEAR = 52
@@ -169,16 +169,20 @@ def heavy_tails(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
     return np.sqrt(_SURPRISE_DOF / rng.chisquare(_SURPRISE_DOF, shape))
 
 
-def wants_season(study: Study) -> bool:
-    if study.transmission.season != "auto":
-        return study.transmission.season == "yearly"
-    weekly = study.transmission.kind == "weekly"
-    return weekly and study.disease is not None and get_disease(study.disease).seasonal
+def wants_season(model: JointModel) -> bool:
+    infections = model.infections
+    if infections.season != "auto":
+        return infections.season == "yearly"
+    disease = infections.disease if infections.transmission.trend else None
+    return disease is not None and get_disease(disease).seasonal
 
 
-def obstacle_to_season(study: Study, data: Data) -> str | None:
+def obstacle_to_season(model: JointModel) -> str | None:
     """Return why no season can be learnt, with the remedy; None if one can."""
-    if study.transmission.kind != "weekly":
+    data = model.context.data
+    if not model.infections.transmission.trend:
+        if model.infections.drifts:
+            return "the process is on log R. Put it on the growth rate"
         return "transmission is constant. Use --transmission weekly"
     if np.median(data.main_stream.spans[data.main_stream.reported]) > WEEK:
         return "the counts span more than a week. Give daily or weekly ones"
@@ -193,12 +197,12 @@ def obstacle_to_season(study: Study, data: Data) -> str | None:
     return None
 
 
-def has_season(study: Study, data: Data) -> bool:
-    return wants_season(study) and obstacle_to_season(study, data) is None
+def has_season(model: JointModel) -> bool:
+    return wants_season(model) and obstacle_to_season(model) is None
 
 
-def check_season(study: Study, data: Data) -> None:
-    if study.transmission.season == "yearly" and (obstacle := obstacle_to_season(study, data)):
+def check_season(model: JointModel) -> None:
+    if model.infections.season == "yearly" and (obstacle := obstacle_to_season(model)):
         raise InputError(f"No season can be learnt, as {obstacle}. Or use --season none.")
 
 

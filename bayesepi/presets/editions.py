@@ -1,47 +1,19 @@
-"""Formulas that changed between releases. A saved run keeps those that it was fitted under."""
+"""Formulas that changed between releases. A saved run keeps those that it was fitted under.
 
-from typing import NamedTuple
+An edition becomes settings of the standard model's parts, so no part knows of editions.
+"""
+
+from typing import Any, NamedTuple
+
+from bayesepi.infections.transmission import LEVEL_DAYS
+from bayesepi.model.composition import Model
+from bayesepi.model.protocols import Process, Sum
+from bayesepi.presets.study.schema import Study
+from bayesepi.processes.random_walk import RandomWalk
 
 
 class Edition(NamedTuple):
-    """A version of the model's formulas. Each property says which of two formulas it uses."""
-
     number: int
-
-    @property
-    def factors_average_one(self) -> bool:
-        """Whether weekday and age factors preserve the total. If not, their logs sum to zero."""
-        return self.number >= 2
-
-    @property
-    def trend_in_infections(self) -> bool:
-        """Whether weekly terms are growth rates of incidence. If not, they are of prevalence."""
-        return self.number >= 2
-
-    @property
-    def growth_as_fitted(self) -> bool:
-        """Whether growth rates and forecasts use the fit's own `level_days`, and not always 4."""
-        return self.number >= 3
-
-    @property
-    def given_r0_is_initial(self) -> bool:
-        """Whether a given R0 or beta is that of the first day, and not the period's average."""
-        return self.number >= 3
-
-    @property
-    def weekly_noise_is_positive(self) -> bool:
-        """Whether the default overdispersion prior keeps away from zero for weekly counts."""
-        return self.number >= 3
-
-    @property
-    def weekday_reaches_all_streams(self) -> bool:
-        """Whether the main stream's `weekday = "none"` also holds for streams left at "auto"."""
-        return self.number >= 3
-
-    @property
-    def many_regions_leave_timing_alone(self) -> bool:
-        """Whether the counts of many regions are kept from informing the generation time."""
-        return self.number >= 3
 
     @property
     def refuses_unsound_models(self) -> bool:
@@ -52,6 +24,45 @@ class Edition(NamedTuple):
     def forecasts_are_nested(self) -> bool:
         """Whether a longer forecast begins with the very draws of a shorter one."""
         return self.number >= 3
+
+    def applied_to(self, model: Model, study: Study) -> Model:
+        """Return today's standard model of a study with this edition's formulas."""
+        if self.number < 3:
+            model = _edition_2(model, study)
+        return _edition_1(model) if self.number < 2 else model
+
+
+def _edition_2(model: Model, study: Study) -> Model:
+    """A given R0 is the period's average, and growth rates always use a level shift of 4 days.
+
+    Many regions inform the generation time. Weekly counts have the prior on their overdispersion
+    that daily ones have, and one stream's `weekday = "none"` does not reach the others.
+    """
+    infections = model.infections.replace(
+        _given_r0_is_initial=False, _reported_level_days=LEVEL_DAYS, _cuts_feedback=False
+    )
+    signals: dict[str, Any] = dict(model.signals)
+    for at, (name, signal) in enumerate(signals.items()):
+        if at:
+            signal = signal.replace(weekday=getattr(study.streams.get(name), "weekday", "auto"))
+        if signal.family.parameters and (at or not infections.stochastic):
+            signal = signal.replace(overdispersion="HalfNormal(0.5)")
+        signals[name] = signal
+    return model.replace(infections, **signals)
+
+
+def _edition_1(model: Model) -> Model:
+    """The weekly terms are growth rates of prevalence, and are linear within weeks.
+
+    The logarithms of weekday and age factors sum to zero, in place of the factors preserving the
+    total. An epidemic is always under way before the data.
+    """
+    infections = model.infections.replace(_scales_susceptibility=False)
+    if isinstance(weekly := infections.growth, Process):
+        effects = Sum((RandomWalk(smooth=False), *weekly.terms[1:])) + (infections.effects or Sum())
+        infections = infections.replace(growth="constant", effects=effects)
+    older = {"_preserves_total": False, "_infers_earlier": False}
+    return model.replace(infections, **{n: s.replace(**older) for n, s in model.signals.items()})
 
 
 EDITIONS = {number: Edition(number) for number in (1, 2, 3)}

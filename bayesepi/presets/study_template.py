@@ -12,7 +12,7 @@ from bayesepi.data.data import Data
 from bayesepi.dynamics.compartmental.catalogue import CATALOGUE
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
-from bayesepi.presets.study.settings import SETTINGS, Example
+from bayesepi.presets.study.settings import SETTINGS, STRUCTURAL, Example
 from bayesepi.presets.study.toml import study_document
 
 _WIDTH = 96
@@ -47,6 +47,9 @@ def study_template(study: Study, data: Data, folder: Path) -> str:
         "initial": {},
     }
     examples = _examples()
+    for key in STRUCTURAL if study.parts else ():
+        tables.pop(key, None)
+        examples.pop(key, None)
     catalogue = f"One of {', '.join(CATALOGUE)}; or declare your own under [model]."
     examples["model"] = examples["model"]._replace(comment=catalogue)
     if own_model := not isinstance(study.model, str):
@@ -89,7 +92,7 @@ def _without(defaults: Mapping[str, Any], document: Mapping[str, Any]) -> dict[s
 def _priors(study: Study, data: Data) -> dict[str, _Key]:
     """Return the priors that can be written as text. Those that differ by region cannot."""
     return {
-        name: _Key(f"{prior.family}({', '.join(f'{value:.4g}' for value in prior.arguments)})")
+        name: _Key(prior.uncut_text)
         for name, prior in build_model(study, data).priors.items()
         if not any(map(np.ndim, prior.arguments))
     }

@@ -12,10 +12,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from bayesepi.core.batches import concatenated
 from bayesepi.core.compiling import compiled
 from bayesepi.core.runtime import Runtime, usable_cores
 from bayesepi.core.types import Floats
-from bayesepi.model.quantities import concatenated
 
 _ROWS_A_CALL = 8
 

@@ -1,6 +1,6 @@
 """The methods of fitting: which give posterior draws, and the thresholds that those must meet."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from bayesepi.core.errors import InputError
@@ -61,6 +61,8 @@ METHODS = {
         exact=False,
     ),
 }
+# NumPyro adapts within its own windows, which take this many transitions in all.
+METHODS["numpyro"] = replace(METHODS["nuts"], warmup=(1000,), draws=1000, acceptance=0.9)
 
 
 class Attempt(NamedTuple):
@@ -81,5 +83,5 @@ def require_draws(method: str, purpose: str) -> None:
     if not gives_draws(method):
         raise InputError(
             f"The method {method} gives point estimates, and {purpose} needs posterior draws. "
-            f"Fit with --method {' or '.join(METHODS)}."
+            "Fit with --method nuts or approximate."
         )

@@ -1,205 +1,203 @@
-"""The observation model of one stream: from an epidemic to the distribution of its reports."""
+"""The observation model of counts: from an epidemic to the distribution of a stream's reports."""
 
+import datetime as dt
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from collections.abc import Iterator
+from dataclasses import KW_ONLY, replace
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
+import numpyro
 from jax import Array
+from markupsafe import Markup
 
 from bayesepi.core.errors import InputError, unknown
-from bayesepi.core.types import Floats, Values
-from bayesepi.data.data import Data
-from bayesepi.data.measures import MEASURES, MeasureName, ObservationType
+from bayesepi.core.parameters import Parameter
+from bayesepi.core.priors import Prior
+from bayesepi.core.types import WEEK, Floats, Likelihood, Negatives, Share, Values, Weekday
+from bayesepi.data.data import LEAD_IN_DAYS, Data, daily_mean
 from bayesepi.data.stream import Stream
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
-from bayesepi.dynamics.solving.simulation import Trajectory
-from bayesepi.prefit.truncation.of_stream import truncation_on
-from bayesepi.prefit.truncation.shares import FACTORS, Truncation
-from bayesepi.presets.editions import Edition
-from bayesepi.presets.study.schema import Study
-from bayesepi.presets.study.settings import Observation
+from bayesepi.dynamics.compartmental.generation_time import NextGenerationMatrix
+from bayesepi.model.part import Context, PriorOrValue, bound, chosen, setting
+from bayesepi.model.protocols import Evaluation, Latent, Signal
+from bayesepi.signals.calendar_effects import CalendarEffects, ReportingChanges
+from bayesepi.signals.delays import LEAST_EXPECTED, GammaDelay
+from bayesepi.signals.given_delay import Delay
+from bayesepi.signals.late_reports import LateReports
 from bayesepi.signals.likelihoods import (
     LIKELIHOODS,
+    CountDistribution,
     CountFrequencies,
     ObservationDistribution,
+    with_variance,
 )
 from bayesepi.signals.negative_counts import without_negatives
 from bayesepi.signals.suppressed import Suppressed
+from bayesepi.signals.truncation.completion import complete_counts
 
-LEAST_EXPECTED = 1e-6
-_DELAY_SDS = 5
-_DELAY_POINTS_A_DAY = 8
-_FASTEST_EARLIER_GROWTH = 0.3
+_WEEKLY_NOISE, _WEEKLY_NOISE_DOUBT = 0.25, 0.5
+# What the typical region must offer before it gets day-of-week effects of its own.
+_REGIONAL_WEEKDAY_COUNT, _REGIONAL_WEEKDAY_DAYS = 30, 28
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class CountSignal:
-    """A stream's counts and its observation model. Arrays are (day, age, region) or (day,).
+class Counts(Signal):
+    """Counts of people, such as cases, admissions, deaths or occupied beds.
 
-    A report is stored on the last of the days that it covers, and `spans` holds their number.
+    A report's mean is the events that it covers, after a delay, times the ascertainment, the effects
+    of its weekday and of holidays, and the share that has been reported so far. The data's releases,
+    suppressed counts, public holidays and changes in reporting are allowed for by themselves.
+
+    Args:
+        of: A flow such as "I->R", or for a prevalence a compartment; join several with +. By
+            default new infections, or for a prevalence everyone infectious.
+        delay: The mean and sd of a gamma-distributed wait for the report, in days.
+        ascertainment: The share of events that is reported, as a number or a prior. By default it
+            is 1 for the stream that sets the epidemic's size, and else LogNormal(log(0.1), 2).
+        likelihood: "negative-binomial", "poisson", or "robust", which allows for outliers too.
+        overdispersion: The coefficient of variation beyond Poisson noise, as a number or a prior.
+        weekday: Day-of-week effects: "none", "shared" or "regional". By default, those that the
+            data can support.
+        holidays: Days on which reporting is off by an unknown factor.
+        completeness: The share reported so far for each of the last days, oldest first.
+        negatives: Whether to "pool" a negative count with the reports before it, "drop" it, or
+            count it as "zero".
     """
 
-    name: str = field(metadata={"static": True})
-    prefix: str = field(metadata={"static": True})
-    """The prefix of its parameters' names; empty for the main stream."""
-    kind: MeasureName = field(metadata={"static": True})
-    likelihood: str = field(metadata={"static": True})
-    counted: tuple[str, ...] = field(metadata={"static": True})
+    _: KW_ONLY
+    of: str | None = None
+    delay: Delay | None = setting(default=None)
+    ascertainment: PriorOrValue = setting(default=None)
+    likelihood: Likelihood = "negative-binomial"
+    overdispersion: PriorOrValue = setting(default=None)
+    weekday: Weekday = setting(default="auto")
+    holidays: tuple[dt.date, ...] = setting(default=())
+    completeness: tuple[Share, ...] = setting(default=())
+    negatives: Negatives = setting(default="pool")
+    _preserves_total: bool = setting(default=True)
+    _infers_earlier: bool = setting(default=True)
+
+    counted: tuple[str, ...] = bound("static")
     """The labels of the flows that it counts or, for a prevalence, the compartments."""
-    longest_delay: int = field(metadata={"static": True})
-    edition: Edition = field(metadata={"static": True})
-    counts: Any
-    """The counts, with zero for no report, which keeps gradients finite under the mask."""
-    reported: Any
-    spans: Any
-    continues: Any
-    """Whether a day belongs to the same report as the day before."""
-    weekdays: Any
-    holidays: Any
-    public_holidays: Any
-    """Indicators of a public holiday and of the day after one, as (day, region, 2)."""
-    completeness: Any
-    truncation: Truncation | None
-    """The right truncation estimated from releases; None without them or with a `completeness`."""
-    changes: Any = None
-    """Indicators, (day, region, change), that are 1 from each stated change in reporting on."""
-    suppressed: Suppressed | None = None
+    among: tuple[bool, ...] = bound("static")
+    """Whether it counts each of the model's flows or, for a prevalence, infected compartments."""
+    squared: bool = bound("static")
+    """Whether the user set the overdispersion's square, `inverse_size`, in its place."""
+    changes: ReportingChanges | None = bound()
+    wait: GammaDelay | None = bound()
+    calendar: CalendarEffects = bound()
+    late: LateReports = bound()
+    suppressed: Suppressed | None = bound()
     """The reports of which only an interval is known. They do not count as `reported`."""
-    tally: CountFrequencies | None = None
+    tally: CountFrequencies | None = bound()
     """The table of distinct reports, set in a padded model to spare most of the logarithms."""
+    filtered: bool = bound("static")
+    """Whether stochastic infections are conditioned on it."""
+    takes_counts: ClassVar[bool] = True
+    draws_in_jax: ClassVar[bool] = False
 
-    @classmethod
-    def of(
-        cls,
-        name: str,
-        stream: Stream,
-        options: Observation,
-        *,
-        main: bool,
-        model: CompartmentModel,
-        calendar: pd.DatetimeIndex,
-        holidays: Any,
-        changes: Iterable[tuple[int, Any]],
-        edition: Edition,
-    ) -> Self:
-        """Lay a stream out on the `calendar`. Days beyond the stream's own have no reports.
-
-        `holidays` are None, or (day, region) from the day before the calendar. Each of the
-        `changes` in reporting is its first day, and whether it concerns each region.
-        """
-        truncation = None if options.completeness else truncation_on(stream.releases, calendar)
-        if holidays is not None:
-            holidays = np.stack([holidays[1:], holidays[:-1] & ~holidays[1:]], axis=-1) * 1.0
-        stream = without_negatives(stream, options.negatives)
-        days = len(stream.values)
-        if len(options.completeness) > days:
-            raise InputError(f"The completeness of {name} lists more days than the data have.")
-        future = ((0, len(calendar) - days), (0, 0), (0, 0))
-        continues, every = np.zeros_like(stream.reported), stream.with_midpoints()
-        for lag in range(min(int(every.spans.max()), days) - 1):
-            continues[: days - lag] |= every.reported[lag:] & (every.spans[lag:] > lag + 1)
-        steps = [(np.arange(len(calendar))[:, None] >= day) & regions for day, regions in changes]
-        completeness = np.ones(len(calendar))
-        completeness[days - len(options.completeness) : days] = options.completeness
-        delay = options.delay
-        return cls(
-            name=name,
-            prefix="" if main else f"{name}_",
-            kind=stream.kind,
-            likelihood=options.likelihood,
-            counted=_counted(name, stream, options.of, model),
-            longest_delay=math.ceil(delay.mean + _DELAY_SDS * delay.sd) if delay else 0,
-            edition=edition,
-            counts=np.pad(np.round(np.nan_to_num(stream.values)), future),
-            reported=np.pad(stream.reported, future),
-            spans=np.pad(every.spans.astype(float), future, constant_values=1),
-            continues=np.pad(continues, future),
-            weekdays=np.eye(7)[calendar.day_of_week],
-            holidays=calendar.isin(pd.to_datetime(list(options.holidays))).astype(float),
-            public_holidays=holidays,
-            completeness=completeness,
-            truncation=truncation,
-            changes=np.stack(steps, axis=-1).astype(float) if steps else None,
+    def bind(self, context: Context) -> Self:
+        data, infections = context.data, context.infections
+        stream = data.streams[context.place]
+        for day, age, region in np.argwhere(stream.values > data.population)[:1]:
+            raise InputError(
+                f"{data.names[region]} has {stream.values[day, age, region]:.0f} {context.place} on "
+                f"{data.dates[day]:%Y-%m-%d}, but only {data.population[age, region]:.0f} people. "
+                "Check the population, and --kind."
+            )
+        part = self.laid_out(context, without_negatives(stream, self.negatives))
+        prefix, observed = part.prefix, part.observed.round()
+        sizing = part.name == infections.sizing_stream(data)
+        part = part._with(
+            observed=observed,
             suppressed=stream.bounds and Suppressed.of(*stream.bounds),
+            filtered=sizing and infections.stochastic,
+            squared=f"{prefix}inverse_size" in {*context.priors, *context.fixed},
+        )
+        earlier = self._infers_earlier and data.lead_in is None and not part.filtered
+        weekday = part._supported_weekday(context) if self.weekday == "auto" else self.weekday
+        calendar = CalendarEffects(prefix, weekday, self._preserves_total, self.holidays)
+        padded = context.calendar.padded
+        return part._with(
+            **part._counting(infections.compartments),
+            weekday=weekday,
+            changes=ReportingChanges(prefix).bind(context),
+            wait=self.delay and GammaDelay(prefix, earlier, self.delay).bind(context),
+            calendar=calendar.bind(context),
+            late=LateReports(prefix, self.completeness).bind(context),
+            tally=CountFrequencies.of(observed, part.spans, part.reported) if padded else None,
+            declared=(*part._noise(context), part._ascertainment(context, sizing)),
         )
 
-    @property
-    def measure(self) -> ObservationType:
-        return MEASURES[self.kind]
+    def parameters(self) -> Iterator[Parameter]:
+        yield from self.declared
+        for part in self._children():
+            yield from part.parameters()
 
-    @property
-    def family(self) -> type[ObservationDistribution]:
-        return LIKELIHOODS[self.likelihood]
+    def derived(self, values: Values) -> dict[str, Any]:
+        if not self.squared:
+            return {}
+        return {f"{self.prefix}overdispersion": jnp.sqrt(values[f"{self.prefix}inverse_size"])}
 
-    def value(self, values: Values, name: str, default: Any = None) -> Any:
-        """Return the value of this stream's own parameter of that name."""
-        return values.get(self.prefix + name, default)
-
-    def ascertainment(self, values: Values) -> Array:
-        """Return the first day's share of events ever reported. It broadcasts to (age, region)."""
-        share = self.value(values, "ascertainment")
-        return share if jnp.ndim(share) == 2 else jnp.reshape(share, (-1, 1))
-
-    def daily_ascertainment(self, values: Values) -> Array:
-        """Return the ascertainment after reporting changes. It broadcasts to (day, age, region)."""
-        if self.changes is None:
-            return self.ascertainment(values)
-        logs = self.changes @ self.value(values, "reporting_change")
-        return self.ascertainment(values) * jnp.exp(logs)[:, None, :]
-
-    @property
-    def informative(self) -> Any:
-        """Whether each cell has a report, be it exact or suppressed."""
-        if self.suppressed is None:
-            return self.reported
-        return self.reported | self.suppressed.mask(self.counts.shape)
-
-    def with_midpoints(self) -> Floats:
-        """Return the counts, with a suppressed one at its midpoint and NaN for no report."""
-        counts = np.where(self.reported, self.counts, np.nan)
-        if (hidden := self.suppressed) is not None:
-            counts.flat[hidden.cells] = (hidden.counts[0] + hidden.counts[-1]) / 2
-        return counts
-
-    def daily_mean(self, values: Values, trajectory: Trajectory, *, ongoing: bool) -> Array:
-        """Return the expected count for each day, once reporting is complete.
-
-        `ongoing` says that the epidemic began before the first day, so that delayed reports of
-        earlier events still arrive.
-        """
-        if self.measure.counts_flow:
-            parts = [trajectory.flows[label] for label in self.counted]
-        else:
-            parts = [trajectory.states[name][1:] for name in self.counted]
-        events = sum(parts[1:], parts[0])
-        if self.longest_delay:
-            shares = delay_shares(
-                self.value(values, "delay_mean"), self.value(values, "delay_sd"), self.longest_delay
+    def observe(self, values: Values, latent: Latent, *, observed: bool) -> None:
+        distribution = self.distribution(values, latent)
+        reported, counts = self.reported, self.observed
+        if observed and self.suppressed is not None:
+            intervals = self.suppressed.log_probabilities(distribution)
+            numpyro.factor(f"{self.name}/suppressed", intervals.sum())
+        if self.filtered:
+            prediction = latent.predictions[self.name]
+            if not observed:
+                numpyro.deterministic(self.name, prediction.drawn)
+                return
+            distribution, reported, counts = jax.tree.map(
+                lambda leaf: leaf[prediction.ends] if jnp.ndim(leaf) else leaf,
+                (distribution, reported, counts),
             )
-            before = jnp.exp(self.value(values, "earlier", 0.0)) if ongoing else None
-            events = _delayed(events, shares, before)
-        return self.reported_of(values, events)
+        if observed and self.tally is not None:
+            numpyro.factor(self.name, distribution.log_total(counts, reported, self.tally))
+        else:
+            given = counts if observed else None
+            numpyro.sample(self.name, CountDistribution(distribution).mask(reported), obs=given)
 
-    def reported_of(self, values: Values, events: Array) -> Array:
-        """Return the expected reports of daily events, by ascertainment and calendar effects."""
-        return events * self.daily_ascertainment(values) * self.calendar_effect(values)
+    def evaluate(self, values: Values, latent: Latent) -> Evaluation:
+        distribution = self.distribution(values, latent)
+        found = Evaluation(
+            distribution.mean, CountDistribution(distribution).log_prob(self.observed)
+        )
+        if not self.filtered:
+            return found
+        prediction = latent.predictions[self.name]
+        return found._replace(
+            excess=prediction.mean**2 * prediction.variance, drawn=prediction.drawn
+        )
 
-    def truncated_share(self, values: Values) -> Array | None:
-        """Return the share of each report that has arrived; None if there is no `truncation`."""
-        if self.truncation is None:
-            return None
-        own = self.value(values, "regional_truncation").reshape(FACTORS, -1)
-        changes = self.truncation.changes(self.value(values, "truncation"), own)
-        return changes.share.reshape(self.counts.shape)
+    def daily_mean(self, values: Values, latent: Latent, *, ordinary: bool = False) -> Array:
+        if self.filtered:
+            per_infection = self.events_per_infection(latent.inputs.steady)
+            events = per_infection * latent.predictions[self.name].infections
+        else:
+            flow = self.measure.counts_flow
+            first, *others = (
+                latent.flows[n] if flow else latent.states[n][1:] for n in self.counted
+            )
+            events = sum(others, first)
+            if self.wait is not None:
+                events = self.wait(values, events, under_way=latent.inputs.under_way)
+        return events * self.daily_share(values) * self.calendar(values, ordinary=ordinary)
 
-    def scatter(self, values: Values, daily_mean: Array) -> ObservationDistribution:
-        """Return the distribution of each report, given the complete daily expected counts."""
+    def distribution(self, values: Values, latent: Latent) -> ObservationDistribution:
+        """Return the distribution of each report. Under a filter, it is given the earlier ones."""
+        if self.filtered:
+            prediction, used = latent.predictions[self.name], self.reported
+            if self.suppressed is not None:
+                used = jnp.ravel(used).at[self.suppressed.cells].set(True).reshape(used.shape)
+            mean, variance = (
+                jnp.where(used, x, 1.0) for x in (prediction.mean, prediction.variance)
+            )
+            return with_variance(self.around(values, mean, self.spans), variance)
 
         def add_day(so_far: Array, day: tuple[Array, Array]) -> tuple[Array, Array]:
             total = day[0] + jnp.where(day[1], so_far, 0.0)
@@ -208,108 +206,207 @@ class CountSignal:
         def over_spans(daily: Array) -> Array:
             return jax.lax.scan(add_day, jnp.zeros_like(daily[0]), (daily, self.continues))[1]
 
-        arrived = daily_mean * self.completeness[:, None, None]
+        arrived = self.daily_mean(values, latent) * self.late.completeness[:, None, None]
         mean = jax.lax.cond(self.continues.any(), over_spans, lambda daily: daily, arrived)
-        if (share := self.truncated_share(values)) is not None:
+        if (share := self.late.estimated_share(values)) is not None:
             mean *= share
         # A negative expectation is a failed solve: NaN makes the sampler reject it.
         mean = jnp.where(mean < -0.5, jnp.nan, jnp.maximum(mean, 0.0) + LEAST_EXPECTED)
-        return self.scatter_around(values, mean, self.spans)
+        return self.around(values, mean, self.spans)
 
-    def scatter_around(self, values: Values, mean: Any, spans: Any) -> ObservationDistribution:
-        """Return the stream's observation distribution with this mean, for these spans in days."""
-        noise = {name: self.value(values, name) for name in self.family.parameters}
+    def around(self, values: Values, mean: Any, spans: Any) -> ObservationDistribution:
+        """Return the distribution with this mean, for reports that span so many days.
+
+        `values` and `mean` may both have a first axis of draws.
+        """
+        noise = {each.name: values[self.prefix + each.name] for each in self.family.parameters}
+        axes = (1,) * (np.ndim(mean) - 1)
+        noise = {name: v.reshape(-1, *axes) if np.ndim(v) else v for name, v in noise.items()}
         return self.family(mean, spans, noise)
 
-    def calendar_effect(self, values: Values) -> Array:
-        """Return the weekday and holiday factor on reports. It broadcasts to (day, age, region)."""
-        by_weekday = jnp.zeros((7, 1))
-        if (shared := self.value(values, "weekday")) is not None:
-            by_weekday += shared[:, None]
-        if (regional := self.value(values, "regional_weekday")) is not None:
-            by_weekday += regional - regional.mean(axis=0)
-        factors = jnp.exp(by_weekday)
-        if self.edition.factors_average_one:
-            # A weekday moves reports within the week, and neither makes nor loses any.
-            factors /= factors.mean(axis=0)
-        holiday = jnp.exp(self.holidays * self.value(values, "holiday", 0.0))
-        effect = self.weekdays @ factors * holiday[:, None]
-        if self.public_holidays is not None:
-            logs = [self.value(values, name) for name in ("public_holiday", "after_holiday")]
-            effect *= jnp.exp((self.public_holidays * jnp.stack(logs)).sum(axis=-1))
-        return effect[:, None, :]
+    def replicate(self, values: Values, found: Evaluation, rng: np.random.Generator) -> Floats:
+        if found.drawn is not None:
+            return found.drawn
+        distribution = self.around(values, found.expected, self.spans)
+        if self.filtered:
+            variance = np.divide(found.excess, found.expected, dtype=float) / found.expected
+            distribution = with_variance(distribution, variance)
+        return distribution.draw(rng)
 
-    def on_ordinary_days(self) -> Self:
-        """Return a copy without the effects of weekdays and holidays."""
-        average = jnp.full_like(self.weekdays, 1 / 7)
-        return replace(self, weekdays=average, holidays=0 * self.holidays, public_holidays=None)
+    def completed(
+        self, stream: Stream, values: Values, mean: Floats, first: int, rng: np.random.Generator
+    ) -> Floats:
+        days = slice(first, len(stream.values))
+        spans, counts = stream.spans[days], stream.values[days]
+        sums = np.pad(mean[:, : len(counts)].cumsum(axis=1), ((0, 0), (1, 0), (0, 0), (0, 0)))
+        starts = np.maximum(np.arange(1, len(counts) + 1)[:, None, None] - spans, 0)
+        expected = sums[:, 1:] - np.take_along_axis(sums, starts[None], axis=1)
+        changes = self.late.changes(days, len(mean), rng)
+        size = self.around(values, expected, spans).size
+        final = complete_counts(counts, changes, expected=expected, size=size, rng=rng)
+        covered = np.isnan(counts) & ~np.isnan(stream.daily_rates()[days])
+        return np.where(covered, 0.0, np.where(counts < 0, counts, final))
+
+    def first_levels(self, data: Data) -> Floats:
+        """Return mean daily counts in the week before the fit or else in the first with any."""
+        stream = data.streams[self.name]
+        rates = stream.with_midpoints().daily_rates()
+        counts = daily_mean(np.where(np.cumsum(~np.isnan(rates), 0) <= LEAD_IN_DAYS, rates, np.nan))
+        if data.lead_in is not None and stream is data.main_stream:
+            counts = np.where(np.isnan(data.lead_in), counts, data.lead_in)
+        per_person = np.nansum(counts) / data.population[~np.isnan(counts)].sum()
+        return np.maximum(np.where(np.isnan(counts), per_person * data.population, counts), 0.0)
+
+    def events_per_infection(self, steady: NextGenerationMatrix) -> Any:
+        flow = self.measure.counts_flow
+        events = np.array(self.among) @ (steady.throughput if flow else steady.occupancy)
+        return jnp.where(events > 0, events, 1.0)
+
+    def reported_share(self, values: Values) -> Any:
+        share = values[self.share_name]
+        return share if np.ndim(share) == 2 else share.reshape(-1, 1)
+
+    def daily_share(self, values: Values) -> Array:
+        """Return `reported_share` after changes in reporting. It broadcasts to every day."""
+        share = self.reported_share(values)
+        return share if self.changes is None else share * self.changes(values)
+
+    def share_so_far(self) -> Floats:
+        return self.late.typical_share()
+
+    def with_midpoints(self) -> Floats:
+        counts = super().with_midpoints()
+        if (hidden := self.suppressed) is not None:
+            counts.flat[hidden.cells] = (hidden.counts[0] + hidden.counts[-1]) / 2
+        return counts
+
+    def delay_shares(self, values: Values) -> Any:
+        return super().delay_shares(values) if self.wait is None else self.wait.shares(values)
+
+    def calendar_terms(self) -> list[Floats]:
+        changes = [] if self.changes is None else [self.changes.since.mean(axis=1)]
+        return self.calendar.terms() + changes
+
+    def regional_changes(self) -> Any:
+        if self.changes is None:
+            return super().regional_changes()
+        since = self.changes.since
+        return (since > since.min(axis=1, keepdims=True)).any(axis=-1)
+
+    def counts_all_infections(self, fixed: Values) -> bool:
+        complete = np.all(fixed.get(self.share_name, 0) == 1)
+        return bool(complete) and not self.sees_later_stages
+
+    def between(self, first: dt.date, last: dt.date) -> Self:
+        return self.replace(completeness=())  # It describes the newest reports.
+
+    def describe(self) -> list[str]:
+        events = " + ".join(self.counted).replace("->", " → ")
+        what = Markup("the flow {} over the <i>d</i> days that the report spans").format(events)
+        if not self.measure.counts_flow:
+            what = Markup("the number in {} at the end of the day").format(events)
+        mean = Markup("The expected report of {}, <i>μ</i>, was {}, times the ascertainment.")
+        family = self.family.sentence.format(per_span="/<i>d</i>" * self.measure.adds_up)
+        parts = [part for part in self._children() if not (self.filtered and part is self.wait)]
+        return [
+            mean.format(self.name, what),
+            *(sentence for part in parts for sentence in part.describe()),
+            *["A suppressed count contributed the probability of its interval."]
+            * (self.suppressed is not None),
+            Markup(
+                family + ", before the variance of the infections was added" * self.filtered + "."
+            ),
+        ]
+
+    @property
+    def family(self) -> type[ObservationDistribution]:
+        return LIKELIHOODS[self.likelihood]
+
+    @property
+    def counts_people(self) -> bool:
+        return True
 
     @property
     def truncated(self) -> bool:
-        """Whether the last reports are known to be incomplete."""
-        return self.truncation is not None or bool((self.completeness != 1).any())
+        return self.estimates_truncation or bool((self.late.completeness != 1).any())
 
-    def share_so_far(self) -> Floats:
-        """Return the estimated share of each report that has arrived, as (day, age, region)."""
-        if self.truncation is None:
-            return np.broadcast_to(self.completeness[:, None, None], self.counts.shape)
-        return self.truncation.median.share.reshape(self.counts.shape)
+    @property
+    def estimates_truncation(self) -> bool:
+        return self.late.truncation is not None
 
+    @property
+    def mean_delay(self) -> float:
+        return self.delay.mean if self.delay else 0.0
 
-def stream_options(study: Study, data: Data) -> dict[str, Observation]:
-    """Return each stream's options. The main one's may be under `observation` or `streams`."""
-    for name in study.streams:
-        if name not in data.streams:
-            raise unknown("stream", name, data.streams)
-    main = next(iter(data.streams))
-    if main in study.streams and study.observation != Observation():
-        raise InputError(f"Describe {main!r} under `observation` or under `streams`, not both.")
-    return dict.fromkeys(data.streams, Observation()) | {main: study.observation} | study.streams
+    @property
+    def sees_later_stages(self) -> bool:
+        return bool(self.of) or super().sees_later_stages
 
+    @property
+    def leaves_out(self) -> set[str]:
+        lacks = {
+            "weekday": self.calendar.weekday == "none",
+            "outliers": self.likelihood != "robust",
+            "overdispersion": self.dispersion is None,
+        }
+        return {what for what in lacks if lacks[what]}
 
-def delay_shares(mean: Any, sd: Any, longest: int) -> Array:
-    """Return a gamma delay's probabilities of 0, 1, ... `longest` calendar days.
+    def _counting(self, model: CompartmentModel) -> dict[str, Any]:
+        if self.measure.counts_flow:
+            what, every = "flow", tuple(flow.label for flow in model.flows)
+            known, default = tuple(dict.fromkeys(every)), [flow.label for flow in model.infections]
+        else:
+            what, every = "compartment", model.infected
+            known, default = model.compartments, list(model.infectious)
+        counted = self.of.replace(" ", "").split("+") if self.of else list(dict.fromkeys(default))
+        for name in counted:
+            if name not in known:
+                raise unknown(what, name, known, f"The stream {self.name!r} holds {self.kind}. ")
+        return {"counted": tuple(counted), "among": tuple(name in counted for name in every)}
 
-    The event's time of day is taken to be uniform, so each delay is split between two whole days.
-    """
-    times = (np.arange(longest * _DELAY_POINTS_A_DAY) + 0.5) / _DELAY_POINTS_A_DAY
-    shape, rate = (mean / sd) ** 2, mean / sd**2
-    weights = jax.nn.softmax((shape - 1) * np.log(times) - rate * times)
-    return np.maximum(1 - np.abs(np.arange(longest + 1)[:, None] - times), 0) @ weights
+    def _noise(self, context: Context) -> Iterator[Parameter]:
+        """Yield the likelihood's own parameters, under this stream's names."""
 
+        def own(one: Parameter) -> Parameter:
+            return replace(one, name=self.prefix + one.name, meaning=one.meaning.format(self.name))
 
-def _delayed(events: Array, shares: Array, before: Array | None) -> Array:
-    """Return the daily events convolved with the delay distribution `shares`.
+        if self.overdispersion is not None and not self.family.parameters:
+            raise InputError("The Poisson likelihood has no overdispersion. Leave one of them out.")
+        weekly = 2 * (self.spans[self.informative] >= WEEK).sum() > self.informative.sum()
+        for parameter in self.family.parameters:
+            prior: Any = parameter.default
+            if parameter.stand_in is not None:
+                if self.filtered:
+                    prior = Prior.of("HalfNormal", 1.0)  # The epidemic's volatility is part of it.
+                elif weekly and context.infections.drifts:
+                    # A trend can pass through every weekly count, so they never rule out no noise.
+                    prior = Prior.of("LogNormal", math.log(_WEEKLY_NOISE), _WEEKLY_NOISE_DOUBT)
+                prior = chosen(self.overdispersion, prior)
+                parameter = replace(parameter, default=prior, stand_in=own(parameter.stand_in))
+            yield own(parameter)
 
-    `before` scales the events extrapolated to before the first day. None means there were none.
-    """
-    days, longest = len(events), len(shares) - 1
-    earlier = jnp.zeros((longest, *events.shape[1:]))
-    if before is not None:
-        # Before the first day, the epidemic is taken to have grown as it does in the first week.
-        totals, week = events.sum(axis=(1, 2)) + LEAST_EXPECTED, min(7, days - 1)
-        growth = jnp.log(totals[week] / totals[0]) / week
-        growth = _FASTEST_EARLIER_GROWTH * jnp.tanh(growth / _FASTEST_EARLIER_GROWTH)
-        earlier = before * jnp.exp(growth * np.arange(-longest, 0))[:, None, None] * events[0]
-    history = jnp.concatenate([earlier, events])
+    def _ascertainment(self, context: Context, sizing: bool) -> Parameter:
+        name, data = self.share_name, context.data
+        dims = {"age": data.ages} if len(data.ages) > 1 else {}
+        fixed = context.fixed.get(name)
+        by_label = isinstance(fixed, dict) and not fixed.keys() & set(data.ages)
+        if by_label or (isinstance(fixed, tuple) and len(fixed) != len(data.ages)):
+            dims = {"age": data.ages, "region": data.regions}
+        usual = 1.0 if sizing else Prior.of("LogNormal", math.log(0.1), 2.0)
+        meaning = f"Share of events that are reported as {self.name}"
+        share = chosen(self.ascertainment, usual)
+        return Parameter(name, meaning, share, dims, high=1.0, headline=True)
 
-    @jax.checkpoint
-    def add_lag(total: Array, lag: Array) -> tuple[Array, None]:
-        return total + shares[lag] * jax.lax.dynamic_slice_in_dim(
-            history, longest - lag, days
-        ), None
-
-    return jax.lax.scan(add_lag, jnp.zeros_like(events), np.arange(longest + 1))[0]
-
-
-def _counted(name: str, stream: Stream, of: str | None, model: CompartmentModel) -> tuple[str, ...]:
-    if not stream.measure.counts_flow:
-        what, known, default = "compartment", model.compartments, model.infectious
-    else:
-        what, known = "flow", list(dict.fromkeys(flow.label for flow in model.flows))
-        default = tuple(dict.fromkeys(flow.label for flow in model.infections))
-    counted = tuple(of.replace(" ", "").split("+")) if of else default
-    for part in counted:
-        if part not in known:
-            raise unknown(what, part, known, f"The stream {name!r} holds {stream.kind}. ")
-    return counted
+    def _supported_weekday(self, context: Context) -> Weekday:
+        if not (self.measure.weekday_effects and self.is_daily):
+            return "none"
+        daily = self.reported & (self.spans == 1)
+        days = daily.any(axis=1).sum(axis=0)
+        counts = (self.observed * daily).sum(axis=(0, 1)) / np.maximum(days, 1)
+        supported = (
+            context.infections.drifts
+            and len(counts) > 1
+            and np.median(days) >= _REGIONAL_WEEKDAY_DAYS
+            and np.median(counts) >= _REGIONAL_WEEKDAY_COUNT
+        )
+        return "regional" if supported else "shared"

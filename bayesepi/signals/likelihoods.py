@@ -4,7 +4,7 @@ A report that spans several days is a sum of daily ones, so its size grows with 
 overdispersion means the same for daily and for weekly data.
 
 To add one, write a subclass of `ObservationDistribution`, list it in `LIKELIHOODS`, and add its
-name to `Likelihood` in `presets/study/settings.py`.
+name to `Likelihood` in `core/types.py`.
 """
 
 import math
@@ -21,6 +21,7 @@ from jax import Array
 from numpy.typing import NDArray
 from numpyro.distributions import constraints
 
+from bayesepi.core.parameters import Parameter
 from bayesepi.core.priors import Prior
 
 # An outlier may be anything from a day without reports to a backlog of weeks.
@@ -30,17 +31,6 @@ _LEAST_VARIANCE = 1e-8
 _LARGEST_RATE = 1e15
 _SHIFT = 6
 _SHORTEST_TALLY = 256
-
-
-class Noise(NamedTuple):
-    """A parameter of an observation model. It is never negative."""
-
-    prior: Prior
-    meaning: str
-    """A description for users, with {} in place of the stream's name."""
-    high: float = math.inf
-    stand_in: str | None = None
-    """Another name under which the user may set the same thing."""
 
 
 class CountFrequencies(NamedTuple):
@@ -72,7 +62,8 @@ class ObservationDistribution(ABC):
     noise: Mapping[str, Any]
     """The value of each of `parameters`."""
 
-    parameters: ClassVar[Mapping[str, Noise]] = {}
+    parameters: ClassVar[tuple[Parameter, ...]] = ()
+    """Their meanings have {} in place of the stream's name."""
     sentence: ClassVar[str]
     """HTML for the methods section. {per_span} marks the division by a report's span in days."""
 
@@ -133,13 +124,15 @@ class Poisson(ObservationDistribution):
 
 @jax.tree_util.register_dataclass
 class NegativeBinomial(ObservationDistribution):
-    parameters: ClassVar[Mapping[str, Noise]] = {
-        "overdispersion": Noise(
-            Prior.of("HalfNormal", 0.5),
+    parameters: ClassVar[tuple[Parameter, ...]] = (
+        Parameter(
+            "overdispersion",
             "Scatter of {} beyond chance, as a share of the expected count",
-            stand_in="inverse_size",
-        )
-    }
+            Prior.of("HalfNormal", 0.5),
+            stand_in=Parameter("inverse_size", "The square of the overdispersion of {}"),
+            acts_as="dispersion",
+        ),
+    )
     sentence = (
         "Reports were negative binomial, with mean <i>μ</i> and variance "
         "<i>μ</i> + <i>φ</i>²<i>μ</i>²{per_span}, where <i>φ</i> is the overdispersion"
@@ -173,12 +166,15 @@ class NegativeBinomial(ObservationDistribution):
 class Robust(NegativeBinomial):
     """A mixture of the negative binomial with a far wider one of equal mean, for outliers."""
 
-    parameters: ClassVar[Mapping[str, Noise]] = {
-        **NegativeBinomial.parameters,
-        "outlier_share": Noise(
-            Prior.of("Beta", 2.0, 50.0), "Share of the reports of {} that are outliers", high=1.0
+    parameters: ClassVar[tuple[Parameter, ...]] = (
+        *NegativeBinomial.parameters,
+        Parameter(
+            "outlier_share",
+            "Share of the reports of {} that are outliers",
+            Prior.of("Beta", 2.0, 50.0),
+            high=1.0,
         ),
-    }
+    )
     sentence = (
         f"{NegativeBinomial.sentence}, except for a share of outliers from a far wider negative "
         "binomial"
@@ -209,22 +205,31 @@ LIKELIHOODS: dict[str, type[ObservationDistribution]] = {
 }
 
 
-class Counts(dist.Distribution):
-    """`ObservationDistribution` as a NumPyro distribution."""
+class CountDistribution(dist.Distribution):
+    """An `ObservationDistribution` as one of NumPyro's."""
 
     support = constraints.nonnegative_integer
-    pytree_data_fields = ("scatter",)
+    pytree_data_fields = ("own",)
 
-    def __init__(self, scatter: ObservationDistribution) -> None:
-        self.scatter = scatter
-        super().__init__(jnp.shape(scatter.mean), validate_args=False)
+    def __init__(self, own: ObservationDistribution) -> None:
+        self.own = own
+        super().__init__(jnp.shape(own.mean), validate_args=False)
 
     def log_prob(self, value: Any, intermediates: Any = None) -> Array:
-        return self.scatter.log_kernel(value) - _log_factorial(value)
+        return self.own.log_kernel(value) - _log_factorial(value)
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
         shape, keys = sample_shape + self.batch_shape, jax.random.split(key, 3)
-        return jax.random.poisson(keys[2], self.scatter.jax_rate(keys[:2], shape), shape)
+        return jax.random.poisson(keys[2], self.own.jax_rate(keys[:2], shape), shape)
+
+
+def with_variance(distribution: ObservationDistribution, variance: Any) -> ObservationDistribution:
+    """Return the distribution with its rate's squared coefficient of variation set to `variance`.
+
+    A Poisson distribution becomes negative binomial.
+    """
+    family = type(distribution) if isinstance(distribution, NegativeBinomial) else NegativeBinomial
+    return family(distribution.mean, 1.0, {**distribution.noise, "overdispersion": variance**0.5})
 
 
 def _negative_binomial_kernel(counts: Array, mean: Array, size: Any) -> Array:

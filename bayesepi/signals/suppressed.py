@@ -9,7 +9,7 @@ from jax import Array
 from jax.scipy.special import logsumexp
 
 from bayesepi.data.stream import Stream
-from bayesepi.signals.likelihoods import Counts, ObservationDistribution
+from bayesepi.signals.likelihoods import CountDistribution, ObservationDistribution
 
 _MOST_POINTS = 32
 
@@ -39,16 +39,10 @@ class Suppressed(NamedTuple):
         counts = np.minimum(least - 0.5 + (points + 0.5) * stride, most)
         return cls(cells, counts, np.where(points < widths, np.log(stride), -np.inf), used)
 
-    def log_probabilities(self, scatter: ObservationDistribution) -> Array:
+    def log_probabilities(self, distribution: ObservationDistribution) -> Array:
         """Return log(F(high) - F(low - 1)) for each report, as a sum over the counts between."""
         own = jax.tree.map(
-            lambda leaf: jnp.ravel(leaf)[self.cells] if jnp.ndim(leaf) else leaf, scatter
+            lambda leaf: jnp.ravel(leaf)[self.cells] if jnp.ndim(leaf) else leaf, distribution
         )
-        terms = Counts(own).log_prob(self.counts) + self.log_weights
+        terms = CountDistribution(own).log_prob(self.counts) + self.log_weights
         return jnp.where(self.used, logsumexp(terms, axis=0), 0.0)
-
-    def mask(self, shape: tuple[int, ...]) -> Any:
-        """Return whether each cell of (day, age, region) is suppressed."""
-        if isinstance(self.cells, np.ndarray):
-            return np.isin(np.arange(np.prod(shape)), self.cells).reshape(shape)
-        return jnp.zeros(np.prod(shape), bool).at[self.cells].set(True).reshape(shape)

@@ -84,7 +84,7 @@ def nutpie(data: be.Data, warmup: int, draws: int) -> Found:
     from nutpie.compiled_pyfunc import from_pyfunc
 
     from bayesepi.core.compiling import compiled
-    from bayesepi.model.prior_draws import prior_medians
+    from bayesepi.model.predictive import prior_medians
     from bayesepi.sampling.reparam.coordinates import constrain, log_density, vector_of
 
     model = be.numpyro_model(data)

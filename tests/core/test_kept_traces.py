@@ -10,7 +10,7 @@ import bayesepi as be
 from bayesepi.core.compiling import _jitted
 from bayesepi.core.kept_traces import _decoded, _encoded
 from bayesepi.model import quantities
-from bayesepi.model.prior_draws import prior_medians
+from bayesepi.model.predictive import prior_medians
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
 from tests.epidemics import small_data

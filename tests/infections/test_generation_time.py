@@ -14,8 +14,9 @@ from bayesepi.cli.options.fit import FitOptions
 from bayesepi.core.errors import InputError
 from bayesepi.infections.diseases import diseases
 from bayesepi.inference.fitting import fit_study
-from bayesepi.model.prior_draws import prior_medians
-from bayesepi.model.quantities import over_draws, quantities
+from bayesepi.model.predictive import prior_medians
+from bayesepi.core.batches import over_draws
+from bayesepi.model.quantities import quantities
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
 from bayesepi.presets.study.toml import make_study, read_study, study_toml

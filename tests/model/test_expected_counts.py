@@ -8,11 +8,12 @@ from scipy import stats
 
 from bayesepi.data.stream import Stream
 from bayesepi.infections.transmission import LEVEL_DAYS
-from bayesepi.model.prior_draws import prior_medians
-from bayesepi.model.quantities import over_draws, quantities
+from bayesepi.model.predictive import prior_medians
+from bayesepi.core.batches import over_draws
+from bayesepi.model.quantities import quantities
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
-from bayesepi.signals.counts import delay_shares
+from bayesepi.dynamics.compartmental.daily_gamma import delay_shares
 from tests.epidemics import POPULATION, as_data, commuting_sir, small_data
 
 FIRST = np.array([60.0, 4.0, 2.0, 2.0])

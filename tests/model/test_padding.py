@@ -8,8 +8,9 @@ from scipy import stats
 
 from bayesepi.infections.transmission import BY_WEEK
 from bayesepi.model.padding import padded, values_for
-from bayesepi.model.prior_draws import prior_draws, prior_medians
-from bayesepi.model.quantities import over_draws, quantities, quantities_of
+from bayesepi.model.predictive import prior_draws, prior_medians
+from bayesepi.core.batches import over_draws
+from bayesepi.model.quantities import quantities, quantities_of
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
 from tests.epidemics import POPULATION, as_data, small_data

@@ -6,14 +6,8 @@ import pytest
 
 from bayesepi.analysis.posterior.reproduction import growth_table
 from bayesepi.inference.fitting import fit_study
-from bayesepi.prefit.screening import (
-    falls_short,
-    looks_incomplete,
-    screened_for,
-    sudden_changes,
-    trend_of_total,
-    with_sudden_changes,
-)
+from bayesepi.prefit.screening import falls_short, looks_incomplete, sudden_changes, trend_of_total
+from bayesepi.presets.screening import screened_for, with_sudden_changes
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
 from tests.epidemics import as_data, noisy, renewal_epidemic, whole_days
@@ -34,7 +28,7 @@ def one_region(counts, **more):
 
 def totals(data):
     model = build_model(Study(), data)
-    return trend_of_total(model, model.streams[0])
+    return trend_of_total(model, model.main)
 
 
 @pytest.mark.slow
@@ -90,7 +84,7 @@ def test_leaving_out_the_last_days_as_a_dip_does_not_hide_late_reports():
         model = build_model(Study(), data)
         if [(f.problem, f.treatment) for f in data.main_stream.findings] == [("dip", "omit")]:
             dips += 1
-            assert looks_incomplete(model, model.streams[0], data.main_stream)
+            assert looks_incomplete(model, model.main, data.main_stream)
     assert dips >= 3
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bayesepi.core.errors import InputError
-from bayesepi.model.prior_draws import prior_draws
+from bayesepi.model.predictive import prior_draws
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
 from tests.epidemics import COMMUTERS, POPULATION, as_data, small_data

@@ -8,7 +8,7 @@ from numpyro.infer.util import log_density
 
 import bayesepi as be
 from bayesepi.model.padding import padded
-from bayesepi.model.prior_draws import prior_draws, prior_medians
+from bayesepi.model.predictive import prior_draws, prior_medians
 from bayesepi.model.quantities import quantities, quantities_of
 from bayesepi.presets.editions import EDITIONS
 from bayesepi.presets.standard import build_model

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import bayesepi.dynamics  # noqa: F401 - for float64
-from bayesepi.model.parameters import Site
+from bayesepi.core.parameters import Site
 from bayesepi.sampling.diagnostics.approximation import approximation_check, measure_bias
 from bayesepi.sampling.mcmc.kernels import (
     LONG_TURN,

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from bayesepi.presets.study.settings import Likelihood
+from bayesepi.core.types import Likelihood
 from bayesepi.signals.likelihoods import (
     LIKELIHOODS,
     CountFrequencies,

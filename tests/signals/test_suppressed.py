@@ -6,7 +6,7 @@ from scipy import stats
 
 from bayesepi.data.stream import Stream
 from bayesepi.model.padding import padded
-from bayesepi.model.prior_draws import prior_medians
+from bayesepi.model.predictive import prior_medians
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
 from bayesepi.signals.likelihoods import NegativeBinomial

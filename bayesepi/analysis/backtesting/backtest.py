@@ -24,7 +24,6 @@ from bayesepi.analysis.backtesting.rounds import Rules, open_rounds, rules_of, t
 from bayesepi.analysis.backtesting.truth import Truth, final_counts
 from bayesepi.analysis.forecasting.hub.tasks import Hub, read_hub
 from bayesepi.analysis.forecasting.projection import DAMPING, check_options
-from bayesepi.analysis.forecasting.reporting_periods import as_day
 from bayesepi.analysis.forecasting.scores import covered, weighted_interval_score
 from bayesepi.analysis.parallel import Cluster, run_tasks
 from bayesepi.core.display import Displayed, Formatted, Parts
@@ -34,6 +33,7 @@ from bayesepi.core.setting_names import Message
 from bayesepi.core.tables import write_csv
 from bayesepi.core.types import Floats
 from bayesepi.core.verdict import OVERALL
+from bayesepi.data.cadence import as_day
 from bayesepi.data.data import Data
 from bayesepi.presets.study.schema import Study
 from bayesepi.readers.core.sources import Sources
@@ -175,7 +175,7 @@ def backtest(
         horizons = _MOST_WEEKS
         if window == WINDOW and isinstance(source, Sources):
             window = source.last_days or WINDOW
-    if window == WINDOW and study.dynamics == "stochastic":
+    if window == WINDOW and study.stochastic:
         window = _STOCHASTIC_WINDOW
     if not 1 <= horizons <= _MOST_WEEKS:
         raise InputError(f"The number of weeks is {horizons}. Give 1 to {_MOST_WEEKS}.")

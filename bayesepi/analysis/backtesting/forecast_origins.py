@@ -15,15 +15,6 @@ from bayesepi.analysis.backtesting.rounds import Rules
 from bayesepi.analysis.forecasting.count_mixture import CountMixture
 from bayesepi.analysis.forecasting.forecast import forecast, mixture_of
 from bayesepi.analysis.forecasting.hub.streams import counts_events
-from bayesepi.analysis.forecasting.reporting_periods import (
-    Periods,
-    as_day,
-    cadence,
-    latest_report,
-    observed_totals,
-    report_days,
-    weekday_number,
-)
 from bayesepi.analysis.forecasting.scores import (
     HUB_LEVELS,
     ranked_probability_score,
@@ -34,14 +25,23 @@ from bayesepi.core.compile_cache import keep_compiled_code
 from bayesepi.core.errors import InputError
 from bayesepi.core.types import WEEK, Floats
 from bayesepi.core.verdict import Verdict
+from bayesepi.data.cadence import (
+    Periods,
+    as_day,
+    cadence,
+    latest_report,
+    observed_totals,
+    report_days,
+    weekday_number,
+)
 from bayesepi.data.data import Data
 from bayesepi.inference.fitting import fit_study
-from bayesepi.prefit.truncation.of_stream import last_settled_day
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
 from bayesepi.presets.study.variants import without_hindsight, without_parameters
 from bayesepi.readers.core.sources import Sources
 from bayesepi.readers.inputs.read import read_sources
+from bayesepi.signals.truncation.of_stream import last_settled_day
 
 Origins = str | Sequence[dt.date | str]
 
@@ -181,12 +181,13 @@ class History:
             )
         # A round's window ends with its newest count, as that of a fit for a submission does.
         newest = self._newest_count(origin) if rules else origin
-        if not study.initial and "initial_cases" not in study.fixed:
+        if not study.epidemic.initial and "initial_cases" not in study.fixed:
             first = max(first, newest - (window - 1) * _DAY)
         try:
             data = _with_varying_covariates(self._between(first, newest, origin), study)
             study = _within(study, data)
-            build_model(study, data)
+            if build_model(study, data).main.name != (main := next(iter(data.streams))):
+                raise InputError(f"A backtest scores {main}, so the model needs a signal for it.")
             if (days := cadence(data.main_stream, data.dates).days) not in (1, WEEK):
                 raise InputError(f"Reports come every {days} days. Give daily or weekly counts.")
         except InputError as error:
@@ -287,6 +288,7 @@ def _within(study: Study, data: Data) -> Study:
     """Return the study without the change points and covariate effects that these data lack."""
     study = without_hindsight(study, data.dates[-1].date(), first=data.dates[0].date())
     own = study.compartments.parameters.keys()
-    needs = {"change": study.transmission.change_points, "effect": data.covariates.keys() - own}
+    turns = study.parts.infections.turns if study.parts else study.transmission.change_points
+    needs = {"change": turns, "effect": data.covariates.keys() - own}
     absent = {name for name, there in needs.items() if not there} - own
     return without_parameters(study, absent).model_copy(update={"data": None})

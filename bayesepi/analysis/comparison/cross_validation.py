@@ -110,8 +110,8 @@ def _difference(one: Run, other: Run) -> str | None:
             return f"order of {what}" if sorted(mine) == sorted(theirs) else what
     if list(one.data.streams) != list(other.data.streams):
         return "streams"
-    for ours, others in zip(one.model.streams, other.model.streams, strict=True):
-        parts = ("counts", "reported", "spans")
+    for ours, others in zip(one.model.signals, other.model.signals, strict=True):
+        parts = ("observed", "reported", "spans")
         alike = all(np.array_equal(getattr(ours, part), getattr(others, part)) for part in parts)
         if not (alike and np.array_equal(_fitted(one, ours.name), _fitted(other, ours.name))):
             return f"counts of {ours.name}"

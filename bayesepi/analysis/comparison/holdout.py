@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.analysis.forecasting.forecast import forecast, periods_of
-from bayesepi.analysis.forecasting.reporting_periods import observed_totals
 from bayesepi.analysis.forecasting.scores import HUB_LEVELS, covered, weighted_interval_score
 from bayesepi.core.errors import InputError
 from bayesepi.core.types import WEEK
+from bayesepi.data.cadence import observed_totals
 from bayesepi.data.data import Data
 from bayesepi.inference.runs.run import Run
-from bayesepi.prefit.truncation.of_stream import last_settled_day
+from bayesepi.presets.standard import model_of
 from bayesepi.presets.study.schema import Study
 from bayesepi.presets.study.variants import without_hindsight
-from bayesepi.signals.counts import stream_options
+from bayesepi.signals.truncation.of_stream import last_settled_day
 
 _LEAST_FITTED_DAYS = 14
 
@@ -67,5 +67,6 @@ def score_holdout(refit: Run, whole: Data, weeks: int) -> HoldOut:
 
 
 def _complete_days(study: Study, data: Data) -> int:
-    unfinished = (len(options.completeness) for options in stream_options(study, data).values())
+    signals = model_of(study, data).signals.values()
+    unfinished = (len(one.settings().get("completeness", ())) for one in signals)
     return min(len(data.dates) - max(unfinished), (last_settled_day(data) - data.dates[0]).days + 1)

@@ -16,9 +16,9 @@ from bayesepi.analysis.parallel import Cluster, fit_batch
 from bayesepi.core.errors import unknown
 from bayesepi.core.progress import Progress
 from bayesepi.data.data import Data
-from bayesepi.prefit.screening import screened_for
+from bayesepi.presets.screening import screened_for
 from bayesepi.presets.study.schema import Study
-from bayesepi.presets.study.variants import without_parameters
+from bayesepi.presets.study.variants import with_infections, without_parameters
 from bayesepi.sampling.methods import METHODS, require_draws
 
 _KAPPA = {"q50": "kappa", "q2.5": "kappa_q2.5", "q97.5": "kappa_q97.5"}
@@ -87,9 +87,9 @@ def compare_mixing(
 def mixing_fits(study: Study, data: Data, shuffles: int) -> dict[str, tuple[Study, Data]]:
     """Return the study and data for each pattern: no mixing, the real table, then its rivals."""
     patterns = mixing_patterns(data, shuffles)
-    coupling = "commute" if study.coupling == "none" else study.coupling
-    coupled = without_parameters(study, {"kappa"}).model_copy(update={"coupling": coupling})
-    isolated = {NONE: (coupled.model_copy(update={"coupling": "none"}), data)}
+    coupling = "commute" if study.epidemic.coupling == "none" else study.epidemic.coupling
+    coupled = with_infections(without_parameters(study, {"kappa"}), coupling=coupling)
+    isolated = {NONE: (with_infections(coupled, coupling="none"), data)}
     return isolated | {
         name: (coupled, replace(data, commuters=tables[0])) for name, tables in patterns.items()
     }

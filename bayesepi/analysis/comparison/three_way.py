@@ -26,7 +26,8 @@ from bayesepi.inference.point.fit import draw_at, fit_point, settled_at
 from bayesepi.inference.point.plan import TRANSMISSION, held_values, point_study
 from bayesepi.inference.point.problem import counts_as_read, pose
 from bayesepi.inference.runs.run import Run
-from bayesepi.model.joint import EpidemicModel
+from bayesepi.inference.step_size import with_steps
+from bayesepi.model.joint import JointModel
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
 from bayesepi.sampling.methods import POINT_METHODS
@@ -197,7 +198,10 @@ def _variant(study: Study, fit: Run, name: str, value: float, days: int) -> _Var
     ratio = 1.0 if searched == name else estimate[searched] / estimate[name]
     place = problem.place_of({searched: value * ratio})
     problem, solver_error = settled_at(place, problem, study)
-    longer = replace(build_model(fit.study, fit.data, horizon=days), solver=problem.model.solver)
+    longer = with_steps(
+        build_model(fit.study, fit.data, horizon=days),
+        problem.model.infections.solver.steps_per_day,
+    )
     sampled = {site: rows[0] for site, rows in draw_at(place, problem).items()}
     values, expected, people = jax.device_get(_projected(longer, sampled))
     if not np.isfinite(people).all():
@@ -205,21 +209,25 @@ def _variant(study: Study, fit: Run, name: str, value: float, days: int) -> _Var
             f"With {name} = {value:.4g}, the model gives no valid numbers. Check that it is a rate "
             "per day that suits this model, or try --solver kvaerno5."
         )
-    parts = (*longer.compartments.compartments, INFECTIOUS, "new_infections")
+    parts = (*longer.infections.compartments.compartments, INFECTIOUS, "new_infections")
     courses = dict(zip(parts, people, strict=True))
     solver_check = step_error_check(solver_error, problem.model)
     return _Variant(values, expected[: len(fit.data.dates)], courses, solver_check)
 
 
 @jax.jit
-def _projected(model: EpidemicModel, sampled: Values) -> tuple[Any, Any, list[Any]]:
+def _projected(model: JointModel, sampled: Values) -> tuple[Any, Any, list[Any]]:
     values = model.complete(sampled)
-    trajectory = model.run(model.course(values))
-    states = {name: people[1:] for name, people in trajectory.states.items()}
-    parts = [states[name] for name in model.compartments.compartments]
-    first, *others = (states[name] for name in model.compartments.infectious)
-    parts += [sum(others, first), trajectory.incidence]
-    return values, model.scatters(values, trajectory)[0].mean, [part.sum(axis=1) for part in parts]
+    latent = model.latent(values)
+    states = {name: people[1:] for name, people in latent.states.items()}
+    parts = [states[name] for name in model.infections.compartments.compartments]
+    first, *others = (states[name] for name in model.infections.compartments.infectious)
+    parts += [sum(others, first), latent.infections]
+    return (
+        values,
+        model.main.evaluate(values, latent).expected,
+        [part.sum(axis=1) for part in parts],
+    )
 
 
 def _verdict(variants: list[_Variant], fits: list[Run]) -> Verdict:

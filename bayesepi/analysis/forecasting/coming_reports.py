@@ -8,12 +8,9 @@ import numpy as np
 from bayesepi.analysis.forecasting.count_mixture import CountMixture
 from bayesepi.analysis.forecasting.projection import Drawn
 from bayesepi.analysis.forecasting.reporting_days import as_published, on_reporting_days
-from bayesepi.analysis.forecasting.reporting_periods import Periods, over_periods
-from bayesepi.analysis.forecasting.still_to_come import completed_counts
 from bayesepi.core.types import Floats, Values
+from bayesepi.data.cadence import Periods, over_periods
 from bayesepi.data.stream import Stream
-from bayesepi.model.prior_draws import scatter_by_draw
-from bayesepi.signals.counts import CountSignal
 
 
 @dataclass(frozen=True)
@@ -24,7 +21,8 @@ class ComingReports:
     """
 
     stream: Stream
-    reports: CountSignal
+    signal: Any
+    """Its signal. Unless the reports were drawn `by_chance`, that is a `signals.Counts`."""
     values: Values
     mean: Floats
     """The expected daily counts from day `first` on, with shape (draw, day, age, region)."""
@@ -32,7 +30,7 @@ class ComingReports:
     """The factor on the extra-Poisson variance, with shape (age, region)."""
     first: int
     by_chance: Drawn | None
-    """The counts that a stochastic simulation has already drawn, as they drive its dynamics."""
+    """The reports, if the simulation has already drawn them."""
     rng: np.random.Generator
 
     def by_report(self, periods: Periods) -> tuple[Floats, CountMixture]:
@@ -56,20 +54,19 @@ class ComingReports:
         daily, excess, mean = (on_reporting_days(x, off[self.first :]) for x in (*drawn, self.mean))
         stream = as_published(self.stream)
         so_far = stream.daily_rates()[self.first :]
-        if self.reports.truncated:
-            so_far = completed_counts(
-                stream, self.reports, self.values, self.mean, self.first, self.rng
-            )
+        if self.signal.truncated:
+            so_far = self.signal.completed(stream, self.values, self.mean, self.first, self.rng)
         known = np.full_like(daily, np.nan)
         known[:, : len(stream.values) - self.first] = so_far
         to_come = np.isnan(known)
-        counts = over_periods(np.where(to_come, daily, known), ends, spans).clip(0).round()
+        counts = over_periods(np.where(to_come, daily, known), ends, spans)
+        counts = counts.clip(0).round() if self.signal.takes_counts else counts
         parts = np.nan_to_num(known), mean * to_come, excess * to_come
         mixture = CountMixture(*(over_periods(part.sum(axis=2), ends, spans) for part in parts))
         return counts.sum(axis=2), mixture
 
     def _drawn(self, mean: Floats, spans: Any) -> tuple[Floats, Floats]:
         """Return counts drawn around `mean`, and their extra-Poisson variance."""
-        scatter = scatter_by_draw(self.reports, self.values, mean, spans / self.noise)
+        distribution = self.signal.around(self.values, mean, spans / self.noise)
         # A generator of its own keeps scoring from changing the counts.
-        return scatter.draw(self.rng), mean**2 / scatter.numpy_size(self.rng.spawn(1)[0])
+        return distribution.draw(self.rng), mean**2 / distribution.numpy_size(self.rng.spawn(1)[0])

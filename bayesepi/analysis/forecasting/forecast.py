@@ -16,19 +16,11 @@ from bayesepi.analysis.forecasting.projection import (
     Projection,
     check_days,
     check_options,
-    generator,
     solved_draws,
     unchanged,
 )
 from bayesepi.analysis.forecasting.regional_noise import relative_noise
 from bayesepi.analysis.forecasting.reporting_days import days_off
-from bayesepi.analysis.forecasting.reporting_periods import (
-    Cadence,
-    Periods,
-    cadence,
-    report_days,
-    weekday_number,
-)
 from bayesepi.analysis.forecasting.scores import HUB_LEVELS
 from bayesepi.analysis.posterior.by_region import (
     LEVELS,
@@ -41,6 +33,13 @@ from bayesepi.core.display import Displayed, Parts
 from bayesepi.core.errors import InputError, unknown
 from bayesepi.core.types import WEEK, Floats
 from bayesepi.core.verdict import OVERALL
+from bayesepi.data.cadence import (
+    Cadence,
+    Periods,
+    cadence,
+    report_days,
+    weekday_number,
+)
 from bayesepi.data.data import Data
 from bayesepi.inference.runs.run import Run
 
@@ -235,22 +234,20 @@ def forecast(
     horizon = max(int(periods.ends[-1]) for periods in drawn_for) - today
     if nested:
         first, horizon = max(min(first, today - WEEK + 1), 0), max(horizon, _NESTED_DAYS + WEEK)
-    projection = Projection.of(run, horizon=horizon, first=first, draws=draws)
-    rng = generator(run, seed)
-    paths, present = projection.follow(
-        unchanged, projection.future(unchanged, damping=damping, rng=rng)
-    )
-    solved, warnings = solved_draws(run, paths)
+    projection = Projection.of(run, horizon=horizon, first=first, draws=draws, seed=seed)
+    paths, present = projection.follow(unchanged, projection.continued(unchanged, damping=damping))
+    (solved, warnings), rng = solved_draws(run, projection, paths), projection.future.rng
     values = {name: value[solved] for name, value in present.values.items()}
 
     counts, mixtures, expected = {}, {}, {}
     rngs = rng.spawn(len(streams)) if nested else [rng] * len(streams)
-    for at, reports in enumerate(projection.model.streams):
+    for at, reports in enumerate(projection.model.signals):
         stream, ((ends, _), every) = data.streams[reports.name], due[at]
-        by_chance = None
-        if paths.drawn is not None and stream is data.main_stream:
-            by_chance = Drawn(*(part[solved] for part in paths.drawn))
-        mean, noise = paths.means[at][solved].clip(0), relative_noise(run, reports.name)
+        by_chance, mean, noise = None, paths.means[at][solved], np.ones(())
+        if reports.name in paths.drawn:
+            by_chance = Drawn(*(part[solved] for part in paths.drawn[reports.name]))
+        else:
+            mean, noise = mean.clip(0), relative_noise(run, reports.name)
         coming = ComingReports(stream, reports, values, mean, noise, first, by_chance, rngs[at])
         daily = cadence(stream, data.dates).days == 1
         if daily and (nested or stream.measure.span(every.days) > 1):
@@ -267,5 +264,5 @@ def forecast(
             curve * span, projection.calendar[today : ends[-1] + 1], data
         )
     steps = {name: every.days for name, (_, every) in zip(data.streams, due, strict=True)}
-    shares = {reports.name: reports.share_so_far() for reports in run.model.streams}
+    shares = {reports.name: reports.share_so_far() for reports in run.model.signals}
     return Forecast(data, counts, expected, steps, tuple(warnings), shares, mixtures)

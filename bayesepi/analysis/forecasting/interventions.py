@@ -8,28 +8,16 @@ from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from scipy import sparse
 
-from bayesepi.analysis.forecasting.projection import (
-    Draw,
-    FutureInnovations,
-    OriginState,
-    Paths,
-    Projection,
-    course_of,
-    outcome,
-)
+from bayesepi.analysis.forecasting.projection import OriginState, Paths, outcome
 from bayesepi.core.errors import InputError, unknown
 from bayesepi.core.types import Floats, Values
 from bayesepi.data.data import Data
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel, Flow
 from bayesepi.dynamics.compartmental.network import Network
-from bayesepi.dynamics.solving.count_quantiles import level_of
 from bayesepi.dynamics.solving.simulation import Rerouting
-from bayesepi.infections.filter_periods import Outbreak
-from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.quantities import over_draws
+from bayesepi.model.joint import JointModel
 from bayesepi.readers.cells.region_names import Directory
 
 ByRegion = float | Mapping[str, float]
@@ -54,7 +42,7 @@ class Interventions(NamedTuple):
     @classmethod
     def of(
         cls,
-        model: EpidemicModel,
+        model: JointModel,
         data: Data,
         active: Any,
         *,
@@ -67,74 +55,46 @@ class Interventions(NamedTuple):
         doses /= residents if isinstance(vaccinate, Mapping) else residents.sum()
         return cls(
             active,
-            model.network if commuting is None else _network(model.network, data, commuting),
+            model.infections.network
+            if commuting is None
+            else _network(model.infections.network, data, commuting),
             _by_region("contact", 1.0 if contact is None else contact, data, 1.0),
             doses * data.population,
         )
 
 
 def under_measures(
-    model: EpidemicModel, draw: Draw, measures: Interventions
+    model: JointModel, draw: Values, measures: Interventions
 ) -> tuple[Paths, OriginState]:
     """Simulate one posterior draw under the given interventions."""
-    values, course = course_of(model, draw)
-    active = measures.active[:, None, None]
-    contact = measures.contact
-    if model.reference:
-        # A factor on transmission changes growth by about its logarithm over the generation time.
-        contact **= values["generation_time"] / model.with_derived(draw[0])["generation_time"]
-    daily = course.daily | {
-        "contact": course.daily.get("contact", 1.0) * jnp.where(active, contact, 1.0),
+    values, active = model.complete(draw), measures.active[:, None, None]
+    inputs, contact = model.inputs(values), model.infections.as_simulated(values, measures.contact)
+    daily = inputs.daily | {
+        "contact": inputs.daily.get("contact", 1.0) * jnp.where(active, contact, 1.0),
         _DOSES: jnp.where(active, measures.doses, 0.0),
     }
-    if course.network.outflow is not None and measures.network.outflow is not None:
+    if inputs.network.outflow is not None and measures.network.outflow is not None:
         # No more people can commute than live in a region.
         mobility = daily.get("mobility", 1.0)
-        outflow = jnp.where(active, measures.network.outflow, course.network.outflow)
-        away = course.parameters.get("kappa", 1.0) * mobility * outflow
+        outflow = jnp.where(active, measures.network.outflow, inputs.network.outflow)
+        away = inputs.parameters.get("kappa", 1.0) * mobility * outflow
         daily["mobility"] = mobility / jnp.maximum(away, 1.0)
-    changed = course._replace(daily=daily, rerouting=Rerouting(measures.active, measures.network))
-    vaccinating = replace(model, compartments=_with_vaccination(model.compartments))
-    return outcome(model, values, vaccinating.run(changed))
-
-
-def replaying(
-    projection: Projection, future: FutureInnovations, rng: np.random.Generator
-) -> FutureInnovations:
-    """Under stochastic dynamics, prepend the quantiles of the observed reports from `first` on.
-
-    A simulation without interventions then repeats the observed reports, and one with interventions
-    is a counterfactual with the same random numbers.
-    """
-    model, levels = projection.model, future.levels
-    if model.stochastic is None or projection.first >= model.variation.fitted_days:
-        return future
-    period_of = model.stochastic.period_of
-    periods = period_of(model.variation.fitted_days) - period_of(projection.first)
-    within = rng.random((len(levels), periods, *levels.shape[2:]))
-    past = over_draws(_past_levels, model, (projection.sampled, within))
-    return future._replace(levels=np.concatenate([past, levels], axis=1))
-
-
-def _past_levels(model: EpidemicModel, draw: tuple[Values, Array]) -> Array:
-    sampled, within = draw
-    outbreak = model.run(model.course(model.complete(sampled)))
-    assert model.stochastic is not None and isinstance(outbreak, Outbreak)
-    stop, found = model.stochastic.period_of(model.variation.fitted_days), outbreak.filtered
-    past = slice(stop - len(within), stop)
-    return level_of(found.counts[past], found.expected[past], found.variance[past], within)
-
-
-def saturated_share(
-    model: EpidemicModel, measures: Interventions, values: Mapping[str, Any]
-) -> float:
-    """Return the share of draws in which commuters would outnumber some region's residents."""
-    if measures.network.outflow is None or "kappa" not in values:
-        return 0.0
-    travel = model.daily["mobility"][measures.active] if "mobility" in model.daily else 1.0
-    return float(
-        (values["kappa"] * np.max(travel * np.asarray(measures.network.outflow)) > 1).mean()
+    changed = inputs._replace(
+        compartments=_with_vaccination(inputs.compartments),
+        daily=daily,
+        rerouting=Rerouting(measures.active, measures.network),
     )
+    return outcome(model, values, model.run(changed))
+
+
+def saturated_share(model: JointModel, measures: Interventions, values: Values) -> float:
+    """Return the share of draws in which commuters would outnumber some region's residents."""
+    mixing = model.infections.mixing
+    if measures.network.outflow is None or not mixing.commuting:
+        return 0.0
+    travel = 1.0 if mixing.mobility is None else mixing.mobility[measures.active]
+    most = np.max(travel * np.asarray(measures.network.outflow))
+    return float((values[mixing.commuting] * most > 1).mean())
 
 
 @cache

@@ -11,22 +11,20 @@ from bayesepi.analysis.forecasting.projection import (
     Projection,
     check_days,
     check_options,
-    generator,
     solved_draws,
     unchanged,
 )
 from bayesepi.analysis.forecasting.reporting_days import as_published
-from bayesepi.analysis.forecasting.reporting_periods import (
+from bayesepi.analysis.posterior.by_region import labelled, quantile_columns, tidy
+from bayesepi.core.display import Displayed, Parts
+from bayesepi.core.errors import InputError
+from bayesepi.core.verdict import OVERALL
+from bayesepi.data.cadence import (
     Periods,
     cadence,
     latest_report,
     over_periods,
 )
-from bayesepi.analysis.forecasting.still_to_come import completed_counts
-from bayesepi.analysis.posterior.by_region import labelled, quantile_columns, tidy
-from bayesepi.core.display import Displayed, Parts
-from bayesepi.core.errors import InputError
-from bayesepi.core.verdict import OVERALL
 from bayesepi.data.data import Data
 from bayesepi.data.stream import Stream
 from bayesepi.inference.runs.run import Run
@@ -77,30 +75,30 @@ def nowcast(
     check_options(run.study.method, draws=draws, damping=0, seed=seed)
     check_days(days, least=1)
     check_days(sum, least=1)
-    data, rng = run.data, generator(run, seed)
+    data = run.data
     periods = {
         name: _periods(name, stream, data.dates, days, sum) for name, stream in data.streams.items()
     }
     # A report that ends within those days may begin before them.
     longest = max(int(stream.as_read.spans.max()) for stream in data.streams.values())
     first = max(min(int(ends[0] - spans[0]) for ends, spans in periods.values()) + 2 - longest, 0)
-    projection = Projection.of(run, horizon=0, first=first, draws=draws)
-    paths, present = projection.follow(unchanged, projection.future(unchanged, damping=0, rng=rng))
-    solved, warnings = solved_draws(run, paths)
+    projection = Projection.of(run, horizon=0, first=first, draws=draws, seed=seed)
+    paths, present = projection.follow(unchanged, projection.continued(unchanged, damping=0))
+    (solved, warnings), rng = solved_draws(run, projection, paths), projection.future.rng
     values = {name: value[solved] for name, value in present.values.items()}
 
     final, reported = {}, {}
-    for reports, mean in zip(projection.model.streams, paths.means, strict=True):
+    for reports, mean in zip(projection.model.signals, paths.means, strict=True):
         name, stream = reports.name, data.streams[reports.name]
         ends, span = periods[name]
-        counts = completed_counts(
-            as_published(stream), reports, values, mean[solved].clip(0), first, rng
-        )
+        counts = reports.completed(as_published(stream), values, mean[solved].clip(0), first, rng)
         so_far, dates = np.nan_to_num(stream.as_read.values)[None], data.dates[list(ends)]
         counts = np.pad(counts.sum(axis=2), ((0, 0), (first, 0), (0, 0)))
         final[name] = labelled(over_periods(counts, ends, span), dates, data)
         reported[name] = labelled(over_periods(so_far.sum(axis=2), ends, span), dates, data)[0]
-        if not reports.truncated:
+        if not reports.takes_counts:
+            warnings.append(f"The signal of {name} takes its reports as complete.")
+        elif not reports.truncated:
             warnings.append(
                 f"There is only one release of {name}, so its counts are taken as complete. Fit a "
                 "file of several releases, or give the `completeness` of the last days."

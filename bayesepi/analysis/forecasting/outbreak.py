@@ -10,13 +10,10 @@ import pandas as pd
 
 from bayesepi.analysis.forecasting.projection import (
     DAMPING,
-    Draw,
     OriginState,
     Paths,
     Projection,
     check_options,
-    course_of,
-    generator,
     outcome,
     solved_draws,
 )
@@ -24,11 +21,11 @@ from bayesepi.analysis.posterior.by_region import labelled, tidy, with_total
 from bayesepi.analysis.posterior.introductions import introduction_sources
 from bayesepi.core.display import Displayed, Parts
 from bayesepi.core.errors import InputError
-from bayesepi.core.types import WEEK
+from bayesepi.core.types import WEEK, Values
 from bayesepi.core.verdict import OVERALL
 from bayesepi.data.data import Data
 from bayesepi.inference.runs.run import Run
-from bayesepi.model.joint import EpidemicModel
+from bayesepi.model.joint import JointModel
 
 _MOST_WEEKS = 52
 # A chain that has shown no case for so many mean generation times is taken to have ended. It takes
@@ -97,7 +94,7 @@ def outbreak_outlook(
 ) -> OutbreakOutlook:
     """Simulate the outbreak on from the fit, with and without infection from outside."""
     check_options(run.study.method, draws=draws, damping=damping, seed=seed)
-    if run.model.stochastic is None:
+    if not run.model.infections.stochastic:
         raise InputError(
             "A deterministic epidemic never ends, and is in every region at once. For these "
             "chances, fit with --dynamics stochastic."
@@ -105,21 +102,20 @@ def outbreak_outlook(
     if not isinstance(weeks, int | np.integer) or not 1 <= weeks <= _MOST_WEEKS:
         raise InputError(f"The number of weeks is {weeks}. Give a whole one, 1 to {_MOST_WEEKS}.")
     data, generation = run.data, _typical(run, "generation_time")
-    generations = min(_QUIET_GENERATIONS / _typical(run, "ascertainment"), _MOST_QUIET_GENERATIONS)
-    # Whole weeks, so that counts which are reported by the week are whole too.
-    horizon = WEEK * (
-        weeks + math.ceil((generations * generation + run.model.stochastic.lag) / WEEK)
+    signal, lag = run.model.sizing, run.model.infections.lag
+    generations = min(
+        _QUIET_GENERATIONS / _typical(run, signal.share_name), _MOST_QUIET_GENERATIONS
     )
-    projection = Projection.of(run, horizon=horizon, first=len(data.dates), draws=draws)
-    future = projection.future(_with_outside, 1.0, damping=damping, rng=generator(run, seed))
+    # Whole weeks, so that counts which are reported by the week are whole too.
+    horizon = WEEK * (weeks + math.ceil((generations * generation + lag) / WEEK))
+    projection = Projection.of(run, horizon=horizon, first=len(data.dates), draws=draws, seed=seed)
+    future = projection.continued(_with_outside, 1.0, damping=damping)
     opened, closed = (projection.follow(_with_outside, future, on)[0] for on in (1.0, 0.0))
-    solved, warnings = solved_draws(run, opened, closed)
+    solved, warnings = solved_draws(run, projection, opened, closed)
 
     def so_far(paths: Paths) -> Any:
-        assert paths.drawn is not None
-        return np.pad(paths.drawn.counts[solved].sum(axis=2), ((0, 0), (1, 0), (0, 0))).cumsum(
-            axis=1
-        )
+        counts = paths.drawn[signal.name].counts[solved].sum(axis=2)
+        return np.pad(counts, ((0, 0), (1, 0), (0, 0))).cumsum(axis=1)
 
     ends = WEEK * np.arange(weeks + 1)
     dates = data.dates[-1] + pd.to_timedelta(ends, "D")
@@ -130,9 +126,9 @@ def outbreak_outlook(
             "p_ended": (labelled(remaining, dates, data) == 0).mean("draw"),
         }
     )
-    cases = with_total(run.model.streams[0].counts.sum(axis=(0, 1)))
+    cases = with_total(signal.observed.sum(axis=(0, 1)))
     chances.insert(2, "cases", np.repeat(cases, len(dates)).astype(int))
-    if "ascertainment" not in {*run.study.fixed, *run.study.priors}:
+    if signal.share_name not in run.study.fixed and _typical(run, signal.share_name) == 1:
         warnings.append(
             "Every infection was taken to be reported. If many are missed, the outbreak is less "
             "likely to have ended: fix the ascertainment, or give it a prior."
@@ -146,14 +142,13 @@ def _typical(run: Run, name: str) -> float:
     return float(np.median(fixed[name] if name in fixed else run.results["posterior"][name]))
 
 
-def _with_outside(model: EpidemicModel, draw: Draw, outside: Any) -> tuple[Paths, OriginState]:
+def _with_outside(model: JointModel, draw: Values, outside: Any) -> tuple[Paths, OriginState]:
     """Simulate one draw, scaling infection from outside by `outside` after the fitted days."""
-    values, course = course_of(model, draw)
-    factor = jnp.where(np.arange(model.days) < model.variation.fitted_days, 1.0, outside)[
-        :, None, None
-    ]
-    changed = course._replace(
-        daily=course.daily | {"importation": factor * values["importation"]},
-        imported={name: factor * people for name, people in course.imported.items()},
+    values = model.complete(draw)
+    inputs = model.inputs(values)
+    factor = jnp.where(np.arange(model.days) < model.fitted_days, 1.0, outside)[:, None, None]
+    changed = inputs._replace(
+        daily=inputs.daily | {"importation": factor * inputs.parameters["importation"]},
+        imported={name: factor * people for name, people in inputs.imported.items()},
     )
     return outcome(model, values, model.run(changed))

@@ -11,7 +11,6 @@ from bayesepi.analysis.forecasting.interventions import (
     ByRegion,
     ByRoute,
     Interventions,
-    replaying,
     saturated_share,
     under_measures,
 )
@@ -21,15 +20,13 @@ from bayesepi.analysis.forecasting.projection import (
     Projection,
     check_days,
     check_options,
-    generator,
     solved_draws,
 )
-from bayesepi.analysis.forecasting.reporting_periods import as_day
 from bayesepi.analysis.posterior.by_region import LEVELS, labelled, quantile_columns, tidy
-from bayesepi.analysis.posterior.incidence import counts_all_infections
 from bayesepi.core.display import Displayed, Parts
 from bayesepi.core.errors import InputError
 from bayesepi.core.verdict import OVERALL
+from bayesepi.data.cadence import as_day
 from bayesepi.data.data import Data
 from bayesepi.inference.diagnostics.checks import prior_influence
 from bayesepi.inference.runs.run import Run
@@ -145,18 +142,20 @@ def scenario(
     check_days(days, least=0)
     data = run.data
     begins, ends = _period(data, start, end, days)
-    projection = Projection.of(run, horizon=days, first=(begins - data.dates[0]).days, draws=draws)
+    first = (begins - data.dates[0]).days
+    projection = Projection.of(run, horizon=days, first=first, draws=draws, seed=seed)
     active = (projection.calendar >= begins) & (projection.calendar <= ends)
     given = {"commuting": commuting, "contact": contact, "vaccinate": vaccinate}
     measures = Interventions.of(projection.model, data, active, **given)
     nothing = Interventions.of(projection.model, data, active)
 
-    rng = generator(run, seed)
-    future = projection.future(under_measures, nothing, damping=damping, rng=rng)
-    future = replaying(projection, future, rng)
+    future = projection.continued(under_measures, nothing, damping=damping)
+    future = projection.model.infections.replayed(
+        projection.model, future, first, projection.future
+    )
     baseline, present = projection.follow(under_measures, future, nothing)
     changed, _ = projection.follow(under_measures, future, measures)
-    solved, warnings = solved_draws(run, baseline, changed)
+    solved, warnings = solved_draws(run, projection, baseline, changed)
     warnings += _assumptions(run, {name for name, value in given.items() if value is not None})
     if share := saturated_share(projection.model, measures, present.values):
         warnings.append(
@@ -176,7 +175,13 @@ def scenario(
     until = "" if end is None else f" to {ends:%Y-%m-%d}"
     description = f"{_describe(given)} from {begins:%Y-%m-%d}{until}"
     courses = quantities(baseline), quantities(changed)
-    return ScenarioResult(data, description, *courses, tuple(warnings), counts_all_infections(run))
+    return ScenarioResult(
+        data,
+        description,
+        *courses,
+        tuple(warnings),
+        run.model.main.counts_all_infections(run.model.fixed),
+    )
 
 
 def _period(
@@ -199,14 +204,8 @@ def _period(
 
 def _assumptions(run: Run, changed: set[str]) -> Iterator[str]:
     """Yield warnings about parameters that drive the result but that the data hardly inform."""
-    carrying = set()
-    if changed:
-        # The generation time turns any change in transmission into one in growth.
-        carrying |= {*run.study.compartments.parameters, "R0"}
-    if "commuting" in changed:
-        carrying.add("kappa")
-    if "vaccinate" in changed:
-        carrying |= {"immune", "ascertainment"}
+    infections = run.model.infections
+    carrying = {name for one in changed for name in infections.governing(one, run.model.sizing)}
     influence = prior_influence(run.model, run.results["posterior"].to_dataset())
     for name, row in influence.iterrows():
         if name in carrying and row["mostly_prior"]:
@@ -214,15 +213,13 @@ def _assumptions(run: Run, changed: set[str]) -> Iterator[str]:
                 f"This result rests on {name}, which is mostly prior: the data left "
                 f"{row['width']:.0%} of its prior's width. Check that the prior says what you know."
             )
-    if "commuting" in changed and "kappa" in run.model.fixed:
-        yield "This result rests on kappa, which was fixed, so its intervals leave that doubt out."
-    if "vaccinate" in changed and "immune" not in {*run.study.priors, *run.study.fixed}:
-        immune = run.study.compartments.immune
-        if immune is not None and immune not in run.study.initial:
-            yield (
-                "The fit takes no one to be immune at its start. If many were, each protected "
-                "person counts for more than here: set `immune` in the study."
-            )
+    if "commuting" in changed and (scale := infections.mixing.commuting) in run.model.fixed:
+        yield f"This result rests on {scale}, which was fixed, so its intervals leave that doubt out."
+    if "vaccinate" in changed and infections.assumes_no_immunity(run.model):
+        yield (
+            "The fit takes no one to be immune at its start. If many were, each protected person "
+            "counts for more than here: set `immune` in the study."
+        )
 
 
 def _describe(given: Mapping[str, ByRoute | None]) -> str:

@@ -11,8 +11,7 @@ from scipy.interpolate import make_interp_spline
 from bayesepi.core.types import WEEK, Floats
 from bayesepi.data.data import Data
 from bayesepi.prefit.season import WEEKS_A_YEAR, Season, Weeks, heavy_tails, rates_so_far
-from bayesepi.presets.study.schema import Study
-from bayesepi.signals.counts import LEAST_EXPECTED, stream_options
+from bayesepi.signals.delays import LEAST_EXPECTED
 
 REGIONAL_LASTING = 0.5
 """The weekly AR(1) coefficient of a region's deviation from the shared growth rate."""
@@ -35,10 +34,9 @@ class Years:
     people: Floats
 
     @classmethod
-    def of(cls, study: Study, data: Data) -> Self:
+    def of(cls, data: Data, delay: float) -> Self:
         """Build the history, with counts moved back by the mean delay to the days of infection."""
-        delay = stream_options(study, data)[next(iter(data.streams))].delay
-        lag = round(delay.mean) if delay else 0
+        lag = round(delay)
         daily = np.pad(rates_so_far(data)[lag:], ((0, lag), (0, 0)), constant_values=np.nan)
         counts = _by_week(daily[len(daily) % WEEK :]).sum(axis=1).clip(0)
         people = data.population.sum(axis=0)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.analysis.posterior.infection_sources import Origins, Routes, trace_origins
+from bayesepi.core.batches import in_batches
 from bayesepi.core.display import Displayed, Parts
 from bayesepi.core.errors import InputError
 from bayesepi.core.runtime import runtime
@@ -17,9 +18,7 @@ from bayesepi.data.data import Data
 from bayesepi.dynamics.compartmental.network import commuter_shares
 from bayesepi.inference.diagnostics.checks import prior_influence
 from bayesepi.inference.runs.run import Run
-from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.quantities import in_batches
-from bayesepi.presets.standard import travellers
+from bayesepi.model.joint import JointModel
 
 ORIGINS = {
     "residents": "at home, from other residents",
@@ -87,8 +86,10 @@ def attribution(run: Run, *, routes: int = 20, draws: int = 400) -> Attribution:
         raise InputError("Attribution needs at least one draw, and `routes` cannot be negative.")
     data, count = run.data, len(run.data.regions)
     shares = np.zeros((count, count))
-    if run.model.network.outflow is not None:
-        shares = commuter_shares(travellers(run.study, data), data.population.sum(axis=0)).toarray()
+    if run.model.infections.network.outflow is not None:
+        shares = commuter_shares(
+            run.model.infections.mixing.travellers, data.population.sum(axis=0)
+        ).toarray()
 
     parts, pairs = [], None
     with runtime("cpu"):
@@ -104,9 +105,8 @@ def attribution(run: Run, *, routes: int = 20, draws: int = 400) -> Attribution:
     )
 
 
-def _origins(model: EpidemicModel, sampled: Values, shares: Any) -> tuple[Origins, Routes]:
-    course = model.course(model.complete(sampled))
-    return trace_origins(model.compartments, course, model.run(course), shares)
+def _origins(model: JointModel, sampled: Values, shares: Any) -> tuple[Origins, Routes]:
+    return trace_origins(model.latent(model.complete(sampled)), shares)
 
 
 def _largest(routes: Floats, count: int) -> tuple[Any, ...]:
@@ -152,13 +152,15 @@ def _intervals(draws: Floats) -> dict[str, Floats]:
 
 
 def _caveat(run: Run) -> str | None:
-    if run.model.network.outflow is None:
+    if run.model.infections.network.outflow is None:
         return None
     if run.data.commuters is None:
         return "No commuters were given, so people were taken to visit regions by their population."
-    if "kappa" in run.model.fixed:
-        return "kappa is fixed, so the amount of commuting is an assumption and not a finding."
+    if (scale := run.model.infections.mixing.commuting) in run.model.fixed:
+        return f"{scale} is fixed, so the amount of commuting is an assumption and not a finding."
     influence = prior_influence(run.model, run.results["posterior"].to_dataset())
-    if influence["mostly_prior"].get("kappa", False):
-        return "kappa is mostly prior, so these shares rest on that prior more than on the counts."
+    if influence["mostly_prior"].get(scale, False):
+        return (
+            f"{scale} is mostly prior, so these shares rest on that prior more than on the counts."
+        )
     return None

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from bayesepi.core.batches import over_draws
 from bayesepi.core.runtime import runtime
 from bayesepi.core.types import Floats, Values
 from bayesepi.inference.runs.run import Run
-from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.quantities import over_draws
+from bayesepi.model.joint import JointModel
 
 QUANTILES = (0.05, 0.5, 0.95)
 _MOST_CELLS = 20_000_000
@@ -39,7 +39,7 @@ class CompartmentPaths(NamedTuple):
 def compartment_paths(run: Run, *, days: int) -> CompartmentPaths:
     """Return the paths from the first day of the data until `days` after the last."""
     model = run.model_ahead(days)
-    compartments = tuple(model.compartments.compartments)
+    compartments = tuple(model.infections.compartments.compartments)
     cells = model.days * (len(compartments) + 1) * len(run.data.regions)
     draws = run.draws(int(np.clip(_MOST_CELLS // cells, _LEAST_DRAWS, _MOST_DRAWS)))
 
@@ -56,15 +56,15 @@ def compartment_paths(run: Run, *, days: int) -> CompartmentPaths:
             pd.date_range(run.data.dates[0], periods=model.days),
             compartments,
             quantiles(1.0),
-            None if model.network.outflow is None else quantiles(0.0),
+            None if model.infections.network.outflow is None else quantiles(0.0),
         )
 
 
-def _paths(model: EpidemicModel, sampled: Values, commuting: float) -> Array:
-    course = model.course(model.complete(sampled))
-    kappa = commuting * course.parameters.get("kappa", 1.0)
-    trajectory = model.run(course._replace(parameters=course.parameters | {"kappa": kappa}))
-    people = [trajectory.states[name][1:] for name in model.compartments.compartments]
-    by_region = jnp.stack([*people, trajectory.incidence], axis=1).sum(axis=2)
+def _paths(model: JointModel, sampled: Values, commuting: float) -> Array:
+    inputs = model.inputs(model.complete(sampled))
+    kappa = commuting * inputs.parameters.get("kappa", 1.0)
+    latent = model.run(inputs._replace(parameters=inputs.parameters | {"kappa": kappa}))
+    people = [latent.states[name][1:] for name in inputs.compartments.compartments]
+    by_region = jnp.stack([*people, latent.infections], axis=1).sum(axis=2)
     paths = jnp.concatenate([by_region.sum(axis=-1, keepdims=True), by_region], axis=-1)
     return jnp.where(jnp.isfinite(paths), paths, jnp.nan).astype(jnp.float32)

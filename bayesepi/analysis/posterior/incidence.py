@@ -6,8 +6,8 @@ import numpy as np
 
 from bayesepi.analysis.posterior.by_region import with_total
 from bayesepi.core.types import WEEK, Floats
+from bayesepi.data.quality.screening import reporting_changes
 from bayesepi.inference.runs.run import Run
-from bayesepi.signals.counts import stream_options
 
 _PEOPLE = 100_000
 
@@ -33,14 +33,7 @@ def weekly_incidence(run: Run) -> Incidence:
     weekly = so_far * (WEEK / days) * (_PEOPLE / with_total(run.data.population.sum(axis=0)))
     values = np.quantile(weekly, (0.5, 0.025, 0.975), axis=0).swapaxes(1, 2)
 
-    name, options = next(iter(stream_options(run.study, run.data).items()))
-    main = run.model.streams[0]
-    as_counted = counts_all_infections(run) and main.changes is None and not options.delay
-    return Incidence(name if as_counted else "infections", values)
-
-
-def counts_all_infections(run: Run) -> bool:
-    """Return whether the model takes the main stream for every infection, with none unreported."""
-    options = next(iter(stream_options(run.study, run.data).values()))
-    complete = np.all(run.model.fixed.get("ascertainment", 0) == 1)
-    return bool(complete and run.data.main_stream.measure.counts_flow and not options.of)
+    main, fixed = run.model.main, run.model.fixed
+    changed = any(reporting_changes(run.data, run.data.main_stream))
+    as_counted = main.counts_all_infections(fixed) and not (changed or main.mean_delay)
+    return Incidence(main.name if as_counted else "infections", values)

@@ -22,8 +22,7 @@ from bayesepi.dynamics.compartmental.rates import (
     flow_rates,
     living_population,
 )
-from bayesepi.dynamics.solving.simulation import Trajectory
-from bayesepi.model.simulation_inputs import SimulationInputs
+from bayesepi.model.protocols import Latent
 
 # Lets a force that needs two compartments at once be shared by head count.
 _TIE_BREAK = 1e-100
@@ -64,28 +63,27 @@ class _Day(NamedTuple):
     elsewhere: _Crossing
 
 
-def trace_origins(
-    model: CompartmentModel, course: SimulationInputs, trajectory: Trajectory, shares: Any
-) -> tuple[Origins, Routes]:
+def trace_origins(latent: Latent, shares: Any) -> tuple[Origins, Routes]:
     """Return the infections by origin and by route, summed over days and ages.
 
     `shares` is the dense (home, work) form of `commuter_shares`.
     """
-    population = living_population(model, {name: x[0] for name, x in trajectory.states.items()})
+    inputs, model = latent.inputs, latent.inputs.compartments
+    population = living_population(model, {name: x[0] for name, x in latent.states.items()})
 
     def one_day(t: Array, state: State, today: Parameters, infections: Array) -> _Day:
-        parameters = complete_parameters(model, {**course.parameters, **today}, population)
-        rates = flow_rates(model, state, parameters, t=t, network=course.network)
+        parameters = complete_parameters(model, {**inputs.parameters, **today}, population)
+        rates = flow_rates(model, state, parameters, t=t, network=inputs.network)
         rate = sum(rates[model.flows.index(flow)] for flow in model.infections)
-        split = partial(_split, model, course.network, state, parameters, t)
+        split = partial(_split, model, inputs.network, state, parameters, t)
         parts = [split(flow, _ratio(infections, rate)) for flow in model.infections]
         return jax.tree.map(lambda *by_flow: jnp.stack(by_flow), *parts)
 
-    noon = jnp.arange(len(trajectory.incidence)) + 0.5
-    midway = {name: (x[:-1] + x[1:]) / 2 for name, x in trajectory.states.items()}
-    if course.renewal is not None:
-        midway = course.renewal.infecting(model, midway, course.potentials(trajectory))
-    days = jax.vmap(one_day)(noon, midway, course.daily, trajectory.incidence)
+    noon = jnp.arange(len(latent.infections)) + 0.5
+    midway = {name: (x[:-1] + x[1:]) / 2 for name, x in latent.states.items()}
+    if inputs.renewal is not None:
+        midway = inputs.renewal.infecting(model, midway, inputs.infectiousness(latent.infections))
+    days = jax.vmap(one_day)(noon, midway, inputs.daily, latent.infections)
     origins, visitors, elsewhere = jax.tree.map(lambda x: x.reshape(-1, x.shape[-1]), days)
     return Origins(*(part.sum(axis=0) for part in origins)), Routes(
         shares * (visitors.source.T @ visitors.destination),

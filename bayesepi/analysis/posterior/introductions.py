@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from bayesepi.core.batches import in_batches
 from bayesepi.core.types import Floats, Values
 from bayesepi.dynamics.solving.day import Day
 from bayesepi.inference.runs.run import Run
-from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.quantities import in_batches
+from bayesepi.model.joint import JointModel
 
 OUTSIDE, UNREPORTED = "outside", "unreported"
 _NAMES = {OUTSIDE: "outside these regions", UNREPORTED: "unreported cases there"}
@@ -33,16 +33,15 @@ class _Introductions(NamedTuple):
     """The weights of a mean over those days, which are zero on the padding."""
 
     @classmethod
-    def of(cls, model: EpidemicModel, quiet_days: int) -> Self:
-        assert model.stochastic is not None
-        main = model.streams[0]
-        region, day = np.nonzero(main.counts.sum(axis=1).T > 0)
+    def of(cls, model: JointModel, quiet_days: int) -> Self:
+        main, lag = model.sizing, model.infections.lag
+        region, day = np.nonzero(main.observed.sum(axis=1).T > 0)
         spans = main.spans[day, :, region].max(axis=1)
         after_quiet = np.diff(day, prepend=0) - spans >= quiet_days
         new = after_quiet | (np.diff(region, prepend=-1) > 0)
         day, region, spans = day[new], region[new], spans[new, None]
-        within = np.arange(model.stochastic.longest_span)
-        days = np.minimum(day[:, None] - spans + 1 + within, day[:, None]) - model.stochastic.lag
+        within = np.arange(int(main.spans[main.informative].max()))
+        days = np.minimum(day[:, None] - spans + 1 + within, day[:, None]) - lag
         return cls(day, region, np.maximum(days, 0).astype(int), (within < spans) / spans)
 
 
@@ -70,13 +69,12 @@ def introduction_sources(run: Run, quiet_days: int) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(_COLUMNS))
 
 
-def _shares(model: EpidemicModel, sampled: Values, found: _Introductions) -> Array:
+def _shares(model: JointModel, sampled: Values, found: _Introductions) -> Array:
     """Return each source's probability, as (introduction, source): the regions, then outside."""
-    course = model.course(model.complete(sampled))
-    assert course.renewal is not None
-    renewal, outbreak = course.renewal, model.run(course)
-    simulator, _, calendar = course.setting(model.compartments, model.solver, model.days)
-    potentials = course.potentials(outbreak)
+    outbreak = model.latent(model.complete(sampled))
+    renewal, (simulator, _, calendar) = outbreak.inputs.renewal, outbreak.inputs.by_day()
+    assert renewal is not None
+    potentials = outbreak.inputs.infectiousness(outbreak.infections)
     span = np.arange(found.days.shape[1])
     by_lag = jnp.pad(renewal.kernel.probabilities, (1, len(span)))
     between = by_lag[np.maximum(span[:, None] - span, 0)]
@@ -93,7 +91,7 @@ def _shares(model: EpidemicModel, sampled: Values, found: _Introductions) -> Arr
             ].sum()
 
         # The report's own cases cannot have been its source.
-        own = weights @ between @ outbreak.incidence[days, :, region]
+        own = weights @ between @ outbreak.infections[days, :, region]
         potential = jnp.tensordot(weights, potentials[days], 1).at[:, region].add(-own).clip(0)
         total, slopes = jax.value_and_grad(infections)(potential)
         by_region = (slopes * potential).sum(axis=0).clip(0)

@@ -6,29 +6,31 @@ import pandas as pd
 from jax import Array
 
 from bayesepi.analysis.theory.reproduction import reproduction_number
+from bayesepi.core.batches import over_draws
 from bayesepi.core.types import Floats, Values
 from bayesepi.core.verdict import OVERALL
 from bayesepi.inference.runs.run import Run
-from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.quantities import over_draws
+from bayesepi.model.joint import JointModel
 
 _QUANTILES = {"q2.5": 0.025, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q97.5": 0.975}
 
 
 def r0_qualifier(run: Run) -> str | None:
     """Return a sentence on what R0 means if transmission varies, or None if it is constant."""
-    options, variation = run.study.transmission, run.model.variation
-    if options.kind == "weekly" or variation.covariates is not None:
-        if variation.from_first_day:
-            return "R0 is that of the first day, as it was given a prior or a value. Rt follows."
-        cause = "by week" if options.kind == "weekly" else "with the covariates"
-        return (
-            f"R0 is an average over the fitted period, as transmission varies {cause}. It is not "
-            "the basic reproduction number at the start of the outbreak: for that, see Rt early on."
-        )
-    if options.change_points:
-        return "R0 is that of the days before the first change point."
-    return None
+    infections = run.model.infections
+    transmission = infections.transmission
+    if transmission.sets_level:
+        return "R0 is that of the first day, by the model's own process. Rt follows."
+    steps_alone = all(term.turns for term in transmission.terms)
+    if steps_alone:
+        return "R0 is that of the days before the first change point." if infections.turns else None
+    if transmission.from_first_day:
+        return "R0 is that of the first day, as it was given a prior or a value. Rt follows."
+    cause = "over time" if infections.drifts else "with the covariates"
+    return (
+        f"R0 is an average over the fitted period, as transmission varies {cause}. It is not the "
+        "basic reproduction number at the start of the outbreak: for that, see Rt early on."
+    )
 
 
 def rt_milestones(run: Run) -> pd.DataFrame:
@@ -74,7 +76,7 @@ def growth_table(run: Run) -> pd.DataFrame:
     return pd.DataFrame(table)
 
 
-def coupled_reproduction(model: EpidemicModel, draws: Values, *, day: int | None = None) -> Floats:
+def coupled_reproduction(model: JointModel, draws: Values, *, day: int | None = None) -> Floats:
     """Return each draw's R0 for the regions and age groups taken together.
 
     It has the transmission and the mobility of one fitted day, or by default their means.
@@ -84,14 +86,14 @@ def coupled_reproduction(model: EpidemicModel, draws: Values, *, day: int | None
     return over_draws(_weighted, model, draws, weights / weights.sum())
 
 
-def _weighted(model: EpidemicModel, sampled: Values, by_day: Array) -> Array:
+def _weighted(model: JointModel, sampled: Values, by_day: Array) -> Array:
     values = model.complete(sampled)
-    course = model.course(values)
-    inputs = {name: jnp.tensordot(by_day, series, 1) for name, series in course.daily.items()}
+    inputs, infections = model.inputs(values), model.infections
+    means = {name: jnp.tensordot(by_day, series, 1) for name, series in inputs.daily.items()}
     number = reproduction_number(
-        model.compartments, course.parameters | inputs, model.population, network=course.network
+        inputs.compartments,
+        inputs.parameters | means,
+        infections.population,
+        network=inputs.network,
     )
-    if not model.reference:
-        return number
-    growth = model.timing(values).growth_at(number)
-    return model.timing(model.with_derived(sampled)).reproduction_at(growth)
+    return infections.as_stated(values, number)

@@ -58,7 +58,7 @@ def prior_predictive(study: Study, data: Data) -> PriorPredictive:
         model = build_model(study, data)
         if not model.sites:
             raise InputError("Every parameter is fixed, so there is no prior. Use `simulate`.")
-        groups = xr.DataTree.from_dict(prior_groups(study, data, model))
+        groups = xr.DataTree.from_dict(prior_groups(model, study.seed))
     rows = []
     for stream in data.streams:
         observed, predicted, solved = _counts(groups, stream)
@@ -97,8 +97,8 @@ def _features(counts: Floats) -> dict[str, Floats]:
         "growth": (last + 0.5) / (first + 0.5),
     }
     # A second difference of logarithms is zero along any exponential curve.
-    bends = np.abs(np.diff(np.log1p(counts), n=2, axis=1))
-    if not np.isnan(bends[0]).all():
+    bends = np.abs(np.diff(np.log1p(counts.clip(0)), n=2, axis=1))
+    if not np.isnan(bends[0]).all() and not (counts < 0).any():
         features["roughness"] = np.nanmean(bends, axis=(1, 2))
     return features
 

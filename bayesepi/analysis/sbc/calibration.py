@@ -23,7 +23,7 @@ from bayesepi.core.progress import Progress
 from bayesepi.core.tables import write_csv
 from bayesepi.core.verdict import Check, Verdict
 from bayesepi.data.data import Data
-from bayesepi.presets.standard import build_model, coordinates
+from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
 from bayesepi.sampling.methods import require_draws
 
@@ -155,8 +155,8 @@ def assess(experiment: Experiment, trials: Sequence[Trial]) -> Calibration:
 def _labels(experiment: Experiment, names: list[str]) -> dict[str, str]:
     """Map each element's label, as in a run's summary, to the name of its parameter."""
     study, design = experiment.fitted, experiment.design
-    coords = coordinates(study, design)
-    dims = {site.name: site.dims for site in build_model(study, design).sites}
+    model = build_model(study, design)
+    coords, dims = model.coordinates, {site.name: site.dims for site in model.sites}
     return {
         f"{name}[{','.join(cell)}]" if cell else name: name
         for name in names

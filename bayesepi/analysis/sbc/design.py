@@ -1,6 +1,7 @@
 """The design of a calibration, fixed so that simulation and fitting use the same prior."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,14 +10,14 @@ from scipy.sparse import csr_array
 from bayesepi.core.bundled import bundled_file
 from bayesepi.data.data import Data
 from bayesepi.data.stream import Stream
+from bayesepi.infections.seeding import INITIAL
 from bayesepi.inference.step_size import settled
-from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.prior_draws import prior_medians
-from bayesepi.presets.standard import build_model
+from bayesepi.model.joint import JointModel
+from bayesepi.model.predictive import prior_medians
+from bayesepi.presets.standard import build_model, stream_options
 from bayesepi.presets.study.schema import Study
 from bayesepi.readers.core.sources import Sources
 from bayesepi.readers.inputs.commuters import read_commuters
-from bayesepi.signals.counts import stream_options
 
 # Daily cases at the start. They differ, or commuting would have nothing to carry.
 _DISTRICTS = {"Koblenz": 40.0, "Mayen-Koblenz": 4.0, "Neuwied": 10.0}
@@ -29,9 +30,9 @@ def bundled_design(study: Study) -> Data:
     rows = [list(commuters.places.ids).index(name) for name in _DISTRICTS]
     everyone = commuters.flows.toarray().astype(float)[rows]
     counts = np.tile(list(_DISTRICTS.values()), (_DAYS, 1, 1))
-    streams = {}
-    for name, options in ({"cases": study.observation} | study.streams).items():
-        is_flow = options.of is None or "->" in options.of
+    streams, standard = {}, {"cases": study.observation} | study.streams
+    for name, options in (study.parts.signals if study.parts else standard).items():
+        is_flow = "->" in (getattr(options, "of", None) or "->")
         spans = np.ones(counts.shape, dtype=int)
         streams[name] = Stream(counts, spans, "incidence" if is_flow else "prevalence")
     return Data(
@@ -52,41 +53,41 @@ def pinned(study: Study, data: Data) -> tuple[Study, Data]:
     no longer depends on the fitted counts once `lead_in` gives those of the week before.
     """
     model = build_model(study, data)
-    lead_in = data.lead_in
-    if "initial_cases" in model.priors and "initial_cases" not in study.priors:
-        centre = np.broadcast_to(model.priors["initial_cases"].quantile(0.5), data.population.shape)
+    data, lead_in, priors = model.context.data, data.lead_in, study.priors
+    if INITIAL in model.priors and INITIAL not in priors:
+        centre = np.broadcast_to(model.priors[INITIAL].quantile(0.5), data.population.shape)
         lead_in = centre if lead_in is None else np.where(np.isnan(lead_in), centre, lead_in)
+        if not model.sizing.takes_counts or model.sizing.prefix:  # The week before is not its own.
+            logs = np.log(centre).reshape(model.described[INITIAL].shape).tolist()
+            lead_in, priors = data.lead_in, priors | {INITIAL: f"LogNormal({logs}, 1)"}
     # Negative corrections are pooled with earlier reports, which changes what each one spans.
     streams = {
-        r.name: Stream(
-            np.where(r.reported, r.counts, np.nan),
-            r.spans.astype(int),
-            r.kind,
-            reporting=data.streams[r.name].reporting,
+        signal.name: Stream(
+            np.where(signal.reported, signal.observed, np.nan),
+            signal.spans.astype(int),
+            signal.kind,
+            reporting=data.streams[signal.name].reporting,
         )
-        for r in model.streams
+        for signal in model.signals
     }
-    pairs = zip(model.streams, stream_options(study, data).items(), strict=True)
-    (_, main), *others = (
-        (name, options.model_copy(update={"weekday": _weekday(model, reports.prefix)}))
-        for reports, (name, options) in pairs
-    )
     solver = study.solver.model_copy(update={"steps_per_day": _steps(study, model)})
-    settled = {"observation": main, "streams": dict(others), "solver": solver, "data": None}
+    settled: dict[str, Any] = {"priors": priors, "solver": solver, "data": None}
+    # A bound signal's settings hold the choices that it made from the counts.
+    if study.parts:
+        settled["model"] = study.parts.replace(**{s.name: s.replace() for s in model.signals})
+    else:
+        (_, main), *others = (
+            (name, options.model_copy(update={"weekday": model.signal(name).settings()["weekday"]}))
+            for name, options in stream_options(study, data).items()
+        )
+        settled |= {"observation": main, "streams": dict(others)}
     design = replace(data, streams=streams, lead_in=lead_in, simulated=True)
     return study.model_copy(update=settled), design
 
 
-def _weekday(model: EpidemicModel, prefix: str) -> str:
-    names = {site.name for site in model.sites} | model.fixed.keys()
-    if f"{prefix}regional_weekday" in names:
-        return "regional"
-    return "shared" if f"{prefix}weekday" in names else "none"
-
-
-def _steps(study: Study, model: EpidemicModel) -> int:
+def _steps(study: Study, model: JointModel) -> int:
     """Return the study's solver steps a day, or else as many as the prior medians need."""
     if not model.sites:
-        return model.solver.steps_per_day
+        return model.infections.solver.steps_per_day
     medians = {name: value[None] for name, value in prior_medians(model).items()}
     return settled(study, model, medians, factor=2)[0].steps_per_day

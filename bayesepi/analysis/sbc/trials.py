@@ -15,9 +15,8 @@ from bayesepi.core.writing import unwritable
 from bayesepi.data.data import Data
 from bayesepi.inference.mcmc.posterior import Posterior, draw_posterior
 from bayesepi.inference.runs.fingerprint import digest, fingerprint
-from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.predictive import new_counts
-from bayesepi.model.prior_draws import prior_draws
+from bayesepi.model.joint import JointModel
+from bayesepi.model.predictive import new_reports, prior_draws
 from bayesepi.model.quantities import quantities_of
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
@@ -52,7 +51,7 @@ class Experiment:
         """Simulate, fit and rank one data set. The result depends only on the seed and `number`."""
         rng = np.random.default_rng([self.fitted.seed, 6, number])
         with runtime(self.fitted.device) as machine:
-            truth, data = self.simulate(rng)
+            truth, data = self.simulate(rng, number)
             if data is None:
                 reason = "The prior gave more cases than people, or rates too fast to solve."
                 return Trial(number, "impossible", reason, {})
@@ -66,13 +65,16 @@ class Experiment:
         trouble = _trouble(posterior, study.method)
         return Trial(number, "poorly mixed" if trouble else "ranked", trouble, ranks)
 
-    def simulate(self, rng: np.random.Generator) -> tuple[dict[str, Floats], Data | None]:
+    def simulate(
+        self, rng: np.random.Generator, number: int = 0
+    ) -> tuple[dict[str, Floats], Data | None]:
         """Return a draw from the prior and its data, which is None if no fit would accept it."""
         model = build_model(self.simulated, self.design)
-        result = quantities_of(model, prior_draws(model, rng, 1))
+        result = quantities_of(model, prior_draws(model, rng, 1), number)
         streams = {}
-        for reports, (counts,) in zip(model.streams, new_counts(model, result, rng), strict=True):
-            if not (counts <= self.design.population)[reports.reported].all():
+        for reports, (counts,) in zip(model.signals, new_reports(model, result, rng), strict=True):
+            most = self.design.population if reports.takes_counts else np.inf
+            if not (counts <= most)[reports.reported].all():
                 return result.values, None
             streams[reports.name] = replace(self.design.streams[reports.name], values=counts)
         return result.values, replace(self.design, streams=streams)
@@ -139,13 +141,13 @@ def _ranks(posterior: Posterior, truth: dict[str, Floats], rng: Any) -> dict[str
     return ranks
 
 
-def _ranked_quantities(model: EpidemicModel, draws: dict[str, Floats]) -> dict[str, Floats]:
+def _ranked_quantities(model: JointModel, draws: dict[str, Floats]) -> dict[str, Floats]:
     """Return the parameters and the log-likelihood, which exposes a fit that ignores the data."""
     result = quantities_of(model, draws)
     names = [name for name in ("beta", "R0", *draws) if name in result.values.keys() - model.fixed]
     total = sum(
         by_report[:, reports.reported].sum(axis=1)
-        for reports, by_report in zip(model.streams, result.log_likelihood, strict=True)
+        for reports, by_report in zip(model.signals, result.log_likelihood, strict=True)
     )
     return {name: result.values[name] for name in names} | {LOG_LIKELIHOOD: np.asarray(total)}
 

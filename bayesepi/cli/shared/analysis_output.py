@@ -117,7 +117,7 @@ def of_run(folder: Path) -> Findings:
 
     fit = be.load(folder)
     run, table = fit.run, fit.reproduction_number()
-    found = _coupled(run.model.compartments, float(table["R0"].iloc[0]))
+    found = _coupled(run.model.infections.compartments, float(table["R0"].iloc[0]))
     found.reasons["equilibria"] = "they are found for given values, not for a fit"
     if not run.verdict.passed:
         found.notes.append("The fit failed its diagnostics, so do not rely on these values.")

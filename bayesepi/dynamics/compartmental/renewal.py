@@ -83,7 +83,7 @@ class DailyGenerationTime(NamedTuple):
         return jnp.exp(-jnp.asarray(growth)[..., None] * self._days)
 
 
-class Renewal(NamedTuple):
+class RenewalState(NamedTuple):
     """The state of the renewal equation, which a simulation carries from day to day."""
 
     kernel: DailyGenerationTime

@@ -20,7 +20,7 @@ from bayesepi.dynamics.compartmental.rates import (
     forces_of_infection,
     living_population,
 )
-from bayesepi.dynamics.compartmental.renewal import Renewal
+from bayesepi.dynamics.compartmental.renewal import RenewalState
 from bayesepi.dynamics.solving.held_commuting import Commuted, HeldDay
 from bayesepi.dynamics.solving.solvers import Solver
 
@@ -31,7 +31,7 @@ class DayState(NamedTuple):
     """The state at the start of a day, which the scan over days carries."""
 
     state: State
-    renewal: Renewal | None
+    renewal: RenewalState | None
     """The recent infections; None if the infected compartments set the generation time."""
     commuted: Commuted | None = None
     """Yesterday's commuting term, if that is computed once a day (see `held_commuting.py`)."""
@@ -100,7 +100,7 @@ class Simulator:
         after = _with_half(model, apply_flows(model, state, moved), day.imported)
         return DayState(after, renewal, commuted), moved
 
-    def forces(self, renewal: Renewal, state: State, potential: Array, day: Day) -> Forces:
+    def forces(self, renewal: RenewalState, state: State, potential: Array, day: Day) -> Forces:
         """Return the day's forces of infection for the total infectiousness `potential`."""
         model, (parameters, network) = self.model, self._on(day)
         everyone = self.population if model.closed else living_population(model, state)

@@ -18,7 +18,7 @@ import numpy as np
 from jax import Array
 
 from bayesepi.dynamics.compartmental.rates import State
-from bayesepi.dynamics.compartmental.renewal import Renewal
+from bayesepi.dynamics.compartmental.renewal import RenewalState
 from bayesepi.dynamics.solving.count_quantiles import count_at
 from bayesepi.dynamics.solving.day import Day, DayState, Simulator
 from bayesepi.dynamics.solving.filter_state import (
@@ -183,7 +183,7 @@ def from_closing(by_period: Array, closes: Array) -> Array:
 
 def _one_period(
     simulator: Simulator,
-    renewal: Renewal,
+    renewal: RenewalState,
     weights: _Weights,
     dispersion: OffspringDispersion,
     filter_state: _FilterState,
@@ -238,7 +238,7 @@ def _one_period(
 
 def _predict(
     simulator: Simulator,
-    renewal: Renewal,
+    renewal: RenewalState,
     weights: _Weights,
     state: State,
     earlier: Array,

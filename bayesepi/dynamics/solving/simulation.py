@@ -20,7 +20,7 @@ from bayesepi.dynamics.compartmental.rates import (
     State,
     living_population,
 )
-from bayesepi.dynamics.compartmental.renewal import Renewal
+from bayesepi.dynamics.compartmental.renewal import RenewalState
 from bayesepi.dynamics.solving.day import Day, DayState, Simulator, infections_among
 from bayesepi.dynamics.solving.solvers import Solver
 
@@ -116,7 +116,7 @@ def solve(
     daily: Mapping[str, ArrayLike],
     solver: Solver,
     start: ArrayLike = 0.0,
-    renewal: Renewal | None = None,
+    renewal: RenewalState | None = None,
     imported: Mapping[str, Array] | None = None,
     rerouting: Rerouting | None = None,
     population: Array | None = None,

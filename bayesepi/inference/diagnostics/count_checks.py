@@ -1,6 +1,7 @@
 """Checks that the counts are of the kind they were read as, and enough to estimate anything."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -12,9 +13,8 @@ from bayesepi.data.notes import warnings_in
 from bayesepi.data.sparseness import sparse_counts_notice
 from bayesepi.data.stream import Stream
 from bayesepi.inference.diagnostics.reporting_checks import reporting_checks
-from bayesepi.presets.study.schema import Study
+from bayesepi.model.joint import JointModel
 from bayesepi.sampling.methods import gives_draws
-from bayesepi.signals.counts import stream_options
 from bayesepi.signals.negative_counts import count_negatives, resolve_negatives
 
 _WHOLE_TO = 1e-6
@@ -27,22 +27,31 @@ _ROUNDING, _NOISY_SHARE = 2, 0.1
 _ECHO, _CLEAR_ECHO_ERRORS, _TOO_SMOOTH, _WANDERING = -0.25, 2.75, 0.3, 1.8
 
 
-def count_checks(study: Study, data: Data) -> Iterator[Check]:
+def count_checks(model: JointModel, method: str) -> Iterator[Check]:
+    data, sampled = model.context.data, gives_draws(method)
     for note in warnings_in(data.notes):
         yield Check("Reading", "warn", note)
-    options = stream_options(study, data)
-    for name, stream in data.streams.items():
-        if gives_draws(study.method):  # Point methods fit a curve to any numbers.
+    counts: list[Any] = [signal for signal in model.signals if signal.takes_counts]
+    for name, stream, signal in ((s.name, data.streams[s.name], s) for s in counts):
+        if sampled:  # Point methods fit a curve to any numbers.
             yield from _whole_number_checks(name, stream.as_read)
         if stream.measure.adds_up:
             yield from _kind_checks(name, stream.as_read)
-        yield from reporting_checks(data, name, intervals=gives_draws(study.method))
+        yield from reporting_checks(data, name, intervals=sampled)
         if count_negatives(stream):
-            yield _corrections_check(name, stream, options[name].negatives)
-    yield from _few_cases_checks(data)
+            yield _corrections_check(name, stream, signal.negatives)
+    if all(signal.counts_people for signal in model.signals):
+        yield from _few_cases_checks(data)
     # Point methods have no stochastic form to turn to.
-    if gives_draws(study.method) and (notice := sparse_counts_notice(study, data)):
+    if sampled and (notice := sparseness_of(model)):
         yield Check("Sparse counts", "warn", notice)
+
+
+def sparseness_of(model: JointModel) -> str | None:
+    """Return advice to use stochastic dynamics if a deterministic fit has few cases, or None."""
+    if model.infections.stochastic or not model.sizing.takes_counts:
+        return None
+    return sparse_counts_notice(model.context.data.streams[model.sizing.name])
 
 
 def _whole_number_checks(name: str, stream: Stream) -> Iterator[Check]:

@@ -26,6 +26,9 @@ _LARGE_SCATTER = 0.9
 
 def posterior_fit_checks(run: "Run") -> Iterator[Check]:
     for residuals in _by_stream(run):
+        if not run.model.signal(residuals.name).counts_people:
+            yield _coverage_check(run, residuals)
+            continue
         yield from _population_checks(run, residuals)
         yield _coverage_check(run, residuals)
         yield _trend_check(run, residuals)
@@ -119,8 +122,7 @@ def _region_checks(run: "Run", residuals: Residuals) -> Iterator[Check]:
 
 
 def _overdispersion_checks(run: "Run", residuals: Residuals) -> Iterator[Check]:
-    prefix = next(each.prefix for each in run.model.streams if each.name == residuals.name)
-    draws = run.results["posterior"].dataset.get(f"{prefix}overdispersion")
+    draws = run.results["posterior"].dataset.get(run.model.signal(residuals.name).dispersion)
     if draws is None:
         return
     scatter = float(draws.median()) / np.sqrt(np.median(residuals.spans[residuals.reported]))

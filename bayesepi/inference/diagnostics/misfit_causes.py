@@ -12,8 +12,8 @@ from bayesepi.data.data import Data
 from bayesepi.data.quality.flags import find_flags
 from bayesepi.dynamics.compartmental.compartments import TIME
 from bayesepi.inference.diagnostics.residuals import Residuals
+from bayesepi.model.protocols import Signal
 from bayesepi.sampling.methods import gives_draws
-from bayesepi.signals.counts import CountSignal, stream_options
 
 if TYPE_CHECKING:  # `Run` imports from this package, so avoid a cycle.
     from bayesepi.inference.runs.run import Run
@@ -40,10 +40,9 @@ def in_region(data: Data, region: int) -> str:
 
 def _causes(run: "Run", residuals: Residuals, in_runs: bool) -> Iterator[str]:
     study, name = run.study, residuals.name
-    reports = next(each for each in run.model.streams if each.name == name)
-    likelihood = stream_options(study, run.data)[name].likelihood
+    signal, infections = run.model.signal(name), run.model.infections
     sampled = gives_draws(study.method)
-    if (region := _exhausted_region(run, residuals, reports)) is not None:
+    if signal.counts_people and (region := _exhausted_region(run, residuals, signal)) is not None:
         yield (
             f"Susceptibles are depleted in the model{in_region(run.data, region)}, so the "
             f"population of {run.data.population[:, region].sum():,.0f} may be too small. Check it "
@@ -52,26 +51,25 @@ def _causes(run: "Run", residuals: Residuals, in_runs: bool) -> Iterator[str]:
     varies = any(TIME in flow.expression.names for flow in study.compartments.infections)
     if in_runs and varies:
         yield "The way in which the force of infection depends on t may not suit these counts."
-    elif in_runs and study.transmission.kind == "constant":
+    elif in_runs and not infections.drifts:
         how = "--transmission weekly" if sampled else "--method approximate"
         yield f"Constant transmission cannot follow a change in the trend: use {how}."
-    unknowns = {site.name for site in run.model.sites}
-    if f"{reports.prefix}weekday" not in unknowns and _has_weekday_pattern(residuals):
+    if "weekday" in signal.leaves_out and _has_weekday_pattern(residuals):
         yield "The counts have day-of-week effects, which the fit leaves out: use --weekday shared."
-    if likelihood != "robust" and (batch := _largest_batch(run, name)):
+    if "outliers" in signal.leaves_out and (batch := _largest_batch(run, name)):
         yield (
             f"Batch reports or outliers hold many of the counts, such as {batch}: use "
             "--likelihood robust, or leave the days before a batch blank and use --absent later."
         )
-    if sampled and likelihood == "poisson":
+    if sampled and "overdispersion" in signal.leaves_out:
         yield (
             "The Poisson likelihood allows no overdispersion: use --likelihood negative-binomial."
         )
-    if in_runs and (held := sorted({*study.fixed, *study.initial})):
+    if in_runs and (held := sorted({*study.fixed, *(infections.initial or ())})):
         yield f"The values given for {listing(held)} may not suit these counts."
 
 
-def _exhausted_region(run: "Run", residuals: Residuals, reports: CountSignal) -> int | None:
+def _exhausted_region(run: "Run", residuals: Residuals, signal: Signal) -> int | None:
     """Return the region whose counts need more people than are left to infect, if any.
 
     An outbreak may truly reach nearly everyone, so the fit must also fall short of the counts.
@@ -83,7 +81,7 @@ def _exhausted_region(run: "Run", residuals: Residuals, reports: CountSignal) ->
     seen, expected = (np.nansum(a, axis=(0, 1)) for a in (residuals.observed, residuals.expected))
     needed = needed * (seen > _SHORT_OF_COUNTS * expected)
     if run.data.streams[residuals.name].measure.adds_up:
-        share = np.max(reports.value(run.model.fixed, "ascertainment", 1.0))
+        share = np.max(run.model.fixed.get(signal.share_name, 1.0))
         needed = np.maximum(needed, seen / share)
     region = int((needed / people).argmax())
     return region if needed[region] > _EXHAUSTED * people[region] else None

@@ -12,7 +12,6 @@ from bayesepi.data.data import Data
 from bayesepi.dynamics.compartmental.network import holds_commuting
 from bayesepi.inference.diagnostics.assumptions import assumption_checks
 from bayesepi.inference.diagnostics.checks import (
-    initial_cases_checks,
     prior_checks,
     prior_influence,
     step_error_check,
@@ -24,7 +23,7 @@ from bayesepi.inference.mcmc.inference_data import posterior_results
 from bayesepi.inference.mcmc.posterior import Posterior, draw_posterior
 from bayesepi.inference.runs.fingerprint import versions
 from bayesepi.inference.runs.run import Run
-from bayesepi.model.quantities import step_error
+from bayesepi.inference.step_size import step_error
 from bayesepi.presets.study.schema import Study
 from bayesepi.sampling.diagnostics.approximation import approximation_check
 from bayesepi.sampling.diagnostics.sampler_checks import (
@@ -43,13 +42,13 @@ def fit_bayesian(
     with runtime(study.device) as machine:
         posterior = draw_posterior(study, data, machine, progress, checkpoint)
         progress.stage("Checking the fit")
-        results = posterior_results(study, data, posterior)
+        results = posterior_results(posterior, study.seed)
         error = _step_error(posterior)
-    model, sample = posterior.model, posterior.sample
+    infections, sample = posterior.model.infections, posterior.sample
     summary = summarise(results["posterior"].to_dataset())
 
     # Setting the step rules out once-a-day commuting, and the saved study must repeat the draws.
-    steps = None if holds_commuting(model.network) else model.solver.steps_per_day
+    steps = None if holds_commuting(infections.network) else infections.solver.steps_per_day
     solver = study.solver.model_copy(update={"steps_per_day": steps})
     resolved = study.model_copy(update={"solver": solver, "chains": len(sample.moves.lp)})
     record = {
@@ -73,19 +72,15 @@ def fit_bayesian(
 
 def input_checks(run: Run) -> Iterator[Check]:
     """Yield the checks on counts, model and priors. They go first, as causes of other faults."""
-    on_counts = Verdict(tuple(count_checks(run.study, run.data)))
+    on_counts = Verdict(tuple(count_checks(run.model, run.study.method)))
     yield from on_counts.checks
     yield from posterior_fit_checks(run)
     # Without cases, the priors move only because any growth would have produced some.
     if not on_counts.lacks_cases:
-        yield from assumption_checks(run)
         posterior = run.results["posterior"].to_dataset()
-        yield from initial_cases_checks(run.model, posterior)
-        influence = prior_influence(run.model, posterior)
-        averaged = (
-            run.study.transmission.kind == "weekly" and not run.model.variation.from_first_day
-        )
-        yield from prior_checks(influence, weekly=averaged)
+        yield from run.model.checks(run.model, posterior)
+        yield from assumption_checks(run.model)
+        yield from prior_checks(run.model, prior_influence(run.model, posterior))
 
 
 def _computation_checks(run: Run, posterior: Posterior) -> Iterator[Check]:

@@ -7,21 +7,12 @@ import jax
 import numpy as np
 import xarray as xr
 
+from bayesepi.core.batches import concatenated
 from bayesepi.core.types import Floats
-from bayesepi.data.data import Data
 from bayesepi.inference.mcmc.posterior import Posterior
-from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.predictive import counts_around, new_counts
-from bayesepi.model.prior_draws import prior_draws
-from bayesepi.model.quantities import (
-    Quantities,
-    concatenated,
-    headline,
-    quantities_in_batches,
-    quantities_of,
-)
-from bayesepi.presets.standard import coordinates
-from bayesepi.presets.study.schema import Study
+from bayesepi.model.joint import JointModel
+from bayesepi.model.predictive import new_reports, prior_draws, replicates
+from bayesepi.model.quantities import Quantities, headline, quantities_in_batches, quantities_of
 
 # Results by day and region keep evenly spaced draws only, so that a country's run stays small.
 _MOST_CELLS = 8_000_000
@@ -32,10 +23,10 @@ _BY_CELL = ("date", "age", "region")
 _LEAST_DRAWS = 50
 
 
-def posterior_results(study: Study, data: Data, posterior: Posterior) -> xr.DataTree:
+def posterior_results(posterior: Posterior, seed: int) -> xr.DataTree:
     """Return every group of a Bayesian fit. docs/reference/runs.md describes them."""
     model, sample = posterior.model, posterior.sample
-    labels = _Labels(study, data, model)
+    labels = Labels(model)
     chains, draws = sample.moves.lp.shape
     affordable = labels.affordable_draws
     kept = np.arange(0, draws, -(-chains * draws // affordable))
@@ -46,9 +37,9 @@ def posterior_results(study: Study, data: Data, posterior: Posterior) -> xr.Data
     flat = {name: v[:, kept].reshape(-1, *v.shape[2:]) for name, v in sample.values.items()}
     some = concatenated(
         jax.tree.map(lambda leaf: leaf.astype(np.float32), batch)
-        for batch in quantities_in_batches(model, flat)
+        for batch in quantities_in_batches(model, flat, seed)
     )
-    predicted = counts_around(model, some, np.random.default_rng([study.seed, 2]))
+    predicted = replicates(model, some.values, some.signals, np.random.default_rng([seed, 2]))
     some, predicted = jax.tree.map(
         lambda rows: rows.reshape(chains, -1, *rows.shape[1:]), (some, predicted)
     )
@@ -61,32 +52,25 @@ def posterior_results(study: Study, data: Data, posterior: Posterior) -> xr.Data
             "posterior_predictive": labels.by_stream(predicted, kept),
             "log_likelihood": labels.reported_only(labels.by_stream(some.log_likelihood, kept)),
             "trajectories": labels.trajectories(few, kept[drawn]),
-            **prior_groups(study, data, model),
+            **prior_groups(model, seed),
         }
     )
 
 
-def prior_groups(study: Study, data: Data, model: EpidemicModel) -> dict[str, xr.Dataset]:
+def prior_groups(model: JointModel, seed: int) -> dict[str, xr.Dataset]:
     """Return the groups that need no fit: the prior, the prior predictive and the data."""
-    labels, rng = _Labels(study, data, model), np.random.default_rng([study.seed, 3])
+    labels, rng = Labels(model), np.random.default_rng([seed, 3])
     count = min(_MOST_PRIOR_DRAWS, labels.affordable_draws // 2)
-    result = quantities_of(model, prior_draws(model, rng, count))
+    result = quantities_of(model, prior_draws(model, rng, count), seed)
     values, predicted = jax.tree.map(
-        lambda rows: rows[None], (headline(result), new_counts(model, result, rng))
+        lambda rows: rows[None], (headline(result), new_reports(model, result, rng))
     )
-    observed = [np.where(reports.reported, reports.counts, np.nan) for reports in model.streams]
-    constants = {
-        **{f"{reports.name}_span": (_BY_CELL, reports.spans) for reports in model.streams},
-        "population": (_BY_CELL[1:], data.population),
-        "name": (("region",), list(data.names)),
-    }
+    observed = {s.name: (_BY_CELL, np.where(s.reported, s.observed, np.nan)) for s in model.signals}
     return {
         "prior": labels.parameters(values),
         "prior_predictive": labels.by_stream(predicted, np.arange(count)),
-        "observed_data": labels.dataset(
-            {name: (_BY_CELL, counts) for name, counts in zip(data.streams, observed, strict=True)}
-        ),
-        "constant_data": labels.dataset(constants),
+        "observed_data": labels.dataset(observed),
+        "constant_data": labels.constants(),
     }
 
 
@@ -121,12 +105,12 @@ def _listed(array: xr.DataArray, reported: Any, prefix: str) -> xr.DataArray:
     return picked.rename({dim: prefix + dim for dim in dims})
 
 
-class _Labels:
+class Labels:
     """Puts coordinates on arrays. The age axis is dropped where there is only one age group."""
 
-    def __init__(self, study: Study, data: Data, model: EpidemicModel) -> None:
-        self.coords, self.model = coordinates(study, data), model
-        cells = sum(reports.counts.size for reports in model.streams)
+    def __init__(self, model: JointModel) -> None:
+        self.coords, self.model = model.coordinates, model
+        cells = model.cells * len(model.signals)
         self.affordable_draws = max(_MOST_CELLS // cells, 2 * _LEAST_DRAWS)
 
     def dataset(
@@ -142,17 +126,28 @@ class _Labels:
 
     def parameters(self, values: Mapping[str, Floats]) -> xr.Dataset:
         """Return the sampled and derived values as a dataset, without those that are fixed."""
-        dims: dict[str, tuple[str, ...]] = dict.fromkeys(("beta", "gamma", "R0", "kappa"), ())
+        dims: dict[str, tuple[str, ...]] = dict.fromkeys(self.model.infections.leading, ())
         dims |= {site.name: site.dims for site in self.model.sites}
-        dims |= {name: () for name in values if name not in dims}
+        own = {name: tuple(parameter.dims) for name, parameter in self.model.described.items()}
+        dims |= {name: own.get(name, ()) for name in values if name not in dims}
         dims |= {"Rt": ("date",), "Rt_latest": ("region",)}
         shown = [name for name in dims if name in values and name not in self.model.fixed]
         return self.dataset({name: ((*_BY_DRAW, *dims[name]), values[name]) for name in shown})
 
+    def constants(self) -> xr.Dataset:
+        data, signals = self.model.context.data, self.model.signals
+        return self.dataset(
+            {f"{signal.name}_span": (_BY_CELL, signal.spans) for signal in signals}
+            | {
+                "population": (_BY_CELL[1:], data.population),
+                "name": (("region",), list(data.names)),
+            }
+        )
+
     def by_stream(self, arrays: Any, draws: Any) -> xr.Dataset:
         variables = {
             reports.name: ((*_BY_DRAW, *_BY_CELL), array.astype(np.float32))
-            for reports, array in zip(self.model.streams, arrays, strict=True)
+            for reports, array in zip(self.model.signals, arrays, strict=True)
         }
         return self.dataset(variables, draws)
 
@@ -165,14 +160,14 @@ class _Labels:
             "growth_rate_overall": (by_date, result.overall.growth),
             "infections": ((*_BY_DRAW, *_BY_CELL), result.infections),
         }
-        for reports, mean in zip(self.model.streams, result.expected, strict=True):
+        for reports, mean in zip(self.model.signals, result.expected, strict=True):
             expected = np.where(reports.reported, mean, np.nan)
             variables[f"expected_{reports.name}"] = ((*_BY_DRAW, *_BY_CELL), expected)
         return self.dataset(variables, draws)
 
     def reported_only(self, by_cell: xr.Dataset) -> xr.Dataset:
         """Where some days have no report, list the reports along one axis, as LOO needs."""
-        if all(reports.reported.all() for reports in self.model.streams):
+        if all(reports.reported.all() for reports in self.model.signals):
             return by_cell
-        streams = self.model.streams
+        streams = self.model.signals
         return xr.Dataset({r.name: _listed(by_cell[r.name], r.reported, r.prefix) for r in streams})

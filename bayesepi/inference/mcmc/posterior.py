@@ -3,9 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
-import jax
 import numpy as np
 
 from bayesepi.core import timing
@@ -19,22 +17,21 @@ from bayesepi.core.types import Floats
 from bayesepi.data.data import Data
 from bayesepi.dynamics.compartmental.network import holds_commuting
 from bayesepi.dynamics.solving.solvers import ADAPTIVE
-from bayesepi.inference.step_size import coarsest, finer, with_steps
-from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.padding import padded
-from bayesepi.model.quantities import over_draws, step_error
+from bayesepi.inference.step_size import coarsest, finer, step_error, with_steps
+from bayesepi.inference.target import ModelTarget, explain_no_start
+from bayesepi.model.joint import JointModel
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
-from bayesepi.sampling.mcmc.chains import Chains, choose_layout
+from bayesepi.sampling.mcmc.chains import choose_layout
 from bayesepi.sampling.mcmc.draws import Sample
+from bayesepi.sampling.mcmc.job import Job, Outcome
 from bayesepi.sampling.mcmc.kernels import KERNELS
 from bayesepi.sampling.mcmc.outlook import duration_notice, gradient_seconds, usual_gradients
-from bayesepi.sampling.mcmc.sampler import OffCentreError, Sampler, first_state
+from bayesepi.sampling.mcmc.sampler import chains_for, sample_through
+from bayesepi.sampling.mcmc.stock import sample_with_numpyro
 from bayesepi.sampling.methods import METHODS, Attempt
-from bayesepi.sampling.reparam.arrays import on_device
-from bayesepi.sampling.reparam.coordinates import constrain
-from bayesepi.sampling.reparam.fit_transport import fit_transport, refit
-from bayesepi.sampling.reparam.initial_values import NoStartError, explain_no_start, find_start
+from bayesepi.sampling.reparam.fit_transport import fit_transport
+from bayesepi.sampling.reparam.initial_values import NoStartError, find_start
 from bayesepi.sampling.reparam.mode_search import PotentialEnergy
 from bayesepi.sampling.reparam.transport import Transport
 
@@ -43,7 +40,7 @@ from bayesepi.sampling.reparam.transport import Transport
 class Posterior:
     """The draws of a fit, and how they were obtained."""
 
-    model: EpidemicModel
+    model: JointModel
     """The model, with the solver's step size that was used."""
     sample: Sample
     chain_layout: str
@@ -61,122 +58,112 @@ def draw_posterior(
     progress: Progress | None = None,
     checkpoint: Checkpoint | None = None,
 ) -> Posterior:
-    """Fit the transport map and sample through it, refitting it if it does not suit the draws."""
-    progress, deadline = progress or Progress(), Deadline(study.time_limit)
-    checkpoint = replace(checkpoint or Checkpoint(), deadline=deadline)
-    given = coarsest(study, build_model(study, data))
-    if not given.sites:
+    """Settle the solver's step, and sample the model by the study's method."""
+    checkpoint = replace(checkpoint or Checkpoint(), deadline=Deadline(study.time_limit))
+    model = coarsest(study, build_model(study, data))
+    if not model.sites:
         raise InputError("Every parameter is fixed, so there is nothing to infer. Use `simulate`.")
-    method = METHODS[study.method]
-    count = study.chains or method.chains
-    layout = choose_layout(study.chain_layout, count, runtime.devices)
-    search_began = search_seconds = 0.0
+    chains = study.chains or METHODS[study.method].chains
+    layout = choose_layout(study.chain_layout, chains, runtime.devices)
+    layout = layout if study.method in KERNELS else "threads"
+    job = Job(
+        runtime,
+        study.method,
+        chains,
+        study.draws,
+        study.seed,
+        layout,
+        checkpoint,
+        progress or Progress(),
+    )
+    try:
+        model, outcome, seconds = (_own if study.method in KERNELS else _stock)(study, model, job)
+    except NoStartError:
+        raise explain_no_start(model) from None
+    return Posterior(model, outcome.sample, layout, seconds, outcome.discarded, job.deadline.cut)
 
-    def chains_for(model: EpidemicModel, transport: Transport) -> Chains:
-        model, transport = jax.device_put(model), on_device(transport)
-        return Chains(KERNELS[study.method], layout, runtime, model, transport, study.seed)
 
-    def announce(potential: PotentialEnergy, start: Floats) -> None:
-        in_turn = -(-count // usable_cores()) if runtime.devices[0].platform == "cpu" else 1
-        gradients = usual_gradients(method, potential.layout.size, study.draws, in_turn)
-        seconds = gradients * gradient_seconds(potential, start)
-        progress.tell(duration_notice(method, seconds, deadline.left))
+def with_settled_step(study: Study, model: JointModel) -> JointModel:
+    """Return the model with the solver's step that a fit would sample it with."""
+    if not model.sites or model.infections.solver.name in ADAPTIVE or study.solver.steps_per_day:
+        return model
+    with on_device_of(study.device) as runtime:
+        try:
+            return _search(study, coarsest(study, model), Job(runtime, seed=study.seed))[0]
+        except NoStartError:
+            return model
 
-    def compile_ahead(model: EpidemicModel, potential: PotentialEnergy) -> None:
+
+def _own(study: Study, model: JointModel, job: Job) -> tuple[JointModel, Outcome, float]:
+    """Fit the transport map, and sample through it."""
+    progress, search_began, search_seconds = job.progress, 0.0, 0.0
+
+    def compile_ahead(potential: PotentialEnergy) -> None:
         progress.stage("Compiling")
-        runtime.ahead(chains_for(model, potential.identity).compile)
+        job.runtime.ahead(chains_for(job, potential.target, potential.identity).compile)
 
     def on_start(potential: PotentialEnergy, start: Floats) -> None:
         nonlocal search_began
         if progress.display and not search_began:
-            announce(potential, start)
+            on_cpu = job.runtime.devices[0].platform == "cpu"
+            in_turn = -(-job.chains // usable_cores()) if on_cpu else 1
+            gradients = usual_gradients(job.method, potential.layout.size, job.draws, in_turn)
+            seconds = gradients * gradient_seconds(potential, start)
+            progress.tell(duration_notice(job.method, seconds, job.deadline.left))
         progress.stage("Finding the shape of the posterior")
         search_began = timing.now()
 
-    def explore(model: EpidemicModel) -> tuple[int, bool, Transport]:
-        nonlocal search_seconds
-        try:
-            model, transport = _search(study, model, runtime, deadline, compile_ahead, on_start)
-        except NoStartError:
-            raise explain_no_start(given, data) from None
-        search_seconds = timing.now() - search_began
-        return model.solver.steps_per_day, holds_commuting(model.network), transport
+    def explore() -> tuple[int, bool, Transport]:
+        nonlocal model, search_seconds
+        model, transport = _search(study, model, job, compile_ahead, on_start)
+        search_seconds, infections = timing.now() - search_began, model.infections
+        return infections.solver.steps_per_day, holds_commuting(infections.network), transport
 
-    model = padded(given)
-    steps, held, transport = checkpoint.step(
-        "transport", partial(explore, model), like=(0, False, Transport.identity(model))
-    )
-    given, model = (with_steps(each, int(steps), held=bool(held)) for each in (given, model))
-    potential, rng = PotentialEnergy(model, runtime), np.random.default_rng([study.seed, 1])
-    sampler = Sampler(
-        given,
-        method,
-        chains_for(model, transport),
-        checkpoint,
-        progress,
-        deadline,
-        study.draws,
-        search_seconds,
-    )
-    started = time.perf_counter()
-    while True:
-        state = first_state(potential, sampler.chains.transport, count, rng)
-        try:
-            sample = sampler.sample(state)
-            break
-        except OffCentreError as off:
-            progress.stage("Finding the shape of the posterior again")
-            again = partial(
-                refit,
-                potential,
-                transport,
-                off.posterior_spread,
-                np.random.default_rng([study.seed, 6]),
-            )
-            transport = checkpoint.step(f"transport-{sampler.refits}", again, like=transport)
-            sampler.chains = chains_for(model, transport)
-    seconds = time.perf_counter() - started
-    return Posterior(given, sample, layout, seconds, tuple(sampler.discarded), deadline.cut)
+    like = (0, False, Transport.identity(model.padded))
+    steps, held, transport = job.checkpoint.step("transport", explore, like=like)
+    if not search_began:  # The step was loaded.
+        model = with_steps(model, int(steps), held=bool(held))
+    potential, started = PotentialEnergy(ModelTarget(model), job.runtime), time.perf_counter()
+    outcome = sample_through(job, potential, transport, search_seconds)
+    return model, outcome, time.perf_counter() - started
 
 
-def with_settled_step(study: Study, model: EpidemicModel) -> EpidemicModel:
-    """Return the model with the solver's step that a fit would sample it with."""
-    if not model.sites or model.solver.name in ADAPTIVE or study.solver.steps_per_day:
-        return model
-    with on_device_of(study.device) as runtime:
-        try:
-            found, _ = _search(study, padded(coarsest(study, model)), runtime, Deadline())
-        except NoStartError:
-            return model
-    return with_steps(model, found.solver.steps_per_day, held=holds_commuting(found.network))
+def _stock(study: Study, model: JointModel, job: Job) -> tuple[JointModel, Outcome, float]:
+    """Sample with NumPyro. The search gives it the solver's step and a start, and nothing else."""
+    job.progress.stage("Finding a starting point")
+    model, transport = _search(study, model, job, padded=False)
+    potential = PotentialEnergy(ModelTarget(model, padded=False), job.runtime)
+    start, started = transport.forward(np.zeros(potential.layout.size))[0], time.perf_counter()
+    return model, sample_with_numpyro(job, potential, start), time.perf_counter() - started
 
 
 def _search(
     study: Study,
-    model: EpidemicModel,
-    runtime: Runtime,
-    deadline: Deadline,
-    on_model: Callable[[EpidemicModel, PotentialEnergy], None] = lambda *_: None,
+    model: JointModel,
+    job: Job,
+    on_model: Callable[[PotentialEnergy], None] = lambda _: None,
     on_start: Callable[[PotentialEnergy, Floats], None] = lambda *_: None,
-) -> tuple[EpidemicModel, Transport]:
+    *,
+    padded: bool = True,
+) -> tuple[JointModel, Transport]:
     """Fit the transport map, refining the solver's step until it is accurate at the map's centre.
 
     Return the refined model and the map. The callbacks get each model tried, and its start.
     """
     while True:
-        potential, rng = PotentialEnergy(model, runtime), np.random.default_rng([study.seed, 0])
-        on_model(model, potential)
+        target, rng = ModelTarget(model, padded=padded), np.random.default_rng([job.seed, 0])
+        on_model(potential := PotentialEnergy(target, job.runtime))
         try:
-            start = find_start(model, potential, rng)
+            start = find_start(potential, rng)
         except NoStartError:
             # A step that is too long for the rates makes every solve blow up.
             if (shorter := finer(study, model, np.inf)) is None:
                 raise
         else:
             on_start(potential, start)
-            transport = fit_transport(potential, start, rng, deadline)
-            centre, _ = transport.forward(np.zeros(potential.layout.size))
-            error = step_error(model, over_draws(constrain, model, centre[None]))
-            if (shorter := finer(study, model, error)) is None or deadline.stops("search"):
+            transport = fit_transport(potential, start, rng, job.deadline)
+            centre, _ = transport.forward(np.zeros(target.layout.size))
+            error = step_error(model, target.values(centre[None]))
+            if (shorter := finer(study, model, error)) is None or job.deadline.stops("search"):
                 return model, transport
         model = shorter

@@ -55,7 +55,7 @@ def search_checks(found: Found, problem: Problem, summary: pd.DataFrame) -> Iter
 
 def residual_check(problem: Problem, standardised: Floats, error: float) -> Check:
     """Check the main stream's standardised residuals for lag-1 autocorrelation."""
-    cells, reports = problem.cells[0], problem.model.streams[0]
+    cells, reports = problem.cells[0], problem.model.main
     series = cells % problem.opening_counts.size
     order = np.argsort(series, kind="stable")
     misses, follows = standardised[order], np.diff(series[order]) == 0
@@ -78,8 +78,10 @@ def residual_check(problem: Problem, standardised: Floats, error: float) -> Chec
 def roles(problem: Problem, values: Mapping[str, Any]) -> list[dict[str, Any]]:
     """Return a row for each parameter: how it got its value, and any range that was searched."""
     model = problem.model
-    rows = {name: {"role": "the model's default"} for name in model.compartments.parameters}
-    rows |= {name: {"role": "given by day"} for name in model.daily if name in rows}
+    rows = {
+        name: {"role": "the model's default"} for name in model.infections.compartments.parameters
+    }
+    rows |= {name: {"role": "given by day"} for name in model.infections.history.daily}
     rows |= {name: {"role": "derived"} for name in values}
     rows |= {name: {"role": "fixed"} for name in model.fixed}
     rows |= {name: {"role": "held"} for name in problem.held}

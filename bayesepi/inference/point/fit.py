@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
+from bayesepi.core.batches import over_draws
 from bayesepi.core.progress import Progress
 from bayesepi.core.runtime import runtime
 from bayesepi.core.types import Floats
@@ -21,7 +22,7 @@ from bayesepi.inference.diagnostics.checks import step_error_check
 from bayesepi.inference.diagnostics.count_checks import count_checks
 from bayesepi.inference.diagnostics.fit_checks import gross_misfits
 from bayesepi.inference.diagnostics.summary import COLUMNS, row_names
-from bayesepi.inference.mcmc.inference_data import _Labels
+from bayesepi.inference.mcmc.inference_data import Labels
 from bayesepi.inference.point import checks as point_checks
 from bayesepi.inference.point.plan import noise_names, point_study
 from bayesepi.inference.point.problem import Problem, counts_as_read, evaluate, pose
@@ -29,11 +30,11 @@ from bayesepi.inference.point.search import Found, scan, search
 from bayesepi.inference.point.standard_errors import results_of, standard_errors
 from bayesepi.inference.runs.fingerprint import versions
 from bayesepi.inference.runs.run import Run
-from bayesepi.model.quantities import Quantities, over_draws, quantities
+from bayesepi.inference.target import explain_no_start
+from bayesepi.model.quantities import Quantities, quantities
 from bayesepi.presets.study.schema import Study
-from bayesepi.sampling.reparam.initial_values import NoStartError, explain_no_start
+from bayesepi.sampling.reparam.initial_values import NoStartError
 
-_HEADLINE = ("beta", "gamma", "R0", "kappa")
 _BY_CELL = ("date", "age", "region")
 
 
@@ -49,13 +50,13 @@ def fit_point(
     problem = pose(study, data, transmission_only=transmission_only)
     with runtime(study.device):
         progress.stage("Searching")
-        problem, found, solver_error = _minimise(study, data, problem)
+        problem, found, solver_error = _minimise(study, problem)
         progress.stage("Checking the fit")
         solved = over_draws(quantities, problem.model, draw_at(found.place, problem))
         estimate = jax.tree.map(lambda rows: rows[0], solved)
         errors = standard_errors(problem, found.place, estimate)
 
-    labels = _Labels(study, data, problem.model)
+    labels = Labels(problem.model)
     summary = _summary(labels, problem, results_of(estimate), errors.standard_errors)
     residuals = problem.observed - problem.listed(estimate.expected)
     error = float(np.sqrt(np.mean(residuals[: len(problem.cells[0])] ** 2)))
@@ -75,11 +76,15 @@ def fit_point(
         "parameters": point_checks.roles(problem, estimate.values),
         "seconds": time.perf_counter() - started,
     }
-    solver = study.solver.model_copy(update={"steps_per_day": problem.model.solver.steps_per_day})
+    solver = study.solver.model_copy(
+        update={"steps_per_day": problem.model.infections.solver.steps_per_day}
+    )
     resolved = study.model_copy(update={"solver": solver})
     results = _results(labels, study, data, solved)
     run = Run(resolved, data, results, summary, Verdict(checks), record)
-    return replace(run, verdict=Verdict((*checks, *count_checks(study, data), *gross_misfits(run))))
+    return replace(
+        run, verdict=Verdict((*checks, *count_checks(run.model, study.method), *gross_misfits(run)))
+    )
 
 
 def draw_at(place: Floats, problem: Problem) -> dict[str, Floats]:
@@ -90,12 +95,12 @@ def draw_at(place: Floats, problem: Problem) -> dict[str, Floats]:
 def settled_at(place: Floats, problem: Problem, study: Study) -> tuple[Problem, float]:
     """Return the problem with as short a solver step as this point needs, and the error there."""
     solver, error = step_size.settled(study, problem.model, draw_at(place, problem))
-    if solver != problem.model.solver:
-        problem = replace(problem, model=replace(problem.model, solver=solver))
+    if solver != problem.model.infections.solver:
+        problem = replace(problem, model=step_size.with_steps(problem.model, solver.steps_per_day))
     return problem, error
 
 
-def _minimise(study: Study, data: Data, problem: Problem) -> tuple[Problem, Found, float]:
+def _minimise(study: Study, problem: Problem) -> tuple[Problem, Found, float]:
     """Search, and repeat for as long as the solver needs a shorter step at the estimate."""
     try:
         line = scan(problem)
@@ -104,20 +109,20 @@ def _minimise(study: Study, data: Data, problem: Problem) -> tuple[Problem, Foun
         found = search(study.method, problem, line, study.seed)
     except NoStartError:
         if finer := step_size.finer(study, problem.model, np.inf):
-            return _minimise(study, data, replace(problem, model=finer))
-        raise explain_no_start(problem.model, data) from None
+            return _minimise(study, replace(problem, model=finer))
+        raise explain_no_start(problem.model) from None
     settled, error = settled_at(found.place, problem, study)
-    return (problem, found, error) if settled is problem else _minimise(study, data, settled)
+    return (problem, found, error) if settled is problem else _minimise(study, settled)
 
 
 def _summary(
-    labels: _Labels, problem: Problem, values: Mapping[str, Any], errors: Mapping[str, Any]
+    labels: Labels, problem: Problem, values: Mapping[str, Any], errors: Mapping[str, Any]
 ) -> pd.DataFrame:
     """Return the summary table, with Wald limits. What the data do not affect has a NaN error."""
     idle = [s.name for s in problem.model.sites if s.scale and s not in problem.searched]
     shown = values.keys() - {*idle, *noise_names(problem.model)}
     variables = labels.parameters({n: np.asarray(values[n])[None, None] for n in sorted(shown)})
-    rows = {name: [name] for name in _HEADLINE if name in values}
+    rows = {name: [name] for name in problem.model.infections.leading if name in values}
     rows |= {
         str(name): row_names(variables[name])
         for name in sorted(variables, key=lambda name: variables[name].ndim > 2)
@@ -139,20 +144,15 @@ def _summary(
     return pd.concat(parts).rename_axis("parameter")
 
 
-def _results(labels: _Labels, study: Study, data: Data, solved: Quantities) -> xr.DataTree:
+def _results(labels: Labels, study: Study, data: Data, solved: Quantities) -> xr.DataTree:
     """Return the groups of a Bayesian fit that apply, with the estimate as the only draw."""
     solved = jax.tree.map(lambda rows: rows[None], solved)
     posterior = labels.parameters(results_of(solved))
     observed = {name: (_BY_CELL, counts) for name, counts in counts_as_read(study, data).items()}
-    constants = {
-        **{f"{reports.name}_span": (_BY_CELL, reports.spans) for reports in labels.model.streams},
-        "population": (_BY_CELL[1:], data.population),
-        "name": (("region",), list(data.names)),
-    }
     groups = {
         "posterior": posterior.assign_attrs(point_estimate=study.method),
         "trajectories": labels.trajectories(solved, np.arange(1)),
         "observed_data": labels.dataset(observed),
-        "constant_data": labels.dataset(constants),
+        "constant_data": labels.constants(),
     }
     return xr.DataTree.from_dict(groups)

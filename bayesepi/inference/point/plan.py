@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from bayesepi.core.errors import InputError, listing
+from bayesepi.core.parameters import Site
 from bayesepi.core.priors import parse_prior
 from bayesepi.core.types import Floats
 from bayesepi.dynamics.compartmental.compartments import SHARED_INPUTS
-from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.parameters import Site
-from bayesepi.model.prior_draws import prior_medians
+from bayesepi.model.joint import JointModel
+from bayesepi.model.predictive import prior_medians
 from bayesepi.presets.study.schema import Study
 from bayesepi.presets.study.variants import without_parameters
 
@@ -35,6 +35,11 @@ _RATE_FACTOR, _INITIAL_FACTOR, _LEAST_ASCERTAINMENT = 30, 100, 1e-6
 
 def point_study(study: Study) -> Study:
     """Return the study with constant transmission. Raise `InputError` if it asks for weekly."""
+    if study.parts:
+        raise InputError(
+            "Point estimates are for the standard model alone. Describe it by keywords, or fit the "
+            "model of parts with --method approximate, which is quick."
+        )
     if study.transmission.kind == "weekly" and "kind" in study.transmission.model_fields_set:
         raise InputError(
             f"--method {study.method} cannot fit weekly transmission: with a value for every week "
@@ -45,7 +50,7 @@ def point_study(study: Study) -> Study:
     return without_parameters(study, _WEEKLY).model_copy(update={"transmission": constant})
 
 
-def searched_sites(study: Study, model: EpidemicModel, transmission_only: bool) -> tuple[Site, ...]:
+def searched_sites(study: Study, model: JointModel, transmission_only: bool) -> tuple[Site, ...]:
     """Return the sites to estimate, with R0 or beta first."""
     sites = [site for site in model.sites if site.name not in noise_names(model)]
     sites.sort(key=lambda site: site.name not in TRANSMISSION)
@@ -69,7 +74,7 @@ def searched_sites(study: Study, model: EpidemicModel, transmission_only: bool) 
     return tuple(searched)
 
 
-def held_values(study: Study, model: EpidemicModel) -> dict[str, Floats]:
+def held_values(study: Study, model: JointModel) -> dict[str, Floats]:
     """Return the value of each unknown if not searched: its prior's median, or a neutral value."""
     neutral = {name: value for name, value in SHARED_INPUTS.items() if name not in study.priors}
     neutral |= dict.fromkeys(noise_names(model), 0.0)
@@ -77,7 +82,7 @@ def held_values(study: Study, model: EpidemicModel) -> dict[str, Floats]:
     return {name: np.asarray(neutral.get(name, median)) for name, median in medians.items()}
 
 
-def bounds(site: Site, study: Study, model: EpidemicModel) -> tuple[Any, Any]:
+def bounds(site: Site, study: Study, model: JointModel) -> tuple[Any, Any]:
     """Return a site's search range: from the user's prior, or else far wider than the default."""
     if site.scale is not None:
         return -_EFFECT_SCALES * float(site.scale), _EFFECT_SCALES * float(site.scale)
@@ -89,8 +94,10 @@ def bounds(site: Site, study: Study, model: EpidemicModel) -> tuple[Any, Any]:
         return prior.quantile(_PRIOR_TAIL), prior.quantile(1 - _PRIOR_TAIL)
     centre: Floats = prior.quantile(0.5)
     if site.name == INITIAL:
-        return 0.0, np.minimum(_INITIAL_FACTOR * centre, model.population.reshape(site.shape))
-    if site.name in model.compartments.parameters:
+        return 0.0, np.minimum(
+            _INITIAL_FACTOR * centre, model.infections.population.reshape(site.shape)
+        )
+    if site.name in model.infections.compartments.parameters:
         return centre / _RATE_FACTOR, centre * _RATE_FACTOR
     low, high = _RANGES.get(site.name, (_LEAST_ASCERTAINMENT, 1.0))
     return low, min(high, prior.high or np.inf)
@@ -105,37 +112,34 @@ def names_of(sites: Iterable[Site]) -> list[str]:
     return [site.name for site in sites]
 
 
-def noise_names(model: EpidemicModel) -> list[str]:
+def noise_names(model: JointModel) -> list[str]:
     """Return the names of the observation noise parameters, which a sum of squares ignores."""
-    return [
-        reports.prefix + name
-        for reports in model.streams
-        for own, noise in reports.family.parameters.items()
-        for name in filter(None, (own, noise.stand_in))
-    ]
+    noise = [each for signal in model.signals for each in signal.declared]
+    noise = [each for each in noise if each.name not in {s.share_name for s in model.signals}]
+    return [one.name for each in noise for one in (each, each.stand_in) if one]
 
 
-def weekday_names(model: EpidemicModel) -> list[str]:
-    return [f"{reports.prefix}weekday" for reports in model.streams]
+def weekday_names(model: JointModel) -> list[str]:
+    return [f"{reports.prefix}weekday" for reports in model.signals]
 
 
-def _asked_for(site: Site, study: Study, model: EpidemicModel) -> bool:
+def _asked_for(site: Site, study: Study, model: JointModel) -> bool:
     """Return whether the site is R0 or beta, has a user's prior, or was turned on by the study."""
     own = ("ascertainment", "holiday", "reporting_change")
-    by_stream = [reports.prefix + name for reports in model.streams for name in own]
+    by_stream = [reports.prefix + name for reports in model.signals for name in own]
     switched_on = ("importation", "change", "effect", *by_stream)
     return site.name in (*TRANSMISSION, *study.priors, *switched_on)
 
 
-def _identified(site: Site, model: EpidemicModel) -> bool:
+def _identified(site: Site, model: JointModel) -> bool:
     """Return whether the counts can be expected to identify the site, at an affordable cost."""
     if site.name == INITIAL:
         return free_size(site) <= _MOST_INITIAL_VALUES
     if site.name in weekday_names(model):
         return model.days >= _LEAST_DAYS_FOR_WEEKDAYS
     if site.name == "gamma":
-        main = model.streams[0]
-        daily = main.counts.sum(axis=(1, 2))
+        main = model.main
+        daily = main.observed.sum(axis=(1, 2))
         reached = daily.sum() if main.measure.adds_up else daily.max()
-        return bool(reached >= _LARGE_OUTBREAK * model.population.sum())
+        return bool(reached >= _LARGE_OUTBREAK * model.infections.population.sum())
     return site.name in ("kappa", "susceptibility")

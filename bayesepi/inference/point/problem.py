@@ -14,15 +14,15 @@ import numpy as np
 from jax import Array
 
 from bayesepi.core.errors import InputError
+from bayesepi.core.parameters import Site
 from bayesepi.core.types import WEEK, Floats
 from bayesepi.data.data import Data
 from bayesepi.inference.point import plan
 from bayesepi.inference.point.plan import INITIAL, TRANSMISSION, free_size, names_of
-from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.parameters import Site
-from bayesepi.presets.standard import build_model
+from bayesepi.model.joint import JointModel
+from bayesepi.model.quantities import evaluations
+from bayesepi.presets.standard import build_model, stream_options
 from bayesepi.presets.study.schema import Study
-from bayesepi.signals.counts import stream_options
 from bayesepi.signals.negative_counts import without_negatives
 
 _MATCHING_ROUNDS = 7
@@ -39,7 +39,7 @@ _STRAIGHT = 1e-9
 class Problem:
     """A least-squares problem. As a pytree, it lets a compiled search serve data of one shape."""
 
-    model: EpidemicModel
+    model: JointModel
     searched: tuple[Site, ...] = field(metadata={"static": True})
     held: dict[str, Any]
     """A value for every unknown. For those that are searched, it is the starting value."""
@@ -112,12 +112,12 @@ def pose(study: Study, data: Data, *, transmission_only: bool = False) -> Proble
     counts = list(counts_as_read(study, data).values())
     if not np.nansum(counts[0]) > 0:
         raise InputError(
-            f"Every count of {model.streams[0].name} is zero, so no rate fits better than "
+            f"Every count of {model.main.name} is zero, so no rate fits better than "
             "another. Check --value-column, --start and --end."
         )
     cells = [
         np.flatnonzero(reports.reported & (f"{reports.name}_ascertainment" not in guessed))
-        for reports in model.streams
+        for reports in model.signals
     ]
     observed = [values.ravel()[at] for values, at in zip(counts, cells, strict=True)]
     sizes = [max(np.linalg.norm(part) / max(len(part), 1) ** 0.5, 1.0) for part in observed]
@@ -166,9 +166,8 @@ def counts_as_read(study: Study, data: Data) -> dict[str, Floats]:
     }
 
 
-def _means(model: EpidemicModel, sampled: dict[str, Any]) -> list[Array]:
-    values = model.complete(sampled)
-    return [scatter.mean for scatter in model.scatters(values, model.run(model.course(values)))]
+def _means(model: JointModel, sampled: dict[str, Any]) -> list[Array]:
+    return [found.expected for found in evaluations(model, sampled)]
 
 
 def _matched(problem: Problem, values: dict[str, Any]) -> tuple[Array, Array]:
@@ -178,7 +177,7 @@ def _matched(problem: Problem, values: dict[str, Any]) -> tuple[Array, Array]:
     the population, so that commuting cancels out, and learns how many counts each one yields.
     Jacobi's iteration then corrects each region for what it imports and exports.
     """
-    people, known = problem.model.population, problem.opening.any(axis=0)
+    people, known = problem.model.infections.population, problem.opening.any(axis=0)
     given, wanted = values[INITIAL], problem.opening_counts
 
     def attempt(count: Array, last: tuple[Array, ...]) -> tuple[Array, ...]:
@@ -197,7 +196,7 @@ def _matched(problem: Problem, values: dict[str, Any]) -> tuple[Array, Array]:
     return cases.reshape(given.shape), expected
 
 
-def _ranges(site: Site, study: Study, model: EpidemicModel) -> Floats:
+def _ranges(site: Site, study: Study, model: JointModel) -> Floats:
     """Return low, high and bend as (3, number). A range above zero is searched on a log scale."""
     low, high = (
         np.broadcast_to(end, site.shape).ravel()[: free_size(site)]

@@ -15,9 +15,10 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 from scipy.optimize import nnls
 
+from bayesepi.core.batches import in_batches
 from bayesepi.core.types import Floats
 from bayesepi.inference.point.problem import Problem, evaluate
-from bayesepi.model.quantities import Quantities, in_batches, quantities
+from bayesepi.model.quantities import Quantities, quantities
 
 # Differences serve every solver, and need no compilation of their own.
 _STEP = 1e-5

@@ -10,6 +10,7 @@ import numpy as np
 from bayesepi.core import jax_settings
 from bayesepi.data.data import Data
 from bayesepi.data.netcdf import to_dataset
+from bayesepi.model.user_code import source_texts
 from bayesepi.presets.study.schema import Study
 
 _RECORDED_PACKAGES = ("bayesepi", "jax", "numpyro", "blackjax", "diffrax", "arviz", "numpy")
@@ -19,6 +20,8 @@ def fingerprint(study: Study, data: Data) -> dict[str, str]:
     """Return a digest of each setting that the draws depend on, and of the data and libraries."""
     free = {"data", "title", "time_limit", "commuting_test"}
     settings = study.model_dump(mode="json", exclude=free)
+    if study.parts:  # A user's function is saved by name alone.
+        settings["functions"] = source_texts(study.parts)
     return {
         **{key: digest(value) for key, value in settings.items()},
         "data": data_digest(data),

@@ -11,7 +11,7 @@ import xarray as xr
 from bayesepi.core.types import Floats
 from bayesepi.core.verdict import Verdict
 from bayesepi.data.data import Data
-from bayesepi.model.joint import EpidemicModel
+from bayesepi.model.joint import JointModel
 from bayesepi.presets.editions import CURRENT, Edition
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
@@ -30,12 +30,14 @@ class Run:
     """Versions, timings and other facts that fit into JSON."""
     edition: Edition = CURRENT
     """The edition of the model's formulas under which the run was fitted."""
+    saved_parameters: dict[str, Any] | None = None
+    """The manifest's priors and fixed values, if a user's function is missing to derive them."""
 
     @cached_property
-    def model(self) -> EpidemicModel:
-        return self.model_ahead(0)
+    def model(self) -> JointModel:
+        return build_model(self.study, self.data, edition=self.edition)
 
-    def model_ahead(self, days: int) -> EpidemicModel:
+    def model_ahead(self, days: int) -> JointModel:
         """Return the model as it was fitted, with its calendar extended by this many days."""
         return build_model(self.study, self.data, horizon=days, edition=self.edition)
 

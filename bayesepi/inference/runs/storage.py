@@ -11,6 +11,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace as changed
 from pathlib import Path
 from typing import Any, BinaryIO, Final
 
@@ -28,10 +29,13 @@ from bayesepi.inference.runs import folder as run_folder
 from bayesepi.inference.runs.fingerprint import versions
 from bayesepi.inference.runs.folder import DATA, KIND, MANIFEST, POSTERIOR, STUDY, SUMMARY
 from bayesepi.inference.runs.run import Run
-from bayesepi.model.joint import EpidemicModel
+from bayesepi.model.composition import Model
+from bayesepi.model.quantities import quantities_of
+from bayesepi.model.registry import from_document
 from bayesepi.presets.editions import EDITIONS
 from bayesepi.presets.study.schema import Study
 from bayesepi.presets.study.toml import study_document, study_toml, with_paths_from
+from bayesepi.presets.study.variants import with_infections
 
 FORMAT = 3
 
@@ -39,6 +43,7 @@ _ENGINE: Final = "h5netcdf"
 _COMPRESSED = {"zlib": True, "complevel": 1, "shuffle": True}
 # Draws of real numbers hardly shrink, so only counts and the like repay the time.
 _COMPRESSED_GROUPS = ("/posterior_predictive", "/prior_predictive")
+_CHANGED = 0.003
 _NOT_TEXT = re.compile(r"[\x00\ud800-\udfff]")
 
 
@@ -60,8 +65,11 @@ def save_run(run: Run, folder: str | os.PathLike[str], *, replace: bool = False)
         (scratch / MANIFEST).write_text(json.dumps(manifest, indent=1, default=_listed) + "\n")
 
 
-def load_run(folder: str | os.PathLike[str]) -> Run:
-    """Read a run into memory. It needs no other file, and nothing in it is executed."""
+def load_run(folder: str | os.PathLike[str], model: Model | None = None) -> Run:
+    """Read a run into memory. It needs no other file, and nothing in it is executed.
+
+    `model` gives back the user's functions, which a run saves by name alone.
+    """
     folder = Path(folder).expanduser()
     manifest = _read_manifest(folder)
     try:
@@ -73,7 +81,7 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
         with _intact(folder, DATA, manifest["sha256"][DATA]) as file:
             data = from_dataset(xr.load_dataset(file, engine=_ENGINE))
         run = Run(
-            study=with_paths_from(_study(manifest), folder),
+            study=with_paths_from(_study(manifest, model), folder),
             data=data,
             results=results,
             summary=pd.DataFrame(**manifest["summary"], dtype=float).rename_axis("parameter"),
@@ -81,17 +89,27 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
             record=dict(manifest["record"]),
             edition=EDITIONS[manifest["edition"] if manifest["format"] > 1 else 1],
         )
-        changed = _differences(manifest["parameters"], _parameters(run.model))
+        if run.model.missing_functions():
+            run = changed(run, saved_parameters=dict(manifest["parameters"]))
+        others = _differences(manifest["parameters"], _parameters(run))
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        if model is not None and isinstance(error, InputError):
+            raise
         if _read_manifest(folder).get("sha256") != manifest.get("sha256"):
-            return load_run(folder)  # Another process has replaced the run meanwhile.
+            return load_run(folder, model)  # Another process has replaced the run meanwhile.
         if isinstance(error, OSError) and error.errno:
             raise _unreadable(error.filename or folder, error) from None
         cause = f"{MANIFEST} lacks {error}" if isinstance(error, KeyError) else str(error)
         raise _damaged(folder, cause) from error
-    if changed:
+    if model is not None and (others or run.model.missing_functions() or not _reproduces(run)):
+        detail = f": it differs in {listing(others)}" if others else ", or has been changed since"
+        raise InputError(
+            f"This model is not the one that {folder} was fitted with{detail}. Give that one, or "
+            "fit again."
+        )
+    if others:
         warnings.warn(
-            f"This release treats {listing(changed)} otherwise than the one that made {folder}. "
+            f"This release treats {listing(others)} otherwise than the one that made {folder}. "
             "The saved estimates stand, but fit again before you forecast or compare with priors.",
             stacklevel=2,
         )
@@ -137,13 +155,16 @@ def _manifest(run: Run, folder: Path) -> dict[str, Any]:
         "record": run.record,
         "study": study_document(run.study, folder),
         "declaration": ModelDeclaration.of(run.study.compartments).model_dump(mode="json"),
-        "parameters": _parameters(run.model),
+        "parameters": _parameters(run),
         "summary": summary.to_dict("split"),
     }
 
 
-def _parameters(model: EpidemicModel) -> dict[str, Any]:
+def _parameters(run: Run) -> dict[str, Any]:
     """Return each parameter's prior or fixed value, defaults included, for the manifest."""
+    if run.saved_parameters is not None:
+        return run.saved_parameters
+    model = run.model
     described: dict[str, Any] = {name: {"fixed": value} for name, value in model.fixed.items()}
     for site in model.sites:
         law: dict[str, Any]
@@ -153,6 +174,8 @@ def _parameters(model: EpidemicModel) -> dict[str, Any]:
             law |= {"low": prior.low, "high": prior.high}
             if prior.shared_sd is not None:
                 law["shared_sd"] = prior.shared_sd
+        elif site.scale is None:
+            law = {"family": "conditional"}
         else:
             family = "ZeroSumNormal" if site.zero_sum else "Normal"
             law = {"family": family, "scale": site.scale}
@@ -169,14 +192,31 @@ def _differences(saved: dict[str, Any], today: dict[str, Any]) -> list[str]:
     return [name for name in saved | today if rounded(saved.get(name)) != rounded(today.get(name))]
 
 
-def _study(manifest: dict[str, Any]) -> Study:
+def _reproduces(run: Run) -> bool:
+    """Return whether the model gives the saved infections and log likelihood for the first draw."""
+    if "log_likelihood" not in run.results.children:
+        return True
+    found = quantities_of(run.model, run.draws(1))
+    pairs = [(found.infections, run.results["trajectories"]["infections"])]
+    for signal, logs in zip(run.model.signals, found.log_likelihood, strict=True):
+        pairs.append((logs[:, signal.reported], run.results["log_likelihood"][signal.name]))
+    # The sampler's solver may have computed commuting once a day, which moves them a little.
+    return all(
+        np.abs(now.ravel() - saved[0, 0].values.ravel()).sum() <= _CHANGED * np.abs(now).sum()
+        for now, saved in pairs
+    )
+
+
+def _study(manifest: dict[str, Any], model: Model | None) -> Study:
     """Return the saved study, with its own declaration if the catalogue's model has changed."""
     study = Study.model_validate(manifest["study"])
+    if study.parts:
+        study = study.model_copy(update={"model": from_document(manifest["study"]["model"], model)})
     declared = ModelDeclaration.model_validate(manifest["declaration"])
     reworded = declared.model_copy(update={"description": study.compartments.description})
     if reworded == ModelDeclaration.of(study.compartments):
         return study
-    return study.model_copy(update={"model": declared})
+    return with_infections(study, model=declared)
 
 
 def _read_manifest(folder: Path) -> dict[str, Any]:

@@ -12,8 +12,9 @@ from pydantic import BaseModel, ValidationError
 from bayesepi.core.errors import InputError, UnknownNameError, listing, suggestion, unknown
 from bayesepi.core.priors import parse_prior
 from bayesepi.presets.study.schema import Study
-from bayesepi.presets.study.settings import Delay, Observation, table_in
+from bayesepi.presets.study.settings import Observation, table_in
 from bayesepi.readers.core.sources import StreamSource
+from bayesepi.signals.given_delay import Delay
 
 Keys = tuple[str | int, ...]
 

@@ -1,32 +1,52 @@
 """A study: the settings of a fit, with the checks of them that need JAX."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Self
 
-from pydantic import field_validator
+from pydantic import SerializationInfo, field_serializer, field_validator, model_validator
 
 from bayesepi.core.priors import parse_prior, prior_text
-from bayesepi.dynamics.compartmental.catalogue import get_model
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
 from bayesepi.dynamics.solving.solvers import Solver
+from bayesepi.infections.compartments import compartments_of
 from bayesepi.infections.declaration import ModelDeclaration
 from bayesepi.infections.diseases import get_disease
-from bayesepi.infections.given_generation_time import GenerationTime
-from bayesepi.presets.study.settings import Settings
+from bayesepi.model.composition import Model
+from bayesepi.model.registry import as_document, from_document
+from bayesepi.presets.study.settings import STRUCTURAL, Settings
 
 
 class Study(Settings):
     """A model, its priors, and how to fit it."""
 
-    @field_validator("model", mode="before")
+    @field_validator("model", mode="wrap")
     @classmethod
-    def _accept_declared_model(cls, given: Any) -> Any:
-        return ModelDeclaration.of(given) if isinstance(given, CompartmentModel) else given
-
-    @field_validator("model")
-    @classmethod
-    def _model_builds(cls, model: str | ModelDeclaration) -> str | ModelDeclaration:
-        _compartments(model)
+    def _model_builds(cls, given: Any, validated: Callable[[Any], Any]) -> Any:
+        if isinstance(given, dict) and "infections" in given:
+            return from_document(given)
+        if isinstance(given, Model):
+            return given
+        model = validated(
+            ModelDeclaration.of(given) if isinstance(given, CompartmentModel) else given
+        )
+        compartments_of(model)
         return model
+
+    @field_serializer("model", mode="wrap")
+    def _parts_as_document(self, model: Any, usual: Any, info: SerializationInfo) -> Any:
+        if not isinstance(model, Model):
+            return usual(model)
+        return as_document(model) if info.mode_is_json() else model
+
+    @model_validator(mode="after")
+    def _has_one_structure(self) -> Self:
+        for key in STRUCTURAL:
+            if self.parts and key in self.model_fields_set:
+                raise ValueError(
+                    f"`{key}` chooses a part of the standard model, so it cannot stand beside a "
+                    "model of parts. Set it in the part that it concerns"
+                )
+        return self
 
     @field_validator("transmission", mode="before")
     @classmethod
@@ -45,10 +65,7 @@ class Study(Settings):
     def _accept_distributions(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
-        return {
-            name: prior_text(prior) if hasattr(prior, "log_prob") else prior
-            for name, prior in given.items()
-        }
+        return {name: prior_text(prior) for name, prior in given.items()}
 
     @field_validator("priors")
     @classmethod
@@ -65,17 +82,20 @@ class Study(Settings):
         return disease and disease.casefold()
 
     @property
-    def generation(self) -> GenerationTime | None:
-        """The generation time as given, or else the disease's. None leaves it to the model."""
-        if self.generation_time is not None or self.disease is None:
-            return self.generation_time
-        disease = get_disease(self.disease)
-        return GenerationTime(mean=disease.mean, sd=disease.sd)
+    def parts(self) -> Model | None:
+        """The user's own model of parts; None if the study's keys choose the standard one."""
+        model: Any = self.model
+        return model if isinstance(model, Model) else None
+
+    @property
+    def epidemic(self) -> Any:
+        """Whichever holds `model`, `coupling` and `initial`: its own infections, or the study."""
+        return self.parts.infections if self.parts else self
+
+    @property
+    def stochastic(self) -> bool:
+        return self.parts.infections.stochastic if self.parts else self.dynamics == "stochastic"
 
     @property
     def compartments(self) -> CompartmentModel:
-        return _compartments(self.model)
-
-
-def _compartments(model: str | ModelDeclaration) -> CompartmentModel:
-    return get_model(model) if isinstance(model, str) else model.build()
+        return compartments_of(self.epidemic.model)

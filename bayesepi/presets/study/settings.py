@@ -7,16 +7,21 @@ manual's table all derive from these fields. To add a setting, add a field here 
 """
 
 import datetime as dt
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, model_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 from pydantic.fields import FieldInfo
 
+from bayesepi.core.errors import InputError
+from bayesepi.core.types import Coupling, Likelihood, Negatives, SeasonKind, Share, Value, Weekday
 from bayesepi.infections.declaration import ModelDeclaration
-from bayesepi.infections.given_generation_time import GenerationTime
+from bayesepi.infections.given_generation_time import LONGEST, GenerationTime
 from bayesepi.readers.core.sources import Sources
+from bayesepi.signals.given_delay import Delay
 
 if TYPE_CHECKING:
     from bayesepi.dynamics.solving.solvers import Solver
@@ -44,16 +49,9 @@ class Example:
     value: Any = None
 
 
-Share = Annotated[float, Field(gt=0, le=1)]
-Value = FiniteFloat | tuple[FiniteFloat, ...] | dict[str, FiniteFloat]
-"""One number for all, a list in order, or a number for each label."""
-Coupling = Literal["commute", "visitors", "net-flow", "none"]
 Dynamics = Literal["deterministic", "stochastic"]
 TransmissionKind = Literal["constant", "weekly"]
-SeasonKind = Literal["auto", "yearly", "none"]
-Likelihood = Literal["negative-binomial", "poisson", "robust"]
-Weekday = Literal["auto", "none", "shared", "regional"]
-Method = Literal["nuts", "approximate", "least-squares", "bisection", "swarm"]
+Method = Literal["nuts", "approximate", "numpyro", "least-squares", "bisection", "swarm"]
 Device = Literal["cpu", "gpu"]
 ChainLayout = Literal["auto", "threads", "vectorised", "sharded"]
 
@@ -80,11 +78,6 @@ class Transmission(_Table):
     not. auto takes one for influenza and rsv, if the counts go back far enough."""
 
 
-class Delay(_Table):
-    mean: float = Field(gt=0, le=90)
-    sd: float = Field(gt=0, le=45)
-
-
 class Observation(_Table):
     of: str | None = None
     """A flow such as "I->R", or for prevalence a compartment; join several with +. Left out, new
@@ -103,7 +96,7 @@ class Observation(_Table):
     """Days on which reporting is off by an unknown factor, as [2021-04-02, 2021-04-05]."""
     completeness: tuple[Share, ...] = ()
     """Right truncation: the share reported so far for each of the last days, oldest first."""
-    negatives: Literal["pool", "drop", "zero"] = "pool"
+    negatives: Negatives = "pool"
     """Add a negative count (a data revision) to the reports before it, leave it out, or count it
     as zero."""
 
@@ -139,7 +132,8 @@ class Settings(_Table):
     model: Annotated[
         str | ModelDeclaration, Flag(usage="Give your own as a .toml file."), Example()
     ] = "sir"
-    """The compartmental model: a name from the catalogue, or one that you declare."""
+    """The compartmental model: a name from the catalogue, or one that you declare. Or a whole
+    model of parts, in place of the keys that choose the standard model's."""
     disease: Annotated[str | None, Flag(), Example("influenza")] = None
     """Take the generation time, with its uncertainty, from published estimates: covid19,
     covid19-delta, covid19-omicron, influenza, rsv, measles, ebola, sars, mers, mpox or
@@ -185,7 +179,7 @@ class Settings(_Table):
 
     method: Annotated[Method, _FITTING, Example()] = "nuts"
     """nuts is MCMC by the No-U-Turn sampler, and approximate is the faster unadjusted Langevin
-    MCMC. The rest give point estimates."""
+    MCMC. numpyro is NumPyro's own NUTS, a slower fallback. The rest give point estimates."""
     chains: Annotated[int | None, _FITTING, Example(4)] = Field(default=None, ge=1, le=1024)
     """The number of MCMC chains."""
     draws: Annotated[int | None, _FITTING, Example(1000)] = Field(default=None, ge=8, le=1_000_000)
@@ -201,6 +195,39 @@ class Settings(_Table):
     """Where to compute."""
     chain_layout: Annotated[ChainLayout, _FITTING] = "auto"
     """How the chains share the cores or devices."""
+
+    @field_validator("generation_time", mode="before")
+    @classmethod
+    def _read_a_file(cls, given: Any) -> Any:
+        if not is_file_name(given):
+            return given
+        from bayesepi.readers.inputs.distribution import read_distribution
+
+        by_day = read_distribution(path := Path(given).expanduser())
+        if (last := max(by_day)) > LONGEST:
+            raise InputError(f"{path} reaches day {last}. Give at most {LONGEST} days.")
+        return {"probabilities": [by_day.get(day, 0.0) for day in range(last + 1)]}
+
+
+STRUCTURAL = (
+    "disease",
+    "generation_time",
+    "coupling",
+    "commuting_ages",
+    "importation",
+    "dynamics",
+    "transmission",
+    "observation",
+    "streams",
+    "initial",
+)
+"""The keys that, with `model`, choose the parts of the standard model."""
+
+
+def is_file_name(given: Any) -> bool:
+    if isinstance(given, str):
+        return bool(given.strip("0123456789.,+- "))
+    return isinstance(given, os.PathLike)
 
 
 Mark = TypeVar("Mark")

@@ -13,10 +13,10 @@ import tomlkit
 from pydantic import BaseModel, ValidationError
 
 from bayesepi.core.errors import InputError
-from bayesepi.infections.given_generation_time import is_file_name
+from bayesepi.model.composition import Model
 from bayesepi.presets.study.error_messages import explain, line_of, syntax_hint, unknown_name
 from bayesepi.presets.study.schema import Study
-from bayesepi.presets.study.settings import SHORTHANDS
+from bayesepi.presets.study.settings import SHORTHANDS, STRUCTURAL, is_file_name
 from bayesepi.readers.core.limits import Limit
 from bayesepi.readers.formats.encodings import decode
 
@@ -35,7 +35,8 @@ def read_study(path: str | os.PathLike[str]) -> Study:
     except ValidationError as error:
         fault = explain(error, document)
         place = f"{path}, line {line_of(fault.keys, text)}"
-        raise InputError(f"{place}, at {fault.key}: {fault.cause}") from None
+        place = f"{place}, at {fault.key}" if fault.keys else str(path)
+        raise InputError(f"{place}: {fault.cause}") from None
 
 
 def placed(error: InputError, path: Path) -> InputError:
@@ -65,6 +66,11 @@ def make_study(base: Study | str | os.PathLike[str] | None = None, **options: An
         if name in given and (name != table or isinstance(given[name], str)):
             value = given.pop(name)
             given = _merged(given, {table: {key: value}})
+    if isinstance(model := given.get("model"), Model):  # Its own choices give way to the options.
+        named = {*given.get("priors", ()), *given.get("fixed", ())}
+        for table, own in (("priors", model._priors), ("fixed", model._fixed)):
+            given[table] = _merged({n: own[n] for n in own.keys() - named}, given.get(table, {}))
+        given["model"] = model.given({}, {})
     for whole in given.keys() & {"model", "generation_time"}:
         document.pop(whole, None)
     for table, other in (("priors", "fixed"), ("fixed", "priors")):
@@ -76,7 +82,7 @@ def make_study(base: Study | str | os.PathLike[str] | None = None, **options: An
         return Study.model_validate(document)
     except ValidationError as error:
         fault = explain(error, document)
-        raise InputError(f"In the option {fault.key}: {fault.cause}") from None
+        raise InputError(f"In the option {fault.key}: " * bool(fault.keys) + fault.cause) from None
 
 
 def study_document(study: Study, folder: Path) -> dict[str, Any]:
@@ -84,7 +90,8 @@ def study_document(study: Study, folder: Path) -> dict[str, Any]:
 
     Defaults are written out, so that it means the same when a later release changes them.
     """
-    document = study.model_dump(mode="json", exclude_none=True, exclude={"data"})
+    left_out = {"data", *(STRUCTURAL if study.parts else ())}
+    document = study.model_dump(mode="json", exclude_none=True, exclude=left_out)
     if study.data is None:
         return document
 

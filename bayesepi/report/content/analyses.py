@@ -49,7 +49,7 @@ class Material:
     @property
     def commuting(self) -> bool:
         """Whether the model lets anyone commute."""
-        return "kappa" in self.run.model.priors or "kappa" in self.run.model.fixed
+        return self.run.model.infections.mixing.commuting is not None
 
     @cached_property
     def mixing(self) -> dict[str, Any] | None:
@@ -65,9 +65,12 @@ class Material:
     @property
     def constant(self) -> bool:
         """Whether transmission is the same on all days and in all regions."""
-        options = self.run.study.transmission
-        varies = options.change_points or self.run.model.variation.covariates is not None
-        return options.kind == "constant" and not varies
+        return not self.run.model.infections.transmission.terms
+
+    @property
+    def runnable(self) -> bool:
+        """Whether the model can be run again, as it has every function that its user wrote."""
+        return not self.run.model.missing_functions()
 
     @property
     def truth(self) -> dict[str, float]:

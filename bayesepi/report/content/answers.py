@@ -11,7 +11,6 @@ from bayesepi.analysis.posterior.trend import LIKELY, QUESTION, SURE, TRENDS, ov
 from bayesepi.core import wording
 from bayesepi.core.types import WEEK
 from bayesepi.core.verdict import OVERALL, without
-from bayesepi.inference.diagnostics.assumptions import generation_days
 from bayesepi.report.content.analyses import Material
 from bayesepi.report.content.estimates import pace
 from bayesepi.report.content.forecast_tables import forecast_sentence, periods
@@ -37,7 +36,7 @@ def answers(material: Material) -> list[Answer]:
         found.append(_where(material))
     if ahead := _ahead(material):
         found.append(ahead)
-    if material.commuting:
+    if material.commuting and material.runnable:
         found.append(_commuting(material))
     if material.run.verdict.passed:
         return [*found, _assumed(material), _trust(material)]
@@ -107,6 +106,7 @@ def _where(material: Material) -> Answer:
             f"“Probably” means a chance of {LIKELY:.0%} or more, but under {SURE:.1%}."
         )
     reasons = [" ".join(sentences)] if sentences else []
+    transmission = material.run.model.infections.transmission
     if has_cases.any():
         top = regions.loc[regions["incidence"].idxmax()]
         reasons.append(
@@ -114,7 +114,7 @@ def _where(material: Material) -> Answer:
             f"100,000 people in {top['name']}: {wording.number(top['incidence'])}, against "
             f"{wording.number(material.latest['incidence'][0])} overall."
         )
-    if "regional_steps" not in material.run.results["posterior"].dataset:
+    if material.runnable and not any(term.regional for term in transmission.terms):
         reasons.append("In this fit all regions share one trend, which hides differences.")
     return Answer("Where?", answer, reasons)
 
@@ -137,11 +137,13 @@ def _commuting(material: Material) -> Answer:
     question, mixing = "Does commuting matter?", material.mixing
     share = _share(material)
     if mixing is None:
-        fixed = "kappa" in material.run.model.fixed
+        fixed = material.run.model.infections.mixing.name in material.run.model.fixed
         answer = "That was assumed." if fixed else "Estimated, but not tested."
         why = "The test is turned off."
         if not is_testable(material.run.data):
             why = "A test needs commuters among three regions or more."
+        elif not material.run.model.main.counts_people:
+            why = "A test needs counts of people."
         caution = f"A trend that the regions share can pass for commuting. {why}"
         return Answer(question, answer, [share, caution], "warn")
     answer = commuting_answer(mixing) if mixing["passed"] else "The test of it failed."
@@ -161,19 +163,21 @@ def _share(material: Material) -> str:
         f"{lead}, {write(whole['q50'])} of infections came by commuting (95% credible interval "
         f"{interval})."
     )
-    if (kappa := material.run.model.fixed.get("kappa")) is not None:
-        return f"{sentence} That follows from kappa, which was fixed at {float(kappa):g}."
+    fixed, scale = material.run.model.fixed, material.run.model.infections.mixing.name
+    if scale in fixed:
+        return f"{sentence} That follows from {scale}, which was fixed at {float(fixed[scale]):g}."
     weak = " That rests on the prior more than on the counts."
-    return sentence + weak * ("kappa" in material.mostly_prior)
+    return sentence + weak * (scale in material.mostly_prior)
 
 
 def _assumed(material: Material) -> Answer:
     run = material.run
     checks = [check for check in run.verdict.checks if check.code in _ASSUMPTIONS]
-    answer = f"A generation time of about {generation_days(run):.1f} days."
+    days = np.median(run.results["posterior"]["generation_time"])
+    answer = f"A generation time of about {days:.1f} days."
     # The card on growth opens with any warning on late reports.
     reasons = [c.message for c in checks if c.level == "pass" or c.code != "late-reports"]
-    if not run.model.streams[0].longest_delay:
+    if run.model.main.takes_counts and not run.model.main.mean_delay:
         reasons.append("Dates are those of the counts, so infections were some days earlier.")
     warned = any(check.level == "warn" for check in checks)
     return Answer("What was assumed?", answer, reasons, "warn" if warned else "plain")
@@ -200,12 +204,9 @@ def _caveats(material: Material) -> Iterator[str]:
     if names := [check.subject or "" for check in material.run.verdict.concerns("mostly-prior")]:
         names.sort()
         verb = "is" if len(names) == 1 else "are"
-        follows = (
-            " Counts fix the growth rate, not the infectious period, so beta, R0 and Rt rest on "
-            "what was assumed about gamma. Whether the epidemic grows does not."
-        )
         weak = f"{wording.joined(names)} {verb} weakly identified by the data, and so mostly prior."
-        yield weak + follows * ("gamma" in names)
+        described = [material.run.model.described.get(name) for name in names]
+        yield " ".join([weak, *(one.consequence for one in described if one and one.consequence)])
     warned = [check for check in material.run.verdict.checks if check.level == "warn"]
     shown_elsewhere = ("mostly-prior", "reporting", *_ASSUMPTIONS)
     yield from (check.message for check in warned if check.code not in shown_elsewhere)

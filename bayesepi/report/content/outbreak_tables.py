@@ -20,7 +20,7 @@ class OutbreakSection(NamedTuple):
 
 def outbreak_section(material: Material) -> OutbreakSection | None:
     run = material.run
-    if run.model.stochastic is None or run.verdict.lacks_cases or material.forecast is None:
+    if not run.model.infections.stochastic or run.verdict.lacks_cases or material.forecast is None:
         return None
     outlook = outbreak_outlook(run, draws=_DRAWS)
     now, next_week, *_, end = (rows for _, rows in outlook.chances.groupby("date"))

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesepi.analysis.forecasting.reporting_periods import cadence
 from bayesepi.core.types import Floats
+from bayesepi.data.cadence import cadence
 from bayesepi.inference.runs.run import Run
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)

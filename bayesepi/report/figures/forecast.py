@@ -12,11 +12,11 @@ from matplotlib.figure import Figure
 from bayesepi.analysis.forecasting.forecast import Forecast, cadence_of
 from bayesepi.analysis.forecasting.interventions import find_region
 from bayesepi.analysis.forecasting.nowcast import Nowcast
-from bayesepi.analysis.forecasting.reporting_periods import cadence, observed_totals
 from bayesepi.analysis.forecasting.scenario import ScenarioResult
 from bayesepi.analysis.posterior.by_region import with_total
 from bayesepi.core.errors import unknown
 from bayesepi.core.types import Floats
+from bayesepi.data.cadence import cadence, observed_totals
 from bayesepi.data.data import Data
 from bayesepi.report.content.analyses import ALL_REGIONS
 from bayesepi.report.figures import style

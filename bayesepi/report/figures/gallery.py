@@ -17,7 +17,7 @@ from bayesepi.report.figures.attribution import attribution_figure
 from bayesepi.report.figures.diagram import flow_diagram
 from bayesepi.report.figures.forecast import forecast_figure, nowcast_figure, scenario_figure
 from bayesepi.report.figures.maps import map_figure, map_names
-from bayesepi.sampling.methods import require_draws
+from bayesepi.sampling.methods import METHODS, require_draws
 
 _MOST_TRACES, _MOST_PAIRED = 6, 4
 
@@ -60,13 +60,13 @@ def gallery(material: Material) -> Gallery:
     drawings: dict[str, Drawing] = {"rt": partial(fit_figures.rt_figure, material)}
     if material.several_regions:
         drawings["rt_by_region"] = partial(fit_figures.regions_figure, material)
-    for reports in run.model.streams:
+    for reports in run.model.signals:
         drawings[f"{reports.prefix}fit"] = partial(fit_figures.fit_figure, material, reports.name)
         if len(run.data.ages) > 1:
             by_age = partial(fit_figures.age_figure, material, reports.name)
             drawings[f"{reports.prefix}fit_by_age"] = by_age
     drawings |= _outlook_drawings(material)
-    if material.commuting:
+    if material.commuting and material.runnable:
         drawings["routes"] = lambda: attribution_figure(material.attribution)
     if names := map_names(material):
         drawings["map"] = partial(map_figure, material, names)
@@ -74,7 +74,7 @@ def gallery(material: Material) -> Gallery:
     if scalars(run):
         drawings["prior_posterior"] = partial(fit_figures.prior_figure, material)
     drawings |= _sampler_drawings(run)
-    drawings["model"] = partial(flow_diagram, run.model.compartments)
+    drawings["model"] = partial(flow_diagram, run.model.infections.compartments)
     return Gallery(drawings)
 
 
@@ -86,13 +86,13 @@ def _outlook_drawings(material: Material) -> dict[str, Drawing]:
         f"{one.prefix}forecast": partial(
             forecast_figure, forecast, stream=one.name, regions=shown or None
         )
-        for one in material.run.model.streams
+        for one in material.run.model.signals
     }
 
     def draw_nowcast(stream: str) -> Figure:
         return nowcast_figure(material.nowcast, stream=stream, regions=shown or None)
 
-    for one in material.run.model.streams:
+    for one in material.run.model.signals:
         if one.truncated:
             drawings[f"{one.prefix}nowcast"] = partial(draw_nowcast, one.name)
 
@@ -116,7 +116,7 @@ def _sampler_drawings(run: Run) -> dict[str, Drawing]:
         paired = dict(list(chains.items())[:_MOST_PAIRED])
         drawings["pair"] = partial(arviz_compat.pair_plot, paired, diverging)
     # Langevin dynamics keep their momentum, so the energy plot does not diagnose them.
-    if run.study.method == "nuts":
+    if METHODS[run.study.method].exact:
         drawings["energy"] = partial(arviz_compat.energy_plot, stats["energy"].to_numpy())
     return drawings
 

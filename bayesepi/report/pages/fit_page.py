@@ -19,7 +19,6 @@ from bayesepi.report.pages.html import write_page
 from bayesepi.report.pages.maps import Maps
 from bayesepi.report.pages.point_page import write_point_report
 from bayesepi.sampling.methods import gives_draws
-from bayesepi.signals.counts import stream_options
 
 
 def write_report(run: Run, path: str | Path) -> None:
@@ -38,19 +37,19 @@ def write_report(run: Run, path: str | Path) -> None:
         "milestones": estimates.rt_table(run),
         "growth": estimates.growth_by_place(material),
         "maps": Maps.of(material) if "map" in figures else None,
-        "explorer": explorer_data(material),
+        "explorer": explorer_data(material) if material.runnable else None,
         "longest_horizon": LONGEST_HORIZON,
         "forecast_days": FORECAST_DAYS,
         "scenario_titles": SCENARIO_TITLES,
         "outlook": outlook,
         "outbreak": outbreak_section(material),
         "without": without,
-        "mathml": equations(run.model.compartments, notation="mathml"),
-        "latex": equations(run.model.compartments, notation="latex"),
+        "mathml": equations(run.model.infections.compartments, notation="mathml"),
+        "latex": equations(run.model.infections.compartments, notation="latex"),
         "damping": DAMPING,
-        "seasonal": has_season(run.study, run.data),
+        "seasonal": has_season(run.model),
         "priors": estimates.priors_table(run),
-        "options": stream_options(run.study, run.data),
+        "infections": run.model.infections,
         "unknowns": {site.name for site in run.model.sites},
         "sizes": run.results["posterior"].dataset.sizes,
     }

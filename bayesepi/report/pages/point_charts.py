@@ -12,8 +12,8 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 from bayesepi.analysis.posterior.by_region import with_total
 from bayesepi.core.types import Floats
 from bayesepi.data.data import Data
+from bayesepi.model.protocols import Signal
 from bayesepi.report.content.analyses import ALL_REGIONS
-from bayesepi.signals.counts import CountSignal
 
 # The plotting area, in the SVG's units.
 WIDTH, HEIGHT = 1000, 500
@@ -63,7 +63,7 @@ def chart(
 
 
 def report_charts(
-    reports: CountSignal, data: Data, expected: Floats, observed: Floats
+    reports: Signal, data: Data, expected: Floats, observed: Floats
 ) -> tuple[str, list[Chart]]:
     """Return the unit and a chart for each place. `expected` is (curve, date, age, region)."""
     span = np.median(reports.spans[reports.reported]).round()

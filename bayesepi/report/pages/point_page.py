@@ -49,9 +49,9 @@ def _roles(run: Run) -> pd.DataFrame:
 
 def _streams(run: Run) -> list[tuple[str, list[Chart]]]:
     streams = []
-    for reports in run.model.streams:
+    for reports in run.model.signals:
         observed = run.results["observed_data"].dataset[reports.name]
         expected = run.results["trajectories"].dataset[f"expected_{reports.name}"]
-        dots, curve = (x.to_numpy().reshape(reports.counts.shape) for x in (observed, expected))
+        dots, curve = (x.to_numpy().reshape(reports.observed.shape) for x in (observed, expected))
         streams.append(report_charts(reports, run.data, curve[None], dots))
     return streams

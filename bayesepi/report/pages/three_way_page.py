@@ -26,7 +26,7 @@ def write_contrast(result: ThreeWay, folder: str | Path) -> Path:
     for name, table in tables.items():
         write_csv(table, folder / f"{name}.csv")
     run, errors = result.fitted, result.estimates["error"].to_numpy()
-    unit, charts = report_charts(run.model.streams[0], run.data, result.expected, result.observed)
+    unit, charts = report_charts(run.model.main, run.data, result.expected, result.observed)
     changes = errors[[1, 3, 3]] / np.maximum(errors[[0, 2, 1]], np.finfo(float).tiny) - 1
     context = {
         "method": METHOD_NAMES[run.study.method],

@@ -15,15 +15,15 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh, PartitionSpec
 
+from bayesepi.core.batches import concatenated
 from bayesepi.core.compiling import compiled
 from bayesepi.core.errors import InputError
 from bayesepi.core.runtime import Runtime
-from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.quantities import concatenated
 from bayesepi.sampling.mcmc.kernels import ChainState, Kernel, TransitionStats, Tuning
 from bayesepi.sampling.reparam.arrays import on_device
 from bayesepi.sampling.reparam.coordinates import ParameterPacking
 from bayesepi.sampling.reparam.transport import Transport, density_and_gradient
+from bayesepi.sampling.target import Density
 
 LONGEST_BLOCK = 50
 
@@ -31,7 +31,7 @@ LONGEST_BLOCK = 50
 class DrawBatch(NamedTuple):
     """A block of transitions. Arrays are (chain, draw, ...); the final `state` is (chain, ...)."""
 
-    state: ChainState
+    state: Any
     positions: Any
     gradients: Any
     moves: TransitionStats
@@ -49,7 +49,7 @@ def joined(blocks: list[DrawBatch]) -> DrawBatch:
 class _Shared(NamedTuple):
     """What all the chains of a block have in common."""
 
-    model: EpidemicModel
+    density: Density
     transport: Transport
     seed: Any
     first: Any
@@ -64,7 +64,7 @@ class Chains:
     kernel: Kernel
     layout: str
     runtime: Runtime
-    model: EpidemicModel
+    density: Density
     transport: Transport
     seed: int
 
@@ -74,7 +74,7 @@ class Chains:
     def advance(self, state: ChainState, first: int, count: int, tuning: Tuning) -> DrawBatch:
         """Make `count` transitions, at most `LONGEST_BLOCK`, which are numbered from `first`."""
         tuning = Tuning(*map(float, tuning))
-        shared = _Shared(self.model, self.transport, self.seed, first, count, tuning)
+        shared = _Shared(self.density, self.transport, self.seed, first, count, tuning)
         chains = np.arange(len(state.density))
         if self.layout == "threads":
             blocks = self.runtime.map(
@@ -95,9 +95,9 @@ class Chains:
     def compile(self) -> None:
         """Compile the threaded sampler ahead of its use, by calling it for zero transitions."""
         if self.layout == "threads":
-            size = ParameterPacking(self.model.sites).size
+            size = ParameterPacking(self.density.sites).size
             state = ChainState(np.zeros(size), np.zeros(size), np.float64(0), np.zeros(size))
-            shared = _Shared(self.model, self.transport, self.seed, 0, 0, Tuning(0.0, 0.0))
+            shared = _Shared(self.density, self.transport, self.seed, 0, 0, Tuning(0.0, 0.0))
             self.advance_one(shared, np.int64(0), state)
 
 
@@ -119,7 +119,7 @@ def choose_layout(asked: str, chains: int, devices: list[Any]) -> str:
 
 
 def _advance(kernel: Kernel, shared: _Shared, chain: Array, state: ChainState) -> DrawBatch:
-    density = functools.partial(density_and_gradient, shared.model, shared.transport)
+    density = functools.partial(density_and_gradient, shared.density, shared.transport)
     chain_key = jax.random.fold_in(jax.random.key(shared.seed), chain)
 
     def move(index: Array, block: DrawBatch) -> DrawBatch:

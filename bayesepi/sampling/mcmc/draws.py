@@ -1,22 +1,24 @@
 """The draws of one attempt at sampling, and whether they are enough."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
+from bayesepi.core.batches import concatenated
+from bayesepi.core.runtime import Runtime
 from bayesepi.core.types import Floats
-from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.padding import values_for
-from bayesepi.model.quantities import concatenated, headline, over_draws, quantities_in_batches
 from bayesepi.sampling.diagnostics.approximation import Bias, measure_bias
 from bayesepi.sampling.diagnostics.convergence import convergence, in_parts, tail_ess
-from bayesepi.sampling.mcmc.chains import Chains, DrawBatch, joined
+from bayesepi.sampling.mcmc.chains import DrawBatch, joined
 from bayesepi.sampling.mcmc.kernels import TransitionStats
 from bayesepi.sampling.methods import Method
-from bayesepi.sampling.reparam.coordinates import ParameterPacking, constrain
-from bayesepi.sampling.reparam.mode_search import vectors_at
+from bayesepi.sampling.target import Target
 
+FEWEST_DRAWS = 10
+"""These are drawn even past the time limit, as R-hat and the results need a few."""
 # The sampler tests for convergence many times, so it is a little stricter than the verdict.
 _MARGIN = 0.9
 _COLUMNS_A_LOOK = 128
@@ -28,7 +30,7 @@ class Sample(NamedTuple):
     values: dict[str, Floats]
     """The sampled parameters, on their natural scales."""
     derived: dict[str, Floats]
-    """The quantities derived from them, such as Rt: the rest of `quantities.headline`."""
+    """The target's `derived` quantities."""
     moves: TransitionStats
     step_size: float
     bias: tuple[Bias, ...]
@@ -39,10 +41,11 @@ class Sample(NamedTuple):
 class Draws:
     """Collects blocks of draws, and computes parameters and derived quantities lazily, once."""
 
-    model: EpidemicModel
-    """The model without padding. That of the `chains` may be padded."""
+    target: Target
     method: Method
-    chains: Chains
+    runtime: Runtime
+    to_vectors: Callable[[Floats], Floats]
+    """The map from rows of the sampler's positions to the target's vectors."""
     step_size: float
     blocks: list[DrawBatch] = field(default_factory=list)
     _values: list[dict[str, Floats]] = field(default_factory=list)
@@ -53,6 +56,11 @@ class Draws:
         if block.length:
             self.blocks.append(block)
             self._bias = None
+
+    def add_all(self, blocks: list[DrawBatch], most: int) -> None:
+        """Add consecutive blocks as one, up to `most` draws in all."""
+        if blocks:
+            self.add(jax.tree.map(lambda rows: rows[:, : most - self.length], joined(blocks)))
 
     @property
     def length(self) -> int:
@@ -70,13 +78,13 @@ class Draws:
     @property
     def derived(self) -> dict[str, Floats]:
         new = self._values_by_block()[len(self._derived) :]
-        self._derived += self.chains.runtime.map(self._derive, new)
+        self._derived += self.runtime.map(self._derive, new)
         return concatenated(self._derived, axis=1)
 
     @property
     def bias(self) -> tuple[Bias, ...]:
         if self._bias is None and not self.method.exact:
-            whole, layout = joined(self.blocks), ParameterPacking(self.chains.model.sites)
+            whole, layout = joined(self.blocks), self.target.layout
             self._bias = measure_bias(whole.positions, whole.gradients, layout)
         return self._bias or ()
 
@@ -85,7 +93,7 @@ class Draws:
 
     def are_enough(self) -> bool:
         """Return whether the bias, R-hat, and bulk and tail ESS meet the method's thresholds."""
-        # Rt can mix more slowly than any parameter. It costs a solve for each draw, so comes last.
+        # Derived quantities can mix more slowly than any parameter. They are costly, so come last.
         return (
             all(bias.excess <= 1 for bias in self.bias)
             and self._have_mixed(self.values, may_be_constant=False)
@@ -98,19 +106,12 @@ class Draws:
 
     def _values_of(self, block: DrawBatch) -> dict[str, Floats]:
         positions = block.positions.reshape(-1, block.positions.shape[-1])
-        vectors = vectors_at(self.chains.runtime, self.chains.transport, positions)
-        values = over_draws(constrain, self.chains.model, vectors)
-        return _by_chain(values_for(self.model, values), len(block.positions))
+        return _by_chain(self.target.values(self.to_vectors(positions)), len(block.positions))
 
     def _derive(self, values: dict[str, Floats]) -> dict[str, Floats]:
         chains = len(next(iter(values.values())))
         flat = {name: v.reshape(-1, *v.shape[2:]) for name, v in values.items()}
-        given = values | self.model.fixed
-        derived = concatenated(
-            {name: rows for name, rows in headline(batch).items() if name not in given}
-            for batch in quantities_in_batches(self.model, flat)
-        )
-        return _by_chain(derived, chains)
+        return _by_chain(self.target.derived(flat), chains)
 
     def _have_mixed(self, by_name: dict[str, Floats], *, may_be_constant: bool) -> bool:
         def has_mixed(draws: Floats) -> bool:
@@ -122,6 +123,8 @@ class Draws:
                 and (_MARGIN * tail_ess(draws)[judged] >= self.method.least_ess).all()
             )
 
+        if not by_name:
+            return True
         # The scalars are the likeliest to fail, which spares looking at the rest.
         tables = sorted((v.reshape(*v.shape[:2], -1) for v in by_name.values()), key=np.size)
         return all(map(has_mixed, in_parts(np.concatenate(tables, axis=-1), _COLUMNS_A_LOOK)))

@@ -12,7 +12,7 @@ from jax import Array
 
 from bayesepi.sampling.methods import DEEPEST_TREE
 
-Density = Callable[[Array], tuple[Array, Array]]
+LogDensity = Callable[[Array], tuple[Array, Array]]
 
 _DIVERGENCE = 1000.0
 # In a standard normal, a fixed step can resonate with the orbit and hide its U-turn.
@@ -21,12 +21,12 @@ _STEP_JITTER = 0.15
 # chain in a sharply curved corner diverges often, and all restart with half the step size.
 _ROUGH_STEP, _PARTS = 2.0, 4
 SHORT_TURN = 1.8
-"""The usual `Tuning.turn`: about a quarter of a normal's orbit, which gives an independent draw.
+"""The usual `Tuning.angle`: about a quarter of a normal's orbit, which gives an independent draw.
 
 A U-turn takes twice the steps and mirrors the draw, so the tails and R-hat settle half as fast.
 """
 LONG_TURN = 2.6
-"""The `Tuning.turn` for warm-up, and for when some direction mixes slowly: nearly a U-turn."""
+"""The `Tuning.angle` for warm-up, and for when some direction mixes slowly: nearly a U-turn."""
 
 LANGEVIN_STEPS = 8
 _FRICTION = 0.4
@@ -47,7 +47,7 @@ class Tuning(NamedTuple):
     """The tuning parameters of a kernel."""
 
     step_size: Any
-    turn: Any
+    angle: Any
     """For NUTS: the angle in radians between the end momenta at which a trajectory stops."""
 
 
@@ -63,14 +63,14 @@ class TransitionStats(NamedTuple):
 
 
 def nuts_move(
-    density: Density, key: Array, state: ChainState, tuning: Tuning
+    density: LogDensity, key: Array, state: ChainState, tuning: Tuning
 ) -> tuple[ChainState, TransitionStats]:
     """Make one transition of BlackJAX's No-U-Turn sampler (Hoffman and Gelman 2014)."""
     unit = metrics.default_metric(jnp.ones_like(state.position))
 
     def has_turned(first: Array, last: Array, total: Array, *_: Any) -> Array:
         cosine = first @ last / jnp.sqrt((first @ first) * (last @ last))
-        return unit.check_turning(first, last, total) | (cosine < jnp.cos(tuning.turn))
+        return unit.check_turning(first, last, total) | (cosine < jnp.cos(tuning.angle))
 
     jitter_key, key = jax.random.split(key)
     kernel = nuts.build_kernel(lambda *_: partial(_guarded_step, density), int(_DIVERGENCE))
@@ -95,7 +95,7 @@ def nuts_move(
     )
 
 
-def _guarded_step(density: Density, start: IntegratorState, step_size: Array) -> IntegratorState:
+def _guarded_step(density: LogDensity, start: IntegratorState, step_size: Array) -> IntegratorState:
     """Take one integrator step, and make it again in substeps if its energy error is large.
 
     As in WALNUTS (Bou-Rabee et al. 2025), a few sharply curved places then need not shorten the
@@ -125,7 +125,7 @@ def _where(condition: Array, this: Any, other: Any) -> Any:
     return jax.tree.map(partial(jnp.where, condition), this, other)
 
 
-def _split_step(density: Density, state: IntegratorState, step_size: Array) -> IntegratorState:
+def _split_step(density: LogDensity, state: IntegratorState, step_size: Array) -> IntegratorState:
     """Take a split HMC step: exact for a standard normal, with half kicks for the remainder.
 
     The leapfrog's own error on a normal would shorten the step as the dimensions grow (Shahbaba et
@@ -141,7 +141,7 @@ def _split_step(density: Density, state: IntegratorState, step_size: Array) -> I
 
 
 def langevin_move(
-    density: Density, key: Array, state: ChainState, tuning: Tuning
+    density: LogDensity, key: Array, state: ChainState, tuning: Tuning
 ) -> tuple[ChainState, TransitionStats]:
     """Make one transition: a few steps of underdamped Langevin dynamics, with no Metropolis test.
 
@@ -182,7 +182,7 @@ def langevin_move(
     )
 
 
-Kernel = Callable[[Density, Array, ChainState, Tuning], tuple[ChainState, TransitionStats]]
+Kernel = Callable[[LogDensity, Array, ChainState, Tuning], tuple[ChainState, TransitionStats]]
 
 
 KERNELS: dict[str, Kernel] = {"nuts": nuts_move, "approximate": langevin_move}

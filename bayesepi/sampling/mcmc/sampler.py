@@ -12,14 +12,13 @@ import jax
 import numpy as np
 
 from bayesepi.core import timing
-from bayesepi.core.checkpoint import Checkpoint
-from bayesepi.core.progress import Progress
-from bayesepi.core.timing import LONG_WAIT, Deadline, Pace, Stage
+from bayesepi.core.timing import LONG_WAIT, Pace, Stage
 from bayesepi.core.types import Floats
-from bayesepi.model.joint import EpidemicModel
 from bayesepi.sampling.mcmc.chains import LONGEST_BLOCK, Chains, DrawBatch, joined
-from bayesepi.sampling.mcmc.draws import Draws, Sample
+from bayesepi.sampling.mcmc.draws import FEWEST_DRAWS, Draws, Sample
+from bayesepi.sampling.mcmc.job import Job, Outcome
 from bayesepi.sampling.mcmc.kernels import (
+    KERNELS,
     LONG_TURN,
     SHORT_TURN,
     ChainState,
@@ -27,15 +26,15 @@ from bayesepi.sampling.mcmc.kernels import (
     Tuning,
 )
 from bayesepi.sampling.mcmc.outlook import convergence_notice
-from bayesepi.sampling.methods import MOST_RESTARTS, Attempt, Method
-from bayesepi.sampling.reparam.coordinates import ParameterPacking
-from bayesepi.sampling.reparam.mode_search import PotentialEnergy
+from bayesepi.sampling.methods import MOST_RESTARTS, Attempt
+from bayesepi.sampling.reparam.arrays import on_device
+from bayesepi.sampling.reparam.fit_transport import refit
+from bayesepi.sampling.reparam.mode_search import PotentialEnergy, vectors_at
 from bayesepi.sampling.reparam.posterior_spread import PosteriorSpread, covers
 from bayesepi.sampling.reparam.preconditioner import LowRankPreconditioner, learn_preconditioner
 from bayesepi.sampling.reparam.transport import Transport
+from bayesepi.sampling.target import Target
 
-# These are drawn even past the time limit, as R-hat and the results need a few.
-FEWEST_DRAWS = 10
 _MOST_REFITS = 2
 _SHORTER_STEP, _WANTED_EXCESS = 0.5, 0.6
 _FREQUENT_DIVERGENCES, _CAUTIOUS_STEP = 0.01, 0.8
@@ -58,19 +57,36 @@ class OffCentreError(Exception):
         self.posterior_spread = posterior_spread
 
 
+def chains_for(job: Job, target: Target, transport: Transport) -> Chains:
+    density, transport = jax.device_put(target.density), on_device(transport)
+    return Chains(KERNELS[job.name], job.layout, job.runtime, density, transport, job.seed)
+
+
+def sample_through(
+    job: Job, potential: PotentialEnergy, transport: Transport, search_seconds: float = 0.0
+) -> Outcome:
+    """Sample through the transport map, and refit it whenever it does not suit the draws."""
+    target, rng = potential.target, np.random.default_rng([job.seed, 1])
+    sampler = Sampler(job, target, chains_for(job, target, transport), search_seconds)
+    while True:
+        state = first_state(potential, sampler.chains.transport, job.chains, rng)
+        try:
+            return Outcome(sampler.sample(state), tuple(sampler.discarded))
+        except OffCentreError as off:
+            job.progress.stage("Finding the shape of the posterior again")
+            noise = np.random.default_rng([job.seed, 6])
+            again = partial(refit, potential, transport, off.posterior_spread, noise)
+            transport = job.checkpoint.step(f"transport-{sampler.refits}", again, like=transport)
+            sampler.chains = chains_for(job, target, transport)
+
+
 @dataclass
 class Sampler:
     """Runs the chains through warm-up and sampling, and decides when to restart or stop."""
 
-    model: EpidemicModel
-    """The model without padding. That of the `chains` may be padded."""
-    method: Method
+    job: Job
+    target: Target
     chains: Chains
-    checkpoint: Checkpoint
-    progress: Progress
-    deadline: Deadline
-    draws: int | None
-    """The number of draws for each chain, if the user fixed it."""
     search_seconds: float = 0.0
     """An estimate of how long it takes to refit the transport map."""
     moves_made: int = 0
@@ -83,15 +99,16 @@ class Sampler:
     def sample(self, state: ChainState) -> Sample:
         """Warm up and sample. Divergences or bias restart the sampling with a shorter step size."""
         state, step_size = self._warm_up(state)
-        most = self.method.most_draws
+        most = self.job.method.most_draws
+        to_vectors = partial(vectors_at, self.job.runtime, self.chains.transport)
         for restart in range(MOST_RESTARTS + 1):
             may_restart = restart < MOST_RESTARTS
-            draws = Draws(self.model, self.method, self.chains, step_size)
-            if self._fill(draws, state, self.draws or most, may_restart):
+            draws = Draws(self.target, self.job.method, self.job.runtime, to_vectors, step_size)
+            if self._fill(draws, state, self.job.draws or most, may_restart):
                 return draws.sample()
             factor = self._shorter_after(draws)
             state, step_size = draws.blocks[-1].state, step_size * factor
-            if not self.method.exact:
+            if not self.job.method.exact:
                 # Langevin moves have a fixed number of steps, so shorter ones need more draws.
                 most = round(most / factor)
         raise AssertionError("the last attempt always ends with a sample")
@@ -105,7 +122,7 @@ class Sampler:
 
     @property
     def _planned(self) -> int:
-        return self.draws or self.method.draws
+        return self.job.draws or self.job.method.draws
 
     @property
     def _learnt(self) -> LowRankPreconditioner:
@@ -113,8 +130,8 @@ class Sampler:
 
     def _warm_up(self, state: ChainState) -> tuple[ChainState, float]:
         """Adapt the step size and the preconditioner. Return the last state and the step size."""
-        method = self.method
-        self.progress.stage("Warming up", sum(method.warmup))
+        method = self.job.method
+        self.job.progress.stage("Warming up", sum(method.warmup))
         step_size, to_come = method.first_step(state.position.shape[1]), sum(method.warmup)
         seen = []
         for window, count in enumerate(method.warmup):
@@ -122,7 +139,7 @@ class Sampler:
             if block.length < count:
                 return block.state, float(step_size)
             to_come -= count
-            self.progress.advance(count, self._time_for(to_come + self._planned))
+            self.job.progress.advance(count, self._time_for(to_come + self._planned))
             # The chance of a rejection grows with the square of the step.
             rejection = max(1 - block.moves.acceptance_rate.mean(), 1e-3)
             most = _EARLY_GROWTH if window < 3 else _LATER_GROWTH
@@ -159,19 +176,16 @@ class Sampler:
 
     def _fill(self, draws: Draws, state: ChainState, most: int, may_restart: bool) -> bool:
         """Sample until the draws suffice or reach `most`. Return False if they are discarded."""
-        method, chains, layout = (
-            self.method,
-            len(state.density),
-            ParameterPacking(self.chains.model.sites),
-        )
+        method, chains, layout = self.job.method, len(state.density), self.target.layout
         # Short blocks let a slow fit be interrupted without losing much.
         length = LONGEST_BLOCK // 5 if layout.is_large else LONGEST_BLOCK
         wanted, tuning = self._planned, Tuning(draws.step_size, SHORT_TURN)
         next_look = method.draws // 2
-        hierarchical = layout.scales.any()
-        tolerated = _TOLERATED_SHARE * method.most_divergences * hierarchical
+        tolerated = _TOLERATED_SHARE * method.most_divergences * layout.hierarchical
         while True:
-            self.progress.stage(f"Sampling {chains} chains of {wanted} draws", wanted, draws.length)
+            self.job.progress.stage(
+                f"Sampling {chains} chains of {wanted} draws", wanted, draws.length
+            )
             while (made := draws.length) < wanted:
                 count = min(length, wanted - made)
                 block = self._advance("sampling", state, count, tuning, FEWEST_DRAWS - made)
@@ -179,14 +193,14 @@ class Sampler:
                 if block.length < count:
                     return True
                 state, made = block.state, made + count
-                self.progress.advance(count, self._time_for(wanted - made))
+                self.job.progress.advance(count, self._time_for(wanted - made))
                 diverged = draws.moves.diverging.sum() > tolerated * chains * wanted
                 if may_restart and diverged and self._has_time_to_repeat(draws.blocks):
                     self._discard("diverged", draws)
                     self._check_centre(draws.blocks)
                     return False
                 if made in (_DRAWS_TO_JUDGE, next_look) and _move_slowly(draws.blocks):
-                    tuning = tuning._replace(turn=LONG_TURN)
+                    tuning = tuning._replace(angle=LONG_TURN)
                 if made >= next_look:
                     next_look *= 2
                     if may_restart and self._gives_up_as_biased(draws):
@@ -206,36 +220,36 @@ class Sampler:
     def _gives_up_as_biased(self, draws: Draws) -> bool:
         """Return whether to discard the draws for a clear bias, which more draws would not cure."""
         # Chains that have yet to cross the posterior look too narrow, and a shorter step is slower.
-        early = draws.length < 2 * self.method.draws
-        biased = not self.draws and any(b.clear and not (early and b.narrow) for b in draws.bias)
+        early = draws.length < 2 * self.job.method.draws
+        biased = not self.job.draws and any(
+            b.clear and not (early and b.narrow) for b in draws.bias
+        )
         if gives_up := biased and self._has_time_to_repeat(draws.blocks):
             self._discard("biased", draws)
             # For a large model, a better transport costs less than twice the steps.
-            self._check_centre(
-                draws.blocks, suspect=ParameterPacking(self.chains.model.sites).is_large
-            )
+            self._check_centre(draws.blocks, suspect=self.target.layout.is_large)
         return gives_up
 
     def _time_for(self, moves: int) -> float:
-        return min(self.pace.time_for(moves), self.deadline.left)
+        return min(self.pace.time_for(moves), self.job.deadline.left)
 
     def _has_time_to_repeat(self, blocks: list[DrawBatch], after: float = 0.0) -> bool:
         """Return whether a restart could replace these draws before the time limit.
 
         It would begin `after` so many seconds. Imperfect draws are worth more than too few.
         """
-        if self.deadline.cut:
+        if self.job.deadline.cut:
             return False
         if not self.pace.steps:  # A resumed fit is still retracing its saved steps.
             return True
         moves = min(sum(block.length for block in blocks), self._planned)
-        return not self.deadline.stops("restart", needing=after + self.pace.time_for(moves))
+        return not self.job.deadline.stops("restart", needing=after + self.pace.time_for(moves))
 
     def _warn_if_hopeless(self, draws: Draws, most: int) -> None:
         long_wait = self._time_for(most - draws.length) > LONG_WAIT
-        if self.progress.display and not self.warned and long_wait:
-            notice = convergence_notice(self.method, draws.values, most)
-            self.progress.tell(notice)
+        if self.job.progress.display and not self.warned and long_wait:
+            notice = convergence_notice(self.job.method, draws.values, most)
+            self.job.progress.tell(notice)
             self.warned = notice is not None
 
     def _discard(self, reason: Literal["diverged", "biased", "off centre"], draws: Draws) -> None:
@@ -251,7 +265,7 @@ class Sampler:
             positions = np.vstack([_flat(block.positions) for block in blocks])
             transport = jax.device_get(self.chains.transport)
             unsuited = suspect or not covers(transport, positions, strict=strict)
-            preparing = self.search_seconds + self.pace.time_for(sum(self.method.warmup))
+            preparing = self.search_seconds + self.pace.time_for(sum(self.job.method.warmup))
             if unsuited and self._has_time_to_repeat(blocks, after=preparing):
                 self.refits += 1
                 raise OffCentreError(PosteriorSpread.of(transport, positions))
@@ -261,7 +275,7 @@ class Sampler:
     ) -> DrawBatch:
         """Make or reload the next `count` moves. The time limit may cut them down to `least`."""
         compute = partial(self._move, stage, state, count, tuning, least)
-        block = self.checkpoint.step(f"moves-{self.moves_made}", compute, like=_BLOCK)
+        block = self.job.checkpoint.step(f"moves-{self.moves_made}", compute, like=_BLOCK)
         self.moves_made += block.length
         return block
 
@@ -275,8 +289,8 @@ class Sampler:
         """
         parts: list[DrawBatch] = []
         made = 0
-        while made < count and (made < least or not self.deadline.stops(stage)):
-            moves = self.pace.steps_within(self.deadline.left / 2, most=count - made)
+        while made < count and (made < least or not self.job.deadline.stops(stage)):
+            moves = self.pace.steps_within(self.job.deadline.left / 2, most=count - made)
             started = timing.now()
             parts.append(self.chains.advance(state, self.moves_made + made, moves, tuning))
             self.pace.record(moves, timing.now() - started)

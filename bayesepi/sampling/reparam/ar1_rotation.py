@@ -1,4 +1,4 @@
-"""The part of the transport map for `persistence`, the regional deviations' AR(1) coefficient.
+"""The part of the transport map for the persistence: the coefficient of regional AR(1) series.
 
 Their prior precision matrix is quadratic in the persistence. The axes along which it changes differ
 from those along which a scale acts, so the sampler's coordinates are rotated onto them.
@@ -23,18 +23,18 @@ class Ar1Rotation(NamedTuple):
     """The prior precision's relative change is `slope` d + `bend` d², at a distance d."""
     persistence: Any
     scale: Any
-    """(hyperparameter,): 1 for `regional_sd`, as `persistence` is 1 for the persistence."""
+    """(hyperparameter,): 1 for the innovations' scale, as `persistence` is 1 for the persistence."""
 
     @classmethod
     def none(cls, layout: ParameterPacking) -> Self | None:
-        if layout.persistence is None:
+        if (series := layout.series) is None:
             return None
         (count, size), names = layout.blocks, np.array([site.name for site in layout.hyper])
         return cls._make(
             [
                 np.tile(np.eye(size), (count, 1, 1)),
                 *np.zeros((3, count * size)),
-                *(1.0 * (names == name) for name in ("persistence", "regional_sd")),
+                *(1.0 * (names == name) for name in (series.correlation, series.scale)),
             ]
         )
 

@@ -16,8 +16,7 @@ from bayesepi.sampling.reparam.whitening import Whitening
 
 _SECANT = 1.5  # The finite-difference step, in posterior standard deviations.
 # A poor round underestimates the sds, and so short a step would measure only noise.
-# A longer step spares large stochastic fits restarts. For deterministic fits no gain is known.
-_SHORTEST_SECANT, _SHORTEST_STOCHASTIC_SECANT, _LONGEST_SECANT = 0.15, 0.45, 1.0
+_SHORTEST_SECANT, _LONGEST_SECANT = 0.45, 1.0
 _SECANT_STEPS = 5
 _SLOPE_PATTERNS = 16
 # Candidates stay below 1: Poisson noise always remains, so the likelihood's weight is finite.
@@ -44,8 +43,10 @@ def measure_moments(
 
 
 def _variances(potential: PotentialEnergy, whitening: Whitening, hyper: Floats) -> Floats:
-    """Return the variance that each whitened axis gives the trend's or regions' innovations."""
-    core = (whitening.core[: potential.layout.walk_size] ** 2).sum(axis=0)
+    """Return the variance that each whitened axis gives the innovations that it belongs to."""
+    core = np.zeros(len(whitening.core))
+    for part in potential.layout.scaled_parts:
+        core[part] = (whitening.core[part, part] ** 2).sum(axis=0)
     return np.append(core, ((potential.prior_root(hyper) @ whitening.blocks) ** 2).sum(axis=1))
 
 
@@ -53,8 +54,7 @@ def _rotation(potential: PotentialEnergy, transport: Transport) -> Ar1Rotation |
     if (rotation := Ar1Rotation.none(potential.layout)) is None:
         return None
     places = transport.expansion_point + np.outer([0, -1, 1], rotation.persistence)
-    names = [site.name for site in potential.layout.regional]
-    steps = potential.layout.block_parts[names.index("regional_steps")]
+    steps = potential.layout.block_parts[potential.layout.regional.index(potential.layout.series)]
     roots = np.array(
         [potential.prior_root(at)[steps] @ transport.whitening.blocks for at in places]
     )
@@ -65,11 +65,11 @@ def _rotation(potential: PotentialEnergy, transport: Transport) -> Ar1Rotation |
 
 
 def origin_of(whitening: Whitening, mode: Floats, layout: ParameterPacking) -> Floats:
-    """Return `ConditionalMoments.origin`: the mode's trend and regional effects, whitened."""
+    """Return `ConditionalMoments.origin`: the mode's scaled and regional effects, whitened."""
     core, regional = whitening.parts(mode)
-    walk = slice(layout.walk_size)
     origin = np.zeros_like(core)
-    origin[walk] = np.linalg.solve(whitening.core[walk, walk], core[walk])
+    for part in layout.scaled_parts:
+        origin[part] = np.linalg.solve(whitening.core[part, part], core[part])
     return np.append(origin, by_block(np.linalg.inv(whitening.blocks), regional))
 
 
@@ -91,9 +91,8 @@ def _secant(
 ) -> _Secant:
     """Measure the whitened latent mean and precision at two values of hyperparameter `index`."""
     whitening: Whitening = transport.whitening
-    shortest = _SHORTEST_STOCHASTIC_SECANT if potential.stochastic else _SHORTEST_SECANT
     steps = np.zeros((2, len(transport.expansion_point)))
-    length = np.clip(_SECANT * transport.sds[index], shortest, _LONGEST_SECANT)
+    length = np.clip(_SECANT * transport.sds[index], _SHORTEST_SECANT, _LONGEST_SECANT)
     steps[:, index] = -length, length
     sides = transport.expansion_point + steps
     around, here = transport.around_mode(noise), np.zeros_like(transport.mode)
@@ -130,7 +129,7 @@ def _follow(
 ) -> None:
     """Fill in row `index` of `moments` in place, to match the measured means and precisions."""
     log_ratio = np.log(secant.precisions[1] / secant.precisions[0])
-    if layout.hyper[index].name.endswith("overdispersion"):
+    if layout.hyper[index].acts_as == "dispersion":
         moments.noise_share[index] = _noise_share(moments, index, secant.steps, log_ratio)
     _, trust, precision = moments.weights(secant.steps)
     shifts = (secant.centres + moments.origin) * precision / trust - moments.origin

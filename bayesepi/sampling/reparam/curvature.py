@@ -74,12 +74,11 @@ def _whiten_core(curvature: Curvature, previous: Whitening, layout: ParameterPac
     own, across = previous.parts(curvature(previous, np.eye(layout.core_size, layout.latent_size)))
     values, vectors = _eigen(own)
     inverse_root = vectors / np.sqrt(values)
-    # With a triangular root the trend depends only on the leading axes, so its scale acts on those.
+    # With a triangular root a scaled site depends only on the leading axes, so its scale acts on those.
     rotation = np.linalg.qr((previous.core @ inverse_root).T)[0]
-    walk = slice(layout.walk_size)
-    rotation[:, walk] = rotation[:, walk] @ _axes(
-        previous.core[walk] @ inverse_root @ rotation[:, walk]
-    )
+    for part in layout.scaled_parts:
+        own_axes = rotation[:, part]
+        rotation[:, part] = own_axes @ _axes(previous.core[part] @ inverse_root @ own_axes)
     following = (vectors * np.sqrt(values)).T @ previous.following - inverse_root.T @ across
     return previous._replace(
         core=previous.core @ inverse_root @ rotation, following=rotation.T @ following

@@ -3,7 +3,7 @@
 Each round makes a normal approximation to the latent values at fixed hyperparameters, and measures
 how it depends on them. It then moves the hyperparameters to where the log density, averaged over
 that approximation, is highest. This integrates the latent values out, as TMB and INLA do; the joint
-mode would put kappa and the scales far too low.
+mode would put the scales far too low.
 """
 
 import numpy as np
@@ -94,7 +94,7 @@ def _with_softplus(potential: PotentialEnergy, transport: Transport) -> Transpor
 def _beyond_a_plateau(potential: PotentialEnergy, transport: Transport) -> Transport | None:
     """Return the map centred on a far higher value of a flat hyperparameter, if that fits better.
 
-    A rate such as the importation has no effect while it is small, so no gradient leads away.
+    A rate may have no effect while it is small, so no gradient leads away.
     """
     flat = transport.sds > 0.99 * _WIDEST_SD
     if not flat.any():
@@ -147,7 +147,7 @@ def _follow_hyperparameters(
     """Measure the conditional moments, and return the result of `_place_hyperparameters`."""
     if not len(transport.expansion_point):
         return transport, 0.0
-    # Where the approximation is poor, wide draws land on failed solves or absurd epidemics.
+    # Where the approximation is poor, wide draws land on failed solves or absurd values.
     lowest, _ = potential.energy(np.append(transport.expansion_point, transport.mode))
     for _ in range(8):
         energies, _ = potential.energies_given(
@@ -199,7 +199,9 @@ def _approximate_latent(
             break
     if rank := len(potential.identity.whitening.correction.excess):
         whitening = correct_blocks(potential.fisher(hyper, mode), whitening, rank, rng)
-    shear = transport.shear.fitted(potential.origins(hyper, mode), potential.regions, whitening)
+    shares = potential.target.seed_shares(np.append(hyper, mode))
+    regions = next((s.shape[-1] for s in potential.layout.sites if s.acts_as == "seed"), 1)
+    shear = transport.shear.fitted(shares, regions, whitening)
     return transport._replace(mode=mode, whitening=whitening, shear=shear)
 
 

@@ -2,9 +2,7 @@
 
 import copy
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
-from typing import Self
 
 import jax
 import numpy as np
@@ -14,40 +12,30 @@ from scipy.optimize import minimize
 
 from bayesepi.core.runtime import Runtime
 from bayesepi.core.types import Floats
-from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.quantities import over_draws, quantities_in_batches, quantities_of
 from bayesepi.sampling.by_row import ByRow
-from bayesepi.sampling.reparam.coordinates import (
-    ParameterPacking,
-    constrain,
-    counts_in_logs,
-    log_density_and_gradient,
-)
+from bayesepi.sampling.reparam.coordinates import log_density_and_gradient
 from bayesepi.sampling.reparam.curvature import Curvature
 from bayesepi.sampling.reparam.transport import Transport
 from bayesepi.sampling.reparam.whitening import Whitening
+from bayesepi.sampling.target import Density, Target
 
 Energy = Callable[[Floats], tuple[float, Floats]]
 
 _DIFFERENCE = 1e-3
-_MORE_SEEDS = 0.01
 _FEW_UNKNOWNS = 1000
 
 
 class PotentialEnergy:
-    """Evaluates the negative log density of the model's vector. It is infinite if a solve fails."""
+    """Evaluates the negative log density of a target's vector, or infinity where it has none."""
 
-    def __init__(self, model: EpidemicModel, runtime: Runtime) -> None:
-        self.layout = ParameterPacking(model.sites)
-        self.runtime = runtime
-        self.stochastic = model.stochastic is not None
-        self.regions = model.population.shape[-1]
-        self._priors = model.priors
-        self.identity = Transport.identity(model)
-        self._model = jax.device_put(model)
-        self._densities = ByRow(_density, runtime, optimised=not model.is_small)
+    def __init__(self, target: Target, runtime: Runtime) -> None:
+        self.target, self.layout, self.runtime = target, target.layout, runtime
+        self.identity = Transport.identity(target.density)
+        self._priors = target.density.priors
+        self._density = jax.device_put(target.density)
+        self._densities = ByRow(_density, runtime, optimised=not target.density.is_small)
         # Traced before the sampler is, as the search needs it sooner.
-        self._densities.trace(self._model, np.zeros((1, self.layout.size)))
+        self._densities.trace(self._density, np.zeros((1, self.layout.size)))
 
     def energy(self, vector: Floats) -> tuple[float, Floats]:
         """Return the potential energy of one vector, and its gradient."""
@@ -56,7 +44,7 @@ class PotentialEnergy:
 
     def energies(self, vectors: Floats) -> tuple[Floats, Floats]:
         """Return the potential energy of each row, and its gradient."""
-        densities, gradients = self._densities(self._model, vectors)
+        densities, gradients = self._densities(self._density, vectors)
         return _finite(-densities, -gradients)
 
     def energies_through(self, transport: Transport, positions: Floats) -> tuple[Floats, Floats]:
@@ -73,26 +61,10 @@ class PotentialEnergy:
 
     def fisher(self, hyper: Floats, latent: Floats) -> Curvature:
         """Return the product with the latent values' Fisher information plus prior precision."""
-        # Stochastic dynamics condition on the counts, so those stay, and the Hessian is used.
-        potential = self if self.stochastic else self._without_residuals(hyper, latent)
+        potential = copy.copy(self)
+        if (ideal := self.target.without_residuals(np.append(hyper, latent))) is not None:
+            potential._density = jax.device_put(ideal)
         return partial(potential._curvature_times, hyper, latent)
-
-    def _without_residuals(self, hyper: Floats, latent: Floats) -> Self:
-        """Return a copy whose counts are exactly those that the model expects at this point.
-
-        Its Hessian there holds the Fisher information. The observed Hessian depends on the
-        residuals at that single point, and may be flat or negative where the posterior as a whole
-        is not.
-        """
-        vector = np.concatenate([hyper, latent])
-        values = over_draws(constrain, self._model, vector[None])
-        expected = quantities_of(self._model, values).expected
-        streams = zip(self._model.streams, expected, strict=True)
-        ideal = copy.copy(self)
-        ideal._model = replace(
-            self._model, streams=tuple(replace(r, counts=jax.device_put(m[0])) for r, m in streams)
-        )
-        return ideal
 
     @property
     def reach_limits(self) -> NDArray[np.bool_]:
@@ -112,36 +84,18 @@ class PotentialEnergy:
         )
 
     def step_scale(self, hyper: Floats) -> float:
-        """Return `regional_sd`, the prior sd of the regions' weekly innovations."""
-        names = [site.name for site in self.layout.hyper]
-        values = dict(zip(names, self.scales(hyper), strict=True)) | self._model.fixed
-        return float(values["regional_sd"])
+        """Return the prior sd of the innovations of the regions' AR(1) series."""
+        assert self.layout.series is not None
+        names, scale = [site.name for site in self.layout.hyper], self.layout.series.scale
+        values = {**dict(zip(names, self.scales(hyper), strict=True)), **self.target.density.fixed}
+        return float(values[scale] if isinstance(scale, str) else scale or 1)
 
     def prior_root(self, hyper: Floats) -> Floats:
         """Return `ParameterPacking.prior_root` at these hyperparameters."""
-        index = self.layout.persistence
-        kept = 0.0 if index is None else self._priors["persistence"].constrained(hyper[index])
-        return self.layout.prior_root(float(kept))
-
-    def origins(self, hyper: Floats, latent: Floats) -> Floats:
-        """Return the (group, group) shares of first infections that stem from initial cases.
-
-        A group is an age group in a region. Entry (i, j) is the elasticity of i's infections in j's
-        initial cases, on the day of i's first infection.
-        """
-        seeds = len(hyper) + self.layout.seeds
-        if not counts_in_logs(self._model):
-            return np.zeros((len(seeds), len(seeds)))
-        vectors = np.tile(np.append(hyper, latent), (len(seeds) + 1, 1))
-        vectors[1 + np.arange(len(seeds)), seeds] += np.log1p(_MORE_SEEDS)
-        values = over_draws(constrain, self._model, vectors)
-        infections = np.concatenate(
-            [batch.infections for batch in quantities_in_batches(self._model, values)]
-        ).reshape(len(vectors), -1, len(seeds))
-        days = (infections[0, :-1].cumsum(axis=0) < 1).sum(axis=0)
-        first = infections[:, days, np.arange(len(seeds))] + 1e-12
-        shares = np.nan_to_num(first[1:] / first[0] - 1).T.clip(0) / _MORE_SEEDS
-        return shares / np.maximum(shares.sum(axis=1, keepdims=True), 1)
+        if (index := self.layout.persistence) is None:
+            return self.layout.prior_root(0.0)
+        prior = self._priors[self.layout.hyper[index].name]
+        return self.layout.prior_root(float(prior.constrained(hyper[index])))
 
     def _curvature_times(
         self, hyper: Floats, latent: Floats, whitening: Whitening, white: Floats
@@ -186,9 +140,9 @@ def _through(transport: Transport, position: Array, slope: Array) -> tuple[Array
     return *found, pull_back((slope, -np.ones(())))[0]
 
 
-def _density(model: EpidemicModel, vector: Array) -> tuple[Array, Array]:
+def _density(density: Density, vector: Array) -> tuple[Array, Array]:
     """Wrap `log_density_and_gradient` under a name by which its trace is cached on disk."""
-    return log_density_and_gradient(model, vector)
+    return log_density_and_gradient(density, vector)
 
 
 def _finite(energies: Floats, slopes: Floats) -> tuple[Floats, Floats]:

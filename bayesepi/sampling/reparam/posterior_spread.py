@@ -47,9 +47,9 @@ class PosteriorSpread(NamedTuple):
 def covers(transport: Transport, positions: Floats, *, strict: bool) -> bool:
     """Return whether the map suits these rows of positions, in their mean and in their tails.
 
-    The search for the map can stall on a long slope, and puts kappa too low where cases are few.
-    Nor does it see a second mode of the overdispersion, as where the variation in weekly counts may
-    be noise or changes in growth. A map of one mode suits the other badly. `strict` tolerates a
+    The search for the map can stall on a long slope.
+    Nor does it see a second mode of the overdispersion, as where the data's variation may
+    be noise or changes in a trend. A map of one mode suits the other badly. `strict` tolerates a
     smaller offset of the mean.
     """
     hyper, centre = _hyper(transport, positions), transport.centre

@@ -1,9 +1,9 @@
-"""The part of the transport map that straightens the posterior's ridge in the initial cases.
+"""The part of the transport map that straightens the posterior's ridge in the seeds.
 
-In a first wave, a region's first reports stem from the initial cases of many regions. Its *level*
-is the logarithm of their weighted sum, with weights set by kappa, and its early growth compensates
-for that level. So the other latent values depend on the log initial cases along a curve, which
-would hold NUTS to a short step. A shear adds the nonlinear part of that dependence.
+A site that acts as a seed holds the log size of each group at the start. Where the groups mix, a
+group's *level* is the logarithm of a weighted sum of many seeds, and its early growth compensates
+for that level. So the other latent values depend on the seeds along a curve, which would hold NUTS
+to a short step. A shear adds the nonlinear part of that dependence.
 """
 
 from typing import Any, NamedTuple, Self
@@ -15,25 +15,24 @@ from bayesepi.sampling.reparam.arrays import namespace, product, transposed_prod
 from bayesepi.sampling.reparam.coordinates import ParameterPacking
 from bayesepi.sampling.reparam.whitening import Whitening
 
-_MIXING = ("kappa", "travel")
-# Where regions have mixed thoroughly, their levels no longer tell their initial cases apart.
+# Where regions have mixed thoroughly, their levels no longer tell their seeds apart.
 _RIDGE = 1e-3
 
 
 class SeedingShear(NamedTuple):
-    """A shift of the other latent values, as a function of the log initial cases (the seeds)."""
+    """A shift of the other latent values, as a function of the seeds."""
 
     seeds: Any
-    """The indices of the initial cases among the latent values."""
+    """The indices of the seeds among the latent values."""
     others: Any
     """(latent,): 0 at the seeds, 1 elsewhere. Only the latter shift, so the Jacobian is one."""
     local: Any
     foreign: Any
-    """(seed, seed): `PotentialEnergy.origins` between regions. `local` holds those within one."""
+    """(seed, seed): `Target.seed_shares` between regions. `local` holds those within one."""
     offsets: Any
     """(seed, latent): the latent change per unit rise in a level, before `Whitening.coloured`."""
     mixed_by: Any
-    """(hyperparameter,): 1 for kappa or travel, which scales the mixing between regions."""
+    """(hyperparameter,): 1 for the one that scales the mixing between regions."""
 
     @classmethod
     def none(cls, layout: ParameterPacking) -> Self:
@@ -44,20 +43,20 @@ class SeedingShear(NamedTuple):
             np.zeros((len(seeds), len(seeds))),
             np.zeros((len(seeds), len(seeds))),
             np.zeros((len(seeds), size)),
-            np.array([site.name in _MIXING for site in layout.hyper], dtype=float),
+            np.array([site.acts_as == "mixing" for site in layout.hyper], dtype=float),
         )
 
-    def fitted(self, origins: Floats, regions: int, whitening: Whitening) -> Self:
+    def fitted(self, shares: Floats, regions: int, whitening: Whitening) -> Self:
         """Return the shear with `offsets` from regressing the latent values on the levels."""
         seeds = whitening.transposed_times(
             np.eye(len(whitening.core), len(self.others))[self.seeds]
         )
         by_seed = np.linalg.solve(seeds @ seeds.T, seeds)
-        overlaps = origins @ origins.T + _RIDGE * np.eye(len(origins))
-        offsets = np.hstack(whitening.uncoloured(np.linalg.solve(overlaps, origins) @ by_seed))
-        region = np.arange(len(origins)) % regions
-        local = origins * (region[:, None] == region)
-        return self._replace(local=local, foreign=origins - local, offsets=offsets)
+        overlaps = shares @ shares.T + _RIDGE * np.eye(len(shares))
+        offsets = np.hstack(whitening.uncoloured(np.linalg.solve(overlaps, shares) @ by_seed))
+        region = np.arange(len(shares)) % regions
+        local = shares * (region[:, None] == region)
+        return self._replace(local=local, foreign=shares - local, offsets=offsets)
 
     def correction(self, displacement: Any, hyper: Any, expansion_point: Any) -> Any:
         """Return the shift of the latent values for the nonlinear part of the levels' change.

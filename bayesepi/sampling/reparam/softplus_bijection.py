@@ -1,8 +1,8 @@
 """A softplus bijection for hyperparameters whose posterior may lie against a bound.
 
 The logarithm or logit of such a parameter has a long tail towards the bound, which chains cross
-slowly, and a steep fall on the other side: with weekly counts, low overdispersions can lie 17 sds
-from the centre. Kappa, the persistence and the overdispersion act linearly, so the sampler moves
+slowly, and a steep fall on the other side: low overdispersions can lie 17 sds
+from the centre. Such parameters mostly act linearly, so the sampler moves
 them linearly instead, and a softplus at each bound keeps them in range.
 """
 

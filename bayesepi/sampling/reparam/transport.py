@@ -13,7 +13,6 @@ import jax
 import numpy as np
 from jax import Array
 
-from bayesepi.model.joint import EpidemicModel
 from bayesepi.sampling.reparam.ar1_rotation import Ar1Rotation
 from bayesepi.sampling.reparam.arrays import by_block, namespace, transposed_product
 from bayesepi.sampling.reparam.coordinates import ParameterPacking, log_density_and_gradient
@@ -102,10 +101,10 @@ class Transport(NamedTuple):
     """Applied first, to the position. Warm-up learns it, to correct what the other parts miss."""
 
     @classmethod
-    def identity(cls, model: EpidemicModel) -> Self:
-        layout = ParameterPacking(model.sites)
+    def identity(cls, density: Any) -> Self:
+        layout = ParameterPacking(density.sites)
         count = len(layout.hyper)
-        priors = [model.priors.get(site.name) for site in layout.hyper]
+        priors = [density.priors.get(site.name) for site in layout.hyper]
         bounded = [p is not None and p.low is not None and p.high is not None for p in priors]
         vanishing = [p is not None and p.low == 0 and p.density(0.0) > 0 for p in priors]
         return cls(
@@ -130,7 +129,7 @@ class Transport(NamedTuple):
     def distance(self, hyper: Any) -> Any:
         """Return each hyperparameter's offset from the expansion point, on the scale of its effect.
 
-        Kappa's effect is linear in kappa, and so levels off along the infinite tail of its logit.
+        A bounded parameter's effect is taken as linear in it, and so levels off along the infinite tail of its logit.
         So does that of the overdispersion, along the lower tail of its logarithm. Far above the
         expansion point, both act as logarithms do.
         """
@@ -211,10 +210,8 @@ class Transport(NamedTuple):
         return namespace(displacement).concatenate(parts, axis=-1)
 
 
-def density_and_gradient(
-    model: EpidemicModel, transport: Transport, position: Array
-) -> tuple[Array, Array]:
+def density_and_gradient(target: Any, transport: Transport, position: Array) -> tuple[Array, Array]:
     """Return the log density at a position of the sampler, up to a constant, and its gradient."""
     (vector, log_jacobian), pull_back = jax.vjp(transport.forward, position)
-    density, gradient = log_density_and_gradient(model, vector)
+    density, gradient = log_density_and_gradient(target, vector)
     return density + log_jacobian, pull_back((gradient, np.ones(())))[0]

@@ -18,7 +18,8 @@ from bayesepi.analysis.forecasting.projection import (
 from bayesepi.core.errors import InputError
 from bayesepi.core.verdict import Check, Verdict
 from bayesepi.data.stream import Stream
-from bayesepi.model.quantities import over_draws, quantities
+from bayesepi.core.batches import over_draws
+from bayesepi.model.quantities import quantities
 from bayesepi.presets.study.schema import Study
 from tests.epidemics import POPULATION, as_data, commuting_sir, stream
 from tests.known_runs import known_run

@@ -56,7 +56,7 @@ def test_neither_late_reports_nor_easter_are_a_fall(fit):
     assert fit.summary().loc["public_holiday", "mean"] == pytest.approx(np.log(0.4), abs=0.25)
     # 40% or 20% of a day's reports arrive at once, or a little more, as few come on Sundays.
     np.testing.assert_allclose(
-        fit.run.model.streams[0].share_so_far()[-1, 0], [0.43, 0.22, 0.43], atol=0.06
+        fit.run.model.main.share_so_far()[-1, 0], [0.43, 0.22, 0.43], atol=0.06
     )
 
 

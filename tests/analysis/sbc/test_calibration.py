@@ -125,7 +125,7 @@ def test_simulated_counts_keep_the_designs_gaps():
 def test_the_bundled_design_serves_a_study_with_more_streams():
     study = Study(model="sird", streams={"deaths": {"of": "I->D"}, "ill": {"of": "I"}})
     model = build_model(study, bundled_design(study))
-    assert [reports.kind for reports in model.streams] == ["incidence", "incidence", "prevalence"]
+    assert [reports.kind for reports in model.signals] == ["incidence", "incidence", "prevalence"]
     assert "kappa" in model.priors
 
 

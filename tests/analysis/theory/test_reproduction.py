@@ -11,7 +11,7 @@ from bayesepi.analysis.theory.threshold import threshold
 from bayesepi.dynamics.compartmental.catalogue import CATALOGUE
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel, Flow, Infection
 from bayesepi.dynamics.compartmental.network import Network
-from bayesepi.model.prior_draws import prior_draws
+from bayesepi.model.predictive import prior_draws
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
 from tests.closed_forms import JAKARTA, R0, random_parameters

@@ -24,9 +24,9 @@ from bayesepi.inference.point.checks import residual_check, search_checks
 from bayesepi.inference.point.plan import point_study
 from bayesepi.inference.point.problem import pose
 from bayesepi.inference.point.search import Found
-from bayesepi.model.parameters import Site
-from bayesepi.model.prior_draws import prior_medians
-from bayesepi.model.quantities import step_error
+from bayesepi.core.parameters import Site
+from bayesepi.model.predictive import prior_medians
+from bayesepi.inference.step_size import step_error
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
 from bayesepi.sampling.diagnostics.approximation import approximation_check, measure_bias

@@ -19,7 +19,8 @@ from bayesepi.data.netcdf import to_dataset
 from bayesepi.inference.runs import folder as run_folder
 from bayesepi.inference.runs.resuming import open_checkpoint
 from bayesepi.inference.runs.storage import load_run, save_run
-from bayesepi.model.quantities import over_draws, quantities
+from bayesepi.core.batches import over_draws
+from bayesepi.model.quantities import quantities
 from tests.saved_runs import FORMAT_1, FORMAT_2, FORMAT_3, names_in
 
 # A warning on loading the fixture means that a default has changed under users' saved runs.

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from bayesepi.model.parameters import Site
+from bayesepi.core.parameters import Site
 from bayesepi.sampling.reparam.ar1_rotation import Ar1Rotation
 from bayesepi.sampling.reparam.coordinates import ParameterPacking
 from bayesepi.sampling.reparam.softplus_bijection import SoftplusBijection

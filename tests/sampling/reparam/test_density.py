@@ -9,7 +9,7 @@ import pytest
 from jax.flatten_util import ravel_pytree
 from numpyro.infer.util import log_density as numpyro_log_density
 
-from bayesepi.model.prior_draws import prior_medians
+from bayesepi.model.predictive import prior_medians
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
 from bayesepi.sampling.reparam import coordinates, transport

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bayesepi.core.runtime import runtime
-from bayesepi.model.prior_draws import prior_medians
+from bayesepi.model.predictive import prior_medians
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
 from bayesepi.sampling.reparam.coordinates import vector_of

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from bayesepi.core.runtime import runtime
-from bayesepi.model.parameters import Site
-from bayesepi.model.prior_draws import prior_medians
+from bayesepi.core.parameters import Site
+from bayesepi.model.predictive import prior_medians
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
 from bayesepi.sampling.reparam.coordinates import ParameterPacking, vector_of

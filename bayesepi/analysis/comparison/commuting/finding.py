@@ -80,8 +80,12 @@ class CommutingTest(Displayed):
 def with_commuting_test(run: Run) -> Run:
     """Return the run with the test under "mixing" in its record, if it is wanted and missing."""
     study = run.study
-    wanted = study.commuting_test and study.coupling != "none" and gives_draws(study.method)
+    wanted = (
+        study.commuting_test and study.epidemic.coupling != "none" and gives_draws(study.method)
+    )
     if "mixing" in run.record or not (wanted and is_testable(run.data)):
+        return run
+    if run.model.missing_functions() or not run.model.main.counts_people:
         return run
     return replace(
         run,
@@ -104,7 +108,7 @@ def commuting_test(
     )
     data = data.select([data.regions[index] for index in kept])
     patterns = mixing_patterns(data, shuffles)
-    factors = log_bayes_factors(periods, patterns, study.coupling)
+    factors = log_bayes_factors(periods, patterns, study.epidemic.coupling)
     finding, sentence = judge(factors, lead_needed(data))
     if len(kept) < whole:
         sentence += f" This is of the {len(kept)} regions with the most commuters."

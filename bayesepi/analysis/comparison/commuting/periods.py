@@ -5,10 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from bayesepi.core.errors import InputError
 from bayesepi.core.types import WEEK, Floats
 from bayesepi.data.stream import Stream
-from bayesepi.model.joint import EpidemicModel
-from bayesepi.model.prior_draws import prior_medians
+from bayesepi.model.joint import JointModel
+from bayesepi.model.predictive import prior_medians
 
 _LEAST_SHARE = 0.7
 # Beyond these, half weeks add more work than evidence.
@@ -34,19 +35,18 @@ class Periods:
     """The days' worth of a change in the growth rate by which log incidence moves at once."""
 
     @classmethod
-    def of(cls, model: EpidemicModel) -> Self:
+    def of(cls, model: JointModel) -> Self:
         """Sum the counts over half weeks (weeks for large data), or the reports' spans if longer.
 
         Known right truncation reduces the exposure, and counts under 70% complete are left out.
         """
-        reports = model.streams[0]
+        reports, infections = model.main, model.infections
+        if not reports.counts_people:
+            raise InputError(f"The test of commuting needs counts, and {reports.name} are none.")
         share, spans = reports.share_so_far(), reports.spans.astype(int)
         usable = reports.informative & (share >= _LEAST_SHARE)
-        if reports.changes is not None:
-            # After a change in its own reporting, a region's level says nothing about mixing.
-            usable &= ~(reports.changes > reports.changes.min(axis=1, keepdims=True)).any(-1)[
-                :, None
-            ]
+        # After a change in its own reporting, a region's level says nothing about mixing.
+        usable &= ~reports.regional_changes()[:, None]
         counts, arrived = (
             Stream(np.where(usable, values, np.nan), spans).daily_rates()
             for values in (reports.with_midpoints(), share * spans)
@@ -65,14 +65,17 @@ class Periods:
             totals, exposure = totals / exposure.clip(1), exposure.clip(0, 1)
         elif (lengths[:-2] + lengths[1:-1] == WEEK).all():
             exposure *= _half_week_effects(totals, exposure)
-        travel = np.mean(model.daily.get("mobility", np.ones((days, 1, 1))), axis=(1, 2))
+        travel = np.mean(
+            infections.mixing.daily.get("mobility", np.ones((days, 1, 1))), axis=(1, 2)
+        )
         kept = exposure.any(axis=1)
         totals, exposure, middles = totals[kept], exposure[kept], (edges[1:] - lengths / 2)[kept]
-        residents = model.population.sum(axis=0)
+        residents = infections.population.sum(axis=0)
         growth = _growth((totals.sum(axis=1) + 1) / (exposure @ residents), middles)
         travel = (summed(travel) / lengths)[kept]
         turnover = _turnover(model, growth)
-        return cls(totals, exposure, middles, turnover, travel, residents, model.growth_level_days)
+        level_days = infections.transmission.reported_level_days
+        return cls(totals, exposure, middles, turnover, travel, residents, level_days)
 
     def select(self, regions: list[int]) -> Self:
         """Return these regions only, in the periods in which any of them reports."""
@@ -114,12 +117,12 @@ def _growth(rates: Floats, middles: Floats) -> Floats:
     return np.array([np.polyfit(middles, np.log(rates), 1, w=weights)[0] for weights in near])
 
 
-def _turnover(model: EpidemicModel, growth: Floats) -> Floats:
+def _turnover(model: JointModel, growth: Floats) -> Floats:
     """Return 1 / the mean backward generation time in each period, for a gamma distribution.
 
     That time is shorter in a growing epidemic, where most infections are recent.
     """
-    timing = model.timing(model.complete(prior_medians(model)))
+    timing = model.infections.history.timing(model.complete(prior_medians(model)))
     step = 1e-3
     low, middle, high = np.log(timing.reproduction_at(np.array([-step, 0.0, step])))
     mean, variance = (high - low) / (2 * step), (2 * middle - low - high) / step**2

@@ -4,8 +4,8 @@ import pandas as pd
 
 from bayesepi.analysis.forecasting.hub.targets import HORIZON, STEPS, Request
 from bayesepi.analysis.forecasting.hub.tasks import Hub, Round, Task
-from bayesepi.analysis.forecasting.reporting_periods import cadence, latest_report
 from bayesepi.core.errors import InputError
+from bayesepi.data.cadence import cadence, latest_report
 from bayesepi.data.data import Data
 
 _SATURDAY, _WEEK = 5, 7

@@ -10,8 +10,8 @@ from bayesepi.analysis.forecasting.hub.locations import locate
 from bayesepi.analysis.forecasting.hub.streams import choose_stream, counts_events
 from bayesepi.analysis.forecasting.hub.targets import LOCATION, Request, choose_target
 from bayesepi.analysis.forecasting.hub.tasks import NO_VALUE, Hub, Round
-from bayesepi.analysis.forecasting.reporting_periods import as_day
 from bayesepi.core.errors import InputError, listing
+from bayesepi.data.cadence import as_day
 from bayesepi.data.data import Data
 
 _DAY, _STALE = pd.Timedelta(days=1), pd.Timedelta(days=14)

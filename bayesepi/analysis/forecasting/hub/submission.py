@@ -126,7 +126,7 @@ def _without_settled_horizons(plan: Plan, run: Run) -> Plan:
     Without a model of right truncation, their quantiles would claim certainty. If no horizon would
     remain, all are kept.
     """
-    if any(reports.truncated for reports in run.model.streams if reports.name == plan.stream):
+    if any(reports.truncated for reports in run.model.signals if reports.name == plan.stream):
         return plan
     required = {h for task in plan.request.tasks for h in task.ids[_horizon(task)].required}
     past = [h for h, end in plan.ends.items() if end <= run.data.dates[-1]]

@@ -21,5 +21,8 @@ def command(run: Path, /, *, out: Path | None = None) -> None:
     path = run / REPORT if out is None else out
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"The report is one HTML file, so --out {path} should end in .html.")
-    be.load(run).report(path)
+    fit = be.load(run)
+    if out is None and path.exists():  # Without its functions, a run gives a shorter report.
+        fit.run.model.require_functions()
+    fit.report(path)
     print(f"Wrote {path}")

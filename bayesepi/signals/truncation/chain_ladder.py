@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesepi.core.types import Floats
-from bayesepi.prefit.truncation.revisions import LONGEST_DELAY, Days, Revision
+from bayesepi.signals.truncation.revisions import LONGEST_DELAY, Days, Revision
 
 FINAL_DELAY = 2 * LONGEST_DELAY
 """The delay at which a count is taken to be final."""

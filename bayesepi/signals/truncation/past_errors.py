@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesepi.core.types import Floats
-from bayesepi.prefit.truncation.chain_ladder import (
+from bayesepi.signals.truncation.chain_ladder import (
     LASTING_HALF_LIFE,
     ChainLadder,
     ageing,
 )
-from bayesepi.prefit.truncation.revisions import (
+from bayesepi.signals.truncation.revisions import (
     BAND_STARTS,
     LONGEST_DELAY,
     Days,

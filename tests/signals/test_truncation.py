@@ -3,9 +3,9 @@ import pytest
 
 import bayesepi as be
 from bayesepi.core.errors import InputError
-from bayesepi.prefit.truncation.completion import complete_counts
-from bayesepi.prefit.truncation.of_stream import truncation_on
-from bayesepi.prefit.truncation.shares import FACTORS, estimate_truncation
+from bayesepi.signals.truncation.completion import complete_counts
+from bayesepi.signals.truncation.of_stream import truncation_on
+from bayesepi.signals.truncation.shares import FACTORS, estimate_truncation
 from tests.late_reports import simulate_releases
 
 AGES = np.arange(15)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bayesepi.prefit.truncation.completion import complete_counts
-from bayesepi.prefit.truncation.shares import Changes
+from bayesepi.signals.truncation.completion import complete_counts
+from bayesepi.signals.truncation.shares import Changes
 
 DRAWS = 200_000
 

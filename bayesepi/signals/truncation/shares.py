@@ -8,14 +8,14 @@ from numpy.typing import ArrayLike
 
 from bayesepi.core.errors import InputError
 from bayesepi.core.types import Floats
-from bayesepi.prefit.truncation.chain_ladder import FINAL_DELAY, ChainLadder, ladders
-from bayesepi.prefit.truncation.past_errors import (
+from bayesepi.signals.truncation.chain_ladder import FINAL_DELAY, ChainLadder, ladders
+from bayesepi.signals.truncation.past_errors import (
     exposure,
     relative_errors,
     trial,
     trial_weights,
 )
-from bayesepi.prefit.truncation.revisions import (
+from bayesepi.signals.truncation.revisions import (
     BAND_STARTS,
     LONGEST_DELAY,
     Days,

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesepi.core.types import Floats
-from bayesepi.prefit.truncation.shares import Changes
+from bayesepi.signals.truncation.shares import Changes
 
 # Beyond this size, the negative binomial is in effect Poisson.
 _POISSON_SIZE = 1e12

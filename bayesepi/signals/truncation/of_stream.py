@@ -10,8 +10,8 @@ from bayesepi.core.types import Floats
 from bayesepi.data.data import Data
 from bayesepi.data.releases import Releases
 from bayesepi.data.stream import Stream
-from bayesepi.prefit.truncation.revisions import revisions_of
-from bayesepi.prefit.truncation.shares import Changes, Truncation, estimate_truncation
+from bayesepi.signals.truncation.revisions import revisions_of
+from bayesepi.signals.truncation.shares import Changes, Truncation, estimate_truncation
 
 _SETTLED_SHARE = 0.9
 

@@ -1,0 +1,58 @@
+"""Rt and the growth rate of a deterministic epidemic."""
+
+from typing import TYPE_CHECKING, Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from bayesepi.core.types import Values
+from bayesepi.infections.transmission import level_growth
+from bayesepi.model.protocols import Latent, RtAndGrowth
+
+if TYPE_CHECKING:
+    from bayesepi.infections.compartments import Compartments
+
+NOBODY = 1e-12
+_FASTEST_GROWTH, _LEAST_RT = 1.0, 1e-3
+
+
+def rt_and_growth(
+    infections: "Compartments", stated: Values, latent: Latent, over: tuple[int, ...]
+) -> RtAndGrowth:
+    """Return Rt and the growth rate, aggregated over the axes `over` of (day, age, region)."""
+    history, transmission, inputs = infections.history, infections.transmission, latent.inputs
+    values, real_days = history.as_simulated(stated), transmission.real_days
+    if inputs.renewal is not None:
+        infectiousness = jnp.maximum(inputs.infectiousness(latent.infections), NOBODY)
+    else:
+        infected = jnp.stack([latent.states[name] for name in history.compartments.infected])
+        infected = jnp.maximum(infected, NOBODY)
+        ends = jnp.tensordot(inputs.steady.infectiousness, infected, axes=1)
+        # The day's mean under exponential growth, to fourth order.
+        infectiousness = (ends[:-1] + ends[1:] + 4 * jnp.sqrt(ends[:-1] * ends[1:])) / 6
+    factor: Any = 1.0
+    if history.reference:  # Rt under the stated generation time, over Rt under the reference.
+        slopes = _slope(jnp.log(latent.infections.sum(axis=1) + NOBODY), real_days)
+        slopes = jnp.clip(slopes, -_FASTEST_GROWTH, _FASTEST_GROWTH)
+        own, reference = (history.timing(v).reproduction_along(slopes) for v in (stated, values))
+        factor = (own / reference)[:, None, :]
+    rt = latent.infections.sum(over) / (infectiousness / factor).sum(over)
+    if transmission.log_R:  # The infected lag behind R, so take the growth that Rt leads to.
+        return RtAndGrowth(rt, history.timing(stated).growth_at(jnp.maximum(rt, _LEAST_RT)))
+    if transmission.growth:
+        trend = transmission.relative(transmission.growth, values)
+        shifts = level_growth(trend, transmission.reported_level_days)
+        smooth = infectiousness * infections.growth_contact(values)[:, None, :]
+        lasting = jnp.log(smooth) - (shifts.cumsum(axis=0) - shifts / 2)[:, None, :]
+        return RtAndGrowth(rt, (smooth * _slope(lasting, real_days)).sum(over) / smooth.sum(over))
+    if inputs.renewal is not None:
+        return RtAndGrowth(rt, _slope(jnp.log(infectiousness.sum(over)), real_days))
+    return RtAndGrowth(rt, jnp.diff(jnp.log(infected.sum(axis=0).sum(over)), axis=0))
+
+
+def _slope(by_day: Array, real_days: Any) -> Array:
+    """Return the derivative by day in central differences, one-sided at the ends of the data."""
+    slope = jnp.asarray(jnp.gradient(by_day, axis=0))
+    if real_days is None:
+        return slope
+    return slope.at[real_days - 1].set(by_day[real_days - 1] - by_day[real_days - 2])

@@ -1,0 +1,39 @@
+"""What a run of MCMC is asked to do, and what it returns."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from bayesepi.core.checkpoint import Checkpoint
+from bayesepi.core.progress import Progress
+from bayesepi.core.runtime import Runtime
+from bayesepi.core.timing import Deadline
+from bayesepi.sampling.mcmc.draws import Sample
+from bayesepi.sampling.methods import METHODS, Attempt, Method
+
+
+@dataclass(frozen=True)
+class Job:
+    runtime: Runtime
+    name: str = "nuts"
+    """The name of the method."""
+    chains: int = 4
+    draws: int | None = None
+    """The number of draws for each chain, if the user fixed it."""
+    seed: int = 0
+    layout: str = "threads"
+    """How the chains share the cores or devices: "threads", "vectorised" or "sharded"."""
+    checkpoint: Checkpoint = field(default_factory=Checkpoint)
+    progress: Progress = field(default_factory=Progress)
+
+    @property
+    def method(self) -> Method:
+        return METHODS[self.name]
+
+    @property
+    def deadline(self) -> Deadline:
+        return self.checkpoint.deadline
+
+
+class Outcome(NamedTuple):
+    sample: Sample
+    discarded: tuple[Attempt, ...] = ()
