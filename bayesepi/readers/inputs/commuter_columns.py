@@ -222,7 +222,7 @@ def _total_among(table: Table, numeric: list[int]) -> int | None:
     if len(numeric) < 2:
         return None
     try:
-        values = replace(table.sample(), notes=[]).numbers(numeric, "people", None)[0]
+        values = table.sample().unnoted().numbers(numeric, "people", None)[0]
     except InputError:
         return None
     values = np.nan_to_num(values)

@@ -55,7 +55,7 @@ def read_commuters(source: Source, options: Sources) -> Commuters:
     if side is None:
         return _from_list(table, options)
     columns = [c for c in table.columns if c != side and _is_destination(table, c)]
-    table = _without_totals(table, [side])
+    table = table.without_totals([0, side])
     (home, work), ids = _ends(table, [End([side], [])], columns)
     flows = _flows(table, home, work, len(ids), columns, [side], options)
     said = _rows_are(table, side, options)
@@ -83,7 +83,7 @@ def read_commuters(source: Source, options: Sources) -> Commuters:
 def _from_list(table: Table, options: Sources) -> Commuters:
     ends, count = find_columns(table, options)
     used = [column for end in ends for column in end.columns]
-    table = _without_totals(table, used)
+    table = table.without_totals([0, *used])
     blank, partly = (table.codes[:, used] == 0).any(axis=1), np.ones(len(table), bool)
     for end in ends:
         partly &= table.codes[:, [*end.columns, *end.beside]].any(axis=1)
@@ -94,11 +94,6 @@ def _from_list(table: Table, options: Sources) -> Commuters:
     synonyms, within = _other_labels(table, ends, home, work, len(ids))
     labels = tuple(tuple(filter(None, own)) for own in zip(ids, *synonyms, strict=True))
     return Commuters(table, Places(labels, ("",) * len(ids)), flows, False, within)
-
-
-def _without_totals(table: Table, columns: list[int]) -> Table:
-    totals = [table.says(column, vocabulary.TOTAL) for column in {0, *columns}]
-    return table.without(np.logical_or.reduce(totals), "totals")
 
 
 def _flows(
@@ -250,16 +245,11 @@ def _joined(table: Table, columns: list[int], both: list[list[int]]) -> tuple[In
         name = plain(table.header[columns[part]])
         fixed = [width for words, width in _WIDTHS.items() if all(w in name for w in words)]
         alike = [end[part] for end in both if len(end) == len(columns)]
-        widths.append(
-            min(
-                fixed,
-                default=max(len(plain_digits(t)) for c in alike for t in table.distinct(c)[1]),
-            )
-        )
-    positions, parts = pd.MultiIndex.from_arrays(table.codes[:, columns].T).factorize()
-    return positions, [
-        "".join(map(str.zfill, map(plain_digits, table.texts[list(own)]), widths)) for own in parts
-    ]
+        longest = max(len(plain_digits(text)) for c in alike for text in table.distinct(c)[1])
+        widths.append(min(fixed, default=longest))
+    positions, parts = table.combinations(columns)
+    rows = table.texts[parts.codes]
+    return positions, ["".join(map(str.zfill, map(plain_digits, row), widths)) for row in rows]
 
 
 def _refuse_misspelt(table: Table, down: set[str], along: set[str]) -> None:

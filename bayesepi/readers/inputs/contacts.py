@@ -1,11 +1,8 @@
 """A matrix of daily contacts between age groups."""
 
-import numpy as np
-
 from bayesepi.core.errors import listing
 from bayesepi.core.types import Floats
 from bayesepi.data.data import ALL_AGES
-from bayesepi.readers.core import vocabulary
 from bayesepi.readers.core.sources import Reading
 from bayesepi.readers.formats.grid import Source
 from bayesepi.readers.layout.age_axis import age_key
@@ -19,8 +16,7 @@ def read_contacts(
     table = read_table(source, "contacts", reading)
     if ages == ALL_AGES:
         raise table.error("Contacts need cases by age group. Name their column with --age-column.")
-    totals = [table.says(column, vocabulary.TOTAL) for column in table.columns]
-    table = table.without(np.logical_or.reduce(totals), "totals")
+    table = table.without_totals(table.columns)
     wanted = [age_key(age) for age in ages]
     along = [age_key(name) for name in table.header]
     sides = [column for column in table.columns if along[column] not in wanted]

@@ -1,7 +1,5 @@
 """What absent days and blank cells mean: zero, not known, or part of the next report."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -70,7 +68,7 @@ def _few_zeros(values: Floats, gaps: Mask) -> bool:
 
 def _running_total_stands_still(panel: Panel) -> bool:
     """Whether a column of running totals grows by just the counts, across the absent days too."""
-    table = replace(panel.table, notes=[])
+    table = panel.table.unnoted()
     if not panel.measure or panel.parts.max() > 1 or panel.gaps[panel.parts > 0].any():
         return False
     series = np.zeros(len(table), int) if panel.row_slots is None else panel.row_slots

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayesepi.core.errors import InputError, listing
+from bayesepi.core.errors import listing
 from bayesepi.core.types import Floats
 from bayesepi.data.data import ALL_AGES
 from bayesepi.readers.cells.region_names import key
@@ -50,8 +50,7 @@ def read_population(
 ) -> Population:
     table = _table(source, options, by_age=ages != ALL_AGES)
     age = None if ages == ALL_AGES else _age_column(table, options.age_column)
-    if age is not None:
-        table = aged_rows(table, age)
+    table = aged_rows(table, age)
     columns = _size_columns(table, ages if age is None else ALL_AGES, options)
     free = [column for column in table.columns if column not in columns and column != age]
     region = row_regions(table, free, None)
@@ -184,8 +183,8 @@ def _within(table: Table, finer: tuple[str, ...], ages: tuple[str, ...]) -> Indi
     """Return the position of the cases' age group that contains each of the population's groups."""
     groups = [containing(label, ages) for label in finer]
     if None in groups or len(set(groups)) < len(ages):
-        raise InputError(
-            f"{table.origin}: The age groups {listing(finer)} do not add up to those of the cases, "
+        raise table.error(
+            f"The age groups {listing(finer)} do not add up to those of the cases, "
             f"{listing(ages)}. Use the same groups in both, or finer ones for the population."
         )
     return np.array(groups)

@@ -60,7 +60,7 @@ def read_release_column(
 ) -> Publications:
     """Return the releases up to `as_of`. Later rows are dropped first, so they affect nothing."""
     heading = table.header[column]
-    table = _one_target(table.without(table.says(column, vocabulary.TOTAL), "totals"))
+    table = _one_target(table.without_totals([column]))
     released = pd.Series(_release_days(table, column, reading), table.lines)
     days = pd.DatetimeIndex(np.unique(released)).as_unit("us")
     count = count_until(days, as_of)
@@ -105,7 +105,7 @@ def _one_target(table: Table) -> Table:
             continue
         counted = list(range(len(targets)))
         for observed in table.called(vocabulary.OBSERVED)[:1]:
-            values = replace(table, notes=[]).numbers([observed], "measures", None)[0][:, 0]
+            values = table.unnoted().numbers([observed], "measures", None)[0][:, 0]
             counted = sorted(set(counted) - set(positions[values % 1 > 0]))
         choice = f"--where '{table.header[column]}={targets[(counted or [0])[0]]}'"
         if len(counted) != 1:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from bayesepi.data.data import ALL_AGES
 from bayesepi.readers.core import vocabulary
 from bayesepi.readers.layout.table import Indices, Mask, Table
 
@@ -52,15 +53,19 @@ def total_rows(table: Table, column: int) -> Mask:
     return np.array(everyone)[positions]
 
 
-def aged_rows(table: Table, column: int) -> Table:
+def aged_rows(table: Table, column: int | None) -> Table:
     """Return the table without the rows for all ages, and those of unknown age."""
+    if column is None:
+        return table
     table = table.without(total_rows(table, column), "totals over all ages")
     unknown = table.says(column, vocabulary.UNASSIGNED) | (table.codes[:, column] == 0)
     return table.without(unknown, "rows of unknown age")
 
 
-def read_ages(table: Table, column: int) -> tuple[Indices, tuple[str, ...]]:
+def read_ages(table: Table, column: int | None) -> tuple[Indices, tuple[str, ...]]:
     """Return each row's age group as a position, and the groups' labels, youngest first."""
+    if column is None:
+        return np.zeros(len(table), np.intp), ALL_AGES
     positions, labels = table.distinct(column)
     spellings = {age_key(label): label for label in reversed(labels)}
     groups = [label for label in labels if spellings[age_key(label)] == label]

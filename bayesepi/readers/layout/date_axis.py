@@ -5,7 +5,6 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from bayesepi.readers.cells.cell_error import CellError
 from bayesepi.readers.cells.date_cell import is_period, spell, spell_bare, spell_month
@@ -169,11 +168,9 @@ def read_dates(table: Table, columns: Sequence[int], reading: Reading) -> tuple[
         raise table.error("There is no header. Add a first row that names the columns.")
     positions, texts = table.distinct(columns[-1])
     if len(columns) > 1:
-        positions, parts = pd.MultiIndex.from_arrays(table.codes[:, list(columns)].T).factorize()
+        positions, parts = table.combinations(columns)
         by_month = heading in vocabulary.BY_MONTH or reading.kind == "monthly"
-        texts = [
-            _joined(tuple(map(plain_digits, table.texts[list(part)])), by_month) for part in parts
-        ]
+        texts = [_joined(row, by_month) for row in table.texts[parts.codes]]
     numbered = not is_day(texts[0])
     with table.locating(positions, columns[-1:]):
         dates = parse_dates(
@@ -200,7 +197,8 @@ def _never_filled(table: Table, columns: Sequence[int]) -> Mask:
     return blank
 
 
-def _joined(parts: tuple[str, ...], by_month: bool) -> str:
+def _joined(cells: Sequence[str], by_month: bool) -> str:
+    parts = list(map(plain_digits, cells))
     if len(parts) == 3:
         return " ".join(parts)
     year, part = parts

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.core.types import Floats
-from bayesepi.data.data import ALL_AGES
 from bayesepi.readers.cells.date_cell import spell_bare
 from bayesepi.readers.cells.date_column import Days
 from bayesepi.readers.cells.numbers import Expected, plain_digits
@@ -120,9 +119,7 @@ def lay_out(
 ) -> tuple[Panel, Entries, list[int]]:
     """Return a blank panel, the numbers with their slots in it, and the columns to sum over."""
     age = None if reading.age_column is None else table.find(reading.age_column)
-    if age is not None:
-        table = aged_rows(table, age)
-    table, timeline = find_timeline(table, reading)
+    table, timeline = find_timeline(aged_rows(table, age), reading)
     region, columns, by_column = _layout(table, timeline, age, role, reading)
     if region is not None and not timeline.across:
         unused = np.count_nonzero(table.codes[:, [region, *columns]], axis=1) == 0
@@ -131,9 +128,7 @@ def lay_out(
     table.note("", region_column=table.option(region))
 
     days, day_of = np.unique(timeline.days, return_inverse=True)
-    age_of, ages = (
-        (np.zeros(len(table), np.intp), ALL_AGES) if age is None else read_ages(table, age)
-    )
+    age_of, ages = read_ages(table, age)
     region_of, places = read_places(table, region)
     region_grid = region_of[:, None]
     if by_column:

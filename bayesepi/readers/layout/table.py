@@ -15,7 +15,7 @@ from bayesepi.data.notes import Note
 from bayesepi.readers.cells.cell_error import CellError
 from bayesepi.readers.cells.numbers import Expected, parse_numbers, suppression_limit
 from bayesepi.readers.core.sources import Decimal
-from bayesepi.readers.core.vocabulary import Words, plain
+from bayesepi.readers.core.vocabulary import TOTAL, Words, plain
 from bayesepi.readers.formats.cell_texts import Texts
 from bayesepi.readers.layout.sorts import Sort, Sorts
 
@@ -73,6 +73,10 @@ class Table:
         for note in notes:
             self.note(note.sentence, warns=note.warns, **note.options)
 
+    def unnoted(self) -> Self:
+        """Return a copy whose notes are not kept, for a trial or a repeated reading."""
+        return replace(self, notes=[])
+
     def option(self, column: int | None) -> str | None:
         """Return the heading by which an option can name this column; None if blank or repeated."""
         name = "" if column is None else self.header[column]
@@ -89,11 +93,9 @@ class Table:
         for row, at in np.argwhere(faulty.reshape(len(self), len(columns)))[:1]:
             column = columns[at]
             text = self.texts[self.codes[row, column]]
-            raise InputError(
-                f"{self.origin}, {self.line_word} {self.lines[row]}, column "
-                f"{self.header[column] or column + 1!r}: "
-                f"{_shortened(text) if text else 'a blank cell'} {reason}."
-            ) from None
+            shown = repr(text[:60] + "…" * (len(text) > 60)) if text else "a blank cell"
+            place = f"{self.line(row)}, column {self.header[column] or column + 1!r}"
+            raise InputError(f"{self.origin}, {place}: {shown} {reason}.") from None
 
     def listed(self, columns: Sequence[int]) -> str:
         return listing([repr(self.header[column]) for column in columns])
@@ -119,6 +121,14 @@ class Table:
         """Return each row's position among the column's distinct texts, and those in file order."""
         positions, codes = pd.factorize(self.codes[:, column], size_hint=1000)
         return positions, list(self.texts[codes])
+
+    def combinations(self, columns: Sequence[int]) -> tuple[Indices, Self]:
+        """Return each row's position among these columns' distinct rows, and a table of those."""
+        positions = pd.factorize(self.codes[:, columns[0]], size_hint=1000)[0]
+        for column in columns[1:]:
+            positions = pd.factorize(positions * len(self.texts) + self.codes[:, column])[0]
+        first_rows = np.flatnonzero(np.diff(np.maximum.accumulate(positions), prepend=-1))
+        return positions, self.rows(first_rows).only(columns)
 
     def says(self, column: int, words: Container[str]) -> Mask:
         """Return a mask of the rows whose cell in this column matches `words`."""
@@ -175,6 +185,11 @@ class Table:
         self.note(f"Left out {what}: {self.places(drop)}.")
         return self.rows(~drop)
 
+    def without_totals(self, columns: Sequence[int]) -> Self:
+        """Return the table without the rows that say "total" in any of these columns."""
+        totals = [self.says(column, TOTAL) for column in columns]
+        return self.without(np.logical_or.reduce(totals), "totals")
+
     def places(self, rows: Mask) -> str:
         """Return where these rows are in the file, such as "lines 3, 8", for a message."""
         lines = self.lines[rows]
@@ -212,7 +227,3 @@ class Table:
             yield
         except CellError as error:
             self.refuse(positions == error.index, columns, error.reason)
-
-
-def _shortened(text: str) -> str:
-    return repr(text if len(text) <= 60 else f"{text[:60]}…")

@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from bayesepi.core.errors import InputError
 from bayesepi.data.notes import settled_by
@@ -53,9 +52,8 @@ def read_case_dates(table: Table, reading: Reading) -> CaseDates:
     _warn_of_outliers(table, events, columns[-1])
     if report is None or (given is None and unit != "day"):
         return CaseDates(columns, unit, events)
-    quiet = replace(table, notes=[])
     try:
-        reports, _ = _days(quiet, [report], spelling.model_copy(update={"kind": None}))
+        reports, _ = _days(table.unnoted(), [report], spelling.model_copy(update={"kind": None}))
     except InputError:
         if given is not None:
             raise
@@ -143,7 +141,7 @@ def _with_order(table: Table, columns: list[int], reading: Reading) -> Reading:
     if reading.date_order is not None or len(columns) == 1:
         return reading
     for column in columns:
-        sample = replace(table.sample(), notes=[])
+        sample = table.sample().unnoted()
         with suppress(InputError):
             _days(sample, [column], reading)
             order = settled_by(sample.notes).get("date_order")
@@ -171,11 +169,7 @@ def _days(table: Table, columns: list[int], reading: Reading) -> tuple[Days, Uni
 
 def _distinct_dates(table: Table, columns: list[int]) -> tuple[Indices, Table]:
     """Return each row's position among the distinct dates, and a table of each one's first row."""
-    positions = table.distinct(columns[0])[0]
-    for column in columns[1:]:
-        positions = pd.factorize(positions * len(table.texts) + table.codes[:, column])[0]
-    first_rows = np.flatnonzero(np.diff(np.maximum.accumulate(positions), prepend=-1))
-    own = table.rows(first_rows).only(columns)
+    positions, own = table.combinations(columns)
     # A time of day could tell who the case is, if a note quoted it.
     cells = [_TIME_OF_DAY.sub("", text) for text in table.texts[own.codes.ravel()]]
     codes, texts = cleaned(np.arange(1, len(cells) + 1, dtype=np.int32), ["", *cells])

@@ -108,14 +108,14 @@ def _with_usual_spellings(table: Table) -> Table:
     return replace(table, codes=np.column_stack([codes[usual][positions], table.codes[:, 1:]]))
 
 
-def ages_of(table: Table, column: int, known: Known) -> tuple[Indices, tuple[str, ...]]:
+def ages_of(table: Table, column: int | None, known: Known) -> tuple[Indices, tuple[str, ...]]:
     """Return each row's age group (-1 if unknown), and the groups. Exact ages are binned."""
-    units = table.called(vocabulary.AGE_UNIT)[:1]
-    pairs = table.codes[:, column] + len(table.texts) * table.codes[:, units].sum(1, np.int64)
-    positions, distinct = pd.factorize(pairs)
-    cells = [table.texts[list(divmod(pair, len(table.texts)))] for pair in distinct]
-    years = [_years(f"{age} {unit}") if _years(age) is not None else None for unit, age in cells]
-    labels = [age if y is None else str(int(y)) for (_, age), y in zip(cells, years, strict=True)]
+    if column is None:
+        return read_ages(table, None)
+    positions, distinct = table.combinations([column, *table.called(vocabulary.AGE_UNIT)[:1]])
+    cells = table.texts[distinct.codes]
+    years = [None if _years(row[0]) is None else _years(" ".join(row)) for row in cells]
+    labels = [row[0] if y is None else str(int(y)) for row, y in zip(cells, years, strict=True)]
     unknown = table.empty(column) | table.says(column, vocabulary.UNASSIGNED)
     # 999 and -1 stand for an age that is not known.
     unknown |= np.array([(age or 0) > _OLDEST for age in years])[positions]

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.core.types import WEEK, Floats
-from bayesepi.data.data import ALL_AGES
 from bayesepi.data.releases import count_until
 from bayesepi.readers.cells.date_column import Days
 from bayesepi.readers.core import limits, vocabulary
@@ -47,9 +46,7 @@ def count_cases(
     age = None if reading.age_column is None else table.find(reading.age_column)
     free = [c for c in table.columns if c not in (*dates.columns, dates.report_column, age)]
     region = region_column(table, free, reading, known)
-    age_of, ages = (
-        (np.zeros(len(table), np.intp), ALL_AGES) if age is None else ages_of(table, age, known)
-    )
+    age_of, ages = ages_of(table, age, known)
     lacking = {"date": np.isnat(dates.events), "age": age_of < 0}
     if region is not None:
         warn_of_namesakes(table, region)

@@ -1,7 +1,5 @@
 """Which rows of a line list count, and for how many cases."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -18,13 +16,13 @@ _MUCH_LEFT_OUT = 0.25
 
 def one_row_a_case(table: Table, reading: Reading) -> Table:
     """Handle repeated case ids as --duplicates says. By default, warn and keep every row."""
+    table.note("", duplicates=reading.duplicates)
     if (column := id_column(table)) is None:
         if reading.duplicates == "last":
             raise table.error(
                 "--duplicates last keeps one row of each case, but no column names the cases. "
                 "Head that column 'case id', or leave the option out."
             )
-        table.note("", duplicates=reading.duplicates)
         return table
     ids = table.codes[:, column]
     repeated = (np.bincount(ids) > 1)[ids] & (ids > 0)
@@ -32,7 +30,6 @@ def one_row_a_case(table: Table, reading: Reading) -> Table:
         repeated[repeated] = table.sorts[ids[repeated]] != Sort.NO_REPORT
     earlier = repeated.copy()
     earlier[repeated] = pd.Series(ids[repeated]).duplicated(keep="last")
-    table.note("", duplicates=reading.duplicates)
     if reading.duplicates == "last":
         return table.without(earlier, "rows of cases that come again")
     if earlier.any() and reading.duplicates is None:
@@ -52,7 +49,7 @@ def row_weights(table: Table, reading: Reading, apart: str | None) -> Floats:
         column = table.find(reading.value_column)
         if table.holds(column) == Sort.NUMBER:
             # Discard the parser's notes, which would quote cells of the list.
-            weights = replace(table, notes=[]).numbers([column], "counts", reading.decimal)[0][:, 0]
+            weights = table.unnoted().numbers([column], "counts", reading.decimal)[0][:, 0]
         else:
             weights = _marked(table, column).astype(float)
         table.note(
