@@ -132,8 +132,6 @@ def _ask_about_spacing(panel: Panel, absent: Absent | None) -> None:
 def _days_without_totals(panel: Panel) -> Days:
     """Return the file's dates, except those that hold weekly totals or lie between them."""
     rows = (panel.days - panel.days[0]).astype(int)
-    counts = np.full((rows[-1] + 1, *panel.values.shape[1:]), np.nan)
-    counts[rows] = panel.published
-    totals = find_weekly_totals(counts)
+    totals = find_weekly_totals(panel.on(np.arange(panel.days[0], panel.days[-1] + DAY)).published)
     weekly = ((totals.spans > 0) | totals.padding)[rows]
     return panel.days[~(weekly.any(axis=(1, 2)) & (weekly | panel.gaps).all(axis=(1, 2)))]

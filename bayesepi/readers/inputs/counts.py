@@ -1,6 +1,7 @@
 """Converting published numbers of any kind to new counts, each dated by the last day it covers."""
 
 import datetime as dt
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,11 @@ from bayesepi.data.stream import Stream
 from bayesepi.readers.core.sources import Absent, Kind, Reading
 from bayesepi.readers.inputs.gaps import find_absent
 from bayesepi.readers.inputs.periods import (
+    DAY,
     by_month,
     dated_by_first_day,
     is_weekly,
+    month_ends,
     once_a_month,
     without_strays,
 )
@@ -55,61 +58,54 @@ def to_counts(
     With `seek_totals`, daily numbers are searched for weekly totals among them.
     """
     if kind == "monthly":
-        return _checked(panel, _monthly(by_month(panel), reading, regions))
+        months = by_month(panel)
+        days = np.arange(months.days[0].astype("datetime64[M]"), months.days[-1] + DAY, DAY)
+        due = np.flatnonzero(days == month_ends(days))
+        return _checked(panel, _regular(months.on(days), due, reading, regions))
     seek_totals = seek_totals and not (panel.counted or once_a_month(panel.days))
     if kind in ("weekly", "incidence7"):
         panel = _one_row_a_week(panel)
     if kind == "weekly":
         panel = without_strays(panel)
-    days = panel.days
     by_week = is_weekly(panel) and kind != "daily"
+    days = panel.days
     if dated_by_first_day(panel, kind, reading, by_week=by_week):
-        days = days + np.timedelta64(WEEK - 1, "D")
+        days = days + (WEEK - 1) * DAY
     step = WEEK if by_week else 1
     # The calendar starts early enough to hold all that the first count covers.
     lead = WEEK - 1 if kind in ("weekly", "incidence7") else 0
-    dates = pd.date_range(days[0] - np.timedelta64(lead, "D"), days[-1], unit="us")
-    rows = (days - days[0]).astype(int) + lead
-    values = np.zeros((len(dates), len(panel.ages), len(panel.places)))
-    gaps = np.ones(values.shape, bool)
-    values[rows], gaps[rows] = panel.values, panel.gaps
+    dates = pd.date_range(days[0] - lead * DAY, days[-1], unit="us")
+    daily = replace(panel, days=days).on(dates.to_numpy("datetime64[D]"))
 
     if kind == "cumulative":
         if reading.absent in ("later", "missing"):
             panel.table.note("", absent=reading.absent)
         # A sum that lacks one of its usual parts is not the running total.
-        gaps[rows] |= panel.parts < np.maximum.accumulate(panel.parts)
-        counts = Counts(dates[1:], _differences(np.where(gaps, np.nan, values)[..., regions]))
+        gaps = daily.gaps | (daily.parts < np.maximum.accumulate(daily.parts))
+        counts = Counts(dates[1:], _differences(np.where(gaps, np.nan, daily.values)[..., regions]))
         return _checked(
             panel, counts if by_week or not seek_totals else _without_standstills(panel, counts)
         )
     if kind == "daily" and seek_totals:
-        totals = find_weekly_totals(np.where(gaps, np.nan, values))
+        totals = find_weekly_totals(daily.published)
         if totals.spans[..., regions].any():
             if reading.kind is None:
-                counts = _partly_weekly(panel, dates, values, gaps, totals, reading, regions)
-                return _checked(panel, counts)
+                return _checked(panel, _partly_weekly(daily, totals, reading, regions))
             panel.table.note("Some counts look like weekly totals, but --kind says they are daily.")
     if kind == "daily" or (kind == "weekly" and by_week):
-        due, absent = np.arange(lead, len(dates), step), None
-        if gaps[due][..., regions].any():
-            # The whole file is the evidence, whichever regions were chosen.
-            absent = find_absent(panel, values[due], gaps[due], reading.absent)
-        stream = _new_counts(values[..., regions], gaps[..., regions], due, absent)
-        return _checked(panel, Counts(dates, stream, absent))
+        return _checked(panel, _regular(daily, np.arange(lead, len(dates), step), reading, regions))
 
-    unknown = gaps
+    unknown = daily.gaps
     if reading.absent in ("zero", "missing"):
         panel.table.note("", absent=reading.absent)
     if reading.absent == "zero":
-        unknown = np.ones_like(gaps)
+        unknown = np.ones_like(daily.gaps)
         monthly = panel.timeline.unit == "month" or once_a_month(days)
-        unknown[rows if monthly else slice(lead, None, step)] = False
+        unknown[np.isin(daily.days, days) if monthly else slice(lead, None, step)] = False
     if kind != "prevalence" and not by_week:
         # A true rolling sum cannot be zero on the six days after a case, so such zeros are padding.
-        padding = find_weekly_totals(np.where(gaps, np.nan, values), presumed=True).padding
-        unknown = unknown | padding
-    values = np.where(unknown, np.nan, values)[..., regions]
+        unknown = unknown | find_weekly_totals(daily.published, presumed=True).padding
+    values = np.where(unknown, np.nan, daily.values)[..., regions]
     if kind == "prevalence":
         stream = Stream(values, np.ones(values.shape, np.int64), "prevalence")
         return _checked(panel, Counts(dates, stream))
@@ -123,16 +119,13 @@ def to_counts(
     return _checked(panel, Counts(dates, stream, rolling=values))
 
 
-def _monthly(panel: Panel, reading: Reading, regions: list[int]) -> Counts:
-    first = panel.days[0].astype("datetime64[M]")
-    dates = pd.date_range(first.astype("datetime64[D]"), panel.days[-1], unit="us")
-    due, rows = np.flatnonzero(dates.is_month_end), (panel.days - first).astype(int)
-    values = np.zeros((len(dates), *panel.values.shape[1:]))
-    gaps, absent = np.ones(values.shape, bool), None
-    values[rows], gaps[rows] = panel.values, panel.gaps
-    if gaps[due][..., regions].any():
-        absent = find_absent(panel, values[due], gaps[due], reading.absent)
-    return Counts(dates, _new_counts(values[..., regions], gaps[..., regions], due, absent), absent)
+def _regular(daily: Panel, due: Indices, reading: Reading, regions: list[int]) -> Counts:
+    """Return new counts that are due on the rows `due` of a panel that has every day."""
+    absent = None
+    if daily.gaps[due][..., regions].any():
+        # The whole file is the evidence, whichever regions were chosen.
+        absent = find_absent(daily, daily.values[due], daily.gaps[due], reading.absent)
+    return _new_counts(daily, due, regions, absent)
 
 
 def _one_row_a_week(panel: Panel) -> Panel:
@@ -154,23 +147,17 @@ def _without_standstills(panel: Panel, differences: Counts) -> Counts:
 
 
 def _partly_weekly(
-    panel: Panel,
-    dates: pd.DatetimeIndex,
-    values: Floats,
-    gaps: Mask,
-    totals: WeeklyTotals,
-    reading: Reading,
-    regions: list[int],
+    panel: Panel, totals: WeeklyTotals, reading: Reading, regions: list[int]
 ) -> Counts:
     """Return counts of which some are weekly: from some day on, or on each region's own weekday."""
     weekly, absent = (totals.spans > 0) | totals.padding, reading.absent
-    if (gaps & ~weekly)[..., regions].any():
-        absent = find_absent(panel, np.where(weekly, np.nan, values), gaps & ~weekly, absent)
-    stream = _new_counts(values[..., regions], gaps[..., regions], np.arange(len(dates)), absent)
+    if (gaps := panel.gaps & ~weekly)[..., regions].any():
+        absent = find_absent(panel, np.where(weekly, np.nan, panel.values), gaps, absent)
+    counts = _new_counts(panel, np.arange(len(panel.days)), regions, absent)
     advice = "If each is of a single day, use --kind daily."
-    counts = _with_totals(panel, Counts(dates, stream, absent), totals.of(regions), advice)
+    counts = _with_totals(panel, counts, totals.of(regions), advice)
     panel.table.note("", kind=None)  # No single --kind describes this mixture.
-    only_weekly = (weekly | gaps)[..., regions].all()
+    only_weekly = (weekly | panel.gaps)[..., regions].all()
     if only_weekly and dated_by_first_day(panel, "weekly", reading, by_week=True):
         return counts._replace(dates=counts.dates + pd.Timedelta(days=WEEK - 1))
     return counts
@@ -188,7 +175,7 @@ def _with_totals(panel: Panel, counts: Counts, totals: WeeklyTotals, remark: str
         )
     lead = int((stream.spans.max(axis=(1, 2)) - np.arange(len(counts.dates))).max()) - 1
     dates = pd.date_range(end=counts.dates[-1], periods=len(counts.dates) + lead, unit="us")
-    return counts._replace(dates=dates, stream=counts._replace(stream=stream).on(dates))
+    return counts._replace(dates=dates, stream=stream.moved(counts.dates, dates))
 
 
 def _checked(panel: Panel, counts: Counts) -> Counts:
@@ -214,10 +201,11 @@ def _differences(totals: Floats) -> Stream:
     return Stream(values[1:], spans[1:])
 
 
-def _new_counts(values: Floats, gaps: Mask, due: Indices, absent: Absent | None) -> Stream:
-    """Return the stream of reports due on the days `due`, with gaps treated as `absent` says."""
-    counts, spans = np.full(values.shape, np.nan), np.ones(values.shape, np.int64)
-    values, gaps = values[due], gaps[due]
+def _new_counts(daily: Panel, due: Indices, regions: list[int], absent: Absent | None) -> Counts:
+    """Return the regions' reports due on the days `due`, with gaps treated as `absent` says."""
+    shape = (len(daily.days), len(daily.ages), len(regions))
+    counts, spans = np.full(shape, np.nan), np.ones(shape, np.int64)
+    values, gaps = daily.values[due][..., regions], daily.gaps[due][..., regions]
     edges = np.concatenate([[-1], due])
     first = np.arange(len(due))[:, None, None]
     if absent == "later":
@@ -225,4 +213,5 @@ def _new_counts(values: Floats, gaps: Mask, due: Indices, absent: Absent | None)
         first = np.where(previous >= 0, previous + 1, first)
     counts[due] = values if absent == "zero" else np.where(gaps, np.nan, values)
     spans[due] = np.where(np.isnan(counts[due]), 1, due[:, None, None] - edges[first])
-    return Stream(counts, spans)
+    dates = pd.date_range(daily.days[0], daily.days[-1], unit="us")
+    return Counts(dates, Stream(counts, spans), absent)

@@ -9,6 +9,7 @@ from bayesepi.core.types import WEEK
 from bayesepi.readers.cells.date_column import Days
 from bayesepi.readers.core import vocabulary
 from bayesepi.readers.core.sources import Kind, Reading, WeekLabel, Weeks
+from bayesepi.readers.layout.duplicates import Combined
 from bayesepi.readers.layout.panel import Panel
 from bayesepi.readers.layout.table import Mask
 
@@ -110,18 +111,14 @@ def without_strays(panel: Panel) -> Panel:
         return panel
     regular = panel.days[~strays]
     days = np.arange(regular[0] - WEEK * DAY, regular[-1] + (WEEK + 1) * DAY, WEEK * DAY)
-    whole, rows = panel.blank(days), np.searchsorted(days, regular)
-    arrays = ("values", "gaps", "parts")
-    for name in arrays:
-        getattr(whole, name)[rows] = getattr(panel, name)[~strays]
-    fates = []
+    whole, fates = panel.on(days), []
     for stray in np.flatnonzero(strays):
         day, own = panel.days[stray], panel.parts[stray] > 0
         near = np.flatnonzero(np.abs(days - day) < WEEK * DAY)
         empty = [row for row in near if not whole.parts[row][own].any()]
         if len(empty) > 1:
             empty = [row for row in empty if abs(days[row] - day) <= DAY]
-        for name in arrays if empty else ():
+        for name in Combined._fields if empty else ():
             getattr(whole, name)[empty[0]][own] = getattr(panel, name)[stray][own]
         fate = f"was taken for {days[empty[0]]}, which has no count" if empty else "was left out"
         fates.append(f"{place_of(panel, day)} {fate}")
@@ -130,8 +127,7 @@ def without_strays(panel: Panel) -> Panel:
         f"Not every date is on the weekday of the others: {'; '.join(fates[:3])}{more}. "
         "Correct such dates in the file."
     )
-    kept = whole.parts.any(axis=(1, 2))
-    return replace(whole, **{name: getattr(whole, name)[kept] for name in ("days", *arrays)})
+    return whole.on(days[whole.parts.any(axis=(1, 2))])
 
 
 def by_month(panel: Panel) -> Panel:

@@ -5,13 +5,13 @@ chance would hardly give: many reports on one weekday, or large counts after day
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from bayesepi.core.types import WEEK, Floats
 from bayesepi.data.stream import Stream
+from bayesepi.readers.inputs.periods import on_one_weekday
 from bayesepi.readers.layout.panel import Panel
 from bayesepi.readers.layout.table import Indices, Mask
 
@@ -44,18 +44,14 @@ def without_padding(panel: Panel) -> Panel:
     filled = ~np.isnan(published).all(axis=(1, 2))
     if filled.sum() < 2 or np.ptp(days[filled] % WEEK):
         filled = np.nan_to_num(published).any(axis=(1, 2))
-        if not _on_one_weekday(days[filled]):
+        if not on_one_weekday(panel.days[filled]):
             return panel
         sizes = np.nansum(np.abs(published), axis=(1, 2))[filled]
         if len(sizes) < _LEAST_DATES and _evidence(days[filled], sizes, whole=True) < _ENOUGH:
             return panel
     elif WEEK not in np.diff(days[filled]):
         return panel
-    kept = days % WEEK == days[filled][0] % WEEK
-    if kept.all():
-        return panel
-    arrays = {name: getattr(panel, name)[kept] for name in ("days", "values", "gaps", "parts")}
-    return replace(panel, **arrays)
+    return panel.on(panel.days[days % WEEK == days[filled][0] % WEEK])
 
 
 def find_weekly_totals(counts: Floats, *, presumed: bool = False) -> WeeklyTotals:
@@ -92,13 +88,9 @@ def find_weekly_totals(counts: Floats, *, presumed: bool = False) -> WeeklyTotal
 def repeats_weekly(panel: Panel) -> bool:
     """Return whether daily numbers change on only one weekday, as when weekly ones are repeated."""
     rows = np.nan_to_num(panel.published).reshape(len(panel.days), -1)
-    changes = panel.days[1:][np.diff(rows, axis=0).any(axis=1)].astype(int)
+    changes = panel.days[1:][np.diff(rows, axis=0).any(axis=1)]
     daily = (np.diff(panel.days).astype(int) == 1).all()
-    return bool(daily and len(changes) >= _LEAST_DATES and _on_one_weekday(changes))
-
-
-def _on_one_weekday(days: Indices) -> bool:
-    return WEEK in np.diff(days) and not np.ptp(days % WEEK)
+    return bool(daily and len(changes) >= _LEAST_DATES and on_one_weekday(changes))
 
 
 def _schedule(sizes: Floats, *, presumed: bool = False) -> tuple[Indices, Mask]:

@@ -16,7 +16,7 @@ from bayesepi.readers.core.vocabulary import plain
 from bayesepi.readers.formats.grid import Source
 from bayesepi.readers.layout.age_axis import aged_rows, read_ages
 from bayesepi.readers.layout.date_axis import Timeline, find_timeline
-from bayesepi.readers.layout.duplicates import Entries, combine, group_columns
+from bayesepi.readers.layout.duplicates import Combined, Entries, combine, group_columns
 from bayesepi.readers.layout.header import read_table
 from bayesepi.readers.layout.region_axis import (
     WHOLE_AREA,
@@ -77,13 +77,12 @@ class Panel:
         gaps, parts = np.ones(shape, bool), np.zeros(shape, np.intp)
         return replace(self, days=days, values=np.zeros(shape), gaps=gaps, parts=parts)
 
-
-def read_panel(source: Source, role: str, reading: Reading, *, expected: Expected) -> Panel:
-    """Read a dated table. Of several numeric columns, the one named like `role` gives the values.
-
-    Only counts are summed over groups.
-    """
-    return panel_of(unstacked(read_table(source, role, reading), reading), role, reading, expected)
+    def on(self, days: Days) -> "Panel":
+        """Return the panel on just these days (ascending), with gaps on those that it lacks."""
+        moved, new, own = self.blank(days), np.isin(days, self.days), np.isin(self.days, days)
+        for name in Combined._fields:
+            getattr(moved, name)[new] = getattr(self, name)[own]
+        return moved
 
 
 def read_series(path: Source, **options: Any) -> pd.DataFrame:
@@ -91,7 +90,9 @@ def read_series(path: Source, **options: Any) -> pd.DataFrame:
 
     Only the file's own dates have a row, and a blank is NaN. `options` are fields of `Reading`.
     """
-    panel = read_panel(path, "series", validated(Reading, options), expected="measures")
+    reading = validated(Reading, options)
+    table = unstacked(read_table(path, "series", reading), reading)
+    panel = panel_of(table, "series", reading, "measures")
     return pd.DataFrame(
         panel.published.sum(axis=1),
         index=pd.DatetimeIndex(panel.days, name="date").as_unit("us"),
@@ -100,7 +101,10 @@ def read_series(path: Source, **options: Any) -> pd.DataFrame:
 
 
 def panel_of(table: Table, role: str, reading: Reading, expected: Expected) -> Panel:
-    """Return the table's numbers by day, age and region, with counts summed over groups."""
+    """Return the table's numbers by day, age and region, with counts summed over groups.
+
+    Of several numeric columns, the one named like `role` gives the values.
+    """
     panel, entries, groups = lay_out(table, role, reading, expected)
     combined = combine(
         panel.table,
