@@ -14,14 +14,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesepi.core.errors import InputError
-from bayesepi.core.types import Floats
+from bayesepi.core.types import WEEK, Floats
 from bayesepi.data.rolling import separate_windows
 from bayesepi.readers.core.sources import Sources
 
 Integers = NDArray[np.int64]
 
 _LEAST_HISTORY, _MOST_HISTORY, _MOST_VALUES = 200, 450, 50_000_000
-_SETTLING_DAYS, _RECENT_RELEASES, _WEEK = 14, 60, 7
+_SETTLING_DAYS, _RECENT_RELEASES = 14, 60
 
 
 class Period(NamedTuple):
@@ -257,7 +257,7 @@ class Releases:
         for number, (values, spans) in enumerate(self._replay()):
             if number in compared and spans.any():
                 stop = np.flatnonzero(spans.any(axis=(1, 2)))[-1] + 1
-                days = slice(max(stop - _WEEK, 0), stop)
+                days = slice(max(stop - WEEK, 0), stop)
                 alike = (spans[days] > 0) & (spans[days] == final_spans[days])
                 then, now = (np.where(alike, v[days], 0).sum(axis=(1, 2)) for v in (values, final))
                 if min(then[-1], then.sum()) > 0:

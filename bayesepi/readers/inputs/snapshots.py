@@ -35,6 +35,11 @@ def read_snapshots(
     folder: Path, read: Callable[[Path], Panel], reading: Reading, as_of: dt.date | None
 ) -> Publications:
     """Return the releases up to `as_of`. Later files are not opened."""
+    if reading.release_counts == "increments":
+        raise InputError(
+            f"{folder}: Each file in a folder is taken for the counts known so far. Leave out "
+            "--release-counts, or put the increments in one file with a column report_date."
+        )
     files, others = _dated_files(folder, reading)
     days = pd.DatetimeIndex(files.index).as_unit("us")
     count = count_until(days, as_of)

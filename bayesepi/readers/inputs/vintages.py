@@ -11,13 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesepi.core.errors import InputError
-from bayesepi.core.types import Floats
+from bayesepi.core.types import WEEK, Floats
 from bayesepi.data.notes import settled_by
 from bayesepi.data.releases import Period, Release, Releases
-from bayesepi.data.rolling import WINDOW
 from bayesepi.data.stream import Stream
 from bayesepi.readers.core import vocabulary
-from bayesepi.readers.core.sources import Kind, Reading
+from bayesepi.readers.core.sources import Absent, Kind, Reading
 from bayesepi.readers.formats.grid import Source
 from bayesepi.readers.inputs.counts import Counts, to_counts
 from bayesepi.readers.inputs.line_list.case_groups import Known
@@ -61,60 +60,47 @@ class Vintages(NamedTuple):
         )
         counts = convert(self.panel, reading=reading)
         seek_totals = bool((counts.stream.spans > 1).any())
+        absent = counts.absent or reading.absent
+
+        def convert_alike(panel: Panel, absent: Absent | None) -> Counts:
+            """Convert another version of the numbers by the same decisions, and note nothing."""
+            panel = replace(panel, table=panel.table.unnoted())
+            settled = reading.model_copy(update={"absent": absent})
+            return convert(panel, reading=settled, seek_totals=seek_totals)
+
         if self.publications is not None:
-            counts = self._with_releases(counts, kind, reading, convert, regions, period)
+            releases = None
+            if kind == "daily" and not seek_totals:
+                releases = self.publications.daily_releases(regions, period)
+            if releases is None:
+                each = _each_release(self.publications, convert_alike, absent)
+                rolling = counts.rolling is not None
+                releases = Releases.of(each, counts.dates, period=period, rolling=rolling)
+            self.panel.table.note(releases.note)
+            stream = Stream.released(releases, counts.stream.kind)
+            counts = counts._replace(dates=releases.calendar, stream=stream)
         # Differences of running totals and overlapping sums have no simple bounds.
         if self.bounds and kind != "cumulative" and counts.rolling is None:
-            absent = counts.absent or reading.absent or "missing"
-            settled = reading.model_copy(update={"absent": absent})
-            low, high = (
-                convert(_unnoted(panel), reading=settled, seek_totals=seek_totals).on(counts.dates)
-                for panel in self.bounds
-            )
-            counts = counts._replace(stream=_with_bounds(counts.stream, low, high))
+            ends = [convert_alike(end, absent or "missing").on(counts.dates) for end in self.bounds]
+            counts = counts._replace(stream=_with_bounds(counts.stream, *ends))
         return counts
 
-    def _with_releases(
-        self,
-        counts: Counts,
-        kind: Kind,
-        reading: Reading,
-        convert: Callable[..., Counts],
-        regions: list[int],
-        period: Period,
-    ) -> Counts:
-        publications = self.publications
-        assert publications is not None
-        seek_totals = bool((counts.stream.spans > 1).any())
 
-        def each_release() -> Iterator[Release]:
-            for as_of, panel in publications.panels():
-                # An earlier release may have gaps that the newest lacks, with no evident meaning.
-                for absent in dict.fromkeys([counts.absent or reading.absent, "missing"]):
-                    settled = reading.model_copy(update={"absent": absent})
-                    try:
-                        own = convert(_unnoted(panel), reading=settled, seek_totals=seek_totals)
-                    except InputError:
-                        continue  # It may also have no count yet for the chosen regions.
-                    if own.rolling is None:
-                        yield Release(as_of, own.dates, own.stream.values, own.stream.spans)
-                    else:
-                        spans = np.full(own.rolling.shape, WINDOW)
-                        yield Release(as_of, own.dates, own.rolling, spans)
-                    break
-
-        rolling = counts.rolling is not None
-        plain = kind == "daily" and not seek_totals
-        releases = (publications.daily_releases(regions, period) if plain else None) or Releases.of(
-            each_release(), counts.dates, period=period, rolling=rolling
-        )
-        stream = Stream.released(releases, counts.stream.kind)
-        self.panel.table.note(releases.note)
-        return Counts(releases.calendar, stream, counts.absent, counts.rolling)
-
-
-def _unnoted(panel: Panel) -> Panel:
-    return replace(panel, table=replace(panel.table, notes=[]))
+def _each_release(
+    publications: Publications, convert: Callable[..., Counts], absent: Absent | None
+) -> Iterator[Release]:
+    for as_of, panel in publications.panels():
+        # An earlier release may have gaps that the newest lacks, with no evident meaning.
+        for meaning in dict.fromkeys([absent, "missing"]):
+            try:
+                own = convert(panel, meaning)
+            except InputError:
+                continue  # It may also have no count yet for the chosen regions.
+            if own.rolling is None:
+                yield Release(as_of, own.dates, own.stream.values, own.stream.spans)
+            else:
+                yield Release(as_of, own.dates, own.rolling, np.full(own.rolling.shape, WEEK))
+            break
 
 
 def _with_bounds(stream: Stream, low: Stream, high: Stream) -> Stream:
@@ -132,7 +118,7 @@ def read_vintages(
     role: str,
     reading: Reading,
     as_of: dt.date | None,
-    known: Callable[[], Known] = Known,
+    known: Callable[[], Known],
     *,
     apart: str | None = None,
 ) -> Vintages:
@@ -140,24 +126,9 @@ def read_vintages(
 
     `known` is called only if the source is a line list.
     """
-    read = partial(_read_vintages, source, role, reading, as_of, known, apart)
-    vintages = read(None)
-    if not vintages.panel.table.suppression_limits:
-        return vintages
-    return vintages._replace(bounds=(read("low").panel, read("high").panel))
 
-
-def _read_vintages(
-    source: Source,
-    role: str,
-    reading: Reading,
-    as_of: dt.date | None,
-    known: Callable[[], Known],
-    apart: str | None,
-    bound: Bound | None,
-) -> Vintages:
-    def read(source: Source) -> Vintages:
-        table = replace(read_table(source, role, reading), bound=bound)
+    def read_file(file: Source, bound: Bound | None) -> Vintages:
+        table = replace(read_table(file, role, reading), bound=bound)
         counts = table if apart is None or table.above else table.hiding(table.find(apart))
         if lists_cases(counts, reading):
             return Vintages(*count_cases(table, reading, known(), as_of, apart))
@@ -172,15 +143,17 @@ def _read_vintages(
         warn_of_mixtures(panel.table, reading, regions and panel.table.find(regions))
         return Vintages(panel)
 
-    if isinstance(source, str | PathLike) and (folder := Path(source).expanduser()).is_dir():
-        if reading.release_counts == "increments":
-            raise InputError(
-                f"{folder}: Each file in a folder is taken for the counts known so far. Leave out "
-                "--release-counts, or put the increments in one file with a column report_date."
-            )
-        publications = read_snapshots(folder, lambda file: read(file).panel, reading, as_of)
+    def read(bound: Bound | None) -> Vintages:
+        if not (isinstance(source, str | PathLike) and Path(source).expanduser().is_dir()):
+            return read_file(source, bound)
+        folder = Path(source).expanduser()
+        publications = read_snapshots(folder, lambda f: read_file(f, bound).panel, reading, as_of)
         return Vintages(publications.newest(), publications)
-    return read(source)
+
+    vintages = read(None)
+    if not vintages.panel.table.suppression_limits:
+        return vintages
+    return vintages._replace(bounds=(read("low").panel, read("high").panel))
 
 
 def _from_column(

@@ -1,7 +1,6 @@
 """Counting the rows of a line list, and deriving releases from its report dates if it has any."""
 
 import datetime as dt
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from bayesepi.data.releases import count_until
 from bayesepi.readers.cells.date_column import Days
 from bayesepi.readers.core import limits, vocabulary
 from bayesepi.readers.core.sources import Reading
-from bayesepi.readers.inputs.line_list.case_dates import CaseDates, read_case_dates
+from bayesepi.readers.inputs.line_list.case_dates import read_case_dates
 from bayesepi.readers.inputs.line_list.case_groups import Known, ages_of, region_column, regions_of
 from bayesepi.readers.inputs.line_list.delays import Delay, estimate_delay
 from bayesepi.readers.inputs.line_list.rows import complete_rows, one_row_a_case, row_weights
@@ -26,18 +25,13 @@ from bayesepi.readers.layout.week_evidence import label_by_heading
 _LEAST_PERIODS, _LEAST_CASES = 4, 12
 
 
-class Counted(NamedTuple):
-    """A line list's counts, with its releases and reporting delay if it has report dates."""
-
-    panel: Panel
-    publications: Publications | None = None
-    delay: Delay | None = None
-
-
 def count_cases(
     table: Table, reading: Reading, known: Known, as_of: dt.date | None, apart: str | None
-) -> Counted:
-    """Count the cases by date, age and region, leaving out those marked in the column `apart`."""
+) -> tuple[Panel, Publications | None, Delay | None]:
+    """Count the cases by date, age and region, leaving out those marked in the column `apart`.
+
+    The releases and the reporting delay are None unless the list has report dates.
+    """
     if table.texts[table.codes[-1, 0]] in vocabulary.TOTAL:
         table = table.without(table.lines == table.lines[-1], "totals")
     table = one_row_a_case(table, reading)
@@ -98,11 +92,8 @@ def count_cases(
         True,
     )
     if reports is None:
-        return Counted(panel)
-    own = dates._replace(
-        events=timeline.days, reports=reports, report_column=at[dates.report_column]
-    )
-    return _released(panel, own, slots, weights, reading, as_of)
+        return panel, None, None
+    return _released(panel, reports, at[dates.report_column], slots, weights, reading, as_of)
 
 
 def _is_public(name: str) -> bool:
@@ -153,16 +144,15 @@ def _calendar(
 
 def _released(
     panel: Panel,
-    dates: CaseDates,
+    reports: Days,
+    column: int,
     slots: Indices,
     weights: Floats,
     reading: Reading,
     as_of: dt.date | None,
-) -> Counted:
+) -> tuple[Panel, Publications, Delay | None]:
     """Return the counts with a release for each report date, adding the cases reported on it."""
-    table, events, reports = panel.table, dates.events, dates.reports
-    assert reports is not None and dates.report_column is not None
-    heading = table.header[dates.report_column]
+    table, events, heading = panel.table, panel.timeline.days, panel.table.header[column]
     daily = len(panel.days) == (panel.days[-1] - panel.days[0]).astype(int) + 1
     if not daily:
         if (latest := np.nanmax(reports)) < panel.days[-1] and as_of is None:
@@ -201,7 +191,7 @@ def _released(
     listed = Listed(release, slot, parts + extra.astype(float), np.zeros(len(parts), bool), parts)
     table.note(
         f"Report dates are in {heading!r}, so each day's release has the cases known by then.",
-        as_of_column=table.option(dates.report_column),
+        as_of_column=table.option(column),
     )
     if reading.release_counts == "increments":
         table.note("", release_counts="increments")
@@ -209,7 +199,7 @@ def _released(
     publications = Publications(days, panel.blank(panel.days), listed, np.arange(size), True, zeros)
     if daily:
         table.note(_on_delay(delay, panel.timeline.heading, heading))
-    return Counted(publications.newest(), publications, delay)
+    return publications.newest(), publications, delay
 
 
 def _on_delay(delay: Delay | None, event: str, report: str) -> str:
