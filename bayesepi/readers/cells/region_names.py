@@ -68,6 +68,8 @@ class Directory:
             for name in names:
                 self._synonyms[key(name)].update(names)
         self._indices: dict[Callable[[str], Hashable], dict[Hashable, set[int]]] = {}
+        exact = (self._by_alias, self._by_id, self._by_label)
+        self._rules = (*exact, self._by_spelling, self._by_designation, self._by_abbreviation)
 
     def __contains__(self, label: str) -> bool:
         return bool(self._under(key, key(label)))
@@ -79,8 +81,7 @@ class Directory:
         among those still unpaired.
         """
         found: list[int | None] = [None] * len(wanted)
-        exact = (self._by_alias, self._by_id, self._by_label)
-        for rule in (*exact, self._by_spelling, self._by_designation, self._by_abbreviation):
+        for rule in self._rules:
             taken = set(found)
             candidates = {
                 position: rule(labels) - taken
@@ -92,6 +93,11 @@ class Directory:
                 if len(entries) == 1 and claims[min(entries)] == 1:
                     found[position] = min(entries)
         return found
+
+    def possible(self, wanted: Sequence[Labels]) -> set[str]:
+        """Return the ids that any rule of `match` could pair with one of these regions."""
+        found = (entry for rule in self._rules for labels in wanted for entry in rule(labels))
+        return {self.entries[entry][0] for entry in found}
 
     def inexact(self, wanted: Sequence[Labels], found: Sequence[int | None]) -> str:
         """Return a sentence that lists the matches without a shared label, or "" if none."""

@@ -1,7 +1,6 @@
 """The regions' outlines from GeoJSON, and their coordinates from the population file."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,11 +11,12 @@ from bayesepi.data.geography import Geography
 from bayesepi.data.notes import Note
 from bayesepi.readers.cells.cell_error import CellError
 from bayesepi.readers.cells.numbers import parse_numbers
-from bayesepi.readers.cells.region_names import Directory, Labels, key
+from bayesepi.readers.cells.region_names import Directory, key
 from bayesepi.readers.core import vocabulary
 from bayesepi.readers.core.sources import Sources
 from bayesepi.readers.formats.geojson import FEATURE_ID, Collection, GeoSource, read_geojson
 from bayesepi.readers.inputs.regions import Regions
+from bayesepi.readers.layout.region_axis import Places
 
 _DETAIL = 1 / 500
 """The tolerance for simplifying an outline, as a share of √area. It keeps a saved run small."""
@@ -28,16 +28,6 @@ class _Match(NamedTuple):
     """The positions of the features that belong to each chosen region."""
     merit: tuple[float, int]
     inexact: str
-
-
-class _Labels(Directory):
-    """A directory of the values of all the features' properties together."""
-
-    def possible(self, wanted: Sequence[Labels]) -> set[str]:
-        """Return the labels that any rule of `match` could pair with one of these regions."""
-        rules = (self._by_alias, self._by_label, self._by_spelling, self._by_designation)
-        entries = (rule(labels) for rule in (*rules, self._by_abbreviation) for labels in wanted)
-        return {self.entries[entry][0] for some in entries for entry in some}
 
 
 def read_geography(
@@ -95,7 +85,7 @@ def _best_match(collection: Collection, regions: Regions) -> _Match:
             "matched to regions. Give each a property with its region's id or name."
         )
     every = list(dict.fromkeys(label for by_label in fields.values() for label in by_label))
-    possible = _Labels([(label,) for label in every], regions.aliases).possible(regions.labels)
+    possible = Directory([(label,) for label in every], regions.aliases).possible(regions.labels)
     # A property finds no more regions than it has possible labels, so most need not be tried.
     most = {field: len(possible.intersection(by_label)) for field, by_label in fields.items()}
     matches: dict[str, _Match] = {}
@@ -119,15 +109,13 @@ def _best_match(collection: Collection, regions: Regions) -> _Match:
 
 def _match(field: str, by_label: dict[str, list[int]], regions: Regions) -> _Match:
     labels = list(by_label)
-    directory = Directory([(label,) for label in labels], regions.aliases)
-    everywhere = directory.match(regions.labels)
+    directory, everywhere = regions.find(Places.called(labels))
     found = [everywhere[region] for region in regions.chosen]
     features = [[] if at is None else by_label[labels[at]] for at in found]
     # A row number pairs with numbered regions by chance, and a shared name merges two regions.
     weight = 0.5 if _numbers_rows(labels) else 1.0
     merit = (weight * sum(map(bool, features)), -sum(map(len, features)))
-    wanted = [regions.labels[region] for region in regions.chosen]
-    return _Match(field, features, merit, directory.inexact(wanted, found))
+    return _Match(field, features, merit, regions.inexact(directory, everywhere))
 
 
 def _numbers_rows(labels: list[str]) -> bool:
@@ -156,13 +144,12 @@ def _is_projected(shapes: Any, origin: str) -> bool:
 def _coordinates(regions: Regions) -> tuple[Any, list[Note]]:
     """Return a point or None for each region, and notes. No fit needs them, so faults are notes."""
     points = np.full(len(regions.chosen), None)
-    columns = {} if regions.population is None else regions.population.columns
     kinds = (vocabulary.LONGITUDE, vocabulary.LATITUDE)
-    names = [next((name for name in columns if name in kind), "") for kind in kinds]
+    names = [next((name for name in regions.columns if name in kind), "") for kind in kinds]
     if not all(names):
         return points, []
     named = f"{names[1]!r} and {names[0]!r} of the populations"
-    cells = [cell for name in names for cell in regions.of_population(columns[name])]
+    cells = [cell for name in names for cell in regions.of_population(regions.columns[name])]
     try:
         # Degrees have no thousands, so either mark is a decimal one.
         degrees = parse_numbers([cell.replace(",", ".") for cell in cells], decimal="point")[0]

@@ -72,10 +72,8 @@ def _one_level(
 
     A row leaves the columns of smaller places blank.
     """
-    columns = regions.population.columns.values() if regions.population else ()
-    own = [regions.labels[region] for region in regions.chosen]
-    levels = [own]
-    for areas in columns:
+    levels = [regions.chosen_labels]
+    for areas in regions.columns.values():
         levels.append([(area,) for area in regions.of_population(areas)])
 
     def matched(column: int) -> float:
@@ -116,13 +114,12 @@ def _evident_scale(panel: Panel) -> IndexScale:
 
 def _series_of(panel: Panel, regions: Regions) -> list[int]:
     """Return the position of each region's series: its own, its state's, or the only one."""
-    found = regions.find(panel.places)[1]
+    directory, found = regions.find(panel.places)
     if all(found[region] is not None for region in regions.chosen):
         return regions.in_panel(panel)
-    directory = Directory(panel.places.labels, regions.aliases)
-    columns = regions.population.columns if regions.population else {}
-    for name in sorted(columns, key=lambda name: name not in vocabulary.STATE):
-        positions, states = pd.factorize(np.array(regions.of_population(columns[name]), object))
+    for name in sorted(regions.columns, key=lambda name: name not in vocabulary.STATE):
+        cells = regions.of_population(regions.columns[name])
+        positions, states = pd.factorize(np.array(cells, object))
         series = directory.match([(state,) for state in states])
         if None not in series:
             panel.table.note(f"Each region takes the series of its {name!r}.")

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 import pandas as pd
 
@@ -15,8 +16,7 @@ _FORECAST = pd.Timedelta(days=14)
 
 def holiday_codes(given: str, regions: Regions) -> tuple[tuple[str, ...], str]:
     """Return each region's code, and a note. `given` is a code or a population file's column."""
-    population = regions.population
-    columns = {} if population is None else population.columns
+    population, columns = regions.population, regions.columns
     cells = {name.casefold(): cells for name, cells in columns.items()}.get(given.casefold())
     if population is None or cells is None:
         try:
@@ -88,14 +88,10 @@ def _checked(text: str) -> str:
 
     country, *state = re.split(r"[-_]", text.strip(), maxsplit=1)
     country = country.upper()
-    try:
-        known = (
-            holidays_of(country, []).subdivisions
-            if country.isalpha() and len(country) < 4
-            else None
-        )
-    except NotImplementedError:
-        known = None
+    known = None
+    if country.isalpha() and len(country) < 4:
+        with suppress(NotImplementedError):
+            known = holidays_of(country, []).subdivisions
     if known is None:
         countries = list_supported_countries(include_aliases=False)
         whole = [f"{code}-{country}" for code, states in countries.items() if country in states]

@@ -2,7 +2,7 @@
 
 import difflib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,8 +37,17 @@ class Regions:
     own_names: Sequence[str]
 
     @property
+    def chosen_labels(self) -> list[Labels]:
+        return [self.labels[region] for region in self.chosen]
+
+    @property
     def ids(self) -> tuple[str, ...]:
-        return tuple(self.labels[region][0] for region in self.chosen)
+        return tuple(labels[0] for labels in self.chosen_labels)
+
+    @property
+    def columns(self) -> Mapping[str, list[str]]:
+        """The population file's other columns, by heading; none if there is no such file."""
+        return {} if self.population is None else self.population.columns
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -68,9 +77,7 @@ class Regions:
         for position, region in enumerate(self.chosen):
             if (row := self.rows[region]) is not None:
                 sizes[:, position] = self.population.sizes[:, row]
-        empty = [
-            self.labels[r][0] for r, n in zip(self.chosen, sizes.min(0), strict=True) if not n > 0
-        ]
+        empty = [region for region, n in zip(self.ids, sizes.min(0), strict=True) if not n > 0]
         if required and empty:
             raise InputError(
                 f"{origin}: The population of {listing(empty)} is blank or zero"
@@ -89,7 +96,7 @@ class Regions:
             return [0]
         directory, found = self.find(panel.places)
         self._require(directory, found, panel.table.origin)
-        panel.table.note(self._inexact(directory, found))
+        panel.table.note(self.inexact(directory, found))
         return [row for region in self.chosen if (row := found[region]) is not None]
 
     def flows(self, commuters: Commuters, sizes: Floats) -> csr_array:
@@ -106,7 +113,7 @@ class Regions:
                 f"No commuters are listed for {listing([self.labels[r][0] for r in absent])}."
             )
         if self.population is None or self.population.places is not commuters.places:
-            table.note(self._inexact(directory, found))
+            table.note(self.inexact(directory, found))
         pairs = [(new, found[r]) for new, r in enumerate(self.chosen) if found[r] is not None]
         shape = (len(self.chosen), len(commuters.places))
         pick = csr_array((np.ones(len(pairs)), tuple(np.array(pairs).T)), shape=shape)
@@ -153,14 +160,12 @@ class Regions:
         if self.population is None:
             return ""
         directory = Directory(self.population.places.labels)
-        own = [self.labels[region][:1] for region in self.chosen]
-        named = [(*ids, self.own_names[r]) for ids, r in zip(own, self.chosen, strict=True)]
+        named = [(self.labels[region][0], self.own_names[region]) for region in self.chosen]
         return directory.inexact(named, [self.rows[region] for region in self.chosen])
 
-    def _inexact(self, directory: Directory, found: list[int | None]) -> str:
-        return directory.inexact(
-            [self.labels[r] for r in self.chosen], [found[r] for r in self.chosen]
-        )
+    def inexact(self, directory: Directory, found: list[int | None]) -> str:
+        """Return a sentence on the chosen regions that `find` matched by no shared label, or ""."""
+        return directory.inexact(self.chosen_labels, [found[region] for region in self.chosen])
 
     def _require(self, directory: Directory, found: list[int | None], origin: str) -> None:
         absent = [self.labels[region] for region in self.chosen if found[region] is None]

@@ -20,6 +20,7 @@ from bayesepi.readers.inputs.regions import Regions
 from bayesepi.readers.inputs.reporting import read_reporting
 from bayesepi.readers.inputs.vintages import read_vintages
 from bayesepi.readers.layout.age_axis import age_key
+from bayesepi.readers.layout.region_axis import WHOLE_AREA
 
 MAIN = "cases"
 
@@ -37,10 +38,10 @@ def read_stream(
     own = dict(given) if isinstance(given, Mapping) else {"file": given}
     source = own.pop("file", None)
     reading = _reading(name, own, options, same_file=source is None)
-    labels = [regions.labels[region] for region in regions.chosen]
     places = {key(label) for names in regions.labels for label in names}
+    one_region = regions.labels == [(WHOLE_AREA,)]
     known = Known(
-        places, data.ages, regions.labels == [("all",)], labels, all_dated=source is not None
+        places, data.ages, one_region, regions.chosen_labels, all_dated=source is not None
     )
     try:
         source = cases if source is None else source
