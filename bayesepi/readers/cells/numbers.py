@@ -103,9 +103,9 @@ def parse_numbers(
         sentence = f"{texts[either[0]]!r} was read as {values[either[0]]:.12g}."
         return values, Note.on("", sentence, decimal=mark)
     sentence = "Numbers have a decimal comma." if mark == "comma" else ""
-    return values, Note.on("", sentence, decimal=mark) if mark and decimal else Note.on(
-        "", sentence
-    )
+    if mark and decimal:
+        return values, Note.on("", sentence, decimal=mark)
+    return values, Note.on("", sentence)
 
 
 def _readings(text: str) -> dict[Decimal, float]:

@@ -169,8 +169,12 @@ class Sources(Reading, _Files):
     @field_validator("regions", mode="before")
     @classmethod
     def _split_at_commas(cls, given: Any) -> Any:
+        """Split the items at commas. A name that holds a comma is rejoined when it is looked up."""
         items = [given] if isinstance(given, str | int) else given
-        return split_regions(items) if isinstance(items, list | tuple) else given
+        if not isinstance(items, list | tuple):
+            return given
+        parts = (part.strip() for item in items for part in str(item).split(","))
+        return tuple(filter(None, parts))
 
     @field_validator("streams", mode="before")
     @classmethod
@@ -200,11 +204,6 @@ class Sources(Reading, _Files):
             return folder / value.expanduser() if isinstance(value, Path) else value
 
         return moved(self)
-
-
-def split_regions(items: list[Any] | tuple[Any, ...]) -> tuple[str, ...]:
-    """Split the items at commas. A name that holds a comma is rejoined when it is looked up."""
-    return tuple(part.strip() for item in items for part in str(item).split(",") if part.strip())
 
 
 Options = TypeVar("Options", bound=Reading)

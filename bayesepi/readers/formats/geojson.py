@@ -93,15 +93,14 @@ def _document(path: Path, encoding: str | None) -> Any:
         raise InputError(f"{path} looks like a shapefile or a GeoPackage. {_CONVERT}")
     if not content.strip():
         raise InputError(f"{path} is empty. Download or export it again.")
+    text = decode(content, str(path), encoding).utf8
     try:
-        return json.loads(decode(content, str(path), encoding).utf8)
+        return json.loads(text)
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}, line {error.lineno}, column {error.colno}: This is not JSON, or it is cut "
             f"short ({error.msg.removesuffix(' at')}). {_CONVERT}"
         ) from None
-    except InputError:
-        raise
     except (ValueError, RecursionError):
         raise InputError(f"{path} cannot be read as JSON. {_CONVERT}") from None
 

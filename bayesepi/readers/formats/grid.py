@@ -26,7 +26,7 @@ from bayesepi.readers.formats import delimited, workbook
 from bayesepi.readers.formats.bulk import coded
 from bayesepi.readers.formats.cell_texts import Texts, cleaned, column_texts
 from bayesepi.readers.formats.encodings import Decoded, decode
-from bayesepi.readers.formats.large_text import split_in_bulk
+from bayesepi.readers.formats.large_text import Split, split_in_bulk
 from bayesepi.readers.formats.row_names import with_row_names
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame | pd.Series
@@ -92,15 +92,15 @@ def read_grid(
 
 
 def _from_sheet(sheet: workbook.Sheet, path: Path) -> Grid:
-    grid = _from_rows(enumerate(sheet.rows, start=1), f"{path}, sheet {sheet.name!r}", path.name)
+    origin = f"{path}, sheet {sheet.name!r}"
+    codes, texts, lines, _ = _from_rows(enumerate(sheet.rows, start=1), origin)
     copies = None
     if sheet.copies:
-        copies = np.zeros(grid.codes.shape, bool)
+        copies = np.zeros(codes.shape, bool)
         copies[*np.transpose(sheet.copies)] = True
     return replace(
-        grid,
+        Grid(origin, path.name, codes, texts, lines),
         format=f"sheet {sheet.name!r}{sheet.others}",
-        fields=None,
         copies=copies,
         from_1904=sheet.from_1904,
         notes=(Note.on(path.name, "", sheet=sheet.name),),
@@ -131,23 +131,15 @@ def _from_text(decoded: Decoded, path: Path) -> Grid:
             f"{path} is not a table: it looks like a web page, JSON, a PDF or other binary data. "
             "Give a CSV, TSV, xlsx, ods or Parquet file."
         )
+    content, origin = decoded.utf8, str(path)
     if delimited.mixes_tabs_and_spaces(text):
-        text, decoded = (
-            text.replace("\t", " "),
-            decoded._replace(utf8=decoded.utf8.replace(b"\t", b" ")),
-        )
+        text, content = text.replace("\t", " "), content.replace(b"\t", b" ")
     separator, width = delimited.find_separator(text)
-    origin = str(path)
-    if (split := split_in_bulk(decoded.utf8, separator, width, origin)) is None:
-        grid = _from_rows(
-            delimited.split_rows(decoded.utf8, separator, width, origin), origin, path.name
-        )
-    else:
-        grid = Grid(origin, path.name, split.codes, split.texts, split.lines, fields=split.fields)
-    assert grid.fields is not None
-    codes, fields = with_row_names(grid.codes, grid.texts, grid.fields, separator)
+    if (split := split_in_bulk(content, separator, width, origin)) is None:
+        split = _from_rows(delimited.split_rows(content, separator, width, origin), origin)
+    codes, fields = with_row_names(split.codes, split.texts, split.fields, separator)
     read_as = f"{decoded.encoding} text separated by {delimited.SEPARATORS[separator]}"
-    return replace(grid, codes=codes, fields=fields, format=read_as)
+    return Grid(origin, path.name, codes, split.texts, split.lines, read_as, fields)
 
 
 def file_content(path: Path, role: str) -> bytes:
@@ -211,15 +203,11 @@ def _from_frame(frame: pd.DataFrame, origin: str, name: str) -> Grid:
     only_numbers_rows = pd.api.types.is_integer_dtype(index) and index.name is None
     labels = [] if only_numbers_rows and set(index) != set(frame.columns) else list(index.names)
     levels = [level for level, label in enumerate(labels) if label not in frame.columns]
-
-    def columns() -> Iterator[tuple[Any, pd.Index | pd.Series]]:
-        yield from ((labels[level], index.get_level_values(level)) for level in levels)
-        yield from frame.items()
-
+    columns = [(labels[level], index.get_level_values(level)) for level in levels]
     # Names that repeat are told apart by the level above them.
     stacked = frame.columns.nlevels > 1 and frame.columns.get_level_values(-1).has_duplicates
     texts = []
-    for label, column in columns():
+    for label, column in (*columns, *frame.items()):
         names = ["", *label] if isinstance(label, tuple) else ["", label]
         heading = column_texts(pd.Series(names[-1 - stacked :], dtype=object))
         texts.append(pa.chunked_array([*heading.chunks, *column_texts(column).chunks]))
@@ -228,7 +216,7 @@ def _from_frame(frame: pd.DataFrame, origin: str, name: str) -> Grid:
     return Grid(origin, name, codes, distinct, lines, header_row=int(stacked))
 
 
-def _from_rows(rows: Iterator[tuple[int, Sequence[Any]]], origin: str, name: str) -> Grid:
+def _from_rows(rows: Iterator[tuple[int, Sequence[Any]]], origin: str) -> Split:
     position: dict[Any, int] = defaultdict(count(1).__next__, {"": 0})
     flat, lines, fields = array("i"), array("q"), array("q")
     widest = 0
@@ -241,5 +229,4 @@ def _from_rows(rows: Iterator[tuple[int, Sequence[Any]]], origin: str, name: str
         fields.extend(map(len, cells))
     codes = np.zeros((len(lines), widest), np.int32)
     codes[np.arange(widest) < np.array(fields)[:, None]] = flat
-    codes, texts = cleaned(codes, position)
-    return Grid(origin, name, codes, texts, np.array(lines), fields=np.array(fields))
+    return Split(*cleaned(codes, position), np.array(lines), np.array(fields))

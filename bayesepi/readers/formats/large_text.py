@@ -22,7 +22,7 @@ _BLOCK_BYTES = 1 << 20
 
 
 class Split(NamedTuple):
-    """The cells of a text file, with the same meanings as the fields of `Grid`."""
+    """The cells of a text file or sheet, with the same meanings as the fields of `Grid`."""
 
     codes: Codes
     texts: Texts
