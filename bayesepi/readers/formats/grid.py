@@ -98,8 +98,12 @@ def _from_sheet(sheet: workbook.Sheet, path: Path) -> Grid:
     if sheet.copies:
         copies = np.zeros(codes.shape, bool)
         copies[*np.transpose(sheet.copies)] = True
-    return replace(
-        Grid(origin, path.name, codes, texts, lines),
+    return Grid(
+        origin,
+        path.name,
+        codes,
+        texts,
+        lines,
         format=f"sheet {sheet.name!r}{sheet.others}",
         copies=copies,
         from_1904=sheet.from_1904,
