@@ -25,6 +25,8 @@ def bounds(label: str) -> tuple[float, float] | None:
         return 0.0, numbers[0]
     if re.search(r"<|under|unter|less", label, re.IGNORECASE):
         return 0.0, numbers[0] - 1
+    if re.search(r"(?<!=)> ?\d", label):
+        return numbers[0] + 1, math.inf
     if re.search(r"[+>≥]|plus|over|older|älter|mehr", label, re.IGNORECASE):
         return numbers[0], math.inf
     return numbers[0], numbers[0]
