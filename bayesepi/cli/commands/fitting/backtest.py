@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import bayesepi as be
-from bayesepi.cli.options.common import given
+from bayesepi.cli.options.common import Damping, Scheduler, given
 from bayesepi.cli.options.fit import NO_OPTIONS, FitOptions, StudyFile
 from bayesepi.cli.shared.status import Status
 
@@ -17,13 +17,13 @@ def command(
     options: FitOptions = NO_OPTIONS,
     horizons: int = 2,
     window: int | None = None,
-    damping: float | None = None,
+    damping: Damping = None,
     truth: Path | None = None,
     hub: Path | None = None,
     target: str | None = None,
     stream: str | None = None,
     peers: Path | None = None,
-    scheduler: str | None = None,
+    scheduler: Scheduler = None,
     out: Path = Path("backtest"),
 ) -> Status:
     """Refit every 7 days on the data up to then, and score the forecasts against a baseline.
@@ -44,8 +44,6 @@ def command(
     window
         The days that each fit sees, back to --start at most; 57 by default. With --hub, the
         default is --last-days if that is set.
-    damping
-        The mean share of the growth rate that fades each week, from 0 to 1; 0.5 by default.
     truth
         A file of final counts to score on; by default the newest release of the cases.
     hub
@@ -56,8 +54,6 @@ def command(
         The stream that answers the target, where there are several. It must be the main one, cases.
     peers
         Other models' scores: reference_date,location,horizon,model,wis,covered50,covered95.
-    scheduler
-        The address of a dask scheduler to run the fits on.
     out
         The folder for scores.csv, forecasts.csv, totals.csv, fits.csv and backtest.png.
     """

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import bayesepi as be
+from bayesepi.cli.options.common import Scheduler
 from bayesepi.cli.options.fit import NO_OPTIONS, FitOptions, StudyFile
 from bayesepi.cli.shared.status import Status
 
@@ -14,7 +15,7 @@ def command(
     options: FitOptions = NO_OPTIONS,
     simulations: int = 200,
     simulate_from: Path | None = None,
-    scheduler: str | None = None,
+    scheduler: Scheduler = None,
     out: Path = Path("calibration"),
 ) -> Status:
     """Simulation-based calibration (SBC): test that credible intervals cover as they claim.
@@ -29,8 +30,6 @@ def command(
         How many data sets to simulate.
     simulate_from
         Simulate from this study file instead, to see what a wrong model does.
-    scheduler
-        The address of a dask scheduler to run the fits on.
     out
         The folder for ranks.png, ranks.csv, tests.csv and simulations.csv.
     """

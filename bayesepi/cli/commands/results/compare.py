@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 import bayesepi as be
-from bayesepi.cli.options.common import Flag, given
+from bayesepi.cli.options.common import Flag, Scheduler, given
 from bayesepi.cli.shared.status import Status
 from bayesepi.core.errors import InputError
 
@@ -17,7 +17,7 @@ def command(
     holdout: int | None = None,
     shuffles: int | None = None,
     method: Literal["approximate", "nuts"] | None = None,
-    scheduler: str | None = None,
+    scheduler: Scheduler = None,
     csv: Path | None = None,
 ) -> Status:
     """Compare saved runs by leave-one-out cross-validation, or test one run's commuting matrix.
@@ -37,8 +37,6 @@ def command(
         With --mixing, how many shuffled matrices to fit; 3 by default.
     method
         With --mixing, how to fit; approximate by default.
-    scheduler
-        The address of a dask scheduler to run the fits on.
     csv
         Also write the table to this file.
     """

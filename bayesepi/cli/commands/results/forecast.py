@@ -1,9 +1,7 @@
 """``bayesepi forecast``: the reports to come, from a saved run."""
 
-from pathlib import Path
-
 import bayesepi as be
-from bayesepi.cli.options.common import given
+from bayesepi.cli.options.common import Damping, OutFolder, RunFolder, Seed, given
 from bayesepi.cli.options.hub import NO_HUB, HubOptions
 from bayesepi.cli.shared.status import Status
 from bayesepi.core.errors import InputError
@@ -12,7 +10,7 @@ _DAYS = 14
 
 
 def command(
-    run: Path,
+    run: RunFolder,
     /,
     *,
     days: int = _DAYS,
@@ -21,17 +19,15 @@ def command(
     incidence7: float | None = None,
     samples: int = 0,
     submit: HubOptions = NO_HUB,
-    damping: float | None = None,
+    damping: Damping = None,
     draws: int | None = None,
-    seed: int | None = None,
-    out: Path | None = None,
+    seed: Seed = None,
+    out: OutFolder = None,
 ) -> Status:
     """Forecast from a saved run, and write posterior predictive quantiles, peaks and a fan chart.
 
     Parameters
     ----------
-    run
-        The folder that `bayesepi fit` wrote.
     days
         How far to look beyond the data.
     weeks_end
@@ -42,14 +38,8 @@ def command(
         Give the probability of more than this many cases in 7 days per 100,000 people.
     samples
         Also write this many sample paths.
-    damping
-        The mean share of the growth rate that fades each week, from 0 to 1; 0.5 by default.
     draws
         The number of paths behind the quantiles; normally 1,000.
-    seed
-        By default, that of the fit.
-    out
-        The folder to write to; by default the run's.
     """
     from bayesepi.analysis.forecasting.hubverse import submission_path
     from bayesepi.cli.shared.output import by_stream, write_outputs

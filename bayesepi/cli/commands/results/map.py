@@ -5,11 +5,13 @@ from pathlib import Path
 from typing import Literal
 
 import bayesepi as be
+from bayesepi.cli.options.common import RunFolder
 from bayesepi.cli.shared.status import Status
+from bayesepi.core.errors import InputError
 
 
 def command(
-    run: Path,
+    run: RunFolder,
     /,
     *,
     show: Literal["incidence", "rt", "growth", "routes"] | None = None,
@@ -20,8 +22,6 @@ def command(
 
     Parameters
     ----------
-    run
-        The folder that `bayesepi fit` wrote.
     show
         One of these maps; by default all.
     date
@@ -29,7 +29,6 @@ def command(
     out
         The image to write, as .png, .svg or .pdf; by default map.png in that folder.
     """
-    from bayesepi.core.errors import InputError
     from bayesepi.report.figures.style import save_figure
 
     path = (out or run / "map.png").expanduser()

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import bayesepi as be
+from bayesepi.cli.options.common import OutFolder, Seed
 from bayesepi.cli.shared.status import Status
 
 
@@ -13,8 +14,8 @@ def command(
     days: int = 29,
     sum: int = 1,
     draws: int | None = None,
-    seed: int | None = None,
-    out: Path | None = None,
+    seed: Seed = None,
+    out: OutFolder = None,
 ) -> Status:
     """Estimate what the last days' counts will be once their late reports are in.
 
@@ -28,10 +29,6 @@ def command(
         Add each day up with those before it: 7 gives the sum over a day and the six before.
     draws
         The number of draws behind the quantiles; normally 1,000.
-    seed
-        By default, that of the fit.
-    out
-        The folder to write to; by default the run's.
     """
     from bayesepi.cli.shared.output import by_stream, write_outputs
 

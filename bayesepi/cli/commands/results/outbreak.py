@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import bayesepi as be
+from bayesepi.cli.options.common import OutFolder, Seed
 from bayesepi.cli.shared.status import Status
 
 
@@ -13,8 +14,8 @@ def command(
     weeks: int = 4,
     damping: float = 0.5,
     draws: int | None = None,
-    seed: int | None = None,
-    out: Path | None = None,
+    seed: Seed = None,
+    out: OutFolder = None,
 ) -> Status:
     """Give the chances of a first case in each region and of an end, and the likely sources.
 
@@ -28,10 +29,6 @@ def command(
         The mean share of the growth rate that fades each week, if transmission is weekly.
     draws
         The number of outbreaks to simulate; normally 1,000.
-    seed
-        By default, that of the fit.
-    out
-        The folder to write to; by default the run's.
     """
     from bayesepi.cli.shared.output import write_outputs
 

@@ -2,18 +2,17 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import bayesepi as be
-from bayesepi.cli.options.common import Repeated, given
+from bayesepi.cli.options.common import Damping, OutFolder, Repeated, RunFolder, Seed, given
 from bayesepi.cli.options.model import number
 from bayesepi.cli.shared.status import Status
 from bayesepi.core.errors import InputError
 
 
 def command(
-    run: Path,
+    run: RunFolder,
     /,
     *,
     commuting: Repeated = (),
@@ -22,17 +21,15 @@ def command(
     start: dt.date | None = None,
     end: dt.date | None = None,
     days: int = 28,
-    damping: float | None = None,
+    damping: Damping = None,
     draws: int | None = None,
-    seed: int | None = None,
-    out: Path | None = None,
+    seed: Seed = None,
+    out: OutFolder = None,
 ) -> Status:
     """Compare a saved run's epidemic with and without some interventions.
 
     Parameters
     ----------
-    run
-        The folder that `bayesepi fit` wrote.
     commuting
         A factor on all commuting, such as 0.5; or, as often as needed, REGION=FACTOR for travel
         into and out of a region and HOME:WORK=FACTOR for one route.
@@ -47,14 +44,8 @@ def command(
         The last day of the interventions; by default they stay.
     days
         How far to look beyond the data; 0 stops at their last day.
-    damping
-        The mean share of the growth rate that fades each week, from 0 to 1; 0.5 by default.
     draws
         The number of paired draws; normally 1,000.
-    seed
-        By default, that of the fit.
-    out
-        The folder to write to; by default the run's.
     """
     from bayesepi.cli.shared.output import write_outputs
 
