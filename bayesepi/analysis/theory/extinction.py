@@ -24,18 +24,15 @@ class Extinction(NamedTuple):
     """The share of runs with no one infected on the last day, however many were before."""
 
 
-def extinction(
-    model: str | CompartmentModel, runs: Trajectory, *, major: int | None = None
-) -> Extinction:
+def extinction(model: str | CompartmentModel, runs: Trajectory) -> Extinction:
     """Return how often infection dies out everywhere in a set of stochastic runs.
 
     An outbreak that fades does so after a few cases, and one that takes off reaches a share of the
-    population. So `major`, which parts the two, is by default the population's square root.
+    population. So `major`, which parts the two, is the population's square root.
     """
     model = get_model(model)
     count = len(runs.incidence)
-    if major is None:
-        major = math.ceil(math.sqrt(sum(float(x[0, 0].sum()) for x in runs.states.values())))
+    major = math.ceil(math.sqrt(sum(float(x[0, 0].sum()) for x in runs.states.values())))
     over = _infected(model, runs)[:, -1].reshape(count, -1).sum(axis=1) == 0
     early = int((over & (np.reshape(runs.incidence, (count, -1)).sum(axis=1) < major)).sum())
     low, high = stats.binomtest(early, count).proportion_ci(method="wilson")

@@ -13,8 +13,6 @@ from bayesepi.cli.options.model import Setup
 from bayesepi.core.errors import InputError
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from bayesepi.dynamics.solving.simulation import Trajectory
 
 _RUNS, _LEAST_STEPS_A_DAY = 200, 8
@@ -24,7 +22,7 @@ _MOST_REGIONS_SHOWN = 20
 
 @Parameter(name="*", group="Stochastic simulation")
 @dataclass(frozen=True, kw_only=True)
-class Chance:
+class StochasticOptions:
     stochastic: Flag = False
     """Add stochastic (chain-binomial) runs, in whole people: the probability of extinction, and
     when infection reaches each region. Writes runs.csv, runs.png and arrival.csv."""
@@ -40,6 +38,7 @@ class Chance:
         if not self.stochastic and self.runs is None:
             return
         from bayesepi.analysis.theory.extinction import arrival_times, extinction
+        from bayesepi.analysis.theory.run_tables import state_table
         from bayesepi.core.tables import write_csv
         from bayesepi.report.figures.style import save_figure
 
@@ -58,7 +57,7 @@ class Chance:
             daily=daily,
             steps_per_day=max(steps, _LEAST_STEPS_A_DAY),
         )
-        write_csv(_totals(setup, runs), out / "runs.csv")
+        write_csv(state_table(runs, model.compartments, "day"), out / "runs.csv")
         save_figure(be.plot(runs, exact=exact.incidence), out / "runs.png")
 
         ended = extinction(model, runs)
@@ -75,19 +74,3 @@ class Chance:
             shown = arrivals.head(_MOST_REGIONS_SHOWN)
             print(shown.to_string(index=False, na_rep="-", float_format="{:.4g}".format))
         print(f"Wrote runs.csv, runs.png{' and arrival.csv' * bool(setup.regions)} in {out}.")
-
-
-def _totals(setup: Setup, runs: "Trajectory") -> "pd.DataFrame":
-    """A row for each run and day, summed over the regions."""
-    import numpy as np
-    import pandas as pd
-
-    count, days = runs.incidence.shape[:2]
-    new = np.insert(np.asarray(runs.incidence), 0, 0, axis=1)
-    columns = {name: runs.states[name] for name in setup.model.compartments}
-    totals = {
-        name: np.reshape(people, (count * (days + 1), -1)).sum(axis=1).astype(np.int64)
-        for name, people in (columns | {"new_infections": new}).items()
-    }
-    index = pd.MultiIndex.from_product([range(1, count + 1), range(days + 1)], names=["run", "day"])
-    return pd.DataFrame(totals, index).reset_index()

@@ -54,7 +54,7 @@ def command(
     """
     import numpy as np
 
-    from bayesepi.analysis.theory.lattice_tables import case_table, population_table, state_table
+    from bayesepi.analysis.theory.run_tables import case_table, population_table, state_table
     from bayesepi.core.tables import write_csv
     from bayesepi.core.writing import replacing
     from bayesepi.dynamics.lattice.automaton import film
@@ -67,7 +67,7 @@ def command(
 
     write_csv(case_table(results), out / "counts.csv")
     write_csv(population_table(results), out / "population.csv")
-    write_csv(state_table(results), out / "states.csv")
+    write_csv(state_table(results, results.states, "step"), out / "states.csv")
     save_figure(be.plot(results), out / "curves.png")
     if animation:
         filmed = int(min(results.steps_until_clear[0], steps))

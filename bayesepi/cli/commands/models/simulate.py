@@ -8,7 +8,7 @@ import bayesepi as be
 from bayesepi.cli.options.common import given
 from bayesepi.cli.options.forcing import Changes
 from bayesepi.cli.options.model import ModelOptions
-from bayesepi.cli.options.stochastic import Chance
+from bayesepi.cli.options.stochastic import StochasticOptions
 from bayesepi.cli.shared.status import Status
 from bayesepi.core.errors import InputError
 
@@ -22,7 +22,7 @@ def command(
     model: ModelOptions | None = None,
     days: int = 180,
     changes: Changes | None = None,
-    chance: Chance | None = None,
+    stochastic_runs: StochasticOptions | None = None,
     solver: str | None = None,
     steps_per_day: int | None = None,
     order: int | None = None,
@@ -81,5 +81,6 @@ def command(
     if error > _NOTABLE_ERROR:
         print("That error will show. Raise --steps-per-day to lessen it.", file=sys.stderr)
     print(f"Wrote {out / 'simulation.csv'} and {out / 'simulation.png'}.")
-    (chance or Chance()).add_runs(setup, solution.trajectory, daily, method.steps_per_day, out)
+    if stochastic_runs is not None:
+        stochastic_runs.add_runs(setup, solution.trajectory, daily, method.steps_per_day, out)
     return Status.DONE
