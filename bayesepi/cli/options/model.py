@@ -7,28 +7,26 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
+import bayesepi as be
 from bayesepi.cli.options.common import Several
 from bayesepi.core.errors import InputError
 
 if TYPE_CHECKING:
     from bayesepi.cli.options.regions import Places
-    from bayesepi.dynamics.compartmental.compartments import CompartmentModel
-    from bayesepi.dynamics.compartmental.network import Network
-    from bayesepi.dynamics.solving.solvers import Solver
 
 
 @dataclass(frozen=True)
 class Setup:
     """What the options describe. Values are numbers, or arrays by region if there are several."""
 
-    model: "CompartmentModel"
+    model: "be.CompartmentModel"
     parameters: dict[str, Any]
     """Those that were given; the model's defaults fill the rest."""
     initial: dict[str, Any]
     population: Any
     places: "Places"
-    network: "Network"
-    solver: "Solver"
+    network: "be.Network"
+    solver: "be.Solver"
     """The study file's, or the default."""
 
     @property

@@ -57,12 +57,12 @@ def command(
     if submit.hub is not None:
         check_before_fitting(submit.hub, resolved, data, str(submit.hubverse), **of_hub)
     try:
-        run = fit_into(out, resolved, data, replace=replace, resume=resume, progress=True)
+        fit = Fit(fit_into(out, resolved, data, replace=replace, resume=resume, progress=True))
     except KeyboardInterrupt:
         print("Interrupted. To continue, repeat the command with --resume.", file=sys.stderr)
         return Status.INTERRUPTED
-    status = conclude(run, out)
+    status = conclude(fit, out)
     if submit.hub is not None and status != Status.INTERRUPTED:
-        submission = Fit(run).submission(submit.hub, **of_hub)
+        submission = fit.submission(submit.hub, **of_hub)
         print(f"\n{submission}\nWrote {submission.save(out, str(submit.hubverse))}")
     return status

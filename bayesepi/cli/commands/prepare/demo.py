@@ -26,6 +26,6 @@ def command(
     if fit.data.simulated:
         print("The commuters are real. The cases are simulated from the values under 'truth'.")
     inputs = [file.name for file in fit.study.data.files()] if fit.study.data else []
-    status = conclude(fit.run, out, inputs=inputs)
+    status = conclude(fit, out, inputs=inputs)
     print(f"The input files there show one way to lay out your own: {', '.join(inputs)}")
     return status
