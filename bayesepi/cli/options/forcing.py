@@ -34,8 +34,9 @@ class Changes:
 
     def resolve(self, setup: Setup, days: int) -> tuple[dict[str, Any], dt.date | None]:
         """The parameters that change, with a row a day, and the date of day 1 if there is one."""
+        from bayesepi.dynamics.compartmental.bounds import check_inputs
         from bayesepi.dynamics.compartmental.compartments import SHARED_INPUTS
-        from bayesepi.dynamics.compartmental.forcing import check_inputs, seasonal, steps
+        from bayesepi.dynamics.compartmental.forcing import seasonal, steps
         from bayesepi.dynamics.compartmental.rates import complete_parameters
 
         tables = dict(_read_series(text, setup) for text in self.series)

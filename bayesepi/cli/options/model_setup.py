@@ -11,9 +11,9 @@ from bayesepi.api.models import beta_for, starting_state
 from bayesepi.cli.options.model import ModelOptions, Setup, number
 from bayesepi.cli.options.regions import Places, read_places
 from bayesepi.core.errors import InputError, listing, unknown
+from bayesepi.dynamics.compartmental.bounds import check_inputs
 from bayesepi.dynamics.compartmental.catalogue import get_model
 from bayesepi.dynamics.compartmental.compartments import SHARED_INPUTS, CompartmentModel
-from bayesepi.dynamics.compartmental.forcing import check_inputs
 from bayesepi.dynamics.compartmental.network import Network
 from bayesepi.dynamics.compartmental.rates import complete_parameters
 from bayesepi.presets.study.schema import Study

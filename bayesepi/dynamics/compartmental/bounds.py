@@ -54,6 +54,13 @@ def check_bounds(
             raise InputError(bound.message.format(bound.extreme))
 
 
+def check_inputs(model: CompartmentModel, values: Values, network: Network) -> None:
+    """Raise `InputError` for negative rates or more commuters than residents, unless traced."""
+    # A parameter whose default is zero or less may be an effect, which can have either sign.
+    signed = {name for name, x in model.parameters.items() if not isinstance(x, str) and x <= 0}
+    check_bounds(model, values, {}, network, unsigned=values.keys() - signed)
+
+
 @functools.partial(jax.jit, static_argnames="model")
 def nan_out_of_bounds(
     model: CompartmentModel,

@@ -35,10 +35,6 @@ class Switch(NamedTuple):
     call: ast.Call
 
     @property
-    def is_step(self) -> bool:
-        return _is_step(self.call)
-
-    @property
     def condition(self) -> Expression:
         """The quantity whose sign decides which formula holds."""
         first, *second = self.call.args
@@ -59,7 +55,7 @@ def check_differentiable(
         if not inside or not _jumps(model, switch):
             continue
         names = " and ".join(inside)
-        if switch.is_step:
+        if _is_step(switch.call):
             remedy = f'Write "{_smoothed(model, switch.expression, sources)}" instead'
         else:
             smooth = _smooth_step(model, switch.condition.tree)
@@ -74,7 +70,7 @@ def check_differentiable(
 def may_jump(model: CompartmentModel) -> bool:
     """Return whether a flow uses ``step``, or is found to jump at another piecewise function."""
     switches = _switches(model, overridden=model.parameters)
-    return any(switch.is_step or _jumps(model, switch) for switch in switches)
+    return any(_is_step(switch.call) or _jumps(model, switch) for switch in switches)
 
 
 def names_inside_functions(model: CompartmentModel) -> frozenset[str]:
@@ -105,7 +101,7 @@ def _switches(model: CompartmentModel, *, overridden: Collection[str]) -> list[S
         for call in _calls(expression)
         if ast.unparse(call.func) in _PIECEWISE
     ]
-    return sorted(found, key=lambda switch: not switch.is_step)
+    return sorted(found, key=lambda switch: not _is_step(switch.call))
 
 
 def _unknowns_behind(
@@ -146,7 +142,7 @@ def _jumps(model: CompartmentModel, switch: Switch) -> bool:
         crossings = above[1:] != above[:-1]
         found, first = crossings.any(axis=0), crossings.argmax(axis=0)
         if not found.any():
-            return switch.is_step
+            return _is_step(switch.call)
         low, high = _SEARCHED[first], _SEARCHED[first + 1]
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2

@@ -7,10 +7,6 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from bayesepi.dynamics.compartmental.bounds import check_bounds
-from bayesepi.dynamics.compartmental.compartments import CompartmentModel
-from bayesepi.dynamics.compartmental.network import Network
-
 YEAR = 365.0
 
 
@@ -34,12 +30,3 @@ def steps(first: ArrayLike, changes: Mapping[int, ArrayLike], *, days: int) -> A
     times = sorted(changes)
     levels = jnp.stack(jnp.broadcast_arrays(first, *(changes[t] for t in times))).astype(float)
     return levels[np.searchsorted(times, np.arange(days), side="right")]
-
-
-def check_inputs(
-    model: CompartmentModel, values: Mapping[str, ArrayLike], network: Network
-) -> None:
-    """Raise `InputError` for negative rates or more commuters than residents, unless traced."""
-    # A parameter whose default is zero or less may be an effect, which can have either sign.
-    signed = {name for name, x in model.parameters.items() if not isinstance(x, str) and x <= 0}
-    check_bounds(model, values, {}, network, unsigned=values.keys() - signed)

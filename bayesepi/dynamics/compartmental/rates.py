@@ -139,21 +139,15 @@ def _travel(parameters: Parameters) -> Any:
 def _forces(
     model: CompartmentModel, values: Parameters, network: Network
 ) -> dict[Infection, Array]:
-    forces = {f: _force(model, f, values, network, _travel(values)) for f in model.infections}
+    forces = {flow: _force(model, flow, values, network) for flow in model.infections}
     if "importation" in values:
         forces[model.infections[0]] += values["importation"] / IMPORTATION_PER
     return forces
 
 
-def _force(
-    model: CompartmentModel,
-    flow: Infection,
-    values: Mapping[str, Any],
-    network: Network,
-    scale: ArrayLike,
-) -> Array:
+def _force(model: CompartmentModel, flow: Infection, values: Parameters, network: Network) -> Array:
     """Return the declared force of infection on residents, with commuting and age mixing."""
-    everyone = values[POPULATION]
+    everyone, scale = values[POPULATION], _travel(values)
     around = {name: values[name] for name in model.compartments if name in flow.expression.names}
     if network.coupling == "commute":
         around = {name: network.present(people, scale) for name, people in around.items()}

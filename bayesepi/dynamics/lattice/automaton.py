@@ -235,7 +235,7 @@ def _start(lattice: Lattice, seed: int, run: int) -> tuple[People, np.uint64]:
     return populate(lattice, random), random.integers(2**64, dtype=np.uint64)
 
 
-def _tally(people: People) -> Array:
+def _count_states(people: People) -> Array:
     """Return the number of living people in each state, then the number who just entered E."""
     groups = [people.state == int(Cell[name]) for name in STATES[:-1]]
     groups.append((people.state == int(Cell.E)) & (people.waited == 0))
@@ -246,7 +246,7 @@ def _tally(people: People) -> Array:
 def _count_runs(lattice: Lattice, steps: int, people: People, keys: Array) -> Array:
     def run(start: People, key: Array) -> Array:
         def advance(people: People, now: Array) -> tuple[People, Array]:
-            return step(lattice, people, key, now), _tally(people)
+            return step(lattice, people, key, now), _count_states(people)
 
         return jax.lax.scan(advance, start, jnp.arange(steps + 1, dtype=jnp.int32))[1]
 
