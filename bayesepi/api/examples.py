@@ -71,13 +71,9 @@ def wave() -> Example:
     size = _WAVE_NOISE**-2
     weekday = np.array(_REPORTING_FROM_MONDAY)[_DATES.day_of_week, None]
     counts = rng.poisson(infections * weekday * rng.gamma(size, 1 / size, infections.shape))
-    tables = {
-        "cases.csv": _releases(counts, population.index, rng),
-        "population.csv": population,
-        "commuters.csv": table,
-    }
+    files = _district_files(_releases(counts, population.index, rng), table, population)
     return Example(
-        _as_csv(tables) | {"boundaries.geojson": _schematic_outlines()},
+        files | {"boundaries.geojson": _schematic_outlines()},
         Sources(**_DISTRICT_FILES, boundaries=Path("boundaries.geojson")),
         {
             "title": "A simulated wave among the real commuters of Koblenz",
@@ -92,13 +88,8 @@ def wave() -> Example:
 def koblenz() -> Example:
     """Real commuters and populations of seven districts, with simulated cases."""
     table, population = _districts()
-    tables = {
-        "cases.csv": _simulated_cases(table, population),
-        "population.csv": population,
-        "commuters.csv": table,
-    }
     return Example(
-        _as_csv(tables),
+        _district_files(_simulated_cases(table, population), table, population),
         Sources(**_DISTRICT_FILES),
         {
             "title": "Simulated cases among the real commuters of Koblenz",
@@ -134,7 +125,8 @@ def _districts() -> tuple[pd.DataFrame, pd.Series]:
     return table, table.sum(axis=1).rename("population").rename_axis("region")
 
 
-def _as_csv(tables: dict[str, Any]) -> dict[str, str]:
+def _district_files(cases: pd.Series, commuters: pd.DataFrame, people: pd.Series) -> dict[str, str]:
+    tables = {"cases.csv": cases, "population.csv": people, "commuters.csv": commuters}
     return {name: table.to_csv(lineterminator="\n") for name, table in tables.items()}
 
 

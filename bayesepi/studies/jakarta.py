@@ -12,15 +12,13 @@ import bayesepi as be
 from bayesepi.analysis.theory.sensitivity import one_at_a_time
 from bayesepi.core.types import Floats
 from bayesepi.dynamics.compartmental.catalogue import SEIRS
+from bayesepi.dynamics.compartmental.rates import complete_parameters
 from bayesepi.report.figures.dynamics import curves_figure, sensitivity_figure
 from bayesepi.studies.comparison import OriginalStudy, Results
 
-POPULATION = 10_467_629
-_MU = 1 / (65 * 365)
-PARAMETERS = {
-    **{"beta": 1.44e-7, "sigma": 0.25, "gamma": 0.27, "phi": 0.06, "delta": 1 / 90},
-    **{"mu": _MU, "births": POPULATION * _MU},
-}
+# The catalogue's SEIRS has this study's population and rates as its defaults.
+POPULATION = SEIRS.population
+PARAMETERS = complete_parameters(SEIRS, {}, POPULATION)
 INITIAL = {"S": 1.5e6, "E": 5e5, "I": 3e5, "R": 2e5}
 _ORDER = 4
 _DAYS = 5
