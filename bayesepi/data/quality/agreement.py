@@ -1,4 +1,9 @@
-"""Whether two streams, such as cases and admissions, have lately followed the same course."""
+"""Whether two streams, such as cases and admissions, have lately followed the same course.
+
+The log ratio of their weekly totals is taken to be a random walk that is observed with Poisson
+noise (a local level model). The walk's variance, or drift, is estimated from the earlier weeks by
+maximum likelihood, so weeks with few counts have little weight.
+"""
 
 from typing import Any, NamedTuple
 
@@ -7,11 +12,13 @@ import numpy as np
 from bayesepi.core.types import WEEK, Floats
 
 _RECENT_WEEKS, _LEAST_EARLIER_CHANGES = 3, 3
-# The other stream may lead by a week, or lag by three. A lag is plausible if its drift variance is
-# within `_AS_WELL` times the smallest.
-_LEAST_LAG, _MOST_LAG, _AS_WELL = -WEEK, 3 * WEEK, 2.5
+# The other stream may lead by a week, or lag by three. A lag is plausible if giving it the least
+# drift of any lag raises its deviance by at most `_AS_WELL`, the AIC's penalty for one parameter.
+_LEAST_LAG, _MOST_LAG, _AS_WELL = -WEEK, 3 * WEEK, 2.0
 # The least sd of the log ratio's weekly drift, however steady it has been.
 _LEAST_DRIFT = 0.06
+# The variances of the weekly drift at which the likelihood is evaluated, in ascending order.
+_DRIFTS = np.append(0.0, np.geomspace(1e-4, 4.0, 60))
 
 
 class Departure(NamedTuple):
@@ -36,13 +43,13 @@ def departure(main: Floats, other: Floats, *, weekly: bool) -> Departure | None:
     found = [result for lag in lags if (result := _at_lag(main, other, lag))]
     if not found:
         return None
-    least = min(variance for variance, _ in found)
-    suited = [change for variance, change in found if variance <= _AS_WELL * least]
+    least = min(deviances.argmin() for deviances, _ in found)
+    suited = [change for deviances, change in found if deviances[least] <= _AS_WELL]
     return min(suited, key=lambda change: abs(change.log_ratio) / change.sd)
 
 
-def _at_lag(main: Floats, other: Floats, lag: int) -> tuple[float, Departure] | None:
-    """Return the variance of the earlier weekly changes in the log ratio, and the recent change."""
+def _at_lag(main: Floats, other: Floats, lag: int) -> tuple[Floats, Departure] | None:
+    """Return the earlier weeks' deviance at each of `_DRIFTS`, and the recent change."""
     shared = np.arange(max(-lag, 0), len(main) - max(lag, 0))
     pairs = np.stack([main[shared], other[shared + lag]])
     if not (both := np.flatnonzero(np.isfinite(pairs).all(axis=0))).size:
@@ -53,12 +60,10 @@ def _at_lag(main: Floats, other: Floats, lag: int) -> tuple[float, Departure] | 
     sums = np.where(seen.any(axis=1), np.where(seen, weeks, 0).sum(axis=2) + 0.5, np.nan)
     ratios, chance = np.log(sums[0] / sums[1]), (1 / sums).sum(axis=0)
     earlier = np.diff(ratios[:-_RECENT_WEEKS])
-    known = np.isfinite(earlier)
-    if known.sum() < _LEAST_EARLIER_CHANGES:
+    if np.isfinite(earlier).sum() < _LEAST_EARLIER_CHANGES:
         return None
-    by_chance = (chance[1:] + chance[:-1])[: len(earlier)]
-    excess = max(float((earlier**2 - by_chance)[known].sum()), 0.0)
-    drift = excess / known.sum() + _LEAST_DRIFT**2
+    deviances = _deviances(earlier, chance[:-_RECENT_WEEKS])
+    drift = _DRIFTS[deviances.argmin()] + _LEAST_DRIFT**2
     back = np.arange(1, _RECENT_WEEKS + 1)
     changes = ratios[-1] - ratios[-1 - back]
     sds = np.sqrt(back * drift + chance[-1] + chance[-1 - back])
@@ -66,4 +71,18 @@ def _at_lag(main: Floats, other: Floats, lag: int) -> tuple[float, Departure] | 
         return None
     at = int(np.nanargmax(np.abs(changes) / sds))
     first = int(shared[stop - 1] + 1 - WEEK * back[at])
-    return drift, Departure(first, float(changes[at]), float(sds[at]), lag)
+    return deviances, Departure(first, float(changes[at]), float(sds[at]), lag)
+
+
+def _deviances(changes: Floats, chance: Floats) -> Floats:
+    """Return the deviance of the log ratio's weekly changes at each of `_DRIFTS`, less the least.
+
+    `chance` is the sampling variance of each week's log ratio. Successive changes share a week, so
+    their sampling errors are negatively correlated. Changes that are NaN are left out.
+    """
+    known = np.isfinite(changes)
+    differencing = np.diff(np.eye(len(chance)), axis=0)[known]
+    by_chance, directions = np.linalg.eigh(differencing * np.nan_to_num(chance) @ differencing.T)
+    variances = _DRIFTS[:, None] + by_chance
+    deviances = ((changes[known] @ directions) ** 2 / variances + np.log(variances)).sum(axis=1)
+    return deviances - deviances.min()

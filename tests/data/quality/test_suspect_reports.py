@@ -10,6 +10,7 @@ import bayesepi as be
 from bayesepi.core.bundled import bundled_file
 from bayesepi.core.verdict import Verdict
 from bayesepi.data.netcdf import from_dataset, to_dataset
+from bayesepi.data.quality.agreement import departure
 from bayesepi.data.quality.screening import Known, screened
 from bayesepi.data.quality.totals import total_of
 from bayesepi.data.stream import Stream
@@ -205,6 +206,14 @@ def test_a_stream_that_only_lags_does_not_disagree():
     for seed in SEEDS:
         cases, deaths = table_of(curve[14:], seed), table_of(0.05 * curve[:-14], seed + 50)
         assert not findings(with_admissions(cases["North"], deaths["North"]), "disagreement")
+
+
+def test_nearly_empty_early_weeks_do_not_rule_out_the_true_lag():
+    curve = 3000 * np.exp(-(((np.arange(98) - 80) / 25) ** 2))
+    rng = np.random.default_rng(0)
+    pairs = rng.poisson([curve[14:], 0.05 * curve[:-14]], (200, 2, 84)).astype(float)
+    changes = [departure(cases, deaths, weekly=False) for cases, deaths in pairs]
+    assert sum(abs(change.log_ratio) > 4 * change.sd for change in changes) <= 2
 
 
 def test_the_end_of_free_testing_in_germany_shows_against_the_admissions(real_data):
