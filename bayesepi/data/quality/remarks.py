@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesepi.core.errors import listing
 from bayesepi.core.setting_names import Message
-from bayesepi.core.types import Floats
+from bayesepi.core.types import WEEK, Floats
+from bayesepi.core.wording import counted, joined
 from bayesepi.data.data import Data, as_read, daily_mean
 from bayesepi.data.quality.flags import Flag, find_flags, over_ages
 from bayesepi.data.reporting import Finding
 
-_WEEK = 7
 _MOST_DATES = 6
+_IF_TRUE = "If the counts are right, use --trust-reports."
 
 
 class Remark(NamedTuple):
@@ -58,7 +58,7 @@ class _Writer:
             np.flatnonzero(self.stream.as_read.with_midpoints().reported.any(axis=(1, 2)))
         )
         self.interval = int(np.median(gaps)) if len(gaps) else 1
-        self.recent = max(_WEEK, self.interval)
+        self.recent = max(WEEK, self.interval)
 
     def on_finding(self, finding: Finding) -> Remark:
         found, treatment, doubt = getattr(self, f"_{finding.problem}")(finding)
@@ -79,7 +79,7 @@ class _Writer:
             days = np.nonzero(low.reported[..., region])[0]
             least, most = (np.nanmin(end.values[..., region]) for end in (low, high))
             text = (
-                f"{self._place(region)}{_counted(len(days), 'count')} of {self.name} "
+                f"{self._place(region)}{counted(len(days), 'count')} of {self.name} "
                 f"{self._days(days[0], days[-1])} {'is' if len(days) == 1 else 'are'} suppressed. "
             )
             if intervals:
@@ -138,7 +138,7 @@ class _Writer:
         state = (
             "stopped" if np.isnan(self.rates[finding.last :, finding.region]).all() else "paused"
         )
-        treatment = f"Reporting seems to have {state}, so this is left out. {self._if_true}"
+        treatment = f"Reporting seems to have {state}, so this is left out. {_IF_TRUE}"
         return found, treatment, self._unreported(finding.region, finding.last)
 
     def _backlog(self, finding: Finding) -> tuple[str, str, str]:
@@ -147,7 +147,7 @@ class _Writer:
             f"{self._days(finding.last, finding.last)} look like a backlog, as too few came before."
         )
         days = self._days(finding.first, finding.last)
-        return found, f"The reports {days} are fitted as one sum. {self._if_true}", ""
+        return found, f"The reports {days} are fitted as one sum. {_IF_TRUE}", ""
 
     def _spike(self, finding: Finding) -> tuple[str, str, str]:
         found = (
@@ -156,15 +156,15 @@ class _Writer:
             "as expected."
         )
         treatment = "This looks like a backlog of earlier cases, and is left out."
-        return found, f"{treatment} {self._if_true}", ""
+        return found, f"{treatment} {_IF_TRUE}", ""
 
     def _schedule(self, finding: Finding) -> tuple[str, str, str]:
-        names = [f"{calendar.day_name[day]}s" for day in finding.weekdays]
+        names = joined([f"{calendar.day_name[day]}s" for day in finding.weekdays], most=WEEK)
         found = (
-            f"The {self.name} are 0 on {_joined(names)} {self._days(finding.first, finding.last)}, "
+            f"The {self.name} are 0 on {names} {self._days(finding.first, finding.last)}, "
             "which seem to be days without a report."
         )
-        return found, f"Each report is taken to cover the days since the last. {self._if_true}", ""
+        return found, f"Each report is taken to cover the days since the last. {_IF_TRUE}", ""
 
     def _dip(self, finding: Finding) -> tuple[str, str, str]:
         days = self._days(finding.first, finding.last)
@@ -216,10 +216,6 @@ class _Writer:
         )
         return found, treatment, f"the {self.name} and the {finding.cause} disagree"
 
-    @property
-    def _if_true(self) -> str:
-        return "If the counts are right, use --trust-reports."
-
     def _if_changed(self, finding: Finding) -> str:
         flag = "--reporting-change" if self.is_main else f"--streams.{self.name}.reporting-change"
         region = "" if finding.region is None else f"{self.data.regions[finding.region]}="
@@ -236,7 +232,7 @@ class _Writer:
         return float(np.nansum(self.read[finding.first : finding.last + 1, finding.regions]))
 
     def _usual(self, finding: Finding) -> str:
-        before = self.rates[max(finding.first - _WEEK, 0) : finding.first, finding.region]
+        before = self.rates[max(finding.first - WEEK, 0) : finding.first, finding.region]
         usual = float(daily_mean(before))
         return f", after about {float(f'{usual:.2g}'):,g} a day" if usual > 0 else ""
 
@@ -254,15 +250,8 @@ class _Writer:
         return f"from {self._date(first)} to {self._date(last)}"
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def _joined(items: list[str]) -> str:
-    return " and ".join(filter(None, [listing(items[:-1]), items[-1]]))
-
-
 def _few(items: list[str]) -> str:
     """Join the last few items, and count the others."""
     hidden = len(items) - _MOST_DATES
-    return _joined([*items[-_MOST_DATES:], *[f"{_counted(hidden, 'time')} before"] * (hidden > 0)])
+    others = [f"{counted(hidden, 'time')} before"] if hidden > 0 else []
+    return joined(items[-_MOST_DATES:] + others, most=_MOST_DATES + 1)

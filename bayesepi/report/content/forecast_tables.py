@@ -9,11 +9,10 @@ import pandas as pd
 from bayesepi.analysis.forecasting.forecast import Forecast, periods_of
 from bayesepi.analysis.forecasting.scenario import INFECTIONS, ScenarioResult
 from bayesepi.core import wording
-from bayesepi.core.types import Floats
+from bayesepi.core.types import WEEK, Floats
 from bayesepi.report.content.analyses import Material
 
 _INTERVAL = (0.5, 0.025, 0.975)
-_WEEK = 7
 # A forecast departs from the present growth if it keeps less than half of a change that shows.
 _KEPT_PACE, _SLIGHT_CHANGE, _FEW_COUNTS = 0.5, 0.05, 10
 
@@ -36,7 +35,7 @@ def periods(forecast: Forecast) -> Iterator[Period]:
     """Yield the main stream's forecast by week, or by report if reports are further apart."""
     stream = forecast.stream()
     paths = forecast.paths[stream]
-    reports = max(_WEEK // forecast.cadence[stream], 1)
+    reports = max(WEEK // forecast.cadence[stream], 1)
     counted = reports if forecast.data.streams[stream].measure.adds_up else 1
     spans = periods_of(forecast, stream).spans(forecast.data.streams[stream].measure)
     for last in range(paths.sizes["date"] - 1, -1, -reports)[::-1]:
