@@ -47,7 +47,6 @@ def least_squares(
     *,
     args: tuple[Any, ...] = (),
     starts: int = 8,
-    seed: int = 0,
 ) -> LeastSquares:
     """Minimise the sum of squares of ``residuals(x, *args)`` over a vector x within bounds.
 
@@ -67,7 +66,7 @@ def least_squares(
     def slopes(scaled: Floats) -> Floats:
         return np.nan_to_num(np.asarray(_jacobian(residuals, scaled * unit, args))) * unit
 
-    points = _starts(start / unit, bounds / unit, starts, seed)
+    points = _starts(start / unit, bounds / unit, starts)
     usable = np.array([np.isfinite(np.square(misfit(point)).sum()) for point in points])
     if not usable.any():
         raise InputError(
@@ -124,10 +123,10 @@ def _works(slopes: Callable[[Floats], Floats], point: Floats) -> bool:
     return True
 
 
-def _starts(first: Floats, bounds: Floats, count: int, seed: int) -> Floats:
+def _starts(first: Floats, bounds: Floats, count: int) -> Floats:
     """Return `first` and a Latin hypercube within the bounds, or within ±2 where there is none."""
     low, high = np.where(np.isfinite(bounds), bounds, [first - 2, first + 2])
-    spread = qmc.LatinHypercube(len(first), rng=seed).random(count - 1)
+    spread = qmc.LatinHypercube(len(first), rng=0).random(count - 1)
     return np.vstack([first, low + (high - low) * spread])
 
 
