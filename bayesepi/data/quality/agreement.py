@@ -1,6 +1,6 @@
 """Whether two streams, such as cases and admissions, have lately followed the same course.
 
-The log ratio of their weekly totals is taken to be a random walk that is observed with Poisson
+The log ratio of their weekly totals is taken to be a random walk that is observed with sampling
 noise (a local level model). The walk's variance, or drift, is estimated from the earlier weeks by
 maximum likelihood, so weeks with few counts have little weight.
 """
@@ -17,6 +17,9 @@ _RECENT_WEEKS, _LEAST_EARLIER_CHANGES = 3, 3
 _LEAST_LAG, _MOST_LAG, _AS_WELL = -WEEK, 3 * WEEK, 2.0
 # The least sd of the log ratio's weekly drift, however steady it has been.
 _LEAST_DRIFT = 0.06
+# The sd of an earlier week's log ratio beyond Poisson noise. Without it, the overdispersion of
+# large counts would pass for drift, and rule out lags by chance.
+_OVERDISPERSION = 0.06
 # The variances of the weekly drift at which the likelihood is evaluated, in ascending order.
 _DRIFTS = np.append(0.0, np.geomspace(1e-4, 4.0, 60))
 
@@ -62,7 +65,7 @@ def _at_lag(main: Floats, other: Floats, lag: int) -> tuple[Floats, Departure] |
     earlier = np.diff(ratios[:-_RECENT_WEEKS])
     if np.isfinite(earlier).sum() < _LEAST_EARLIER_CHANGES:
         return None
-    deviances = _deviances(earlier, chance[:-_RECENT_WEEKS])
+    deviances = _deviances(earlier, chance[:-_RECENT_WEEKS] + _OVERDISPERSION**2)
     drift = _DRIFTS[deviances.argmin()] + _LEAST_DRIFT**2
     back = np.arange(1, _RECENT_WEEKS + 1)
     changes = ratios[-1] - ratios[-1 - back]

@@ -216,6 +216,13 @@ def test_nearly_empty_early_weeks_do_not_rule_out_the_true_lag():
     assert sum(abs(change.log_ratio) > 4 * change.sd for change in changes) <= 2
 
 
+def test_noise_in_large_counts_does_not_rule_out_the_true_lag():
+    means = 20 * MEANS[:, :1] * np.where(np.arange(56) >= 43, 0.4, 1)[:, None]
+    tables = (table_of(means * [1, 0.5], seed) for seed in range(100))
+    changes = [departure(*table.to_numpy(float).T, weekly=False) for table in tables]
+    assert sum(abs(change.log_ratio) > 4 * change.sd for change in changes) <= 1
+
+
 def test_the_end_of_free_testing_in_germany_shows_against_the_admissions(real_data):
     options = {"value_column": "cases", "population": 84.36e6, "streams": {"admissions": {}}}
     file = real_data / "germany/testing_ends_2023.csv"
