@@ -40,7 +40,7 @@ class Parameter:
     low: float = 0.0
     high: float = math.inf
     scale: str | float | None = None
-    """The sd of a normal prior around zero: a number, or the name of the parameter that holds it."""
+    """The sd of a normal prior around zero: a number, or the name of a parameter."""
     zero_sum: bool = False
     stand_in: "Parameter | None" = None
     """A derived parameter that the user may set instead, as beta for R0."""

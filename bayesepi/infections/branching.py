@@ -98,8 +98,8 @@ class Branching(Compartments):
             {signal.prefix + "delay_mean", signal.prefix + "delay_sd"} & {*model.priors}
         ):
             raise InputError(
-                f"Stochastic dynamics date each case back by the mean delay, so {name} cannot have a "
-                "prior. Give --delay alone."
+                f"Stochastic dynamics date each case back by the mean delay, so {name} cannot "
+                "have a prior. Give --delay alone."
             )
         medians = {name: prior.quantile(0.5) for name, prior in model.priors.items()}
         with jax.ensure_compile_time_eval():
@@ -116,8 +116,8 @@ class Branching(Compartments):
         lag = round(np.average(steady.days_to, weights=weights) + delay)
         if (placed := not self.seeding.inferred) and lag:
             raise InputError(
-                f"Stochastic dynamics date each case back by {lag} days, so the first reports are of "
-                "infections before the first day. Leave the infected out of `initial`."
+                f"Stochastic dynamics date each case back by {lag} days, so the first reports "
+                "are of infections before the first day. Leave the infected out of `initial`."
             )
         known_past = lead_in_of(model.context, signal) is not None or INITIAL in model.fixed
         fitted = model.context.calendar.fitted
@@ -206,5 +206,7 @@ def _past_levels(model: Any, draw: tuple[Values, Array]) -> Array:
     (sampled, within), periods = draw, model.infections.periods
     as_given = {LEVELS: jnp.full((1, *within.shape[1:]), jnp.nan)}
     found = model.latent(model.complete(sampled) | as_given).predictions[model.sizing.name]
-    stop, parts = periods.period_of(periods.fitted_days), (found.drawn, found.mean, found.variance)
-    return level_of(*(part[found.ends][stop - len(within) : stop] for part in parts), within)
+    stop = periods.period_of(periods.fitted_days)
+    by_day = (found.drawn, found.mean, found.variance)
+    counts, mean, variance = (part[found.ends][stop - len(within) : stop] for part in by_day)
+    return level_of(counts, mean, variance, within)

@@ -215,7 +215,8 @@ class Compartments(Infections):
         """Raise `InputError` if a strain would be lost, or a parameter would have no gradient."""
         if len(found := strains(self.compartments)) > 1:
             named = " and ".join("+".join(strain) for strain in found)
-            lost = f"The model has {len(found)} strains ({named}), and all but the fittest would be lost"
+            lost = f"The model has {len(found)} strains ({named}), and all but the fittest"
+            lost += " would be lost"
             if self.generation is not None or self.stochastic:
                 raise InputError(
                     f"{lost}: the renewal equation follows one strain only. Leave out --disease, "
@@ -371,7 +372,7 @@ class Compartments(Infections):
         That is the growth rate in place of R0, mixing per day in place of kappa's mixing per
         generation, and the first day's count in place of the initial cases.
         """
-        history, transmission, log_jacobian = self.history, self.transmission, 0.0
+        history, transmission, log_jacobian = self.history, self.transmission, jnp.zeros(())
         values = model.fixed | model.constrained(parts)
         steady = history.steady(values | {"beta": 1.0})
         timing = history.timing(values, steady)
@@ -383,7 +384,7 @@ class Compartments(Infections):
                 (jnp.ones_like(parts[name]),),
             )
             log_jacobian = jnp.log(slope)
-            values[name] = model.priors[name].low + jnp.exp(parts[name])
+            values[name] = model.constrained(parts)[name]
             if (kappa := self.mixing.commuting) in parts and not history.reference:
                 parts[kappa] += jnp.log(timing.generation_time / _USUAL_GENERATION_DAYS)
         if model.priors.get(INITIAL) and model.priors[INITIAL].in_logs and self.seeding.inferred:

@@ -44,8 +44,8 @@ _AVERAGED = {
 _ON_GAMMA: dict[str, Any] = {
     "if_weak": "Counts fix the growth rate, not the infectious period, so beta and R0 rest on it.",
     "consequence": (
-        "Counts fix the growth rate, not the infectious period, so beta, R0 and Rt rest on what was "
-        "assumed about gamma. Whether the epidemic grows does not."
+        "Counts fix the growth rate, not the infectious period, so beta, R0 and Rt rest on what "
+        "was assumed about gamma. Whether the epidemic grows does not."
     ),
     "governs": ("R0", "beta", "generation_time"),
     "if_conflict": (
@@ -154,7 +154,8 @@ class NaturalHistory(Part):
         if self.reference:
             rests += " With so many regions, it is left as its prior has it."
             if (mixing := model.infections.mixing.name) in model.priors:
-                rests += f" The estimate of {mixing} is for its median, so {mixing}'s interval is too narrow."
+                rests += f" The estimate of {mixing} is for its median, so {mixing}'s interval"
+                rests += " is too narrow."
         given_rates = sorted({*INFERRED_RATES} & {*context.priors, *context.fixed} & {*self.names})
         if (given := settings.generation) is not None:
             source = "as given"

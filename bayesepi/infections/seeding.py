@@ -135,16 +135,17 @@ class Seeding(Part):
         Many people who hardly infect anyone give the same first counts as a few who infect many.
         """
         prior, signal = model.priors.get(INITIAL), model.sizing
-        # Only the default under a trend rests on the early counts, and with a delay those tell little.
+        # Only the default under a trend rests on the early counts, which a delay makes vague.
         if not (self.inferred and prior and prior.shared_sd and signal.takes_counts):
             return
         totals = posterior[INITIAL].to_numpy().reshape(-1, self.population.size).sum(axis=1)
         excess = np.median(totals) / prior.quantile(0.5).sum()
         if excess > _MOST_INITIAL_EXCESS and not (model.infections.stochastic or signal.mean_delay):
             message = (
-                f"The fit begins with {excess:.0f} times as many infectious people as the early counts "
-                "suggest. Unless cases were falling steeply then, Rt is too low in the first weeks, "
-                "and forecasts are too wide. Give the week before --start too, or begin on another day."
+                f"The fit begins with {excess:.0f} times as many infectious people as the early "
+                "counts suggest. Unless cases were falling steeply then, Rt is too low in the "
+                "first weeks, and forecasts are too wide. Give the week before --start too, or "
+                "begin on another day."
             )
             yield Check("Initial cases", "warn", message)
 

@@ -41,7 +41,7 @@ class SuddenChanges(Part):
         basis -= basis[0].copy() if self.from_first_day else basis.mean(axis=0)
         steps = effect(
             "sudden",
-            "A sudden change: in the growth rate per day, and in log transmission from each near day",
+            "A sudden change: in the daily growth rate, and in log transmission from each near day",
             {"sudden_change": [str(day) for day in self.dates], "term": _TERMS},
             SUDDEN_SD,
         )
@@ -55,13 +55,13 @@ class SuddenChanges(Part):
 
     def describe(self) -> list[str]:
         return [
-            "A lasting step in the growth rate, with a further factor on transmission from each day "
-            f"within three of it, at {wording.joined(list(map(str, self.dates)), 100)}."
+            "A lasting step in the growth rate, with a further factor on transmission from each "
+            f"day within three of it, at {wording.joined(list(map(str, self.dates)), 100)}."
         ]
 
     def checks(self, model: Any, posterior: Any) -> Iterator[Check]:
         message = (
-            f"Transmission may change within days around {', '.join(map(str, self.dates))}. If only "
-            "testing or reporting changed then, give the day with --reporting-change."
+            f"Transmission may change within days around {', '.join(map(str, self.dates))}. If "
+            "only testing or reporting changed then, give the day with --reporting-change."
         )
         yield Check("Sudden changes", "pass", message)

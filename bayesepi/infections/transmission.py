@@ -122,7 +122,7 @@ class Transmission(Part):
             return jnp.exp(self.log_R(values)[0].mean())
         return timing.reproduction_at(self.growth(values)[0].mean()) / jnp.mean(not_immune)
 
-    def growth_rates(self, values: Values, timing: Timing, level: Array) -> Array | None:
+    def growth_rates(self, values: Values, timing: Timing, level: Array) -> Any:
         """Return incidence's (day, region) growth rates before commuting and depletion, or None."""
         if not self.growth:
             return None
@@ -136,7 +136,7 @@ class Transmission(Part):
             return rates[0]
         return timing.growth_at(level * (jnp.exp(self._log_r(values)[0]) if self.log_R else 1))
 
-    def contact(self, values: Values, timing: Timing, level: Array, rates: Any) -> Array | None:
+    def contact(self, values: Values, timing: Timing, level: Array, rates: Any) -> Any:
         """Return the factor on transmission, which broadcasts to (day, age, region), or None."""
         by_day = [] if rates is None else [timing.reproduction_along(rates) / level]
         if self.effects:
@@ -153,7 +153,7 @@ class Transmission(Part):
         factors = [factor[:, None, :] for factor in by_day]
         if self.by_age:
             factors.append(jnp.ones((self.days, 1, 1)) * self._susceptibility(values)[:, None])
-        return math.prod(factors) if factors else None
+        return math.prod(factors[1:], start=factors[0]) if factors else None
 
     @property
     def terms(self) -> tuple[Process, ...]:

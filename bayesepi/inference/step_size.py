@@ -84,7 +84,7 @@ def settled(
 
 
 def step_error(model: JointModel, sampled: Values) -> float:
-    """Return the largest relative change in any draw's expected reports under a much finer solve."""
+    """Return the largest relative change in any expected report under a much finer solve."""
     model = model.padded
     finer = model.with_infections(model.infections.solved_by(model.infections.solver.refined()))
     sampled = model.resized(sampled)

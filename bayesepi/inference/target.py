@@ -18,7 +18,7 @@ _MORE_SEEDS = 0.01
 
 
 class ModelTarget(Target):
-    """The sampler runs on the padded model, if it is asked to, and returns draws of the given one."""
+    """The sampler may run on the padded model, but returns draws of the given one."""
 
     density: JointModel
 

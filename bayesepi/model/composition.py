@@ -104,7 +104,8 @@ class Model:
         check_names(data, parameters)
         priors, fixed = self._priors, self._fixed
         if joint.missing_functions():  # Their parameters are not known.
-            priors, fixed = ({n: g[n] for n in g if n in joint.described} for g in (priors, fixed))
+            priors = {name: prior for name, prior in priors.items() if name in joint.described}
+            fixed = {name: value for name, value in fixed.items() if name in joint.described}
         joint = joint._with(**resolve(parameters, priors, fixed)._asdict())
         return joint.with_infections(joint.infections.settled(joint))
 

@@ -143,7 +143,7 @@ class JointModel(Part):
     @property
     def sizing(self) -> Signal:
         """The signal that sets the size of the epidemic."""
-        return self.signal(self.infections.sized_by)
+        return self.signal(str(self.infections.sized_by))
 
     @property
     def days(self) -> int:
@@ -179,7 +179,7 @@ class JointModel(Part):
         return own | {"date": data.dates, "region": list(data.regions), "age": list(data.ages)}
 
     @cached_property
-    def padded(self) -> Self:
+    def padded(self) -> "JointModel":
         """The model on a calendar of one of a few lengths, or itself if it cannot be padded."""
         return self if self.is_padded else self.source.padded(self)
 

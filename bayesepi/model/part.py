@@ -111,7 +111,7 @@ class _Dataclass:
         for field in dataclasses.fields(self):
             if field.init and (given := getattr(self, field.name)) is not field.default:
                 try:
-                    checked = _adapter(type(self), field.name).validate_python(given)
+                    checked = _adapter(field.type).validate_python(given)
                 except pydantic.ValidationError as error:
                     wanted = dict.fromkeys(_wanted(detail["msg"]) for detail in error.errors())
                     raise InputError(
@@ -235,7 +235,6 @@ class Part(_Dataclass):
             yield from (p for p in (held if type(held) is tuple else [held]) if isinstance(p, Part))
 
 
-@functools.cache
 def _named(cls: Any, role: Role) -> tuple[str, ...]:
     return tuple(
         f.name for f in dataclasses.fields(cls) if f.metadata.get("role", "static") == role
@@ -243,8 +242,8 @@ def _named(cls: Any, role: Role) -> tuple[str, ...]:
 
 
 @functools.cache
-def _adapter(cls: Any, name: str) -> pydantic.TypeAdapter[Any]:
-    return pydantic.TypeAdapter(cls.__dataclass_fields__[name].type)
+def _adapter(annotation: Any) -> pydantic.TypeAdapter[Any]:
+    return pydantic.TypeAdapter(annotation)
 
 
 def _wanted(message: str) -> str:

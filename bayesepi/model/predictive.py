@@ -66,4 +66,4 @@ def new_reports(model: JointModel, result: Quantities, rng: np.random.Generator)
 
 def _conditional_draw(model: JointModel, draw: tuple[Values, Array]) -> dict[str, Array]:
     with numpyro_tracing():
-        return handlers.seed(model.sample, draw[1])(model.fixed | draw[0])
+        return handlers.seed(model.sample, draw[1])({**model.fixed, **draw[0]})

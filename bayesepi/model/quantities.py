@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from bayesepi.core.batches import concatenated, in_batches
-from bayesepi.core.types import Floats, Values
+from bayesepi.core.types import Values
 from bayesepi.model.joint import JointModel
 from bayesepi.model.protocols import Evaluation, RtAndGrowth
 
@@ -78,7 +78,7 @@ def quantities_in_batches(model: JointModel, draws: Values, seed: int = 0) -> It
         yield by_day._replace(values=model.resized(batch.values))
 
 
-def random_keys(model: JointModel, count: int, rng: np.random.Generator) -> dict[str, Floats]:
+def random_keys(model: JointModel, count: int, rng: np.random.Generator) -> dict[str, Any]:
     """Return `count` JAX keys for each signal that draws its reports in compiled code."""
     names = [signal.key_name for signal in model.signals if signal.draws_in_jax]
     return {name: rng.integers(2**32, size=(count, 2), dtype=np.uint32) for name in names}

@@ -75,7 +75,7 @@ class UserCode(Part):
     paddable: ClassVar[bool] = False
 
     def _arguments(self, other: bool = False) -> tuple[Any, ...]:
-        """Return arguments under which to trace the priors, or `other` ones that must not matter."""
+        """Return the arguments to trace the priors with, or `other` ones that must not matter."""
         raise NotImplementedError
 
     def _output(self, values: Values) -> Any:
@@ -228,7 +228,7 @@ class UserCode(Part):
         median = Conditional(np.asarray(site["value"]), np.asarray(free))
         return Parameter(name, meaning, median, dims, low=-np.inf)
 
-    def _with_hints(self, parameter: Parameter, declared: Any, points: list[Values]) -> Parameter:
+    def _with_hints(self, parameter: Parameter, declared: Any, points: Any) -> Parameter:
         """Mark a non-centred array's multiplier, or a scalar that only shifts the output."""
         name, point = parameter.name, points[0]
         if parameter.scale == 1:

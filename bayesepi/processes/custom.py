@@ -134,9 +134,10 @@ class Custom(UserCode, Process):
             or rows not in (1, days)
             or columns not in (1, self.regions)
         ):
+            found = "nothing" if shape is None else f"the shape {shape}"
             raise InputError(
-                f"The function {self.function.name} returned {f'the shape {shape}' if shape else None}. "
-                f"Return an array that broadcasts to (days, regions), here ({days}, {self.regions})."
+                f"The function {self.function.name} returned {found}. Return an array that "
+                f"broadcasts to (days, regions), here ({days}, {self.regions})."
             )
         return jnp.broadcast_to(jnp.asarray(result, float), (days, columns))
 

@@ -122,7 +122,7 @@ class ReportingChanges(Part):
         since = np.stack([(days >= day) & regions for day, regions in changes.values()], axis=-1)
         steps = effect(
             f"{self.prefix}reporting_change",
-            f"Change in the share of {context.place} that is reported from that day, as a logarithm",
+            f"Change in the reported share of {context.place} from that day, as a logarithm",
             {f"{self.prefix}reporting_date": list(changes)},
             1.0,
             headline=True,

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, replace
 from typing import Any, ClassVar, Self
 
@@ -46,9 +46,9 @@ _REGIONAL_WEEKDAY_COUNT, _REGIONAL_WEEKDAY_DAYS = 30, 28
 class Counts(Signal):
     """Counts of people, such as cases, admissions, deaths or occupied beds.
 
-    A report's mean is the events that it covers, after a delay, times the ascertainment, the effects
-    of its weekday and of holidays, and the share that has been reported so far. The data's releases,
-    suppressed counts, public holidays and changes in reporting are allowed for by themselves.
+    A report's mean is the events that it covers, after a delay, times the ascertainment, the
+    effects of its weekday and of holidays, and the share that has been reported so far. It allows
+    for the data's releases, suppressed counts, public holidays and changes in reporting.
 
     Args:
         of: A flow such as "I->R", or for a prevalence a compartment; join several with +. By
@@ -103,9 +103,9 @@ class Counts(Signal):
         stream = data.streams[context.place]
         for day, age, region in np.argwhere(stream.values > data.population)[:1]:
             raise InputError(
-                f"{data.names[region]} has {stream.values[day, age, region]:.0f} {context.place} on "
-                f"{data.dates[day]:%Y-%m-%d}, but only {data.population[age, region]:.0f} people. "
-                "Check the population, and --kind."
+                f"{data.names[region]} has {stream.values[day, age, region]:.0f} {context.place} "
+                f"on {data.dates[day]:%Y-%m-%d}, but only {data.population[age, region]:.0f} "
+                "people. Check the population, and --kind."
             )
         part = self.laid_out(context, without_negatives(stream, self.negatives))
         prefix, observed = part.prefix, part.observed.round()
@@ -352,6 +352,8 @@ class Counts(Signal):
         return {what for what in lacks if lacks[what]}
 
     def _counting(self, model: CompartmentModel) -> dict[str, Any]:
+        every: Sequence[str]
+        known: Sequence[str]
         if self.measure.counts_flow:
             what, every = "flow", tuple(flow.label for flow in model.flows)
             known, default = tuple(dict.fromkeys(every)), [flow.label for flow in model.infections]

@@ -196,7 +196,8 @@ class Custom(UserCode, Signal):
         if result.event_shape or result.batch_shape not in ((), (1,), (len(rows),)):
             raise InputError(
                 f"{opening} with an independent element for each of the {len(rows)} rows, but its "
-                f"shape is {result.shape()}. Index by row, as in latent.infections[rows.day, rows.region]."
+                f"shape is {result.shape()}. Index by row, as in "
+                "latent.infections[rows.day, rows.region]."
             )
         return result.expand((len(rows),))
 

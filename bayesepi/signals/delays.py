@@ -41,7 +41,7 @@ class GammaDelay(Part):
         return self._with(longest=longest, declared=tuple(declared))
 
     def __call__(self, values: Values, events: Array, *, under_way: bool) -> Array:
-        """Return daily events by the day of their report. Those of earlier days may be among them."""
+        """Return daily events by the day of their report, with earlier ones if `under_way`."""
         earlier = values[f"{self.prefix}earlier"] if self.infers_earlier else 0.0
         return _delayed(events, self.shares(values), jnp.exp(earlier) if under_way else None)
 

@@ -11,11 +11,11 @@ from bayesepi.analysis.forecasting.forecast import forecast
 from bayesepi.analysis.forecasting.scenario import scenario
 from bayesepi.analysis.posterior.attribution import attribution
 from bayesepi.cli.options.fit import FitOptions
+from bayesepi.core.batches import over_draws
 from bayesepi.core.errors import InputError
 from bayesepi.infections.diseases import diseases
 from bayesepi.inference.fitting import fit_study
 from bayesepi.model.predictive import prior_medians
-from bayesepi.core.batches import over_draws
 from bayesepi.model.quantities import quantities
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study

@@ -8,11 +8,11 @@ import pytest
 from scipy import stats
 
 import bayesepi as be
+from bayesepi.core.batches import over_draws
 from bayesepi.data.data import Data
 from bayesepi.data.sparseness import sparse_counts_notice
 from bayesepi.data.stream import Stream
 from bayesepi.model.predictive import new_counts
-from bayesepi.core.batches import over_draws
 from bayesepi.model.quantities import quantities
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from bayesepi.core.batches import over_draws
 from bayesepi.data.stream import Stream
+from bayesepi.dynamics.compartmental.daily_gamma import delay_shares
 from bayesepi.infections.transmission import LEVEL_DAYS
 from bayesepi.model.predictive import prior_medians
-from bayesepi.core.batches import over_draws
 from bayesepi.model.quantities import quantities
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
-from bayesepi.dynamics.compartmental.daily_gamma import delay_shares
 from tests.epidemics import POPULATION, as_data, commuting_sir, small_data
 
 FIRST = np.array([60.0, 4.0, 2.0, 2.0])

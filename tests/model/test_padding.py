@@ -3,13 +3,13 @@
 import jax
 import numpy as np
 import pytest
+from bayesepi.model.padding import padded, values_for
 from numpyro.infer.util import log_density
 from scipy import stats
 
-from bayesepi.infections.transmission import BY_WEEK
-from bayesepi.model.padding import padded, values_for
-from bayesepi.model.predictive import prior_draws, prior_medians
 from bayesepi.core.batches import over_draws
+from bayesepi.infections.transmission import BY_WEEK
+from bayesepi.model.predictive import prior_draws, prior_medians
 from bayesepi.model.quantities import quantities, quantities_of
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study

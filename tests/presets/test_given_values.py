@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from bayesepi.model.padding import padded
 from numpyro.infer.util import log_density
 
 import bayesepi as be
-from bayesepi.model.padding import padded
 from bayesepi.model.predictive import prior_draws, prior_medians
 from bayesepi.model.quantities import quantities, quantities_of
 from bayesepi.presets.editions import EDITIONS

@@ -1,6 +1,6 @@
 """The standard model is the one whose numbers were recorded before it was made of parts."""
 
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import jax
@@ -48,7 +48,7 @@ def test_the_density_its_gradient_and_the_curves_are_as_recorded(name):
         with numpyro_tracing():
             return jax.value_and_grad(energy, has_aux=True)(point)
 
-    (energy, found), gradient = jax.jit(lambda rows: jax.lax.map(at, rows))(recorded(name, "point/"))
+    (energy, found), gradient = jax.jit(partial(jax.lax.map, at))(recorded(name, "point/"))
     now = {"energy": energy, "Rt": by_day(found.regional.reproduction)}
     now |= {"growth": by_day(found.regional.growth)}
     now |= {f"gradient/{key}": slope for key, slope in gradient.items()}

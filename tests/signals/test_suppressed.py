@@ -1,11 +1,11 @@
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from bayesepi.model.padding import padded
 from numpyro.infer.util import log_density
 from scipy import stats
 
 from bayesepi.data.stream import Stream
-from bayesepi.model.padding import padded
 from bayesepi.model.predictive import prior_medians
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study

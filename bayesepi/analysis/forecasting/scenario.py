@@ -214,7 +214,9 @@ def _assumptions(run: Run, changed: set[str]) -> Iterator[str]:
                 f"{row['width']:.0%} of its prior's width. Check that the prior says what you know."
             )
     if "commuting" in changed and (scale := infections.mixing.commuting) in run.model.fixed:
-        yield f"This result rests on {scale}, which was fixed, so its intervals leave that doubt out."
+        yield (
+            f"This result rests on {scale}, which was fixed, so its intervals leave that doubt out."
+        )
     if "vaccinate" in changed and infections.assumes_no_immunity(run.model):
         yield (
             "The fit takes no one to be immune at its start. If many were, each protected person "

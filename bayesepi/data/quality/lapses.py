@@ -31,7 +31,7 @@ def find_silences(reports: ExpectedReports, region: int, *, adds_up: bool) -> It
     A run and the report after it are pooled if their sum is as expected. Otherwise a run of next to
     nothing is left out. Only counts that add up over days (`adds_up`) can have a backlog.
     """
-    rates, taken = reports.rates, np.zeros(len(reports.observed) + 1, bool)
+    rates, taken = reports.rates, np.zeros(len(reports.counts) + 1, bool)
     levels = _levels_before(reports)
     for share in (_SILENT, _LOW) if adds_up else (_SILENT,):
         suspect = (rates <= share * levels) & (levels * reports.exposure > 2)
@@ -57,7 +57,7 @@ def find_spikes(reports: ExpectedReports, region: int, *, adds_up: bool) -> Iter
     rates, spans = reports.rates, reports.last - reports.first + 1
     sds = [
         excess_in_sds(
-            reports.observed, np.exp(side.mean) * reports.exposure, side.variance + reports.noise
+            reports.counts, np.exp(side.mean) * reports.exposure, side.variance + reports.noise
         )
         for side in (reports.before, reports.after)
     ]
@@ -68,10 +68,10 @@ def find_spikes(reports: ExpectedReports, region: int, *, adds_up: bool) -> Iter
     high = (excess**2 / 2 > _needed(reports, reports.last)) & (rates > _SPIKE_FACTOR * beside)
     for at in np.flatnonzero(high):
         expected = np.exp(reports.before.mean[at]) * reports.exposure[at]
-        first, last, ratio = reports.first[at], reports.last[at], reports.observed[at] / expected
+        first, last, ratio = reports.first[at], reports.last[at], reports.counts[at] / expected
         gap = first - reports.last[at - 1] - 1
         variance = reports.before.variance[at] + reports.noise[at]
-        with_gap = excess_in_sds(reports.observed[at], expected * (1 + gap / spans[at]), variance)
+        with_gap = excess_in_sds(reports.counts[at], expected * (1 + gap / spans[at]), variance)
         if adds_up and 0 < gap <= _LONGEST_BACKLOG and abs(with_gap) < _PLAUSIBLE_SDS:
             yield Finding("backlog", region, int(first - gap), int(last), "pool", float(ratio))
         elif at >= _LEAST_EARLIER_REPORTS and (spans[at] < WEEK or at < len(rates) - 1):
@@ -101,24 +101,24 @@ def _shortfall(reports: ExpectedReports, run: slice, level: float) -> float:
     weights = expected / expected.sum()
     variance = reports.before.variance[run.start] + weights**2 @ reports.noise[run]
     # Reporting may stop part-way through the first report, so the rest are also judged without it.
-    totals, means = (np.array([x.sum(), x[1:].sum()]) for x in (reports.observed[run], expected))
+    totals, means = (np.array([x.sum(), x[1:].sum()]) for x in (reports.counts[run], expected))
     return float(evidence_of_shortfall(totals, means, variance + _LEAST_VARIANCE).max())
 
 
 def _silence(reports: ExpectedReports, region: int, run: slice, level: float) -> Finding | None:
     first, last = int(reports.first[run.start]), int(reports.last[run.stop - 1])
     # Reports that go on for long at a lower level are a step, and still show the trend.
-    reporting = np.count_nonzero(reports.observed[run])
-    if reporting > max(WEEK * len(reports.observed[run]) / (last - first + 1), 1):
+    reporting = np.count_nonzero(reports.counts[run])
+    if reporting > max(WEEK * len(reports.counts[run]) / (last - first + 1), 1):
         return None
-    if run.stop < len(reports.observed):
+    if run.stop < len(reports.counts):
         level = min(level, float(reports.rates[run.stop : run.stop + 3].mean()))
     # Where cases come in bursts, zeros are as likely as they have lately been.
-    zeros = np.mean(reports.observed[: run.start][-2 * WEEK :] == 0)
-    as_before = -len(reports.observed[run]) * np.log(zeros + 1e-9)
+    zeros = np.mean(reports.counts[: run.start][-2 * WEEK :] == 0)
+    as_before = -len(reports.counts[run]) * np.log(zeros + 1e-9)
     if min(_shortfall(reports, run, level), as_before) <= _needed(reports, np.array(last)):
         return None
-    ratio = reports.observed[run].sum() / (level * reports.exposure[run].sum())
+    ratio = reports.counts[run].sum() / (level * reports.exposure[run].sum())
     # A report of several days that falls short just before may already lack some of them.
     earlier = run.start - 1
     cut_short = reports.rates[earlier] < _CUT_SHORT * np.exp(reports.before.mean[earlier])
@@ -129,7 +129,7 @@ def _silence(reports: ExpectedReports, region: int, run: slice, level: float) ->
 
 def _backlog(reports: ExpectedReports, region: int, run: slice, level: float) -> Finding | None:
     at, whole = run.stop, slice(run.start, run.stop + 1)
-    if at == len(reports.observed):
+    if at == len(reports.counts):
         return None
     first, last = int(reports.first[run.start]), int(reports.last[at])
     spans = reports.last[whole] - reports.first[whole] + 1
@@ -139,16 +139,16 @@ def _backlog(reports: ExpectedReports, region: int, run: slice, level: float) ->
     resumed = float(later.mean()) if len(later) > 1 else level
     variance = reports.before.variance[run.start] + reports.noise[at]
     expected = resumed * reports.exposure[at]
-    alone = excess_in_sds(reports.observed[at], expected, variance)
+    alone = excess_in_sds(reports.counts[at], expected, variance)
     in_all = (level * resumed) ** 0.5 * reports.exposure[whole].sum()
     # The level is less well known in the middle of a long run.
     drift = (_FASTEST_FALL * (last - first) / 4) ** 2
-    pooled = excess_in_sds(reports.observed[whole].sum(), in_all, variance + drift)
+    pooled = excess_in_sds(reports.counts[whole].sum(), in_all, variance + drift)
     if alone < _HIGH_SDS or abs(pooled) > min(alone, _PLAUSIBLE_SDS):
         return None
     evidence = _shortfall(reports, run, level) + (alone**2 - pooled**2) / 2
     if evidence <= _needed(reports, np.array(last)):
         return None
     return Finding(
-        "backlog", region, first, last, "pool", float(reports.observed[at] / (expected + 0.5))
+        "backlog", region, first, last, "pool", float(reports.counts[at] / (expected + 0.5))
     )

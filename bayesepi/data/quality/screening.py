@@ -180,8 +180,8 @@ def _daily_rates(counts: Floats, spans: Any) -> Floats:
 
 def _jumps(reports: ExpectedReports) -> Any:
     """Return whether each region has a recent report that is far from what earlier ones predict."""
-    logs = np.log((reports.observed + 0.5) / reports.exposure)
-    noise = reports.noise + 1 / (reports.observed + 1)
+    logs = np.log((reports.counts + 0.5) / reports.exposure)
+    noise = reports.noise + 1 / (reports.counts + 1)
     recent = reports.last >= np.nanmax(reports.last, initial=0) - 4 * WEEK
     errors = (logs - reports.before.mean) / np.sqrt(reports.before.variance + noise)
     return (recent & (np.abs(errors) > _JUMP_SDS)).any(axis=0)

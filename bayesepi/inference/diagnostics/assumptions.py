@@ -22,9 +22,10 @@ def assumption_checks(model: JointModel) -> Iterator[Check]:
 def season_check(model: JointModel) -> Check:
     if obstacle := obstacle_to_season(model):
         return Check("Season", "pass", f"Forecasts know no season, as {obstacle}.")
+    years = len(rates_so_far(model.context.data)) / YEAR
     message = (
-        f"Forecasts follow a season, learnt from {len(rates_so_far(model.context.data)) / YEAR:.1f} years of "
-        "counts. The estimates of Rt do not rest on it."
+        f"Forecasts follow a season, learnt from {years:.1f} years of counts. The estimates of Rt "
+        "do not rest on it."
     )
     return Check("Season", "pass", message)
 

@@ -197,7 +197,7 @@ def _reproduces(run: Run) -> bool:
     if "log_likelihood" not in run.results.children:
         return True
     found = quantities_of(run.model, run.draws(1))
-    pairs = [(found.infections, run.results["trajectories"]["infections"])]
+    pairs: list[Any] = [(found.infections, run.results["trajectories"]["infections"])]
     for signal, logs in zip(run.model.signals, found.log_likelihood, strict=True):
         pairs.append((logs[:, signal.reported], run.results["log_likelihood"][signal.name]))
     # The sampler's solver may have computed commuting once a day, which moves them a little.

@@ -23,7 +23,7 @@ class Ar1Rotation(NamedTuple):
     """The prior precision's relative change is `slope` d + `bend` d², at a distance d."""
     persistence: Any
     scale: Any
-    """(hyperparameter,): 1 for the innovations' scale, as `persistence` is 1 for the persistence."""
+    """(hyperparameter,): 1 for the innovations' scale. `persistence` marks the persistence."""
 
     @classmethod
     def none(cls, layout: ParameterPacking) -> Self | None:

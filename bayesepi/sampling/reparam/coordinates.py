@@ -56,7 +56,7 @@ class ParameterPacking:
     def persistence(self) -> int | None:
         """The hyperparameter index of the coefficient of the `series`."""
         names = [site.name for site in self.hyper]
-        return self.series and names.index(str(self.series.correlation))
+        return names.index(str(self.series.correlation)) if self.series else None
 
     @property
     def seeds(self) -> NDArray[np.intp]:
@@ -67,7 +67,7 @@ class ParameterPacking:
     @property
     def hierarchical(self) -> bool:
         """Whether the prior of some site depends on another."""
-        return self.scales.any() or any(site.conditional is not None for site in self.sites)
+        return bool(self.scales.any()) or any(site.conditional is not None for site in self.sites)
 
     @property
     def core_size(self) -> int:

@@ -74,7 +74,7 @@ def _whiten_core(curvature: Curvature, previous: Whitening, layout: ParameterPac
     own, across = previous.parts(curvature(previous, np.eye(layout.core_size, layout.latent_size)))
     values, vectors = _eigen(own)
     inverse_root = vectors / np.sqrt(values)
-    # With a triangular root a scaled site depends only on the leading axes, so its scale acts on those.
+    # With a triangular root, a scale's sites depend only on the leading axes, on which it acts.
     rotation = np.linalg.qr((previous.core @ inverse_root).T)[0]
     for part in layout.scaled_parts:
         own_axes = rotation[:, part]

@@ -129,9 +129,9 @@ class Transport(NamedTuple):
     def distance(self, hyper: Any) -> Any:
         """Return each hyperparameter's offset from the expansion point, on the scale of its effect.
 
-        A bounded parameter's effect is taken as linear in it, and so levels off along the infinite tail of its logit.
-        So does that of the overdispersion, along the lower tail of its logarithm. Far above the
-        expansion point, both act as logarithms do.
+        A bounded parameter's effect is taken to be linear in it, and so levels off along the
+        infinite tail of its logit. So does that of a dispersion, along the lower tail of its
+        logarithm. Far above the expansion point, both act as logarithms do.
         """
         xp, displacement, within = (
             namespace(hyper),

@@ -15,10 +15,10 @@ from bayesepi.analysis.forecasting.projection import (
     future_growth,
     unchanged,
 )
+from bayesepi.core.batches import over_draws
 from bayesepi.core.errors import InputError
 from bayesepi.core.verdict import Check, Verdict
 from bayesepi.data.stream import Stream
-from bayesepi.core.batches import over_draws
 from bayesepi.model.quantities import quantities
 from bayesepi.presets.study.schema import Study
 from tests.epidemics import POPULATION, as_data, commuting_sir, stream

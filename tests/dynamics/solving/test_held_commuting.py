@@ -8,9 +8,8 @@ from scipy.integrate import solve_ivp
 
 import bayesepi as be
 from bayesepi.dynamics.compartmental.network import holds_commuting, with_held_commuting
-from bayesepi.inference.step_size import coarsest, finer
+from bayesepi.inference.step_size import coarsest, finer, step_error
 from bayesepi.model.predictive import prior_medians
-from bayesepi.inference.step_size import step_error
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
 from tests.epidemics import as_data, small_data

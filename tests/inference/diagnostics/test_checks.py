@@ -12,6 +12,7 @@ import xarray as xr
 from scipy import signal
 
 import bayesepi.inference
+from bayesepi.core.parameters import Site
 from bayesepi.core.verdict import Check, Verdict
 from bayesepi.data.notes import Note
 from bayesepi.inference.diagnostics.checks import initial_cases_checks, step_error_check
@@ -24,9 +25,8 @@ from bayesepi.inference.point.checks import residual_check, search_checks
 from bayesepi.inference.point.plan import point_study
 from bayesepi.inference.point.problem import pose
 from bayesepi.inference.point.search import Found
-from bayesepi.core.parameters import Site
-from bayesepi.model.predictive import prior_medians
 from bayesepi.inference.step_size import step_error
+from bayesepi.model.predictive import prior_medians
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
 from bayesepi.sampling.diagnostics.approximation import approximation_check, measure_bias

@@ -12,8 +12,8 @@ from bayesepi.inference.diagnostics.checks import (
     step_error_check,
 )
 from bayesepi.inference.diagnostics.residuals import band_coverage
-from bayesepi.model.predictive import prior_draws, prior_medians
 from bayesepi.inference.step_size import step_error
+from bayesepi.model.predictive import prior_draws, prior_medians
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
 from bayesepi.sampling.diagnostics.convergence import convergence, tail_ess

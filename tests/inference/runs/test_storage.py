@@ -13,13 +13,13 @@ import pytest
 import xarray as xr
 
 from bayesepi.analysis.forecasting.forecast import forecast
+from bayesepi.core.batches import over_draws
 from bayesepi.core.checkpoint import Checkpoint
 from bayesepi.core.errors import InputError
 from bayesepi.data.netcdf import to_dataset
 from bayesepi.inference.runs import folder as run_folder
 from bayesepi.inference.runs.resuming import open_checkpoint
 from bayesepi.inference.runs.storage import load_run, save_run
-from bayesepi.core.batches import over_draws
 from bayesepi.model.quantities import quantities
 from tests.saved_runs import FORMAT_1, FORMAT_2, FORMAT_3, names_in
 

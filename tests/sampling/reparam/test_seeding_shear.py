@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from bayesepi.core.runtime import runtime
 from bayesepi.core.parameters import Site
+from bayesepi.core.runtime import runtime
 from bayesepi.model.predictive import prior_medians
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
