@@ -162,4 +162,4 @@ def test_commuting_is_stated_as_firmly_as_a_trend_with_the_same_odds(odds, answe
 def test_the_numpyro_model_has_the_solver_step_of_the_fit():
     study = {"study": "examples/school.toml", "method": "approximate"}
     fitted = be.fit(**study, draws=10, progress=False).study.solver.steps_per_day
-    assert be.numpyro_model(**study).solver.steps_per_day == fitted > 1
+    assert be.numpyro_model(**study).infections.solver.steps_per_day == fitted > 1

@@ -7,6 +7,7 @@ import pytest
 import bayesepi as be
 from bayesepi.core.verdict import Verdict
 from bayesepi.inference.diagnostics.count_checks import count_checks
+from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
 from tests.artefacts import (
     GENERATION_TIME,
@@ -103,7 +104,8 @@ def test_fixed_reporting_days_lose_no_infections_and_shape_the_forecast():
 def test_numbers_that_are_not_whole_are_never_counts_in_silence(values, options, level):
     table = pd.DataFrame({"week ending": pd.date_range("2024-01-07", periods=4, freq="7D")})
     data = be.read_data(table.assign(value=values), population=1e5, **{"kind": "weekly"} | options)
-    found = Verdict(tuple(count_checks(Study(), data))).concerns("whole-numbers")
+    checks = count_checks(build_model(Study(), data), "nuts")
+    found = Verdict(tuple(checks)).concerns("whole-numbers")
     assert [check.level for check in found] == [level] * bool(level)
 
 

@@ -6,6 +6,7 @@ To list what has been added: python -m tests.api.test_interface
 import ast
 import dataclasses
 import inspect
+import re
 import subprocess
 import sys
 import textwrap
@@ -20,13 +21,14 @@ from bayesepi.readers.core.sources import Sources
 
 LISTING = Path(__file__).with_name("interface.txt")
 ROOT = Path(__file__).parents[2]
+PACKAGES_OF_PARTS = ("infections", "processes", "signals")
 
 
 def python_interface():
     """Each function's and method's arguments, and the members of what it returns."""
     callables = {name: getattr(be, name) for name in be.__all__ if name != "InputError"}
     callables |= {f"Fit.{name}": getattr(be.Fit, name) for name in members(be.Fit)}
-    callables |= {"Network.of": be.Network.of}
+    callables |= {"Network.of": be.Network.of, "Model.replace": be.Model.replace}
     callables |= {f"Data.{name}": getattr(be.Data, name) for name in ("select", "window")}
     interface = {"InputError": [], "Data": members(be.Data), "Network": []}
     for name, function in callables.items():
@@ -39,6 +41,15 @@ def python_interface():
         if home.startswith(("bayesepi.analysis", "bayesepi.dynamics")):
             interface[f"{name} result"] = members(signature.return_annotation)
     return interface
+
+
+def parts():
+    """Each built-in part's arguments, without those that only the editions set."""
+    for package in PACKAGES_OF_PARTS:
+        for name in getattr(be, package).__all__:
+            signature = inspect.signature(getattr(getattr(be, package), name))
+            public = [one for one in signature.parameters.values() if not one.name.startswith("_")]
+            yield f"{package}.{name}", arguments(signature.replace(parameters=public))
 
 
 def members(kind):
@@ -70,7 +81,7 @@ def commands(app, prefix):
 
 def todays_interface():
     keys = {"study file": list(Study.model_fields), "study file data": list(Sources.model_fields)}
-    return python_interface() | keys | dict(commands(build_app(), "bayesepi"))
+    return python_interface() | dict(parts()) | keys | dict(commands(build_app(), "bayesepi"))
 
 
 def listed_interface():
@@ -89,8 +100,9 @@ def test_every_public_name_is_listed_documented_and_known_to_type_checkers():
     source = ast.parse(Path(be.__file__).read_text("utf-8"))
     imports = [node for node in ast.walk(source) if isinstance(node, ast.ImportFrom)]
     typed = {alias.asname: node.module for node in imports for alias in node.names if alias.asname}
-    assert typed == {name: getattr(be, name).__module__ for name in be.__all__}
-    assert set(be.__all__) <= listed_interface().keys()
+    homes = {name: getattr(be, name).__module__ for name in be.__all__}
+    assert typed == homes | dict.fromkeys(PACKAGES_OF_PARTS, "bayesepi")
+    assert {*be.__all__, *dict(parts())} <= listed_interface().keys()
     public = {name: getattr(be, name) for name in be.__all__}
     public |= {f"Fit.{name}": getattr(be.Fit, name) for name in members(be.Fit)}
     assert not [name for name, one in public.items() if not one.__doc__]
@@ -98,7 +110,10 @@ def test_every_public_name_is_listed_documented_and_known_to_type_checkers():
 
 def test_the_docs_and_examples_teach_only_what_is_public():
     pages = [ROOT / "README.md", *ROOT.glob("docs/**/*.md"), *ROOT.glob("examples/*.py")]
-    assert not [page.name for page in pages if "from bayesepi" in page.read_text("utf-8")]
+    for page in pages:
+        for line in re.findall(r"from bayesepi.*", page.read_text("utf-8")):
+            names = line.removeprefix("from bayesepi import ").split(", ")
+            assert set(names) <= set(PACKAGES_OF_PARTS), f"{page.name}: {line}"
 
 
 def test_every_key_of_a_study_is_a_keyword_of_fit_and_documented():

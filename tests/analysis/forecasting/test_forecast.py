@@ -8,20 +8,16 @@ from scipy import stats
 
 from bayesepi.analysis.forecasting.forecast import forecast
 from bayesepi.analysis.forecasting.hubverse import submission_path
-from bayesepi.analysis.forecasting.projection import (
-    FutureInnovations,
-    OriginState,
-    Projection,
-    future_growth,
-    unchanged,
-)
+from bayesepi.analysis.forecasting.projection import Projection, unchanged
 from bayesepi.core.batches import over_draws
 from bayesepi.core.errors import InputError
 from bayesepi.core.verdict import Check, Verdict
 from bayesepi.data.stream import Stream
+from bayesepi.model.future import Future
 from bayesepi.model.quantities import quantities
+from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
-from tests.epidemics import POPULATION, as_data, commuting_sir, stream
+from tests.epidemics import COMMUTERS, POPULATION, as_data, commuting_sir, stream
 from tests.known_runs import known_run
 
 SEEDS = np.array([300.0, 20.0, 10.0, 10.0])
@@ -189,21 +185,29 @@ def test_only_an_unsteady_rise_starts_to_fade_early(trend_sd, weeks):
 
 
 def growth_to_come(growth, trend_sd, damping):
-    ones = np.ones(100_000)
+    """The next 14 days of two regions whose growth rates now deviate by 0.04 and -0.04."""
+    data = as_data(np.ones((14, 2)), population=POPULATION[:2], commuters=COMMUTERS[:2, :2])
+    model, ones = build_model(Study(), data, horizon=14), np.ones(100_000)
+    steps = np.zeros((len(ones), *model.described["regional_steps"].shape))
+    steps[:, -1] = [0.04, -0.04]
     scales = {"trend_sd": trend_sd * ones, "regional_sd": 0.01 * ones, "persistence": 0.5 * ones}
-    present = OriginState(scales, growth * ones, np.outer(ones, [0.04, -0.04]))
-    return future_growth(present, 14, damping, np.random.default_rng(0), level_days=0.0)
+    future = Future(days=14, draws=len(ones), regions=2, rng=np.random.default_rng(0))
+    unshifted = model.infections.transmission._with(reported_level_days=0.0)
+    values = scales | {"regional_steps": steps}
+    return unshifted.future_growth(values, growth * ones, future, damping)
 
 
 @pytest.mark.slow
 def test_the_past_stays_as_fitted_and_the_future_grows_as_told(weekly_run):
-    projection = Projection.of(weekly_run, horizon=14, first=0, draws=25)
-    held, faster = (
-        projection.follow(
-            unchanged, FutureInnovations(np.full(25, 0.05), np.full((25, 14, 4), added))
-        )[0]
-        for added in (0.0, -0.03)
-    )
+    projection = Projection.of(weekly_run, horizon=14, first=0, draws=25, seed=None)
+
+    def paths(added):
+        steered = projection.model.infections.transmission.steered(
+            np.full(25, 0.05), np.full((25, 14, 4), added), projection.future
+        )
+        return projection.follow(unchanged, projection.sampled | steered)[0]
+
+    held, faster = paths(0.0), paths(-0.03)
     fit = over_draws(quantities, weekly_run.model, projection.sampled)
     np.testing.assert_allclose(faster.infections[:, :42], fit.infections, rtol=1e-10)
     ratio = np.log(faster.infections.sum(axis=(2, 3)) / held.infections.sum(axis=(2, 3)))

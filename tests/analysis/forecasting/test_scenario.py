@@ -90,7 +90,8 @@ def test_closing_routes_keeps_the_shape_of_a_sparse_network():
     data = as_data(np.ones((14, 60)), population=np.full(60, 1e4), commuters=ring)
     model = build_model(Study(), data)
     closed = Interventions.of(model, data, None, commuting=0).network
-    assert closed.shares[0].entries.shape == model.network.shares[0].entries.shape == (60, 3)
+    usual = model.infections.network
+    assert closed.shares[0].entries.shape == usual.shares[0].entries.shape == (60, 3)
     assert closed.outflow.max() < 1e-50
 
 

@@ -49,11 +49,11 @@ def test_a_window_keeps_the_years_before_it(data):
 
 def test_only_a_seasonal_disease_with_a_year_of_counts_has_one_by_default(data):
     short = read(end="2019-09-07", last_days=56)
-    assert has_season(FLU, data)
-    assert not has_season(FLU, short)
-    assert not has_season(make_study(None, disease="covid19"), data)
-    assert not has_season(make_study(FLU, season="none"), data)
-    assert has_season(make_study(None, season="yearly"), data)
+    assert has_season(build_model(FLU, data))
+    assert not has_season(build_model(FLU, short))
+    assert not has_season(build_model(make_study(None, disease="covid19"), data))
+    assert not has_season(build_model(make_study(FLU, season="none"), data))
+    assert has_season(build_model(make_study(None, season="yearly"), data))
     with pytest.raises(be.InputError, match=r"go back 36 weeks, and 52 are needed.*last_days"):
         build_model(make_study(None, season="yearly"), short)
 
@@ -61,14 +61,14 @@ def test_only_a_seasonal_disease_with_a_year_of_counts_has_one_by_default(data):
 def test_the_turn_at_the_peak_is_foreseen(data):
     dates = pd.date_range(end=PEAK + pd.Timedelta(weeks=6), periods=14, freq="7D")
     curve = truth(dates)[:, None, None] * np.tile([40.0, 20, 10], (400, 1))
-    coming = coming_weeks(Years.of(FLU, data), curve[:8], 6, np.random.default_rng(0))
+    coming = coming_weeks(Years.of(data, delay=0), curve[:8], 6, np.random.default_rng(0))
     assert curve[-1, 0, 0] < 0.65 * curve[7, 0, 0]
     np.testing.assert_allclose(np.median(coming, axis=1), curve[8:, 0], rtol=0.12)
 
 
 @pytest.mark.parametrize("fitted, ahead", [(56, 28), (59, 10)])
 def test_the_daily_rates_add_up_to_the_weeks_that_were_drawn(data, fitted, ahead):
-    years = Years.of(FLU, data)
+    years = Years.of(data, delay=0)
     held = np.exp(0.02 * np.arange(-fitted, 28))[None, :, None] * np.tile(
         [400.0, 200, 90], (9, 1, 1)
     )
@@ -94,7 +94,7 @@ def test_the_regional_step_is_told_from_noise():
 def test_gaps_and_zeros_in_earlier_years_leave_the_forecast_finite(data, gaps, filler):
     earlier = data.earlier.copy()
     earlier[gaps] = filler
-    years = Years.of(FLU, replace(data, earlier=earlier))
+    years = Years.of(replace(data, earlier=earlier), delay=0)
     coming = coming_weeks(years, np.full((8, 50, 3), 900.0), 104, np.random.default_rng(0))
     assert (coming > 0).all() and (coming <= years.people).all()
 
@@ -120,4 +120,4 @@ def test_a_forecast_and_a_scenario_turn_where_a_trend_would_not(data):
     "end, words", [(PEAK, "learnt from 4.0 years"), ("2019-09-07", "no season, as .* 36 weeks")]
 )
 def test_the_verdict_says_whether_a_season_was_learnt(end, words):
-    assert re.search(words, season_check(known_run(FLU, read(end=end, last_days=56))).message)
+    assert re.search(words, season_check(build_model(FLU, read(end=end, last_days=56))).message)

@@ -12,6 +12,8 @@ from bayesepi.dynamics.compartmental.catalogue import get_model
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel, Flow, Infection
 from bayesepi.dynamics.compartmental.network import Network
 from bayesepi.dynamics.solving.simulation import simulate
+from bayesepi.dynamics.solving.solvers import Solver
+from bayesepi.model.protocols import Latent
 from bayesepi.model.simulation_inputs import SimulationInputs
 from bayesepi.report.figures.attribution import attribution_figure
 from tests.epidemics import COMMUTERS, POPULATION
@@ -45,22 +47,25 @@ AWKWARD = CompartmentModel(
 
 
 def traced(model, coupling, parameters):
-    course = SimulationInputs(
+    given = (
         parameters | {"kappa": 1.5, "importation": 0.5},
         {"S": PEOPLE - SEEDS, "I": SEEDS},
         {"mobility": np.tile(TRAVEL, (DAYS, 1, 1)), "contact": np.tile(CONTACT, (DAYS, 1, 1))},
         Network.of(COMMUTERS, POPULATION, coupling=coupling, contacts=CONTACTS),
-        renewal=None,
-        imported={},
     )
 
     @jax.jit
-    def solve(course):
-        path = simulate(model, *course[:2], days=DAYS, daily=course.daily, network=course.network)
+    def solve(parameters, initial, daily, network):
+        path = simulate(model, parameters, initial, days=DAYS, daily=daily, network=network)
+        unused = {"steady": None, "renewal": None, "imported": {}, "under_way": False}
+        inputs = SimulationInputs(
+            model, Solver(), DAYS, parameters, initial, daily, network, **unused
+        )
+        latent = Latent(path.incidence, path.flows, path.states, inputs, predictions={})
         shares = SHARES * (coupling != "none")
-        return path.incidence.sum(axis=(0, 1)), *trace_origins(model, course, path, shares)
+        return path.incidence.sum(axis=(0, 1)), *trace_origins(latent, shares)
 
-    return jax.device_get(solve(course))
+    return jax.device_get(solve(*given))
 
 
 def who_infected_whom(coupling, beta=0.25, gamma=0.2):

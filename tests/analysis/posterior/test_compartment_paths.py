@@ -18,7 +18,7 @@ def test_the_paths_are_those_of_scipy(constant_run, commuting):
     paths = compartment_paths(run, days=200)
 
     values = run.model.complete({name: draws[0] for name, draws in run.draws().items()})
-    start = np.asarray(run.model.course(values).initial["I"][0])
+    start = np.asarray(run.model.inputs(values).initial["I"][0])
     beta, gamma, kappa = (float(values[name]) for name in ("beta", "gamma", "kappa"))
     infections, infectious = commuting_sir(beta, gamma, kappa * commuting, start, 242)
     median = (paths.as_fitted if commuting else paths.isolated)[1]

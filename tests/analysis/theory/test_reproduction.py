@@ -82,8 +82,8 @@ def test_a_fits_draws_each_give_the_r0_of_their_regions_together():
 
     @jax.jit
     def last_day(draw):
-        course = model.course(model.complete(draw))
-        return course.daily["contact"][-1, 0] * course.parameters["beta"] / draw["gamma"]
+        inputs = model.inputs(model.complete(draw))
+        return inputs.daily["contact"][-1, 0] * inputs.parameters["beta"] / draw["gamma"]
 
     for at, number in enumerate(coupled_reproduction(model, draws, day=-1)):
         draw = {name: values[at] for name, values in draws.items()}
