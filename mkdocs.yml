@@ -54,6 +54,7 @@ nav:
       - tutorials/outbreak.md
       - tutorials/commuting.md
       - tutorials/own-model.md
+      - tutorials/composing.md
   - Guides:
       - guides/files.md
       - guides/line-lists.md
@@ -69,6 +70,7 @@ nav:
       - guides/simulation.md
       - guides/analysis.md
       - guides/lattice.md
+      - guides/writing-a-part.md
       - guides/numpyro.md
       - guides/clusters.md
       - guides/coming-from.md

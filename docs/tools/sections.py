@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import textwrap
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
@@ -12,6 +13,7 @@ import bayesepi as be
 from bayesepi.cli.main import build_app
 from bayesepi.core.verdict import Check
 from bayesepi.infections.diseases import diseases
+from bayesepi.model.registry import PARTS, part_type
 from bayesepi.presets.study.settings import SETTINGS, Setting
 from bayesepi.readers.core.sources import Sources
 
@@ -20,11 +22,12 @@ ROOT = Path(__file__).parents[2]
 # The first package that holds a public name decides its heading.
 _TOPICS = {
     "Models without data": ("bayesepi.api.models", "bayesepi.dynamics", "bayesepi.analysis.theory"),
+    "Parts": ("bayesepi.model",),
     "Many fits": ("bayesepi.api.many_fits", "bayesepi.studies"),
     "Data": ("bayesepi.data", "bayesepi.readers", "bayesepi.api.data", "bayesepi.core.errors"),
     "Fitting": ("bayesepi",),
 }
-_TOPIC_ORDER = ("Data", "Fitting", "Many fits", "Models without data")
+_TOPIC_ORDER = ("Data", "Fitting", "Parts", "Many fits", "Models without data")
 
 
 def python() -> Iterator[str]:
@@ -32,7 +35,10 @@ def python() -> Iterator[str]:
     public.sort(key=lambda one: (inspect.isclass(one), one.__name__))
     for topic in _TOPIC_ORDER:
         yield f"## {topic}\n"
-        yield from (_docstring(one, heading_level=3) for one in public if _topic(one) == topic)
+        if topic == "Parts":
+            yield from _model_and_parts()
+        else:
+            yield from (_docstring(one, heading_level=3) for one in public if _topic(one) == topic)
 
 
 def results() -> Iterator[str]:
@@ -46,7 +52,7 @@ def results() -> Iterator[str]:
     }
     for kind in sorted((returned | {Check}) - set(public), key=lambda kind: kind.__name__):
         # A study has its own page, and the members of a NumPyro model are not public.
-        if not kind.__module__.startswith("bayesepi.model"):
+        if not kind.__module__.startswith(("bayesepi.model", "bayesepi.presets")):
             yield _docstring(kind, heading_level=2, show_if_no_docstring=True)
 
 
@@ -82,6 +88,34 @@ def bibliography() -> Iterator[str]:
         where = ", ".join(filter(None, place)).replace("--", "–")
         doi = f" [doi:{field['doi']}](<https://doi.org/{field['doi']}>)" if "doi" in field else ""
         yield f"{authors} ({field['year']}). {field['title']}. {where}.{doi}\n{{ #{key} }}\n"
+
+
+def _model_and_parts() -> Iterator[str]:
+    """Their other methods are the protocols, which are not public."""
+    yield _docstring(be.Model, heading_level=3, members=["replace"])
+    yield "Every part is immutable, and its `replace(**settings)` returns a changed copy.\n"
+    for name in PARTS:
+        part = part_type(name)
+        yield f"### {name}\n\n```python\n{_call(name, part)}\n```\n"
+        # The signature that is read from the source would list the fields that `bind` fills in.
+        yield _docstring(
+            part,
+            docstring_options={"warn_unknown_params": False, "warn_missing_types": False},
+            members=False,
+            merge_init_into_class=False,
+            show_root_heading=False,
+            show_root_toc_entry=False,
+        )
+
+
+def _call(name: str, part: type) -> str:
+    """Return a part's signature, without the settings that only the editions use."""
+    settings = [
+        setting.replace(annotation=setting.empty)
+        for setting in inspect.signature(part).parameters.values()
+        if not setting.name.startswith("_")
+    ]
+    return textwrap.fill(f"{name}{inspect.Signature(settings)}", 80, subsequent_indent="    ")
 
 
 def _table(rows: Iterable[Setting]) -> Iterator[str]:
