@@ -30,6 +30,9 @@ def milliseconds(call: Callable[[], Any]) -> float:
 
 def as_fitted(model: Any) -> Any:
     """With commuting worked out once a day, in the versions whose fits do that."""
+    if hasattr(model, "with_infections"):
+        infections = model.infections
+        return model.with_infections(infections.solved_by(infections.solver, held=True))
     try:
         from bayesepi.dynamics.compartmental.network import with_held_commuting
     except ImportError:

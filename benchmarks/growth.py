@@ -15,10 +15,10 @@ from scipy import sparse
 
 from bayesepi.data.data import Data
 from bayesepi.data.stream import Stream
-from bayesepi.model.predictive import prior_medians
+from bayesepi.inference.target import ModelTarget
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
-from bayesepi.sampling.reparam.coordinates import log_density, vector_of
+from bayesepi.sampling.reparam.coordinates import log_density
 
 NEIGHBOURS = [-5, -4, -3, -2, -1, 1, 2, 3, 4, 5]
 PAIRS = [((36, 90), (36, 900)), ((40, 90), (400, 90)), ((200, 90), (2000, 90))]
@@ -39,7 +39,8 @@ def measure(regions: int, days: int) -> tuple[float, float]:
         simulated=True,
     )
     model = build_model(Study(), data)
-    arguments = jax.device_put((model, vector_of(model, prior_medians(model), growth=0.0)))
+    start = ModelTarget(model, padded=False).starts(np.random.default_rng(0))[0]
+    arguments = jax.device_put((model, start))
     gradient = jax.jit(jax.grad(log_density, argnums=1)).lower(*arguments).compile()
     seconds = timeit.repeat(lambda: gradient(*arguments).block_until_ready(), number=1, repeat=25)
     return float(np.median(seconds)), gradient.memory_analysis().temp_size_in_bytes

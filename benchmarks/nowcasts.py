@@ -68,7 +68,7 @@ def warnings() -> None:
     def warns(data: be.Data) -> bool:
         data = screened_for(Study(), data)
         model = build_model(Study(), data)
-        return looks_incomplete(model, model.main, data.main_stream)
+        return looks_incomplete(model, model.main)
 
     rng, folder = np.random.default_rng(0), data_folder(None)
     states = pd.read_csv(folder / "germany" / "districts.csv")["state"].unique()

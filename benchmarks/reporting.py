@@ -112,7 +112,7 @@ def untouched(options: argparse.Namespace) -> None:
                     cells
                 ].sum()
         doubts = [c.doubt for c in Verdict(tuple(reporting_checks(data, "cases"))).doubts()]
-        doubts += ["the last days look incomplete"] * looks_incomplete(model, model.main, stream)
+        doubts += ["the last days look incomplete"] * looks_incomplete(model, model.main)
         if doubts:
             tally["withheld"] += 1
             shown.append((window, doubts[0]))

@@ -84,11 +84,14 @@ def nutpie(data: be.Data, warmup: int, draws: int) -> Found:
     from nutpie.compiled_pyfunc import from_pyfunc
 
     from bayesepi.core.compiling import compiled
-    from bayesepi.model.predictive import prior_medians
-    from bayesepi.sampling.reparam.coordinates import constrain, log_density, vector_of
+    from bayesepi.inference.target import ModelTarget
+    from bayesepi.sampling.reparam.coordinates import log_density
+    from bayesepi.sampling.target import natural
 
     model = be.numpyro_model(data)
-    start = vector_of(model, prior_medians(model), growth=0.02)
+    target = ModelTarget(model, padded=False)
+    # The priors' medians, with a growth rate of 2% a day in R0's place.
+    start = target.starts(np.random.default_rng(0))[0] + target.layout.join({"R0": 0.02})
     gradient = compiled(jax.value_and_grad(lambda x: log_density(model, x)), optimised=True)
     gradient(start)
 
@@ -109,7 +112,7 @@ def nutpie(data: be.Data, warmup: int, draws: int) -> Found:
     options = {"chains": 2, "seed": 1, "progress_bar": False, "low_rank_modified_mass_matrix": True}
     vectors = sample(peer, draws=draws, tune=warmup, **options).posterior["x"].to_numpy()
     seconds = time.perf_counter() - started
-    return jax.jit(jax.vmap(jax.vmap(lambda x: constrain(model, x))))(vectors), seconds
+    return jax.jit(jax.vmap(jax.vmap(lambda x: natural(model, x))))(vectors), seconds
 
 
 def tmb(data: be.Data, folder: Path) -> Found:

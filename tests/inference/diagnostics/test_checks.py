@@ -11,11 +11,11 @@ import pytest
 import xarray as xr
 from scipy import signal
 
-import bayesepi.inference
+import bayesepi
 from bayesepi.core.parameters import Site
 from bayesepi.core.verdict import Check, Verdict
 from bayesepi.data.notes import Note
-from bayesepi.inference.diagnostics.checks import initial_cases_checks, step_error_check
+from bayesepi.inference.diagnostics.checks import step_error_check
 from bayesepi.inference.diagnostics.count_checks import count_checks
 from bayesepi.inference.diagnostics.fit_checks import gross_misfits
 from bayesepi.inference.diagnostics.summary import summarise, tail_ess_by_row
@@ -43,6 +43,8 @@ BY_DRAW = ("chain", "draw")
 DAYS = np.arange(42)[:, None]
 WAVE = np.exp(1 - ((DAYS - 21) / 12) ** 2)
 WEEKDAYS = np.array([2.9, 1, 1, 1, 1, 0.05, 0.05])[DAYS % 7]
+# The packages that may add a check to a fit's verdict.
+JUDGES = ("infections", "inference", "model", "prefit", "processes", "sampling", "signals")
 # These only describe a fit.
 STATEMENTS = {"estimated", "informed", "season", "sudden-changes"}
 # Every default fit of counts says what it assumed.
@@ -57,7 +59,8 @@ def cut_short(run):
 def begun_with(factor):
     model = build_model(Study(), small_data())
     draws = factor * prior_medians(model)["initial_cases"] * np.ones((2, 5, 1))
-    return initial_cases_checks(model, xr.Dataset({"initial_cases": ((*BY_DRAW, "region"), draws)}))
+    posterior = xr.Dataset({"initial_cases": ((*BY_DRAW, "region"), draws)})
+    return model.infections.seeding.checks(model, posterior)
 
 
 def rng(seed=0):
@@ -103,12 +106,12 @@ def approximate(*, shift=0.0, variance=1.0, at=slice(None), seed=0, draws=200):
 
 def doubtfully_read(_):
     doubt = Note.on("cases.csv", "Its dates may begin or end their weeks.", warns=True)
-    return count_checks(Study(), replace(small_data(), notes=(doubt,)))
+    return count_checks(build_model(Study(), replace(small_data(), notes=(doubt,))), "nuts")
 
 
-def counted(counts, **options):
+def counted(counts):
     data = as_data(np.reshape(counts, (-1, 1)).astype(float), population=[1e7], commuters=None)
-    return count_checks(Study(**options), data)
+    return count_checks(build_model(Study(), data), "nuts")
 
 
 def poisson(mean=30, days=60, seed=0):
@@ -256,7 +259,8 @@ def test_each_fault_is_caught_and_named(constant_run, code, level, words, broken
 
 
 def codes_in_the_source():
-    for path in Path(bayesepi.inference.__file__).parent.rglob("*.py"):
+    root = Path(bayesepi.__file__).parent
+    for path in (path for package in JUDGES for path in (root / package).rglob("*.py")):
         for call in ast.walk(ast.parse(path.read_text("utf-8"))):
             if not isinstance(call, ast.Call) or not call.args:
                 continue

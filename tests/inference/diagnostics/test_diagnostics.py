@@ -1,5 +1,4 @@
 import warnings
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,7 +11,7 @@ from bayesepi.inference.diagnostics.checks import (
     step_error_check,
 )
 from bayesepi.inference.diagnostics.residuals import band_coverage
-from bayesepi.inference.step_size import step_error
+from bayesepi.inference.step_size import step_error, with_steps
 from bayesepi.model.predictive import prior_draws, prior_medians
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
@@ -48,7 +47,8 @@ def test_parameters_are_told_apart_by_what_the_data_did_to_them(model):
     draws["kappa"] = rng.normal(1.2, 0.05, 2000)
     draws["R0"] = rng.normal(30, 1, 2000)
     posterior = xr.Dataset({n: (BY_DRAW, v[None]) for n, v in draws.items() if v.ndim == 1})
-    text = " ".join(check.message for check in prior_checks(prior_influence(model, posterior)))
+    checks = prior_checks(model, prior_influence(model, posterior))
+    text = " ".join(check.message for check in checks)
     assert "gamma is mostly prior" in text
     assert "R0 conflicts with its prior" in text
     assert "width left): kappa" in text
@@ -59,12 +59,7 @@ def test_a_coarse_step_fails_its_check(model):
     fast = slow | {"gamma": np.array([1.0]), "R0": np.array([2.2])}
     assert step_error_check(step_error(model, slow), model).level == "pass"
     assert step_error_check(step_error(model, fast), model).level == "fail"
-    assert (
-        "Raise steps_per_day above 3"
-        in step_error_check(
-            0.1, replace(model, solver=replace(model.solver, steps_per_day=3))
-        ).message
-    )
+    assert "Raise steps_per_day above 3" in step_error_check(0.1, with_steps(model, 3)).message
 
 
 @pytest.mark.parametrize("mean", [0.3, 40])

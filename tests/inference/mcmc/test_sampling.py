@@ -13,6 +13,7 @@ from bayesepi.core.errors import InputError
 from bayesepi.core.runtime import runtime
 from bayesepi.inference.fitting import fit_study
 from bayesepi.inference.mcmc.posterior import draw_posterior
+from bayesepi.model.quantities import headline
 from bayesepi.presets.study.schema import Study
 from bayesepi.sampling.diagnostics.approximation import Bias
 from bayesepi.sampling.mcmc import draws
@@ -167,7 +168,7 @@ def test_a_transport_that_misses_the_posterior_is_fitted_again(constant_run, mon
         return fitted[-1]
 
     monkeypatch.setattr("bayesepi.inference.mcmc.posterior.fit_transport", off_centre)
-    monkeypatch.setattr("bayesepi.inference.mcmc.posterior.refit", again)
+    monkeypatch.setattr("bayesepi.sampling.mcmc.sampler.refit", again)
     run = fit_study(Study(transmission="constant"), small_data())
     assert len(fitted) == 2
     assert run.verdict.passed
@@ -176,13 +177,13 @@ def test_a_transport_that_misses_the_posterior_is_fitted_again(constant_run, mon
 
 
 def test_sampling_goes_on_while_rt_has_not_mixed(constant_run, monkeypatch):
-    headline, seen = draws.headline, []
+    seen = []
 
     def drifting(batch):
         seen.append(len(batch.infections))
         return headline(batch) | {"Rt": batch.values["R0"] + len(seen) * (sum(seen) <= 2000)}
 
-    monkeypatch.setattr(draws, "headline", drifting)
+    monkeypatch.setattr("bayesepi.inference.target.headline", drifting)
     with runtime("cpu") as machine:
         sample = draw_posterior(Study(transmission="constant"), small_data(), machine).sample
     assert sample.moves.lp.shape[1] > 500 and sum(seen) == sample.moves.lp.size

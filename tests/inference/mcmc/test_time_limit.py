@@ -9,9 +9,9 @@ from bayesepi.core import timing
 from bayesepi.core.progress import progress_bars
 from bayesepi.core.runtime import runtime
 from bayesepi.inference.fitting import fit_study
-from bayesepi.inference.mcmc import posterior, sampling
+from bayesepi.inference.mcmc import posterior
 from bayesepi.presets.study.schema import Study
-from bayesepi.sampling.mcmc import outlook
+from bayesepi.sampling.mcmc import outlook, sampler
 from bayesepi.sampling.mcmc.chains import Chains
 from bayesepi.sampling.methods import METHODS
 from bayesepi.sampling.reparam.mode_search import PotentialEnergy
@@ -117,7 +117,7 @@ def test_a_limit_while_compiling_still_gives_a_judged_fit(name, request, monkeyp
 def test_draws_are_discarded_only_if_there_is_time_to_replace_them(
     clock, monkeypatch, seconds, discarded
 ):
-    monkeypatch.setattr(sampling.Sampler, "_warm_up", lambda _, state: (state, 9.0))
+    monkeypatch.setattr(sampler.Sampler, "_warm_up", lambda _, state: (state, 9.0))
     found = drawn(seconds - 0.5)
     assert len(found.discarded) == discarded and clock.seconds == seconds
     assert found.sample.moves.lp.shape[1] == seconds - 50 * discarded
@@ -127,7 +127,7 @@ def test_draws_are_discarded_only_if_there_is_time_to_replace_them(
 @pytest.mark.slow
 def test_a_slow_fit_says_how_long_it_takes_and_that_it_will_fail(clock, monkeypatch, capsys):
     slow_down(monkeypatch, clock, PotentialEnergy, "energy", 0.01)
-    monkeypatch.setattr(sampling, "convergence_notice", lambda *_: "Raise --draws.")
+    monkeypatch.setattr(sampler, "convergence_notice", lambda *_: "Raise --draws.")
     with progress_bars(True) as bars:
         drawn(progress=bars, draws=300)
     lines = capsys.readouterr().err.splitlines()

@@ -238,7 +238,7 @@ def test_a_default_that_has_changed_since_is_noticed(folder):
 
 def test_a_run_keeps_its_model_when_the_catalogue_changes(folder):
     edit_manifest(folder, lambda saved: saved["declaration"]["flows"][1].update(rate="gamma*I/2"))
-    assert load_run(folder).model.compartments.flows[1].rate == "gamma*I/2"
+    assert load_run(folder).model.infections.compartments.flows[1].rate == "gamma*I/2"
 
 
 @pytest.mark.slow

@@ -15,7 +15,13 @@ LAYOUT = ParameterPacking(
     (
         Site("regional_sd"),
         Site("persistence"),
-        Site("regional_steps", ("week", "region"), (WEEKS, 1), "regional_sd"),
+        Site(
+            "regional_steps",
+            ("week", "region"),
+            (WEEKS, 1),
+            "regional_sd",
+            correlation="persistence",
+        ),
     )
 )
 

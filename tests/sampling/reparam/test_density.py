@@ -9,14 +9,15 @@ import pytest
 from jax.flatten_util import ravel_pytree
 from numpyro.infer.util import log_density as numpyro_log_density
 
-from bayesepi.model.predictive import prior_medians
+from bayesepi.inference.target import ModelTarget
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
 from bayesepi.sampling.reparam import coordinates, transport
-from bayesepi.sampling.reparam.coordinates import ParameterPacking, constrain, vector_of
+from bayesepi.sampling.reparam.coordinates import ParameterPacking
 from bayesepi.sampling.reparam.preconditioner import LowRankPreconditioner
 from bayesepi.sampling.reparam.softplus_bijection import SoftplusBijection
 from bayesepi.sampling.reparam.transport import Transport
+from bayesepi.sampling.target import natural
 from tests.epidemics import small_data
 
 pytestmark = pytest.mark.slow
@@ -25,14 +26,16 @@ density_and_gradient = jax.jit(transport.density_and_gradient)
 
 
 def values_at(model, position, transport):
-    return constrain(model, transport.forward(position)[0])
+    return natural(model, transport.forward(position)[0])
 
 
 def bent_transport(model, rng):
     """Every part of the map is in use, with arbitrary values."""
     identity = Transport.identity(model)
     count = len(identity.centre)
-    start = vector_of(model, prior_medians(model), growth=0.03)
+    target = ModelTarget(model, padded=False)
+    # The first start is at the priors' medians, with no growth. R0's place holds the growth rate.
+    start = target.starts(np.random.default_rng(0))[0] + target.layout.join({"R0": 0.03})
     whitening, moments = jax.tree.map(
         lambda leaf: leaf + 0.05 * rng.random(leaf.shape), (identity.whitening, identity.moments)
     )

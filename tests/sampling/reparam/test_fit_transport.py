@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 from bayesepi.core.runtime import runtime
-from bayesepi.model.predictive import prior_medians
+from bayesepi.inference.target import ModelTarget
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
-from bayesepi.sampling.reparam.coordinates import vector_of
 from bayesepi.sampling.reparam.fit_transport import _beyond_a_plateau
 from bayesepi.sampling.reparam.mode_search import PotentialEnergy
 from tests.epidemics import POPULATION, as_data
@@ -25,10 +24,10 @@ def test_the_search_leaves_a_plateau_only_for_something_better(rate):
         fixed={"R0": 0.01, "gamma": 0.2, "kappa": 0.0},
         observation={"likelihood": "poisson", "weekday": "none"},
     )
-    model = build_model(study, as_data(counts.astype(float)))
-    start = vector_of(model, prior_medians(model), growth=0.0)
+    target = ModelTarget(build_model(study, as_data(counts.astype(float))), padded=False)
+    start = target.starts(np.random.default_rng(0))[0]
     with runtime("cpu") as machine:
-        potential = PotentialEnergy(model, machine)
+        potential = PotentialEnergy(target, machine)
         flat = potential.identity._replace(
             centre=start, expansion_point=start, spread=2 * np.eye(1)
         )

@@ -4,12 +4,11 @@ import numpy as np
 import pytest
 
 from bayesepi.core.parameters import Site
-from bayesepi.core.runtime import runtime
+from bayesepi.inference.target import ModelTarget
 from bayesepi.model.predictive import prior_medians
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
-from bayesepi.sampling.reparam.coordinates import ParameterPacking, vector_of
-from bayesepi.sampling.reparam.mode_search import PotentialEnergy
+from bayesepi.sampling.reparam.coordinates import ParameterPacking
 from bayesepi.sampling.reparam.seeding_shear import SeedingShear
 from bayesepi.sampling.reparam.whitening import Whitening
 from tests.epidemics import small_data
@@ -20,7 +19,7 @@ ORIGINS = np.array([[0.6, 0.3, 0.1], [0.2, 0.7, 0.1], [0.3, 0.2, 0.5]])
 def test_sheared_draws_stay_on_a_curved_ridge():
     """Counts fix log(ORIGINS @ cases) + growth to within 0.02, and all priors are standard."""
     layout = ParameterPacking(
-        tuple(Site(name, ("x",), (3,)) for name in ("initial_cases", "growth"))
+        (Site("initial_cases", ("x",), (3,), acts_as="seed"), Site("growth", ("x",), (3,)))
     )
     slopes = np.hstack([ORIGINS, np.eye(3)]) / 0.02
     root = np.linalg.cholesky(np.linalg.inv(slopes.T @ slopes + np.eye(6)))
@@ -39,12 +38,14 @@ def test_sheared_draws_stay_on_a_curved_ridge():
 def test_cases_stem_from_other_regions_only_by_commuting():
     model = build_model(Study(transmission="constant"), small_data())
     medians = prior_medians(model) | {"initial_cases": np.full((1, 4), 0.2)}
-    with runtime("cpu") as machine:
-        potential = PotentialEnergy(model, machine)
-        apart, mixed = (
-            potential.origins(*np.split(vector_of(model, medians | {"kappa": k}, 0.1), [3]))
-            for k in (1e-6, 1.0)
-        )
+    target = ModelTarget(model, padded=False)
+
+    def shares(kappa):
+        values = medians | {"kappa": kappa}
+        parts = {name: prior.unconstrained(values[name]) for name, prior in model.priors.items()}
+        return target.seed_shares(target.layout.join(parts | {"R0": 0.1}))  # The growth rate.
+
+    apart, mixed = shares(1e-6), shares(1.0)
     np.testing.assert_allclose(apart, np.eye(4), atol=1e-3)
     # While nearly everyone is susceptible, cases are linear in the initial ones.
     np.testing.assert_allclose(mixed.sum(axis=1), 1, atol=1e-3)
