@@ -18,7 +18,7 @@ from bayesepi.core.errors import InputError, unknown
 _MAKERS: dict[str, Any] = {
     name: maker
     for name, maker in (vars(transforms) | vars(dist)).items()
-    if name in ("TruncatedNormal", "TruncatedCauchy", "TruncatedDistribution")
+    if (inspect.isfunction(maker) and name[0].isupper() and name in dist.__all__)
     or (inspect.isclass(maker) and issubclass(maker, dist.Distribution | transforms.Transform))
 }
 DISTRIBUTIONS = [name for name in _MAKERS if name in dist.__all__]

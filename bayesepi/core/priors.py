@@ -176,6 +176,10 @@ class NumPyroPrior(Prior):
     Its density is exact. Its quantiles, which serve starting values and checks, come from draws.
     """
 
+    def suits(self, shape: tuple[int, ...]) -> bool:
+        event = self._uncut().exact.event_shape
+        return super().suits(shape) and shape[len(shape) - len(event) :] == event
+
     @property
     def uncut_text(self) -> str:
         return self.family
@@ -251,20 +255,16 @@ class _Tabulated:
     """A NumPyro distribution with the methods of one of SciPy's, element by element."""
 
     def __init__(self, exact: dist.Distribution) -> None:
-        self.exact = exact
+        if not isinstance(exact, dist.Distribution):
+            raise TypeError("it is a transform, and no distribution")
+        self.exact, self._range = exact, _range_of(exact)
         self.draws = np.asarray(exact.sample(jax.random.key(0), (_TABLE_DRAWS,)))
         self._sorted = np.moveaxis(np.sort(self.draws, axis=0), 0, -1)
         self._levels = np.linspace(0, 1, _TABLE_DRAWS)
         self._interpolated = np.vectorize(np.interp, signature="(),(n),(n)->()")
 
     def support(self) -> tuple[float, float]:
-        allowed = self.exact.support
-        allowed = getattr(allowed, "base_constraint", allowed)
-        low = np.unique(getattr(allowed, "lower_bound", -np.inf))
-        high = np.unique(getattr(allowed, "upper_bound", np.inf))
-        if allowed.is_discrete or allowed.event_dim or low.size + high.size > 2:
-            raise ValueError("all its elements must range over one interval of real numbers")
-        return low[0], high[0]
+        return self._range
 
     def median(self) -> Any:
         return self._sorted[..., _TABLE_DRAWS // 2]
@@ -279,7 +279,24 @@ class _Tabulated:
         """Return the density, of which each element of a multivariate value has an equal factor."""
         event = self.exact.event_shape
         logs = np.asarray(self.exact.log_prob(jnp.asarray(value, dtype=float)))
+        logs = np.where(np.isnan(logs), -np.inf, logs)  # Outside the support.
         return np.exp(logs.reshape(logs.shape + (1,) * len(event)) / math.prod(event))
+
+
+def _range_of(exact: dist.Distribution) -> tuple[float, float]:
+    allowed = getattr(exact.support, "base_constraint", exact.support)
+    ends = [getattr(allowed, "lower_bound", -np.inf), getattr(allowed, "upper_bound", np.inf)]
+    if type(exact) is dist.TransformedDistribution and not exact.event_shape:
+        # NumPyro gives the last transform's codomain, which ignores what came before it.
+        moved = [jnp.asarray(end) for end in _range_of(exact.base_dist)]
+        for transform in exact.transforms:
+            moved = [transform(end) for end in moved]
+        if np.all(moved[0] != moved[1]):
+            ends = [np.fmax(ends[0], np.minimum(*moved)), np.fmin(ends[1], np.maximum(*moved))]
+    low, high = map(np.unique, ends)
+    if allowed.is_discrete or allowed.event_dim or low.size + high.size > 2:
+        raise ValueError("all its elements must range over one interval of real numbers")
+    return low[0], high[0]
 
 
 @functools.lru_cache(maxsize=64)
@@ -290,7 +307,6 @@ def _tabulated(text: str) -> _Tabulated:
                 numpyro_text.built(*_parsed(text))
             with numpyro.validation_enabled(False):
                 table = _Tabulated(numpyro_text.built(*_parsed(text)))
-        table.support()
     except InputError:
         raise
     except (TypeError, ValueError, AssertionError, AttributeError, NotImplementedError) as error:
