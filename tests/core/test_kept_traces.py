@@ -41,8 +41,8 @@ def infections(recovery="gamma * I"):
 
 @pytest.mark.slow
 def test_a_trace_is_reused_for_its_own_model_alone_and_heals(folder, monkeypatch):
-    traced, spread = [], quantities.spread
-    monkeypatch.setattr(quantities, "spread", lambda *a, **k: traced.append(1) or spread(*a, **k))
+    traced, among = [], quantities.parameters_among
+    monkeypatch.setattr(quantities, "parameters_among", lambda v: traced.append(1) or among(v))
     first = infections()
     [kept] = folder.glob("trace_*")
     assert traced

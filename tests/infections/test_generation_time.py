@@ -45,7 +45,8 @@ def evaluate(study, data, **values):
 
 def kernel_of(study, **values):
     model = build_model(study, small_data())
-    return np.asarray(model.timing(model.fixed | prior_medians(model) | values).probabilities)
+    timing = model.infections.history.timing(model.fixed | prior_medians(model) | values)
+    return np.asarray(timing.probabilities)
 
 
 def moments(shares):
@@ -125,14 +126,17 @@ def test_a_file_is_found_from_the_study_file_or_the_flag_and_kept_in_the_study(t
     (tmp_path / "si.csv").write_text("day;probability\n0;0,1\n1;0,2\n3;0,7\n")
     (tmp_path / "study.toml").write_text('generation_time = "si.csv"')
     study = read_study(tmp_path / "study.toml")
-    assert study.generation.by_day == pytest.approx([0.3, 0, 0.7])
+    assert study.generation_time.by_day == pytest.approx([0.3, 0, 0.7])
     assert (
-        FitOptions(generation_time=str(tmp_path / "si.csv")).study().generation == study.generation
+        FitOptions(generation_time=str(tmp_path / "si.csv")).study().generation_time
+        == study.generation_time
     )
     (tmp_path / "study.toml").write_text(study_toml(study, tmp_path))
     (tmp_path / "si.csv").unlink()
-    assert read_study(tmp_path / "study.toml").generation == study.generation
-    assert FitOptions(generation_time="5,2").study(tmp_path / "study.toml").generation.mean == 5
+    assert read_study(tmp_path / "study.toml").generation_time == study.generation_time
+    assert (
+        FitOptions(generation_time="5,2").study(tmp_path / "study.toml").generation_time.mean == 5
+    )
 
 
 @pytest.mark.parametrize(

@@ -10,9 +10,9 @@ from scipy import stats
 import bayesepi as be
 from bayesepi.core.batches import over_draws
 from bayesepi.data.data import Data
-from bayesepi.data.sparseness import sparse_counts_notice
 from bayesepi.data.stream import Stream
-from bayesepi.model.predictive import new_counts
+from bayesepi.inference.diagnostics.count_checks import sparseness_of
+from bayesepi.model.predictive import new_reports
 from bayesepi.model.quantities import quantities
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
@@ -97,7 +97,7 @@ def test_a_missing_week_is_not_a_zero():
     _, result = evaluate(counts)
     assert by_week(result.expected[0])[8] == pytest.approx(1.2 * (1.2 * 3 + 0.5) + 0.5, rel=1e-5)
     # The count's variance is its mean, and that of the unseen generation times R squared.
-    excess = by_week(result.variance * result.expected[0] ** 2)[8]
+    excess = by_week(result.signals[0].excess)[8]
     assert excess == pytest.approx(1.2**2 * (1.2 * 3 + 0.5), rel=1e-4)
 
 
@@ -122,7 +122,7 @@ def test_a_window_that_cuts_a_week_and_a_delay_keep_each_report_in_its_place():
 @pytest.mark.slow
 def test_simulated_outbreaks_die_out_as_often_as_a_branching_process():
     model, result = evaluate(draws=2000, R0=1.5, superspreading=1.0, introductions=0.0)
-    last = by_week(new_counts(model, result, np.random.default_rng(0))[0])[:, -1]
+    last = by_week(new_reports(model, result, np.random.default_rng(0))[0])[:, -1]
     extinct = 0.0
     for _ in range(WEEKS):
         extinct = 1 / (1 + 1.5 * (1 - extinct))
@@ -131,9 +131,9 @@ def test_simulated_outbreaks_die_out_as_often_as_a_branching_process():
 
 
 def test_sparse_counts_under_deterministic_dynamics_name_the_option():
-    assert "--dynamics stochastic" in sparse_counts_notice(Study(), weekly(COUNTS))
-    assert sparse_counts_notice(Study(), weekly(100 * COUNTS)) is None
-    assert sparse_counts_notice(GENERATIONS, weekly(COUNTS)) is None
+    assert "--dynamics stochastic" in sparseness_of(build_model(Study(), weekly(COUNTS)))
+    assert sparseness_of(build_model(Study(), weekly(100 * COUNTS))) is None
+    assert sparseness_of(build_model(GENERATIONS, weekly(COUNTS))) is None
 
 
 @pytest.mark.parametrize(

@@ -93,7 +93,7 @@ def test_weekly_counts_are_sums_and_missing_days_are_no_zeros(infections):
     np.testing.assert_allclose(result.expected[0][0, 6::7, 0][kept], weeks[kept], rtol=1e-5)
     by_scipy = stats.nbinom(28, 28 / (28 + weeks[kept])).logpmf(100)
     np.testing.assert_allclose(result.log_likelihood[0][0, 6::7, 0][kept], by_scipy, rtol=1e-4)
-    assert build_model(study, data).streams[0].reported.sum() == 20
+    assert build_model(study, data).main.reported.sum() == 20
 
 
 def test_ascertainment_holidays_and_the_incomplete_last_days(infections):
@@ -134,10 +134,12 @@ def test_change_points_covariates_and_the_trend_add_to_the_growth_rate():
     study = Study(model="seir", transmission={"change_points": ["2021-03-22"]})
     steps = np.array([0, 0, 0, 0, 0, 0.07])
     model = build_model(study, data)
+    transmission = model.infections.transmission
     values = {"trend_steps": steps, "change": np.array([-0.1]), "effect": np.array([0.02])}
     trend = np.append(np.zeros(35), np.arange(1, 8) * 0.01) - 0.01
     expected = trend - 0.1 * (np.arange(42) >= 21) + 0.02 * (temperature[:, 0] - 10) / 5
-    added = model.variation.weekly(values) + model.variation.explained(values)
+    values = prior_medians(model) | values
+    added = transmission.growth(values) + transmission.effects(values)
     np.testing.assert_allclose(added[:, 0], expected, atol=1e-12)
 
     # With equal stages the generation time is a gamma distribution, so the growth rate is exact.

@@ -3,18 +3,17 @@
 import jax
 import numpy as np
 import pytest
-from bayesepi.model.padding import padded, values_for
 from numpyro.infer.util import log_density
 from scipy import stats
 
 from bayesepi.core.batches import over_draws
-from bayesepi.infections.transmission import BY_WEEK
 from bayesepi.model.predictive import prior_draws, prior_medians
 from bayesepi.model.quantities import quantities, quantities_of
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
 from tests.epidemics import POPULATION, as_data, small_data
 
+BY_WEEK = ("trend_steps", "trend_within", "regional_steps")
 COUNTS = small_data().main_stream.values[:, 0]
 
 
@@ -50,7 +49,7 @@ def plausible_draws(model, count):
 @pytest.mark.parametrize("case", CASES)
 def test_padding_changes_no_result(case):
     model = build_model(*CASES[case])
-    assert padded(model).days > model.days
+    assert model.padded.days > model.days
     draws = plausible_draws(model, 3)
     ours, plain = quantities_of(model, draws), over_draws(quantities, model, draws)
     assert np.isfinite(plain.log_likelihood[0]).all()
@@ -61,10 +60,8 @@ def test_padding_changes_no_result(case):
 @pytest.mark.parametrize("case", ["one region", "renewal"])
 def test_the_added_weeks_add_their_prior_and_nothing_else(case):
     model = build_model(*CASES[case])
-    longer, draws = padded(model), plausible_draws(model, 1)
-    short, long = (
-        {n: v[0] for n, v in each.items()} for each in (draws, values_for(longer, draws))
-    )
+    longer, draws = model.padded, plausible_draws(model, 1)
+    short, long = ({n: v[0] for n, v in each.items()} for each in (draws, longer.resized(draws)))
     added = 0.0
     for site in model.sites:
         if site.name in BY_WEEK:
@@ -78,7 +75,7 @@ def test_the_added_weeks_add_their_prior_and_nothing_else(case):
 
 def test_one_region_has_one_shape_for_any_length_up_to_some_months():
     def shape(days):
-        model = padded(build_model(Study(), one_region(days)))
+        model = build_model(Study(), one_region(days)).padded
         return jax.tree.structure(model), list(map(np.shape, jax.tree.leaves(model)))
 
     assert shape(15) == shape(30) == shape(42)

@@ -84,7 +84,7 @@ def test_leaving_out_the_last_days_as_a_dip_does_not_hide_late_reports():
         model = build_model(Study(), data)
         if [(f.problem, f.treatment) for f in data.main_stream.findings] == [("dip", "omit")]:
             dips += 1
-            assert looks_incomplete(model, model.main, data.main_stream)
+            assert looks_incomplete(model, model.main)
     assert dips >= 3
 
 

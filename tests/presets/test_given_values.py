@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from bayesepi.model.padding import padded
 from numpyro.infer.util import log_density
 
 import bayesepi as be
@@ -64,8 +63,10 @@ def test_a_given_r0_is_that_of_the_first_day(given):
 
 def test_without_a_given_r0_and_in_older_runs_it_is_the_average():
     study = Study(priors={"R0": "Normal(3, 1)"})
-    assert not build_model(Study(), flat()).variation.from_first_day
-    assert not build_model(study, flat(), edition=EDITIONS[2]).variation.from_first_day
+    assert not build_model(Study(), flat()).infections.transmission.from_first_day
+    assert not build_model(
+        study, flat(), edition=EDITIONS[2]
+    ).infections.transmission.from_first_day
 
 
 @pytest.mark.slow
@@ -87,7 +88,7 @@ def test_two_strains_with_a_given_start_each_grow_at_their_own_rate():
     study = Study(model=TWO_STRAINS, transmission="constant", initial={"A": 200, "B": 3})
     model = build_model(study, flat(days=20))
     values = model.complete(prior_medians(model) | {"R0": 1.5 * 0.3 / 0.2, "gamma": 0.2})
-    states = model.run(model.course(values)).states
+    states = model.latent(values).states
     assert float(states["A"][-1].sum()) == pytest.approx(200 * np.exp(0.1 * 20), rel=1e-3)
     assert float(states["B"][-1].sum()) == pytest.approx(3 * np.exp(0.25 * 20), rel=1e-3)
 
@@ -138,18 +139,20 @@ def many_regions(request):
         "trend_steps": np.array([0.02, -0.03, -0.03, 0.01]),
         "regional_steps": 0.02 * rng.standard_normal((5, 20)),
     }
+    history = model.infections.history
     slower = {
-        name: value * (1.4 if "time" in name else 0.7) for name, value in model.reference.items()
+        name: value * (1.4 if "time" in name else 0.7) for name, value in history.reference.items()
     }
-    growth = model.timing(model.complete(draw)).growth_at(draw["R0"])
-    r0 = model.timing(model.with_derived(draw | slower)).reproduction_at(growth)
+    growth = history.timing(model.complete(draw)).growth_at(draw["R0"])
+    r0 = history.timing(model.complete(draw | slower)).reproduction_at(growth)
     return model, draw, draw | slower | {"R0": r0}
 
 
 @pytest.mark.slow
 def test_many_regions_hold_no_evidence_on_the_generation_time(many_regions):
     model, draw, slower = many_regions
-    assert model.reference and not build_model(Study(), small_data()).reference
+    assert model.infections.history.reference
+    assert not build_model(Study(), small_data()).infections.history.reference
     one, other = (quantities(model, each) for each in (draw, slower))
     np.testing.assert_allclose(other.log_likelihood[0], one.log_likelihood[0], rtol=1e-9)
     assert other.values["generation_time"] > 1.35 * one.values["generation_time"]
@@ -160,9 +163,10 @@ def test_many_regions_hold_no_evidence_on_the_generation_time(many_regions):
 def test_their_rt_is_still_that_of_the_sampled_generation_time(many_regions):
     model, _, slower = many_regions
     slower = slower | {"kappa": 1e-9}
-    plain = quantities(replace(model, reference={}), slower).regional.reproduction
+    direct = model.infections._with(history=model.infections.history._with(reference={}))
+    plain = quantities(model.with_infections(direct), slower).regional.reproduction
     found = quantities_of(model, {name: np.array(value)[None] for name, value in slower.items()})
-    assert padded(model).reference and np.ptp(plain) > 0.5
+    assert model.padded.infections.history.reference and np.ptp(plain) > 0.5
     unconverted = quantities(model, many_regions[1] | {"kappa": 1e-9}).regional.reproduction
     error, without = (
         np.abs(rt / plain - 1).mean() for rt in (found.regional.reproduction[0], unconverted)

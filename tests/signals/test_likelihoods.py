@@ -10,14 +10,14 @@ from scipy import special, stats
 from bayesepi.core.types import Likelihood
 from bayesepi.signals.likelihoods import (
     LIKELIHOODS,
+    CountDistribution,
     CountFrequencies,
-    Counts,
     NegativeBinomial,
     Poisson,
     Robust,
 )
 
-log_prob = jax.jit(lambda scatter, count: Counts(scatter).log_prob(count))
+log_prob = jax.jit(lambda scatter, count: CountDistribution(scatter).log_prob(count))
 
 
 def overdispersed(mean, span, overdispersion):
@@ -98,7 +98,7 @@ def test_the_settings_offer_every_likelihood():
 @pytest.mark.slow
 @pytest.mark.parametrize("family", LIKELIHOODS.values())
 def test_each_likelihood_has_the_stated_mean_and_both_samplers_follow_it(family):
-    noise = {name: float(p.prior.quantile(0.8)) for name, p in family.parameters.items()}
+    noise = {p.name: float(p.default.quantile(0.8)) for p in family.parameters}
     counts = np.arange(5000.0)
     probabilities = np.exp(log_prob(family(8.0, 1.0, noise), counts))
     assert probabilities.sum() == pytest.approx(1)
@@ -106,6 +106,6 @@ def test_each_likelihood_has_the_stated_mean_and_both_samplers_follow_it(family)
     scatter, cdf = family(np.full(40_000, 8.0), 1.0, noise), probabilities.cumsum()[:60]
     assert probabilities @ (counts - 8) ** 2 >= 8 + 64 / scatter.size - 1e-6
     by_numpy = scatter.draw(np.random.default_rng(0))
-    by_jax = np.asarray(Counts(scatter).sample(jax.random.key(0)))
+    by_jax = np.asarray(CountDistribution(scatter).sample(jax.random.key(0)))
     for draws in (by_numpy, by_jax):
         np.testing.assert_allclose((draws[:, None] <= np.arange(60)).mean(axis=0), cdf, atol=0.01)

@@ -1,7 +1,6 @@
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from bayesepi.model.padding import padded
 from numpyro.infer.util import log_density
 from scipy import stats
 
@@ -35,7 +34,7 @@ def test_suppressed_counts_speak_for_a_low_r(dynamics, by_week):
     table = table_of(steady_means(0.5, (8,), days=42))
     table = suppressed(table.resample("W").sum() if by_week else table)
     data = read(table, kind="weekly" if by_week else "daily")
-    model = padded(build_model(Study(transmission="constant", dynamics=dynamics), data))
+    model = build_model(Study(transmission="constant", dynamics=dynamics), data).padded
 
     def of_intervals(r):
         _, trace = log_density(model, (), {}, prior_medians(model) | {"R0": r})

@@ -1,7 +1,5 @@
 """Commuting worked out once a day, against SciPy's solution of the coupled equations."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -57,7 +55,7 @@ def country():
 
 def held_for(data, **settings):
     study = Study(**settings)
-    return holds_commuting(coarsest(study, build_model(study, data)).network)
+    return holds_commuting(coarsest(study, build_model(study, data)).infections.network)
 
 
 def test_only_a_large_fit_that_leaves_its_solver_open_holds_commuting(country):
@@ -72,9 +70,9 @@ def test_only_a_large_fit_that_leaves_its_solver_open_holds_commuting(country):
 def test_the_step_check_sees_its_error_and_undoes_it_first(country):
     study = Study(transmission="constant")
     plain = build_model(study, country)
-    held = replace(plain, network=with_held_commuting(plain.network))
+    held = plain.with_infections(plain.infections.solved_by(plain.infections.solver, held=True))
     draw = {name: v[None] for name, v in (prior_medians(plain) | {"R0": np.array(3.0)}).items()}
     assert step_error(held, draw) > 3 * step_error(plain, draw)
     assert finer(study, held, 0.001) is None and finer(study, plain, 0.002) is None
-    better = finer(study, held, 0.002)
-    assert (holds_commuting(better.network), better.solver) == (False, plain.solver)
+    better = finer(study, held, 0.002).infections
+    assert (holds_commuting(better.network), better.solver) == (False, plain.infections.solver)
