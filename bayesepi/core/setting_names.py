@@ -29,7 +29,7 @@ CHOICES = {
     "dynamics": "deterministic|stochastic",
     "kind": "daily|weekly|monthly|cumulative|incidence7|prevalence|linelist",
     "likelihood": "negative-binomial|robust",
-    "method": "nuts|approximate|least-squares|bisection|swarm",
+    "method": "nuts|approximate|numpyro|least-squares|bisection|swarm",
     "release-counts": "totals|increments",
     "season": "yearly|none",
     "solver": "tsit5|kvaerno5",

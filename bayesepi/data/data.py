@@ -78,14 +78,6 @@ class Data:
     def main_stream(self) -> Stream:
         return next(iter(self.streams.values()))
 
-    def with_streams(self, names: Collection[str]) -> Self:
-        """Return the data with these streams alone, in the order that they have."""
-        if len(names) == len(self.streams):
-            return self
-        kept = replace(self, streams={n: s for n, s in self.streams.items() if n in names})
-        is_main = kept.main_stream is self.main_stream
-        return kept if is_main else replace(kept, lead_in=None, earlier=None, imported=None)
-
     def window(self, start: dt.date | str | None = None, end: dt.date | str | None = None) -> Self:
         """Return the data for the days from `start` to `end`, both included."""
         first = 0 if start is None else int(self.dates.searchsorted(pd.Timestamp(start)))
@@ -233,6 +225,15 @@ def during(data: D, period: Period) -> D:
         for name, old in data.streams.items()
     }
     return replace(data, streams=streams)
+
+
+def with_streams(data: Data, names: Collection[str]) -> Data:
+    """Return the data with these streams alone, in the order that they have."""
+    if len(names) == len(data.streams):
+        return data
+    kept = replace(data, streams={n: s for n, s in data.streams.items() if n in names})
+    is_main = kept.main_stream is data.main_stream
+    return kept if is_main else replace(kept, lead_in=None, earlier=None, imported=None)
 
 
 def as_read(data: D) -> D:

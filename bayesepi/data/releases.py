@@ -7,7 +7,7 @@ import datetime as dt
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,9 @@ from numpy.typing import NDArray
 from bayesepi.core.errors import InputError
 from bayesepi.core.types import WEEK, Floats
 from bayesepi.data.rolling import separate_windows
-from bayesepi.readers.core.sources import Sources
+
+if TYPE_CHECKING:
+    from bayesepi.readers.core.sources import Sources
 
 Integers = NDArray[np.int64]
 
@@ -32,7 +34,7 @@ class Period(NamedTuple):
     last_days: int | None = None
 
     @classmethod
-    def of(cls, options: Sources) -> "Period":
+    def of(cls, options: "Sources") -> "Period":
         if options.start is not None and options.last_days is not None:
             raise InputError("--start and --last-days both set the first day. Give only one.")
         start, end = (day and pd.Timestamp(day) for day in (options.start, options.end))

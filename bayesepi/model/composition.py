@@ -12,7 +12,7 @@ from bayesepi.core.errors import InputError, unknown
 from bayesepi.core.parameters import resolve
 from bayesepi.core.types import WEEK, Value
 from bayesepi.data.calendar import Calendar
-from bayesepi.data.data import Data
+from bayesepi.data.data import Data, with_streams
 from bayesepi.dynamics.solving.solvers import Solver
 from bayesepi.model.joint import JointModel, with_shape
 from bayesepi.model.names import AXES, RESULTS, check_names
@@ -84,7 +84,7 @@ class Model:
         """Return the data without the streams that have no signal."""
         for name in self.signals.keys() - data.streams.keys():
             raise unknown("stream", name, data.streams)
-        return data.with_streams(self.signals)
+        return with_streams(data, self.signals)
 
     def bind(
         self, data: Data, solver: Solver | None = None, *, ahead: int | None = None
@@ -101,7 +101,7 @@ class Model:
         if taken := frozenset(name for name, count in names.items() if count > 1):
             joint = self._bound(context._replace(taken=taken))
         parameters = list(joint.parameters())
-        check_names(data, parameters)
+        check_names(data, parameters, self._priors, self._fixed)
         priors, fixed = self._priors, self._fixed
         if joint.missing_functions():  # Their parameters are not known.
             priors = {name: prior for name, prior in priors.items() if name in joint.described}

@@ -176,6 +176,9 @@ class JointModel(Part):
         """The labels along every dimension that a parameter or a result may have."""
         data = self.context.data
         own = {dim: labels for each in self.parameters() for dim, labels in each.dims.items()}
+        own = {
+            dim: list(labels) if type(labels) is tuple else labels for dim, labels in own.items()
+        }
         return own | {"date": data.dates, "region": list(data.regions), "age": list(data.ages)}
 
     @cached_property

@@ -78,7 +78,9 @@ def _plain(value: Any) -> Any:
         cls = type(value)
         for name, module in PARTS.items():
             if (cls.__module__, cls.__name__) == (f"bayesepi.{module}", name.partition(".")[2]):
-                return {"type": name} | _plain(value.settings())
+                fields, settings = cls.__dataclass_fields__, value.settings()
+                idle = [k for k in settings if k[0] == "_" and settings[k] == fields[k].default]
+                return {"type": name} | _plain(settings | dict.fromkeys(idle))
         if not isinstance(value, Process | Signal):
             raise InputError(f"A run cannot save infections of the type {cls.__name__}.")
         # A class of the user's own is saved by name alone, as a function is.

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from bayesepi.core.types import WEEK, Floats
-from bayesepi.data.data import Data, as_read
+from bayesepi.data.data import Data, as_read, with_streams
 from bayesepi.data.quality.screening import Known, screened
 from bayesepi.data.quality.totals import total_of
 from bayesepi.data.quality.trend_model import TREND_PRIOR_SD, TrendModel
@@ -50,7 +50,7 @@ def screened_by(model: Model, data: Data) -> Data:
     }
     if len(counts) == len(data.streams):
         return screened(data, known)
-    treated = screened(data.with_streams(counts), known).streams
+    treated = screened(with_streams(data, counts), known).streams
     return replace(data, streams={**data.streams, **treated})
 
 

@@ -1,6 +1,6 @@
 """Forecasts of reports, with uncertainty from the parameters, the trend and observation noise."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -29,6 +29,7 @@ from bayesepi.analysis.posterior.by_region import (
     tidy,
     with_total,
 )
+from bayesepi.core import wording
 from bayesepi.core.display import Displayed, Parts
 from bayesepi.core.errors import InputError, unknown
 from bayesepi.core.types import WEEK, Floats
@@ -45,6 +46,7 @@ from bayesepi.inference.runs.run import Run
 
 _PER = 100_000
 _NESTED_DAYS = 28
+_LEAST_WHOLE = 100
 _PEAK_LEVELS = (0.025, 0.5, 0.975)
 
 
@@ -160,10 +162,10 @@ class Forecast(Displayed):
         for stream, paths in self.paths.items():
             low, middle, high = np.quantile(paths.sel(region=OVERALL)[:, -1], _PEAK_LEVELS)
             span = periods_of(self, stream).spans(self.data.streams[stream].measure)[-1]
-            when = "on" if span == 1 else f"in the {span} days to"
+            when, write = "on" if span == 1 else f"in the {span} days to", writer_of(self, stream)
             lines.append(
-                f"  {stream} {when} {paths.indexes['date'][-1]:%Y-%m-%d}: {middle:,.0f} "
-                f"(95% predictive interval {low:,.0f} to {high:,.0f})"
+                f"  {stream} {when} {paths.indexes['date'][-1]:%Y-%m-%d}: {write(middle)} "
+                f"(95% predictive interval {write(low)} to {write(high)})"
             )
         return [*lines, *(f"Warning: {warning}" for warning in self.warnings)]
 
@@ -180,6 +182,13 @@ class Forecast(Displayed):
             means = xr.DataArray(joined, dims=paths.dims).rolling(date=WEEK, min_periods=1).mean()
             weekly = paths.copy(data=WEEK * means[:, len(recent) :].to_numpy())
         return weekly * _PER / with_total(self.data.population.sum(axis=0))
+
+
+def writer_of(result: Forecast, stream: str | None = None) -> Callable[[float], str]:
+    """Return the function that writes a stream's numbers: whole, but for small fractions."""
+    values = np.nan_to_num(result.data.streams[result.stream(stream)].values)
+    fractions = (values != values.round()).any() and np.abs(values).max() < _LEAST_WHOLE
+    return wording.number if fractions else wording.whole
 
 
 def cadence_of(result: Forecast, stream: str) -> Cadence:

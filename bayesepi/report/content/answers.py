@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesepi.analysis.comparison.commuting.finding import commuting_answer
 from bayesepi.analysis.comparison.commuting.patterns import is_testable
+from bayesepi.analysis.forecasting.forecast import writer_of
 from bayesepi.analysis.posterior.trend import LIKELY, QUESTION, SURE, TRENDS, overall_answer
 from bayesepi.core import wording
 from bayesepi.core.types import WEEK
@@ -122,7 +123,7 @@ def _where(material: Material) -> Answer:
 def _ahead(material: Material) -> Answer | None:
     if (forecast := material.forecast) is None or not (first := next(periods(forecast), None)):
         return None
-    about = wording.whole(float(f"{np.median(first.paths[:, 0]):.2g}"))
+    about = writer_of(forecast)(float(f"{np.median(first.paths[:, 0]):.2g}"))
     answer = f"About {about} {forecast.stream()} {first.name}."
     reasons = [forecast_sentence(material, forecast) or ""]
     doubts = material.run.verdict.doubts()

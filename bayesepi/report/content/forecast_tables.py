@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesepi.analysis.forecasting.forecast import Forecast, periods_of
+from bayesepi.analysis.forecasting.forecast import Forecast, periods_of, writer_of
 from bayesepi.analysis.forecasting.scenario import INFECTIONS, ScenarioResult
 from bayesepi.core import wording
 from bayesepi.core.types import WEEK, Floats
@@ -49,7 +49,7 @@ def forecast_table(material: Material, forecast: Forecast) -> pd.DataFrame:
     table = {"Region": material.places}
     for period in periods(forecast):
         table[period.name[0].upper() + period.name[1:]] = [
-            wording.estimate(found, write=wording.whole)
+            wording.estimate(found, write=writer_of(forecast))
             for found in np.quantile(period.paths, _INTERVAL, axis=0).T
         ]
     if any(turns := _turns(material, forecast)):
@@ -66,7 +66,7 @@ def forecast_sentence(material: Material, forecast: Forecast) -> str | None:
     if not ahead:
         return None
     parts = [
-        f"{wording.estimate(np.quantile(period.paths[:, 0], _INTERVAL), write=wording.whole)} "
+        f"{wording.estimate(np.quantile(period.paths[:, 0], _INTERVAL), writer_of(forecast))} "
         f"{period.name}"
         for period in ahead
     ]

@@ -132,8 +132,9 @@ def _reports_in_bands(
             dates, bands.observed[:, *cell], "ko", markersize=dot, label="reported", clip_on=False
         )
         axes.set(title=_short(title), xlim=(edges[0], edges[-1]))
-        axes.set_ylim(0, max(axes.get_ylim()[1], 1))
-        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 2.5, 5, 10]))
+        if whole := material.run.model.signal(stream).counts_people:
+            axes.set_ylim(0, max(axes.get_ylim()[1], 1))
+        axes.yaxis.set_major_locator(MaxNLocator(5, integer=whole, steps=[1, 2, 2.5, 5, 10]))
         if index % columns == 0:
             axes.set_ylabel(bands.unit)
         style.date_axis(axes)
