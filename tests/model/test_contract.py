@@ -1,0 +1,109 @@
+"""Every part goes through sampling, checks, forecasts, scenarios, saving and the report."""
+
+import datetime as dt
+
+import numpy as np
+import pytest
+
+import bayesepi as be
+from bayesepi import infections, processes, signals
+from bayesepi.model.registry import PARTS, as_document, from_document, part_type
+from tests.epidemics import stream
+from tests.model import custom_parts as own
+from tests.presets.recorded_studies import COVARIATES, counts, regions, weekly
+
+MODELS = {
+    "compartments": (
+        be.Model(
+            infections.Compartments(
+                growth=processes.RandomWalk(every=5) + processes.AR1(every=3),
+                effects=processes.ChangePoints([dt.date(2021, 3, 10)]) + processes.Covariates(),
+            ),
+            cases=signals.Counts(weekday="none"),
+            tests=signals.Custom(own.student_t),
+        ),
+        regions(
+            covariates=COVARIATES, streams={"cases": stream(counts()), "tests": weekly(counts())}
+        ),
+    ),
+    "renewal": (
+        be.Model(
+            infections.Renewal((5, 2), log_R=processes.Custom(own.scanned_ar1)),
+            sewage=signals.Custom(own.concentration),
+        ),
+        regions(1, streams={"cases": stream(counts(1)), "sewage": stream(1e-3 * counts(1))}),
+    ),
+    "branching": (
+        be.Model(
+            infections.Branching(generation_time=(5, 2), log_R=processes.RandomWalk()),
+            cases=signals.Counts(likelihood="poisson", weekday="none"),
+        ),
+        regions(1, level=3.0),
+    ),
+}
+
+
+@pytest.fixture(scope="module", params=MODELS)
+def fitted(request, tmp_path_factory):
+    (model, data), folder = MODELS[request.param], tmp_path_factory.mktemp("contract") / "run"
+    options = {"method": "approximate", "draws": 25, "commuting_test": False, "progress": False}
+    fit = be.fit(data, model=model, **options)
+    fit.save(folder, report=False)
+    return fit, model, folder
+
+
+def test_the_models_here_use_every_registered_part():
+    used = {type(part) for model, data in MODELS.values() for part in model.bind(data).walk()}
+    assert used >= set(map(part_type, PARTS))
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_model_is_the_same_after_a_round_trip_through_plain_data(name):
+    model = MODELS[name][0]
+    assert from_document(as_document(model)) == model
+
+
+@pytest.mark.slow
+def test_each_site_is_sampled_and_each_signal_is_checked(fitted):
+    fit, model, _ = fitted
+    posterior = fit.run.results["posterior"]
+    assert all(posterior[site.name].std() > 0 for site in fit.run.model.sites)
+    covered = {check.subject for check in fit.verdict.checks if check.code == "coverage"}
+    assert covered == set(model.signals) == set(fit.data.streams)
+    assert fit.model == model
+
+
+@pytest.mark.slow
+def test_a_forecast_carries_on_from_the_data_and_widens(fitted):
+    forecast = fitted[0].forecast(days=28, draws=100)
+    for name, paths in forecast.paths.items():
+        values = forecast.data.streams[name].values.sum(axis=(1, 2))
+        latest = values[np.isfinite(values)][-3:].mean()
+        assert 0.4 < np.median(paths.sel(region="overall")[:, 0]) / latest < 2.5
+        low, high = np.quantile(forecast.expected[name].sel(region="overall"), [0.1, 0.9], axis=0)
+        assert high[-1] / low[-1] > high[0] / low[0]
+
+
+@pytest.mark.slow
+def test_less_contact_means_fewer_infections_and_reports(fitted):
+    totals = fitted[0].scenario(contact=0.8, days=14, draws=50).summary()
+    totals = totals.query("region == 'overall' and statistic == 'total'")
+    assert (totals["percent_q50"] < -5).all()
+
+
+@pytest.mark.slow
+def test_a_saved_run_is_whole_with_its_model(fitted):
+    fit, model, folder = fitted
+    before, after = (one.forecast(draws=100) for one in (fit, be.load(folder, model=model)))
+    assert after.quantiles().equals(before.quantiles())
+    assert be.load(folder).summary().equals(fit.summary())
+
+
+@pytest.mark.slow
+def test_the_report_describes_each_part_and_parameter(fitted, tmp_path):
+    fit = fitted[0]
+    fit.report(tmp_path / "report.html")
+    page, bound = (tmp_path / "report.html").read_text("utf-8"), fit.run.model
+    assert "No forecast could be made" not in page
+    assert all(sentence in page for sentence in bound.describe())
+    assert all(site.name in page for site in bound.sites)
