@@ -57,10 +57,12 @@ def test_hospitalisations_that_seem_to_fall_are_found_to_grow(real_data):
     assert fit.rt().query("region == 'overall'")["p_growing"].iloc[-1] >= 0.8
 
 
+@pytest.mark.slow
 def test_a_model_in_python_and_in_a_file_give_the_same_fit():
     assert outcome("own_model.py")["fit"].summary().equals(outcome("own_model.toml").summary())
 
 
+@pytest.mark.slow
 def test_the_embedded_model_weighs_the_survey_as_importance_sampling_does():
     gamma = outcome("school.toml").run.draws()["gamma"]
     weights = gamma**8 * np.exp(-18 * gamma)  # Eight stays, of 18 days in all.
@@ -69,6 +71,7 @@ def test_the_embedded_model_weighs_the_survey_as_importance_sampling_does():
     assert embedded.mean() == pytest.approx(expected, abs=0.25 * gamma.std())
 
 
+@pytest.mark.slow
 def test_the_embedded_simulator_recovers_its_values():
     draws = outcome("embed_simulator.py")["mcmc"].get_samples()
     for name, truth in {"beta": 0.35, "kappa": 0.8}.items():

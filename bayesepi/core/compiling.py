@@ -51,8 +51,15 @@ def _jitted(wanted: _Compiled, platform: str) -> Any:
         return call_kept(wanted.function, *arguments)
 
     kept.__name__ = getattr(wanted.function, "__name__", "function")
-    options = _known_options() | {"xla_backend_optimization_level": int(wanted.optimised)}
+    options = compiler_options(optimised=wanted.optimised)
     return jax.jit(kept, compiler_options=options, static_argnums=wanted.static)
+
+
+def compiler_options(*, optimised: bool) -> dict[str, Any] | None:
+    """Return the options of `compiled`, for a closure that `jax.jit` must compile by itself."""
+    if _platform() != "cpu":
+        return None
+    return _known_options() | {"xla_backend_optimization_level": int(optimised)}
 
 
 def _platform() -> str:

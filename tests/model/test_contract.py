@@ -52,6 +52,7 @@ def fitted(request, tmp_path_factory):
     return fit, model, folder
 
 
+@pytest.mark.slow
 def test_the_models_here_use_every_registered_part():
     used = {type(part) for model, data in MODELS.values() for part in model.bind(data).walk()}
     assert used >= set(map(part_type, PARTS))

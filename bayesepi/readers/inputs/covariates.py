@@ -141,7 +141,7 @@ def _every_day(panel: Panel, dates: pd.DatetimeIndex, regions: Regions) -> Float
     wanted = dates.to_numpy("datetime64[D]")
     # The value of a week or a month stands for its middle.
     days = panel.days - np.timedelta64(_TO_THE_MIDDLE[panel.timeline.unit], "D")
-    hold = _LONGEST_HOLD + 16 * (panel.timeline.unit == "month")
+    hold = _LONGEST_HOLD + np.timedelta64(16 if panel.timeline.unit == "month" else 0, "D")
     filled = np.zeros(len(dates), bool)
     columns = []
     for series, values in zip(used, panel.published[:, 0, used].T, strict=True):

@@ -35,7 +35,7 @@ def is_weekly(panel: Panel) -> bool:
 
 
 def month_ends(days: Days) -> Days:
-    return (days.astype("datetime64[M]") + 1).astype("datetime64[D]") - DAY
+    return (days.astype("datetime64[M]") + np.timedelta64(1, "M")).astype("datetime64[D]") - DAY
 
 
 def once_a_month(days: Days) -> bool:

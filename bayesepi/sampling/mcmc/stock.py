@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpyro.infer import NUTS
 
+from bayesepi.core.compiling import compiler_options
 from bayesepi.core.types import Floats
 from bayesepi.sampling.mcmc.chains import DrawBatch
 from bayesepi.sampling.mcmc.draws import FEWEST_DRAWS, Draws
@@ -34,8 +35,9 @@ def sample_with_numpyro(job: Job, potential: PotentialEnergy, start: Floats) -> 
         target_accept_prob=method.acceptance,
         max_tree_depth=DEEPEST_TREE,
     )
-    begin = jax.jit(lambda key, vector: kernel.init(key, warmup, vector))
-    advance = jax.jit(partial(_advance, kernel))
+    jit = partial(jax.jit, compiler_options=compiler_options(optimised=True))
+    begin = jit(lambda key, vector: kernel.init(key, warmup, vector))
+    advance = jit(partial(_advance, kernel))
     starts = start + _START_SD * np.random.default_rng([job.seed, 1]).normal(
         size=(job.chains, len(start))
     )

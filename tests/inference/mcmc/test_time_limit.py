@@ -93,6 +93,7 @@ def test_a_fit_stops_on_time_is_saved_and_goes_on_when_given_more(
     assert [path.name for path in tmp_path.iterdir()] == ["run"]
 
 
+@pytest.mark.slow
 def test_a_limit_in_warm_up_leaves_the_fewest_draws(clock):
     found = drawn(12.5)
     assert (found.cut_short, found.sample.moves.lp.shape) == ("warm-up", (4, 10))

@@ -7,6 +7,7 @@ import pytest
 import bayesepi as be
 from bayesepi.data.netcdf import from_dataset, to_dataset
 from bayesepi.inference.diagnostics.count_checks import count_checks
+from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
 from bayesepi.readers.core.sources import Reading, Sources
 from tests.files import (
@@ -65,14 +66,18 @@ def test_no_option_of_reading_is_left_untried():
     assert all(name in tried or name.endswith("_column") for name in Reading.model_fields)
 
 
+def checks_of(data):
+    return count_checks(build_model(Study(), data), "nuts")
+
+
 def test_a_warning_is_saved_and_reaches_the_verdict():
     weekly = pd.Series([20, 35, 30, 55], pd.date_range("2023-01-01", periods=4, freq="7D"))
     data = from_dataset(to_dataset(be.read_data(weekly, population=1e5)))
-    (check,) = [check for check in count_checks(Study(), data) if check.code == "reading"]
+    (check,) = [check for check in checks_of(data) if check.code == "reading"]
     assert check.level == "warn" and "--week-label first" in check.message
     assert "Warning: Each date was taken for the last day" in str(be.check_data(data))
     settled = be.read_data(weekly, population=1e5, week_label="last")
-    assert "reading" not in [check.code for check in count_checks(Study(), settled)]
+    assert "reading" not in [check.code for check in checks_of(settled)]
 
 
 def test_gaps_among_small_counts_beside_one_zero():

@@ -52,6 +52,7 @@ def test_only_simulated_data_are_labelled_so(hostile_page, ragged_page):
     assert "Simulated data" not in ragged_page.read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_one_region_leaves_no_trace_of_commuting(ragged_page):
     text = re.search("<body>.*</footer>", ragged_page.read_text("utf-8"), re.DOTALL)[0]
     text = re.sub('src="[^"]*"', "", text)
@@ -59,6 +60,7 @@ def test_one_region_leaves_no_trace_of_commuting(ragged_page):
     assert "1 negative count of cases" in text
 
 
+@pytest.mark.slow
 def test_the_methods_name_every_unknown_and_version(ragged_run, ragged_page):
     methods = ragged_page.read_text("utf-8").split('<section id="methods">')[1]
     for name in (*(site.name for site in ragged_run.model.sites), *ragged_run.model.fixed):
@@ -68,6 +70,7 @@ def test_the_methods_name_every_unknown_and_version(ragged_run, ragged_page):
     assert "Langevin" in methods and "No-U-Turn" not in methods
 
 
+@pytest.mark.slow
 def test_names_in_figures_are_text(hostile_page):
     sources = re.findall(r'data:image/svg\+xml;base64,([^"]+)', hostile_page.read_text("utf-8"))
     trees = [ElementTree.fromstring(base64.b64decode(source)) for source in sources]

@@ -162,7 +162,7 @@ def _days(table: Table, columns: list[int], reading: Reading) -> tuple[Days, Uni
             f"No row has a date in {table.listed(columns)}. Choose another --date-column."
         )
     spellings, dates = read_dates(own.rows(dated), own.columns, reading)
-    days = np.full(len(own), np.datetime64("NaT"), "datetime64[D]")
+    days = np.full(len(own), np.datetime64("NaT", "D"))
     days[dated] = dates.days[spellings]
     return days[positions], dates.unit
 
