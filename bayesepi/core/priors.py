@@ -291,8 +291,9 @@ def _range_of(exact: dist.Distribution) -> tuple[float, float]:
         moved = [jnp.asarray(end) for end in _range_of(exact.base_dist)]
         for transform in exact.transforms:
             moved = [transform(end) for end in moved]
-        if np.all(moved[0] != moved[1]):
-            ends = [np.fmax(ends[0], np.minimum(*moved)), np.fmin(ends[1], np.maximum(*moved))]
+        least, most = np.sort(np.broadcast_arrays(*moved), axis=0)
+        if np.all(least != most):
+            ends = [np.fmax(ends[0], least), np.fmin(ends[1], most)]
     low, high = map(np.unique, ends)
     if allowed.is_discrete or allowed.event_dim or low.size + high.size > 2:
         raise ValueError("all its elements must range over one interval of real numbers")

@@ -11,7 +11,7 @@ compiled code cannot read it.
 import dataclasses
 import datetime as dt
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import (
     TYPE_CHECKING,
     Annotated,
@@ -20,6 +20,7 @@ from typing import (
     Literal,
     NamedTuple,
     Self,
+    cast,
     dataclass_transform,
 )
 
@@ -111,7 +112,7 @@ class _Dataclass:
         for field in dataclasses.fields(self):
             if field.init and (given := getattr(self, field.name)) is not field.default:
                 try:
-                    checked = _adapter(field.type).validate_python(given)
+                    checked = _adapter(cast("Hashable", field.type)).validate_python(given)
                 except pydantic.ValidationError as error:
                     wanted = dict.fromkeys(_wanted(detail["msg"]) for detail in error.errors())
                     raise InputError(
