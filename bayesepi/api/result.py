@@ -82,7 +82,8 @@ class Fit(Displayed):
 
     def _parts(self) -> Parts:
         study = self.study
-        heading = f"Fit of {study.compartments.name} by {study.method} to {self.data!r}"
+        name = study.named_infections or study.compartments.name
+        heading = f"Fit of {name} by {study.method} to {self.data!r}"
         tested = self.run.record.get("mixing") if self.verdict.passed else None
         commuting = ["", tested["sentence"]] if tested else []
         return [heading, "", *_headline_estimates(self.run), *commuting, "", str(self.verdict)]

@@ -3,6 +3,7 @@
 import ast
 import functools
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
@@ -278,7 +279,9 @@ class _Tabulated:
     def pdf(self, value: Any) -> Any:
         """Return the density, of which each element of a multivariate value has an equal factor."""
         event = self.exact.event_shape
-        logs = np.asarray(self.exact.log_prob(jnp.asarray(value, dtype=float)))
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Out-of-support")
+            logs = np.asarray(self.exact.log_prob(jnp.asarray(value, dtype=float)))
         logs = np.where(np.isnan(logs), -np.inf, logs)  # Outside the support.
         return np.exp(logs.reshape(logs.shape + (1,) * len(event)) / math.prod(event))
 

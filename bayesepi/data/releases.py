@@ -239,14 +239,14 @@ class Releases:
             f"There are {len(self):,} releases from {self.as_of[0]:%Y-%m-%d} to {used}, and the "
             "last of them is used (--as-of)."
         )
-        if (growth := self._typical_growth()) is None:
+        if (growth := self.typical_growth()) is None:
             return sentence
         return (
             f"{sentence} Later releases have typically changed a release's newest count by "
             f"{growth[0]:+.0%}, and its last 7 days by {growth[1]:+.0%}."
         )
 
-    def _typical_growth(self) -> Floats | None:
+    def typical_growth(self) -> Floats | None:
         """Return how much revisions changed a release's newest count, and its last 7 days.
 
         Each is the median relative change over recent releases, preferring those that have had time

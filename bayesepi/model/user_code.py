@@ -173,7 +173,7 @@ class UserCode(Part):
                 axis or f"{name}_dim_{at}": labels[axis] if axis else list(range(size))
                 for at, (axis, size) in axes
             }
-            meaning = f"{own} in the function {self.function.name}"
+            meaning = f"Sampled in the function {self.function.name}"
             if own in recorded:
                 declared[own] = Parameter(name, meaning, None, dims, derived=True)
             else:

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
+import pandas as pd
 import pytest
 from numpyro import handlers
 from numpyro.infer.util import log_density
@@ -17,6 +18,7 @@ from scipy import stats
 import bayesepi as be
 from bayesepi import infections, processes, signals
 from bayesepi.cli.main import main
+from bayesepi.inference.diagnostics.assumptions import assumption_checks
 from bayesepi.model.future import Future
 from bayesepi.model.predictive import prior_draws, prior_medians
 from bayesepi.sampling.reparam.coordinates import ParameterPacking
@@ -197,3 +199,17 @@ def test_a_file_can_name_only_registered_parts(tmp_path):
     (folder / "run.json").write_text(json.dumps(manifest))
     with pytest.raises(be.InputError, match=r"Unknown type of part 'this\.Zen'"):
         be.load(folder)
+
+
+@pytest.mark.parametrize(("first_share", "level"), [(0.5, "warn"), (1.0, "pass")])
+def test_a_signal_that_ignores_late_reports_is_warned_of(first_share, level):
+    days = pd.date_range("2021-03-01", periods=40)
+    rows = [
+        (day, released, 100 * (first_share if day == released else 1))
+        for released in days[20:]
+        for day in days[days <= released]
+    ]
+    table = pd.DataFrame(rows, columns=["date", "as_of", "cases"])
+    model = be.Model(infections.Renewal((5, 2)), cases=signals.Custom(own.student_t))
+    [check] = assumption_checks(model.bind(be.read_data(table, population=1e6)))
+    assert (check.level, "by 100%" in check.message) == (level, level == "warn")

@@ -10,6 +10,9 @@ from bayesepi.model.protocols import Signal
 from bayesepi.prefit.screening import looks_incomplete
 from bayesepi.prefit.season import YEAR, obstacle_to_season, rates_so_far, wants_season
 
+# A smaller revision of the newest count is within a day's usual noise.
+_REVISED = 0.1
+
 
 def assumption_checks(model: JointModel) -> Iterator[Check]:
     for signal in model.signals:
@@ -42,6 +45,16 @@ def _late_reports_check(model: JointModel, signal: Signal) -> Check:
             "The fit allows for that."
         )
         return Check("Late reports", "pass", message, subject=name)
+    obscures = (OVERALL, *model.context.data.regions) if signal is model.main else ()
+    releases = None if signal.takes_counts else model.context.data.streams[name].releases
+    if releases and (growth := releases.typical_growth()) is not None and growth[0] > _REVISED:
+        message = (
+            f"The signal of {name} takes its last days as complete, but later releases have "
+            f"typically raised the newest count by {growth[0]:.0%}. So the latest Rt and the "
+            "forecast are too low. Allow for that with signals.Counts, or end the fit before the "
+            "incomplete days (--end)."
+        )
+        return Check("Late reports", "warn", message, "", name, obscures, LOOK_INCOMPLETE)
     if not looks_incomplete(model, signal):
         why = "there is one release only" if signal.takes_counts else "its signal takes them so"
         message = f"The last days of {name} are taken as complete, as {why}."
@@ -52,5 +65,4 @@ def _late_reports_check(model: JointModel, signal: Signal) -> Check:
         "earlier releases too (--as-of-column), or end the fit before the incomplete days "
         "(--end)."
     )
-    obscures = (OVERALL, *model.context.data.regions) if signal is model.main else ()
     return Check("Late reports", "warn", message, "", name, obscures, LOOK_INCOMPLETE)

@@ -93,6 +93,12 @@ class Study(Settings):
         return self.parts.infections if self.parts else self
 
     @property
+    def named_infections(self) -> str | None:
+        """The kind of its own infections, such as "Renewal", unless their compartments name it."""
+        name = type(self.parts.infections).__name__ if self.parts else None
+        return None if name == "Compartments" else name
+
+    @property
     def stochastic(self) -> bool:
         return self.parts.infections.stochastic if self.parts else self.dynamics == "stochastic"
 

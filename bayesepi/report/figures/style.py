@@ -69,11 +69,16 @@ def band(
 
 
 def legend_below(figure: Figure, columns: int | None = None) -> None:
-    """Add one legend for all panels, with each label once, and by default in one row."""
+    """Add one legend for all panels, with each label once, and as few rows as fit the width."""
     pairs = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes)
     if entries := {label: handle for handle, label in chain.from_iterable(pairs)}:
-        columns = columns or len(entries)
-        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+        for count in range(columns or len(entries), 0, -1):
+            legend = figure.legend(
+                entries.values(), entries, loc="outside lower center", ncols=count
+            )
+            if count == 1 or legend.get_window_extent().width <= figure.bbox.width:
+                return
+            legend.remove()
 
 
 def for_notebooks(figure: Figure) -> Figure:
