@@ -27,7 +27,7 @@ class Custom(UserCode, Process):
     Args:
         function: ``f(days, regions)`` takes two whole numbers, may call `numpyro.sample`, and
             returns an array that broadcasts to (days, regions). It includes its own intercept.
-        name: A start for the names of its parameters, which are otherwise those of its sites.
+        name: A prefix for the names of its parameters, which are otherwise those of its sites.
 
     Examples:
         >>> import jax.numpy as jnp, numpyro, numpyro.distributions as dist

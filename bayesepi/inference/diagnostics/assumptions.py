@@ -11,7 +11,7 @@ from bayesepi.prefit.screening import looks_incomplete
 from bayesepi.prefit.season import YEAR, obstacle_to_season, rates_so_far, wants_season
 
 # A smaller revision of the newest count is within a day's usual noise.
-_REVISED = 0.1
+_TOLERATED_REVISION = 0.1
 
 
 def assumption_checks(model: JointModel) -> Iterator[Check]:
@@ -47,7 +47,8 @@ def _late_reports_check(model: JointModel, signal: Signal) -> Check:
         return Check("Late reports", "pass", message, subject=name)
     obscures = (OVERALL, *model.context.data.regions) if signal is model.main else ()
     releases = None if signal.takes_counts else model.context.data.streams[name].releases
-    if releases and (growth := releases.typical_growth()) is not None and growth[0] > _REVISED:
+    growth = releases.typical_growth() if releases else None
+    if growth is not None and growth[0] > _TOLERATED_REVISION:
         message = (
             f"The signal of {name} takes its last days as complete, but later releases have "
             f"typically raised the newest count by {growth[0]:.0%}. So the latest Rt and the "
