@@ -21,6 +21,7 @@ from bayesepi.report.figures import checks, dynamics, forecast
 from bayesepi.report.figures.attribution import attribution_figure
 from bayesepi.report.figures.backtest import peers_figure
 from bayesepi.report.figures.diagram import flow_diagram
+from bayesepi.report.figures.interventions import interventions_figure
 from bayesepi.report.figures.lattice import lattice_curves
 from bayesepi.report.figures.maps import map_of
 
@@ -88,5 +89,6 @@ for _drawing in (
     *(forecast.forecast_figure, forecast.nowcast_figure, forecast.scenario_figure),
     *(checks.prior_predictive_figure, checks.prior_sensitivity_figure, checks.rank_figure),
     *(dynamics.sensitivity_figure, dynamics.sweep_figure, flow_diagram, lattice_curves),
+    interventions_figure,
 ):
     figure_of.register(_drawing)  # type: ignore[arg-type]

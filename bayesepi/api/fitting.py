@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from bayesepi.analysis.comparison.commuting.finding import with_commuting_test
 from bayesepi.analysis.priors import predictive as before_fitting
 from bayesepi.api.result import Fit, PathLike
@@ -53,13 +55,15 @@ def fit(
     dynamics: settings.Dynamics | None = None,
     transmission: settings.TransmissionKind | Table | None = None,
     season: settings.SeasonKind | None = None,
+    interventions: Table | pd.DataFrame | PathLike | None = None,
     observation: Table | None = None,
     likelihood: settings.Likelihood | None = None,
     weekday: settings.Weekday | None = None,
-    delay: Table | None = None,
+    delay: Table | PathLike | None = None,
     streams: Mapping[str, Table] | None = None,
     priors: Table | None = None,
     fixed: Table | None = None,
+    derived: Table | None = None,
     initial: Table | None = None,
     importation: bool | None = None,
     commuting_ages: Sequence[str] | None = None,
@@ -97,15 +101,23 @@ def fit(
             `persistence`, `change_points` and `sudden_changes`.
         season: "yearly" has forecasts follow a season, learnt from the earlier years' counts, and
             "none" does not. By default, influenza and RSV do.
+        interventions: Measures whose effect is estimated, such as ``{"lockdown": "2020-03-23"}``:
+            in any form that `processes.Interventions` takes, or as a file.
         observation: How the counts arise, such as ``{"completeness": [0.9, 0.6]}``. Three of its
             keys are keywords too, and override it:
         likelihood: The observation model; "negative-binomial" by default.
         weekday: Day-of-week effects on reporting; by default, those that the data can support.
-        delay: The reporting delay distribution in days, such as ``{"mean": 6, "sd": 3}``.
+        delay: The reporting delay distribution in days, such as ``{"mean": 6, "sd": 3}``, or a
+            file of day,probability.
         streams: The same as `observation`, for each further stream of counts.
         priors: By parameter: text such as "LogNormal(log(0.2), 0.1)", or a NumPyro distribution.
-        fixed: Known values by parameter.
-        initial: People in each compartment at the start, such as ``{"I": 1}``; by default inferred.
+            "gamma[region]" has a value for each region, and its prior may be "pooled". In text,
+            arguments may name other parameters.
+        fixed: Known values by parameter: a number, or one for each region or age.
+        derived: Formulas by name, such as ``{"period": "1 / gamma"}``. Each sets a parameter or is
+            only reported. "beta(t)" is a rate as a function of the day.
+        initial: People in each compartment at the start, such as ``{"I": 1}``: a number, a prior,
+            or either for some regions. By default they are inferred.
         importation: Whether to infer a steady rate of infection from elsewhere.
         commuting_ages: The age groups to which the commuters belong; by default all.
         commuting_test: Whether `out` and the report hold the test of commuting; by default they do.

@@ -38,7 +38,7 @@ class Solution(Displayed):
         if not math.isfinite(self.error):
             return [f"The solver {self.solver.name} failed, and the table holds no usable result."]
         model, totals = self.model, self.table.groupby("day").sum(numeric_only=True)
-        infected = totals[list(model.infected)].sum(axis=1)
+        infected = totals[list(model.infected_people)].sum(axis=1)
         end = ", ".join(f"{name} {totals[name].iloc[-1]:,.0f}" for name in model.compartments)
         return [
             f"Simulated {model.name} for {len(totals) - 1} days: "
@@ -136,7 +136,8 @@ def starting_state(
         first = np.arange(nobody.size).reshape(nobody.shape) == 0
         seeded = first if coupled else True
         cases = np.minimum(_FIRST_CASES, np.fmin(population, susceptible) / 100)
-        state[(model.infectious or model.infected)[0]] = seeded * cases
+        people = [name for name in (*model.infectious, *model.infected) if name in model.living]
+        state[people[0]] = seeded * cases
     others = sum(state[name] for name in model.living if name != model.susceptible)
     rest = np.where(np.isnan(susceptible), population - others, susceptible)
     if np.any(rest < 0) or np.any(rest + others == 0):

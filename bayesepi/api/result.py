@@ -8,7 +8,7 @@ import datetime as dt
 import os
 import textwrap
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -33,6 +33,11 @@ from bayesepi.analysis.forecasting.outbreak import OutbreakOutlook, outbreak_out
 from bayesepi.analysis.forecasting.projection import DAMPING
 from bayesepi.analysis.forecasting.scenario import ScenarioResult, scenario
 from bayesepi.analysis.posterior.attribution import Attribution, attribution
+from bayesepi.analysis.posterior.measure_effects import (
+    InterventionEffects,
+    has_interventions,
+    intervention_effects,
+)
 from bayesepi.analysis.posterior.reproduction import (
     coupled_reproduction,
     growth_table,
@@ -86,7 +91,18 @@ class Fit(Displayed):
         heading = f"Fit of {name} by {study.method} to {self.data!r}"
         tested = self.run.record.get("mixing") if self.verdict.passed else None
         commuting = ["", tested["sentence"]] if tested else []
-        return [heading, "", *_headline_estimates(self.run), *commuting, "", str(self.verdict)]
+        measures: Parts = []
+        if self.verdict.passed and gives_draws(study.method) and has_interventions(self.run):
+            measures = ["", *self.interventions().sentences]
+        return [
+            heading,
+            "",
+            *_headline_estimates(self.run),
+            *measures,
+            *commuting,
+            "",
+            str(self.verdict),
+        ]
 
     @property
     def data(self) -> Data:
@@ -315,6 +331,8 @@ class Fit(Displayed):
         commuting: ByRoute | None = None,
         contact: ByRegion | None = None,
         vaccinate: ByRegion | None = None,
+        travel: float | None = None,
+        without: str | Sequence[str] | None = None,
         start: dt.date | str | None = None,
         end: dt.date | str | None = None,
         days: int = 28,
@@ -330,6 +348,8 @@ class Fit(Displayed):
             commuting: A factor on commuting: for all, by region, or by (home, work).
             contact: A factor on transmission: for all, or by region.
             vaccinate: Susceptible people made immune each day: in all, or by region.
+            travel: A factor on the people who travel and stay.
+            without: Fitted interventions to take away: their names, or "all".
             start: The first day of the interventions; by default the day after the data.
             end: Their last day; by default they stay.
             days: How far to look beyond the data.
@@ -354,6 +374,8 @@ class Fit(Displayed):
             commuting=commuting,
             contact=contact,
             vaccinate=vaccinate,
+            travel=travel,
+            without=without,
             start=start,
             end=end,
             days=days,
@@ -400,6 +422,22 @@ class Fit(Displayed):
             3
         """
         return attribution(self.run, routes=routes)
+
+    def interventions(self) -> InterventionEffects:
+        """Estimate by how much each intervention cut transmission.
+
+        For what would have happened without them, see `scenario` and its `without`.
+
+        Returns:
+            A `table` of the share cut, by measure and region, and `sentences` that say it.
+
+        Raises:
+            InputError: If the fit has no interventions, or is a point estimate.
+
+        Examples:
+            >>> print(be.load("lockdown").interventions())  # doctest: +SKIP
+        """
+        return intervention_effects(self.run)
 
     def prior_sensitivity(self) -> PriorSensitivity:
         """Measure how far each estimate moves when the priors, or the data, count for more or less.

@@ -4,6 +4,7 @@ The text is never executed: only numbers, names, five operators and a few functi
 """
 
 import ast
+import copy
 import functools
 import math
 import operator
@@ -80,6 +81,16 @@ def parse(text: str) -> Expression:
 def of_tree(tree: ast.expr) -> Expression:
     """Return a part of a parsed expression as an expression of its own."""
     return Expression(ast.unparse(tree), tree, _checked_names(tree, depth=0))
+
+
+def substituted(expression: Expression, others: Mapping[str, Expression]) -> Expression:
+    """Return the expression with each of these names replaced, once, by another expression."""
+
+    class Substitution(ast.NodeTransformer):
+        def visit_Name(self, node: ast.Name) -> ast.expr:
+            return others[node.id].tree if node.id in others else node
+
+    return of_tree(Substitution().visit(copy.deepcopy(expression.tree)))
 
 
 def _checked_names(node: ast.expr, depth: int) -> frozenset[str]:

@@ -13,6 +13,7 @@ from bayesepi.core.types import Floats, Value
 
 Dims = Mapping[str, Sequence[Any]]
 """The labels along each of an array's dimensions, by the dimension's name."""
+CELL_AXES = ("age", "region")
 Action = Literal["dispersion", "mixing", "seed"]
 
 
@@ -55,6 +56,8 @@ class Parameter:
     """If these are the innovations of AR(1) series by region, the name of their coefficient."""
     multiplier: str | None = None
     """If these are standard normal and act only when multiplied by a scale, that scale's name."""
+    stated: str = ""
+    """Its formula, or its prior in terms of other parameters, if the user gave one."""
     label: str = ""
     """What a message calls it, if its name alone could mislead."""
     headline: bool = False
@@ -87,6 +90,8 @@ class Site:
     multiplier: str | None = None
     conditional: tuple[int, ...] | None = None
     """If its prior is `Conditional`, the shape of its unconstrained value."""
+    sparse: bool = False
+    """Whether its prior has a pole at zero. It is then far from normal, whatever else is given."""
 
     @property
     def free_shape(self) -> tuple[int, ...]:
@@ -129,7 +134,7 @@ def resolve(
     found, sites = Resolved((), {}, {}, {}), []
     for parameter in parameters:
         if (other := parameter.stand_in) and other.name in given:
-            parameter = replace(parameter, name=other.name, acts_as=other.acts_as)
+            parameter = replace(parameter, name=other.name, dims=other.dims, acts_as=other.acts_as)
         name, shape = parameter.name, parameter.shape
         default = parse_prior(priors[name]) if name in priors else parameter.default
         site = Site(
@@ -139,7 +144,7 @@ def resolve(
             found.fixed[name] = _in_range(parameter, by_label(name, fixed[name], parameter.dims))
         elif isinstance(default, Prior):
             found.priors[name] = _cut(parameter, default)
-            sites.append(site)
+            sites.append(replace(site, sparse=found.priors[name].has_pole))
         elif isinstance(default, Conditional):
             found.conditional[name] = default
             sites.append(replace(site, conditional=np.shape(default.unconstrained)))
@@ -170,9 +175,10 @@ def by_label(name: str, value: Value, dims: Dims) -> Floats:
     dim = list(dims)[-1]
     labels = [str(label) for label in dims[dim]]
     if isinstance(value, dict):
-        for label in value.keys() - set(labels):
-            raise InputError(f"In the values of {name}: {unknown(dim, label, labels)}")
+        # A table may list more than is fitted, so a strange label matters only if one is absent.
         if absent := [label for label in labels if label not in value]:
+            for label in sorted(value.keys() - set(labels)):
+                raise InputError(f"In the values of {name}: {unknown(dim, label, labels)}")
             raise InputError(f"{name} lacks a value for the {dim} {listing(absent)}.")
         value = tuple(value[label] for label in labels)
     if len(value) != len(labels):

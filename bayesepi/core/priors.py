@@ -150,6 +150,14 @@ class Prior:
         return self.low is not None and self.high is None
 
     @property
+    def has_pole(self) -> bool:
+        """Whether its density is infinite at its lower end, as for a Gamma with a shape below 1."""
+        if not (self.in_logs and self.suits(())):
+            return False
+        with np.errstate(all="ignore"):
+            return bool(np.isinf(self.density(self.low)))
+
+    @property
     def support(self) -> constraints.Constraint:
         """The range of one element, as a NumPyro constraint."""
         if self.high is None:
@@ -234,22 +242,27 @@ def prior_text(prior: Any) -> Any:
     return f"{family}({', '.join(arguments)})"
 
 
-def _parsed(text: str) -> tuple[Any, Callable[[ast.expr], float]]:
-    """Return the call that a prior's text holds, and a function that evaluates its numbers."""
+def call_in(text: str) -> Any:
+    """Return the syntax tree of the call that a prior's text holds."""
     try:
-        call = ast.parse(text.strip()[:_LONGEST_TEXT], mode="eval").body
+        call = ast.parse(text.strip().replace("^", "**")[:_LONGEST_TEXT], mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         call = None
     if not (isinstance(call, ast.Call) and isinstance(call.func, ast.Name)):
         raise InputError(f"Cannot read the prior {text!r}. Write it like 'Normal(1, 0.5)'.")
+    return call
+
+
+def _parsed(text: str) -> tuple[Any, Callable[[ast.expr], float]]:
+    """Return `call_in` the text, and a function that evaluates its numbers."""
 
     def number(node: ast.expr) -> float:
-        expression = parse(ast.get_source_segment(text.strip(), node) or "")
+        expression = parse(ast.get_source_segment(text.strip().replace("^", "**"), node) or "")
         if expression.names:
             raise InputError(f"The arguments of the prior {text!r} must be numbers.")
         return float(expression({}))
 
-    return call, number
+    return call_in(text), number
 
 
 class _Tabulated:

@@ -27,7 +27,7 @@ CHOICES = {
     "device": "cpu|gpu",
     "duplicates": "sum|last",
     "dynamics": "deterministic|stochastic",
-    "kind": "daily|weekly|monthly|cumulative|incidence7|prevalence|linelist",
+    "kind": "daily|weekly|monthly|cumulative|incidence7|prevalence|linelist|survey|concentration",
     "likelihood": "negative-binomial|robust",
     "method": "nuts|approximate|numpyro|least-squares|bisection|swarm",
     "release-counts": "totals|increments",

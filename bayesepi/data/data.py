@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 from bayesepi.core.errors import InputError, unknown
 from bayesepi.core.types import Floats
 from bayesepi.data.geography import Geography
+from bayesepi.data.journeys import Journeys
 from bayesepi.data.releases import Period, Releases
 from bayesepi.data.stream import Stream
 
@@ -22,6 +23,7 @@ _MOST_EARLIER_DAYS = 3653
 _ONE_DAY_SHARE, _MANY_CASES = 0.8, 50
 
 D = TypeVar("D", bound="Data")
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,6 +67,8 @@ class Data:
     """(day, region): the main stream's daily rates in the years before `dates`; NaN if unknown."""
     geography: Geography | None = None
     """The regions' outlines or coordinates."""
+    travel: Journeys | None = None
+    """The people who move to another region and stay."""
 
     def __repr__(self) -> str:
         ages = f", {len(self.ages)} age groups" if len(self.ages) > 1 else ""
@@ -107,6 +111,7 @@ class Data:
             lead_in=self._mean_before(first, stop) if first else self.lead_in,
             imported=None if self.imported is None else self.imported[days],
             earlier=self._rates_before(first, stop) if first else self.earlier,
+            travel=self.travel and self.travel.window(days),
         )
 
     def as_of(self, date: dt.date | str) -> Self:
@@ -138,10 +143,11 @@ class Data:
             lead_in=None,
             imported=imported,
             earlier=None,
+            travel=None,
         )
         data = during(whole, then.period)
 
-        def cut(values: Floats, what: str) -> Floats:
+        def cut(values: NDArray[Any], what: str) -> NDArray[Any]:
             rows = self.dates.get_indexer(data.dates)
             if (rows < 0).any():
                 raise InputError(
@@ -163,13 +169,17 @@ class Data:
         notes = self.notes
         for before, after in reworded.items():
             notes = tuple(n.replace(before, after) if before in n else n for n in notes)
-        index = self.mobility_index
+        index, travel = self.mobility_index, self.travel
+        if travel is not None and not travel.constant:
+            rows = cut(np.arange(len(self.dates)), "travel")
+            travel = travel.window(slice(int(rows[0]), int(rows[-1]) + 1))
         return replace(
             data,
             streams=streams,
             mobility_index=None if index is None else cut(index, "the mobility index"),
             covariates={name: cut(values, name) for name, values in self.covariates.items()},
             notes=notes,
+            travel=travel,
         )
 
     def select(self, regions: Sequence[str]) -> Self:
@@ -193,6 +203,7 @@ class Data:
             holidays=self.holidays and tuple(self.holidays[index] for index in keep),
             earlier=None if self.earlier is None else self.earlier[:, keep],
             geography=self.geography and self.geography.select(keep),
+            travel=self.travel and self.travel.select(keep),
         )
 
     def _rates_before(self, first: int, stop: int) -> Floats:
@@ -234,6 +245,20 @@ def with_streams(data: Data, names: Collection[str]) -> Data:
     kept = replace(data, streams={n: s for n, s in data.streams.items() if n in names})
     is_main = kept.main_stream is data.main_stream
     return kept if is_main else replace(kept, lead_in=None, earlier=None, imported=None)
+
+
+def by_region_id(given: Mapping[str, T], data: Data) -> dict[str, T]:
+    """Return the mapping with the region's id for each key that is an id or a name.
+
+    Letter case and leading zeros do not matter. Keys that name no region stay as they are.
+    """
+
+    def plain(label: str) -> str:
+        return label.strip().casefold().lstrip("0")
+
+    ids = dict(zip(map(plain, (*data.names, *data.regions)), data.regions * 2, strict=True))
+    exact = set(data.regions)
+    return {key if key in exact else ids.get(plain(key), key): one for key, one in given.items()}
 
 
 def as_read(data: D) -> D:

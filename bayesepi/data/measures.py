@@ -7,7 +7,7 @@ MONTH = 30
 
 
 class ObservationType(NamedTuple):
-    """The properties of one kind of observation: incidence or prevalence."""
+    """The properties of one kind of observation."""
 
     counts_flow: bool
     """Whether it counts people who move between compartments, and not those who are in one."""
@@ -18,6 +18,8 @@ class ObservationType(NamedTuple):
     hub_abbreviation: str
     label: str
     """The template of an axis label, with fields for the stream's `name` and report `period`."""
+    signal: str = "Counts"
+    """The part of `bayesepi.signals` that the standard model gives it."""
 
     def unit(self, name: str, days: int, monthly: bool = False) -> str:
         """Return a unit such as "cases per week", for reports that each span `days` days."""
@@ -29,8 +31,10 @@ class ObservationType(NamedTuple):
         return days if self.adds_up else 1
 
 
-MeasureName = Literal["incidence", "prevalence"]
+MeasureName = Literal["incidence", "prevalence", "survey", "concentration"]
 MEASURES: dict[str, ObservationType] = {
     "incidence": ObservationType(True, True, True, "inc", "{name} per {period}"),
     "prevalence": ObservationType(False, False, False, "prev", "{name}, people"),
+    "survey": ObservationType(False, False, False, "prev", "{name}, positive samples", "Survey"),
+    "concentration": ObservationType(False, False, False, "conc", "{name}", "Concentration"),
 }

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 import shapely
 import xarray as xr
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
 from bayesepi.data.data import Data
 from bayesepi.data.geography import Geography
+from bayesepi.data.journeys import Journeys
 from bayesepi.data.notes import as_note
 from bayesepi.data.releases import Period, Releases, Revisions
 from bayesepi.data.reporting import Finding, Reporting, ReportingChange
@@ -54,6 +55,12 @@ def to_dataset(data: Data) -> xr.Dataset:
         variables["home"] = ("edge", edges.row)
         variables["work"] = ("edge", edges.col)
         variables["commuters"] = ("edge", edges.data)
+    if data.travel is not None:
+        journeys = vstack(data.travel.matrices).tocoo()  # Each day's rows follow the last day's.
+        about = {"days": len(data.travel.matrices), "constant": int(data.travel.constant)}
+        variables["travel_row"] = ("journey", journeys.row, {}, _PACKED)
+        variables["travel_to"] = ("journey", journeys.col, {}, _PACKED)
+        variables["travellers"] = ("journey", journeys.data, about, _PACKED)
     if data.covariates:
         coordinates["covariate"] = list(data.covariates)
         stacked = np.stack(list(data.covariates.values()))
@@ -66,6 +73,9 @@ def to_dataset(data: Data) -> xr.Dataset:
         variables["shape"] = ("region", np.array(shapes, object), about)
     for index, stream in enumerate(streams):
         variables |= _release_variables(stream.releases, f"releases{index}")
+        if stream.tested is not None:
+            variables[f"tested{index}"] = (counts[1:], stream.tested.values, {}, _PACKED)
+            variables[f"tested{index}_span"] = (counts[1:], stream.tested.spans, {}, _PACKED)
         if stream.bounds is not None:
             low, high = stream.bounds
             for name, array in {"low": low.values, "high": high.values, "span": low.spans}.items():
@@ -101,6 +111,9 @@ def from_dataset(dataset: xr.Dataset) -> Data:
                 Stream(array(f"suppressed{index}_{end}"), spans) for end in ("low", "high")
             )
             streams[index] = replace(streams[index], bounds=(low, high))
+        if (tested := array(f"tested{index}")) is not None:
+            sample = Stream(tested, array(f"tested{index}_span"))
+            streams[index] = replace(streams[index], tested=sample)
         streams[index] = _with_reporting(streams[index], record, dates)
     notes, files, warns = (
         json.loads(dataset.attrs.get(key, "[]")) for key in ("notes", "note_files", "note_warns")
@@ -120,6 +133,7 @@ def from_dataset(dataset: xr.Dataset) -> Data:
         simulated=bool(dataset.attrs["simulated"]),
         holidays=labels("holidays") or None,
         geography=_geography(dataset["shape"]) if "shape" in dataset else None,
+        travel=_journeys(dataset, len(regions)) if "travellers" in dataset else None,
         **{name: array(name) for name in _OPTIONAL_ARRAYS},
     )
 
@@ -137,6 +151,16 @@ def _with_reporting(stream: Stream, record: dict[str, Any], dates: pd.DatetimeIn
     findings = [Finding(**one | {"weekdays": tuple(one["weekdays"])}) for one in record["findings"]]
     reporting = Reporting(record["trusted"], changes, record["from_rates"])
     return replace(stream, reporting=reporting).with_findings(findings, dates)
+
+
+def _journeys(dataset: xr.Dataset, regions: int) -> Journeys:
+    people, rows, columns = (
+        dataset[n].to_numpy() for n in ("travellers", "travel_row", "travel_to")
+    )
+    days, constant = (int(dataset["travellers"].attrs[key]) for key in ("days", "constant"))
+    stacked = csr_array((people, (rows, columns)), shape=(days * regions, regions))
+    matrices = tuple(stacked[day * regions : (day + 1) * regions] for day in range(days))
+    return Journeys(matrices, bool(constant))
 
 
 def _geography(saved: xr.DataArray) -> Geography:

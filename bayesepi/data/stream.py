@@ -31,6 +31,8 @@ class Stream:
     findings: tuple[Finding, ...] = ()
     """The suspect reports that screening found. Their treatment is already applied to `values`."""
     _untreated: Self | None = None
+    tested: "Stream | None" = None
+    """For a survey, the people tested for each report, with the days over which they were."""
 
     @classmethod
     def released(cls, releases: Releases, kind: MeasureName) -> Self:
@@ -120,4 +122,9 @@ class Stream:
         bounds = self.bounds and (change(self.bounds[0]), change(self.bounds[1]))
         if bounds and not bounds[0].reported.any():
             bounds = None
-        return replace(change(self.as_read), bounds=bounds)
+        changed = replace(change(self.as_read), bounds=bounds)
+        if self.tested is None:
+            return changed
+        tested = change(self.tested)
+        values = np.where(tested.reported, changed.values, np.nan)
+        return replace(changed, values=values, tested=tested)

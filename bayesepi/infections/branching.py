@@ -26,6 +26,7 @@ from bayesepi.infections.growth_rates import NOBODY
 from bayesepi.infections.seeding import INITIAL, lead_in_of
 from bayesepi.model.future import Future
 from bayesepi.model.part import Context, bound
+from bayesepi.model.predictive import prior_medians
 from bayesepi.model.protocols import LEVELS, Latent, Prediction, Process, RtAndGrowth
 from bayesepi.model.simulation_inputs import SimulationInputs
 from bayesepi.processes.random_walk import RandomWalk
@@ -62,6 +63,11 @@ class Branching(Compartments):
 
     def bind(self, context: Context) -> Self:
         signal = context.signals[self.sizing_stream(context.data)]
+        if self.seed_dates is not None:
+            raise InputError(
+                "Stochastic dynamics infer when infection reaches each region, so leave out "
+                "`seed_dates`."
+            )
         if not (signal.takes_counts and signal.measure.counts_flow):
             cause = "a prevalence" if signal.takes_counts else "not modelled by signals.Counts"
             raise InputError(
@@ -94,25 +100,24 @@ class Branching(Compartments):
     def settled(self, model: "JointModel") -> Self:
         """Lay out the filter. Its shapes are static, so they use the rates' prior medians."""
         signal: Any = model.sizing
-        for name in sorted(
-            {signal.prefix + "delay_mean", signal.prefix + "delay_sd"} & {*model.priors}
-        ):
+        moments = {signal.prefix + "delay_mean", signal.prefix + "delay_sd"}
+        for name in sorted(moments & model.described.keys() - model.fixed.keys()):
             raise InputError(
                 f"Stochastic dynamics date each case back by the mean delay, so {name} cannot "
                 "have a prior. Give --delay alone."
             )
-        medians = {name: prior.quantile(0.5) for name, prior in model.priors.items()}
         with jax.ensure_compile_time_eval():
-            steady = self.history.steady({"beta": 1.0} | model.fixed | medians)
-            moments = float(steady.generation_time), float(steady.generation_sd)
+            medians = model.hierarchy.before_parts(model.fixed | prior_medians(model))
+            steady = self.history.steady({"beta": 1.0} | medians)
+            timing = float(steady.generation_time), float(steady.generation_sd)
         weights = np.array(signal.among) * np.asarray(steady.throughput)
-        if not weights.sum() > 0 or not np.isfinite(moments).all():
+        if not weights.sum() > 0 or not np.isfinite(timing).all():
             raise InputError(
                 f"Stochastic dynamics need {signal.name} to count something that follows from "
                 "infection, and every infected compartment to have a way out. Check `of`, and the "
                 "rates."
             )
-        delay = model.fixed[f"{signal.prefix}delay_mean"] if signal.mean_delay else 0.0
+        delay = np.mean(model.fixed.get(f"{signal.prefix}delay_mean", signal.mean_delay))
         lag = round(np.average(steady.days_to, weights=weights) + delay)
         if (placed := not self.seeding.inferred) and lag:
             raise InputError(
@@ -123,7 +128,7 @@ class Branching(Compartments):
         fitted = model.context.calendar.fitted
         return self._with(
             periods=FilterPeriods.of(signal, lag, fitted, placed=placed, known_past=known_past),
-            history=self.history._with(longest=longest_generation(*moments)),
+            history=self.history._with(longest=longest_generation(*timing)),
         )
 
     @property
@@ -177,7 +182,7 @@ class Branching(Compartments):
             growth += transmission.relative(transmission.growth, values)
         else:
             growth = kernel.rough_growth_at(rt)
-        weights = latent.inputs.infectiousness(latent.infections) + NOBODY
+        weights = latent.inputs.infectiousness(latent) + NOBODY
         return RtAndGrowth(
             *((weights * x[:, None]).sum(over) / weights.sum(over) for x in (rt, growth))
         )

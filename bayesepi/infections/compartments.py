@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 import jax
 import jax.numpy as jnp
 from jax import Array
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, PositiveInt
 
 from bayesepi.core.errors import InputError, unknown
-from bayesepi.core.types import Coupling, SeasonKind, Value, Values
+from bayesepi.core.types import Coupling, SeasonKind, Values, as_mapping
 from bayesepi.data.data import Data
 from bayesepi.dynamics.compartmental.catalogue import get_model
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
 from bayesepi.dynamics.compartmental.discontinuities import check_differentiable
 from bayesepi.dynamics.compartmental.network import Network, holds_commuting, with_held_commuting
+from bayesepi.dynamics.compartmental.rates import living_population
 from bayesepi.dynamics.compartmental.renewal import DailyGenerationTime, RenewalState
 from bayesepi.dynamics.compartmental.strains import strains
 from bayesepi.dynamics.solving.simulation import solve
@@ -24,10 +25,13 @@ from bayesepi.infections.declaration import ModelDeclaration
 from bayesepi.infections.diseases import get_disease
 from bayesepi.infections.given_generation_time import GenerationTime
 from bayesepi.infections.growth_rates import rt_and_growth
+from bayesepi.infections.initial_state import Initial, placed_compartments
 from bayesepi.infections.mixing import Mixing
 from bayesepi.infections.natural_history import NaturalHistory
 from bayesepi.infections.seeding import FEW_REGIONS, INITIAL, Seeding
 from bayesepi.infections.transmission import Transmission
+from bayesepi.infections.travel import SCALE, Travellers
+from bayesepi.model.choices import Choices
 from bayesepi.model.future import Future
 from bayesepi.model.part import Context, bound, setting
 from bayesepi.model.protocols import Infections, Latent, Process, RtAndGrowth, Signal
@@ -77,8 +81,12 @@ class Compartments(Infections):
             of influenza and RSV do.
         coupling: How commuting carries infection: "commute", "visitors", "net-flow" or "none".
         commuting_ages: The age groups to which the commuters belong; by default all.
-        initial: People in each compartment at the start. Unless an infected one is named, the
-            infected are inferred.
+        initial: People in each compartment at the start: a number, a prior, or either by region.
+            Unless an infected one is named, the infected are inferred.
+        seed_dates: The day on which infection reaches each region, in place of an epidemic that is
+            under way at the start. Regions that are not named get it only from others.
+        seed_days: For so many days from then, a region's infections are its seed alone: a daily
+            number that is inferred, as `seed_infections`.
         importation: Whether to infer a steady rate of infection from elsewhere.
         sized_by: The stream whose first reports set the size of the epidemic; by default the first.
     """
@@ -94,7 +102,11 @@ class Compartments(Infections):
     season: SeasonKind = setting(default="auto")
     coupling: Coupling = setting(default="commute")
     commuting_ages: tuple[str, ...] | None = setting(default=None)
-    initial: dict[str, Value] | None = setting(default=None)
+    initial: dict[str, Initial] | None = setting(default=None)
+    seed_dates: Annotated[dict[str, dt.date] | dt.date | None, BeforeValidator(as_mapping)] = (
+        setting(default=None)
+    )
+    seed_days: PositiveInt = setting(default=6)
     importation: bool = setting(default=False)
     sized_by: str | None = None
     # For the formulas of earlier releases: see presets/editions.py.
@@ -103,10 +115,13 @@ class Compartments(Infections):
     _cuts_feedback: bool = setting(default=True)
     _reported_level_days: float | None = setting(default=None)
 
+    timed: CompartmentModel | None = bound("host")
+    """The compartments with the user's functions of time in their rates, if there are any."""
     history: NaturalHistory = bound()
     mixing: Mixing = bound()
     seeding: Seeding = bound()
     transmission: Transmission = bound()
+    travellers: Travellers | None = bound()
     solver: Solver = bound("static")
 
     stochastic: ClassVar[bool] = False
@@ -121,7 +136,31 @@ class Compartments(Infections):
 
     @property
     def compartments(self) -> CompartmentModel:
-        return compartments_of(self.model) if self.history is None else self.history.compartments
+        if self.history is not None:
+            return self.history.compartments
+        return self.timed or self.declared_compartments
+
+    @property
+    def declared_compartments(self) -> CompartmentModel:
+        return compartments_of(self.model)
+
+    def with_functions_of_time(self, choices: Choices) -> Self:
+        """Return the part with the user's formulas, such as ``beta(t)``, in its rates."""
+        if not choices.of_time:
+            return self
+        model = self.declared_compartments
+        for name in sorted(choices.of_time.keys() - model.parameters.keys()):
+            lead = f"Only the compartments' rates can be functions of time, as {name}(t) is. "
+            raise unknown("parameter", name, model.parameters, lead)
+        timed = model.with_formulas(choices.of_time)
+        for name in sorted(timed.parameters.keys() - model.parameters.keys() - choices.given):
+            raise InputError(f"A function of time uses {name}. Give that a prior or a value.")
+        return self._with(timed=timed)
+
+    def is_under_way(self, context: Context) -> bool:
+        """Return whether the infected at the start are inferred from the first reports."""
+        placed = {*placed_compartments(context)} & {*self.compartments.infected}
+        return not placed and self.seed_dates is None
 
     @property
     def generation(self) -> GenerationTime | None:
@@ -167,9 +206,7 @@ class Compartments(Infections):
 
     def r0_is_initial(self, context: Context) -> bool:
         """Return whether the user gives R0 or beta, which then are those of the first day."""
-        return self._given_r0_is_initial and bool(
-            {"R0", "beta"} & {*context.priors, *context.fixed}
-        )
+        return self._given_r0_is_initial and bool({"R0", "beta"} & context.choices.given)
 
     def process_sets_level(self, context: Context) -> bool:
         """Return whether R0 follows from a process, and is not inferred beside it."""
@@ -195,6 +232,7 @@ class Compartments(Infections):
             mixing=mixing,
             seeding=Seeding().bind(context),
             transmission=transmission,
+            travellers=context.data.travel and Travellers().bind(context),
             solver=context.solver,
             sized_by=self.sizing_stream(context.data),
         )
@@ -207,6 +245,7 @@ class Compartments(Infections):
         """
         many = self.population.shape[-1] > FEW_REGIONS and self.transmission.growth.drifts
         free = "R0" in model.priors and not any(one.sees_later_stages for one in model.signals)
+        free &= not (self.history.varying or model.hierarchy.statements or self.travellers)
         if many and free and self._cuts_feedback and not self.transmission.log_R:
             return self._with(history=self.history.with_reference(model.priors))
         return self
@@ -234,7 +273,7 @@ class Compartments(Infections):
 
     def solved_by(self, solver: Solver, *, held: bool = False) -> Self:
         """Return the bound part with this solver, and with commuting computed once a day or not."""
-        network = with_held_commuting(self.network, held=held)
+        network = with_held_commuting(self.network, held=held and self.travellers is None)
         return self._with(solver=solver, mixing=self.mixing._with(network=network))
 
     def solved_as(self, other: "Compartments") -> Self:
@@ -279,12 +318,15 @@ class Compartments(Infections):
         timing = history.timing(values, steady)
         rates = transmission.growth_rates(values, timing, level)
         daily = history.daily | self.mixing.daily
-        if (contact := transmission.contact(values, timing, level, rates)) is not None:
+        contact = transmission.contact(values, timing, level, rates, history.basic(values))
+        if contact is not None:
             daily["contact"] = contact
+        daily |= seeding.daily(values, daily)
+        steady = history.local(values, steady)
         infections, renewal = seeding.steady_infections(values, steady, signal), None
         if isinstance(timing, DailyGenerationTime):
             growth = transmission.opening_growth(values, timing, level, rates)
-            recent = seeding.history(timing, infections, growth)
+            recent = seeding.history(values, timing, infections, growth)
             renewal = RenewalState(timing, steady.occupancy, recent)
         return SimulationInputs(
             compartments=history.compartments,
@@ -300,10 +342,11 @@ class Compartments(Infections):
             renewal=renewal,
             imported=seeding.arrivals(values, steady, signal),
             under_way=seeding.inferred,
+            travel=self.travellers and self.travellers(values),
         )
 
     def run(self, inputs: SimulationInputs, signal: Signal) -> Latent:
-        solved = solve(
+        solved, infectiousness = solve(
             inputs.compartments,
             inputs.parameters,
             inputs.initial,
@@ -315,11 +358,23 @@ class Compartments(Infections):
             imported=inputs.imported,
             rerouting=inputs.rerouting,
             population=self.population,
+            travel=inputs.travel,
         )
-        return Latent(solved.incidence, solved.flows, solved.states, inputs, {})
+        return Latent(
+            solved.incidence, solved.flows, solved.states, inputs, {}, None, infectiousness
+        )
 
     def rates(self, values: Values, latent: Latent, over: tuple[int, ...]) -> RtAndGrowth:
         return rt_and_growth(self, values, latent, over)
+
+    def nominal_reproduction(self, values: Values, latent: Latent) -> Array:
+        """Return R0 times each day's factor on transmission and share of people not immune."""
+        history, transmission, model = self.history, self.transmission, self.compartments
+        timing, level = history.timing(values), history.opening_level(values)
+        rates = transmission.growth_rates(values, timing, level)
+        contact = transmission.contact(values, timing, level, rates, history.basic(values))
+        at_risk = latent.states[model.susceptible] / living_population(model, latent.states)
+        return history.by_cell(values, "R0") * (1.0 if contact is None else contact) * at_risk[:-1]
 
     def growth_contact(self, values: Values) -> Array:
         """Return the (day, region) factor on transmission that the process on growth gives."""
@@ -348,12 +403,19 @@ class Compartments(Infections):
     def governing(self, change: str, signal: Signal) -> set[str]:
         """Return the parameters on which a scenario's effect rests, given what it changes."""
         # The generation time turns any change in transmission into one in growth.
-        further = {"commuting": {str(self.mixing.name)}, "vaccinate": {"immune", signal.share_name}}
+        further = {
+            "commuting": {str(self.mixing.name)},
+            "travel": {SCALE},
+            "vaccinate": {"immune", signal.share_name},
+        }
         return {*self.compartments.parameters, "R0"} | further.get(change, set())
 
     def assumes_no_immunity(self, model: "JointModel") -> bool:
         immune, given = self.compartments.immune, {*model.priors, *model.fixed}
-        return immune is not None and immune not in self.seeding.placed and "immune" not in given
+        given |= {statement.name for statement in model.hierarchy.statements}
+        return (
+            immune is not None and immune not in self.seeding.start.named and "immune" not in given
+        )
 
     def replayed(self, model: "JointModel", draws: Values, first: int, future: Future) -> Values:
         """Return the draws, with any random inputs under which the days from `first` on recur."""
@@ -362,7 +424,8 @@ class Compartments(Infections):
     def sampled_as_growth(self, model: "JointModel") -> str | None:
         """Return "R0" or "beta" if the sampler moves a growth rate in its place."""
         for name in ("R0", "beta"):
-            if (prior := model.priors.get(name)) and prior.in_logs:
+            is_free = not (model.hierarchy.uses(name) or name in dict(self.history.varying))
+            if (prior := model.priors.get(name)) and prior.in_logs and is_free:
                 return name
         return None
 
@@ -373,7 +436,7 @@ class Compartments(Infections):
         generation, and the first day's count in place of the initial cases.
         """
         history, transmission, log_jacobian = self.history, self.transmission, jnp.zeros(())
-        values = model.fixed | model.constrained(parts)
+        values = model.hierarchy.before_parts(model.fixed | model.constrained(parts))
         steady = history.steady(values | {"beta": 1.0})
         timing = history.timing(values, steady)
         if name := self.sampled_as_growth(model):
@@ -385,9 +448,11 @@ class Compartments(Infections):
             )
             log_jacobian = jnp.log(slope)
             values[name] = model.constrained(parts)[name]
-            if (kappa := self.mixing.commuting) in parts and not history.reference:
+            kappa = self.mixing.commuting
+            if kappa in model.priors and not (history.reference or model.hierarchy.uses(kappa)):
                 parts[kappa] += jnp.log(timing.generation_time / _USUAL_GENERATION_DAYS)
-        if model.priors.get(INITIAL) and model.priors[INITIAL].in_logs and self.seeding.inferred:
+        is_free = self.seeding.inferred and not model.hierarchy.uses(INITIAL)
+        if is_free and model.priors.get(INITIAL) and model.priors[INITIAL].in_logs:
             if history.reference or "R0" not in values:
                 values = dict(history.as_simulated(values | self.derived(values)))
                 timing = history.timing(values) if history.reference else timing

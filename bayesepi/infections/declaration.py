@@ -74,6 +74,10 @@ class ModelDeclaration(_Table):
     """The compartments whose people infect others, now or later."""
     dead: tuple[str, ...] = ()
     """The compartments that do not count towards N."""
+    staying: tuple[str, ...] = ()
+    """The compartments whose people neither commute nor travel."""
+    environment: tuple[str, ...] = ()
+    """The compartments that are not people, such as bacteria in water."""
     population: float | None = None
     """The size that the default values suit. It serves where no population is given."""
     parameters: dict[str, FiniteFloat | str] = Field(default_factory=dict)

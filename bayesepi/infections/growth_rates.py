@@ -23,11 +23,12 @@ def rt_and_growth(
     history, transmission, inputs = infections.history, infections.transmission, latent.inputs
     values, real_days = history.as_simulated(stated), transmission.real_days
     if inputs.renewal is not None:
-        infectiousness = jnp.maximum(inputs.infectiousness(latent.infections), NOBODY)
+        infectiousness = jnp.maximum(inputs.infectiousness(latent), NOBODY)
     else:
         infected = jnp.stack([latent.states[name] for name in history.compartments.infected])
         infected = jnp.maximum(infected, NOBODY)
-        ends = jnp.tensordot(inputs.steady.infectiousness, infected, axes=1)
+        weights = history.infectiousness(values, inputs.steady, inputs.days)
+        ends = (weights * infected).sum(axis=0)
         # The day's mean under exponential growth, to fourth order.
         infectiousness = (ends[:-1] + ends[1:] + 4 * jnp.sqrt(ends[:-1] * ends[1:])) / 6
     factor: Any = 1.0
@@ -36,18 +37,42 @@ def rt_and_growth(
         slopes = jnp.clip(slopes, -_FASTEST_GROWTH, _FASTEST_GROWTH)
         own, reference = (history.timing(v).reproduction_along(slopes) for v in (stated, values))
         factor = (own / reference)[:, None, :]
-    rt = latent.infections.sum(over) / (infectiousness / factor).sum(over)
-    if transmission.log_R:  # The infected lag behind R, so take the growth that Rt leads to.
-        return RtAndGrowth(rt, history.timing(stated).growth_at(jnp.maximum(rt, _LEAST_RT)))
+    caused, dated = latent.infections, infections.seeding.dated
+    if dated is not None:
+        nominal = infections.nominal_reproduction(values, latent)
+        caused = jnp.where(dated.unspread, nominal * infectiousness, caused)
+    rt = caused.sum(over) / (infectiousness / factor).sum(over)
+
+    def steady_growth() -> Array:
+        return history.timing(stated).growth_at(jnp.maximum(rt, _LEAST_RT))
+
+    # The infected lag behind R, so take the growth that Rt leads to.
+    if transmission.log_R and (transmission.log_R.drifts or not transmission.growth):
+        return RtAndGrowth(rt, steady_growth())
+    growth = _realised_growth(infections, values, latent, infectiousness, over)
+    if dated is not None:
+        growth = jnp.where(dated.unspread.all(over), steady_growth(), growth)
+    return RtAndGrowth(rt, growth)
+
+
+def _realised_growth(
+    infections: "Compartments",
+    values: Values,
+    latent: Latent,
+    infectiousness: Array,
+    over: tuple[int, ...],
+) -> Array:
+    transmission, real_days = infections.transmission, infections.transmission.real_days
     if transmission.growth:
         trend = transmission.relative(transmission.growth, values)
         shifts = level_growth(trend, transmission.reported_level_days)
         smooth = infectiousness * infections.growth_contact(values)[:, None, :]
         lasting = jnp.log(smooth) - (shifts.cumsum(axis=0) - shifts / 2)[:, None, :]
-        return RtAndGrowth(rt, (smooth * _slope(lasting, real_days)).sum(over) / smooth.sum(over))
-    if inputs.renewal is not None:
-        return RtAndGrowth(rt, _slope(jnp.log(infectiousness.sum(over)), real_days))
-    return RtAndGrowth(rt, jnp.diff(jnp.log(infected.sum(axis=0).sum(over)), axis=0))
+        return (smooth * _slope(lasting, real_days)).sum(over) / smooth.sum(over)
+    if latent.inputs.renewal is not None:
+        return _slope(jnp.log(infectiousness.sum(over)), real_days)
+    infected = jnp.stack([latent.states[name] for name in infections.compartments.infected_people])
+    return jnp.diff(jnp.log(jnp.maximum(infected, NOBODY).sum(axis=0).sum(over)), axis=0)
 
 
 def _slope(by_day: Array, real_days: Any) -> Array:

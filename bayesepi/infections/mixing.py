@@ -46,6 +46,7 @@ class Mixing(Part):
                 "travel",
                 "Share of their time that people spend anywhere in the area, without commuter data",
                 Prior.of("LogNormal", math.log(0.01), 1.5),
+                context.dims("travel"),
                 high=min(1 / float(away), 1),
                 acts_as="mixing",
             )
@@ -54,6 +55,7 @@ class Mixing(Part):
                 "kappa",
                 "Commuting that spreads infection: 0 is none, 1 is as in the commuting matrix",
                 Prior.of("Normal", 1.0, 1.0),
+                context.dims("kappa"),
                 high=1 / float(away),
                 acts_as="mixing",
                 if_weak="These data say little about how much commuting matters.",
@@ -62,7 +64,7 @@ class Mixing(Part):
 
     def constants(self, values: Values) -> dict[str, Any]:
         """Return the simulator's constant inputs."""
-        return {"kappa": values[self.name]} if self.name else {}
+        return {"kappa": self.by_cell(values, self.name)} if self.name else {}
 
     @property
     def daily(self) -> dict[str, Any]:

@@ -5,17 +5,22 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, Self
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from bayesepi.core.errors import InputError
-from bayesepi.core.parameters import Parameter
+from bayesepi.core.parameters import CELL_AXES, Parameter
 from bayesepi.core.priors import Prior
 from bayesepi.core.types import Values
 from bayesepi.core.verdict import Check
 from bayesepi.core.wording import joined
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
-from bayesepi.dynamics.compartmental.generation_time import NextGenerationMatrix, generations
+from bayesepi.dynamics.compartmental.generation_time import (
+    NextGenerationMatrix,
+    generations,
+    generations_by_cell,
+)
 from bayesepi.dynamics.compartmental.renewal import DailyGenerationTime
 from bayesepi.infections.diseases import get_disease
 from bayesepi.infections.generation_time import MEAN, SD, GenerationTimeFamily, kernel_like
@@ -68,6 +73,9 @@ class NaturalHistory(Part):
     """The compartments' parameters that the data give by day, as (day, 1, region)."""
     cell: Any = bound()
     """The mean population of an age group in a region."""
+    shares: Any = bound()
+    """Each (age, region)'s share of the population."""
+    immune_axes: tuple[str, ...] = bound("static")
     reference: dict[str, Any] = bound()
     """Fixed values that the dynamics use in place of the generation time's parameters.
 
@@ -88,24 +96,51 @@ class NaturalHistory(Part):
             family=given and GenerationTimeFamily.of(given),
             daily=daily,
             cell=data.population.mean(),
+            shares=data.population / data.population.sum(),
+            immune_axes=tuple(context.dims("immune")),
             reference={},
             declared=(*_generation_parameters(context), *_own_parameters(context)),
         )
 
     def derived(self, values: Values) -> dict[str, Any]:
-        if "R0" in values:
-            steady = self.steady({**values, "beta": 1.0})
-            found = {"beta": values["R0"] / steady.reproduction_number}
-        else:
-            steady = self.steady(values)
-            found = {"R0": steady.reproduction_number}
+        name, own = ("beta", {**values, "beta": 1.0}) if "R0" in values else ("R0", values)
+        steady = self.steady(own)
+        number = self.local(own, steady).reproduction_number
+        value = self.by_cell(values, "R0") / number if name == "beta" else number
+        axes = dict(self.varying).get(name, ())
+        shape = [
+            size for axis, size in zip(CELL_AXES, self.shares.shape, strict=True) if axis in axes
+        ]
+        found = {name: jnp.reshape(value, shape)}
         timing = steady if self.family is None else self.timing(values)
         return found | {"generation_time": timing.generation_time}
 
     def steady(self, values: Values) -> NextGenerationMatrix:
-        """Return the model linearised for one population of the mean cell's size."""
-        parameters = self.own(values) | {name: x[0].mean() for name, x in self.daily.items()}
-        return generations(self.compartments, parameters, self.cell)
+        """Return the model linearised for one population, of the mean size and parameters."""
+        own = self._opening(values)
+        means = {name: (self.shares * x).sum() for name, x in own.items() if jnp.ndim(x)}
+        return generations(self.compartments, own | means, self.cell)
+
+    def local(self, values: Values, steady: NextGenerationMatrix) -> NextGenerationMatrix:
+        """Return the model linearised for each (age, region), or `steady` if they are all alike."""
+        if not self.varying:
+            return steady
+        return generations_by_cell(self.compartments, self._opening(values), self.cell)
+
+    def infectiousness(self, values: Values, local: NextGenerationMatrix, days: int) -> Array:
+        """Return the daily infections per infected at an R of 1: (compartment, time, age, region).
+
+        The times are the start and the end of each day. They matter if rates depend on them.
+        """
+        model = self.compartments
+        if all(flow in model.infections for flow in model.timed_flows):
+            weights = local.infectiousness
+            return weights[:, None] if weights.ndim > 1 else weights[:, None, None, None]
+        times = np.arange(days + 1.0)[:, None, None]
+        return generations_by_cell(model, self._opening(values), self.cell, times).infectiousness
+
+    def _opening(self, values: Values) -> dict[str, Any]:
+        return self.own(values) | {name: x[0].mean() for name, x in self.daily.items()}
 
     def timing(self, values: Values, steady: NextGenerationMatrix | None = None) -> Timing:
         """Return the generation time's distribution. Pass `steady`, if it is at hand."""
@@ -115,15 +150,27 @@ class NaturalHistory(Part):
         return kernel_like(steady, self.longest) if self.longest else steady
 
     def own(self, values: Values) -> dict[str, Any]:
-        return {name: values[name] for name in self.compartments.parameters if name in values}
+        return {n: self.by_cell(values, n) for n in self.compartments.parameters if n in values}
+
+    def basic(self, values: Values) -> Array:
+        """Return R0 as a number or by region. That of several ages is their mean."""
+        if not jnp.ndim(number := self.by_cell(values, "R0")):
+            return number
+        return (self.shares * number).sum(axis=0) / self.shares.sum(axis=0)
 
     def not_immune(self, values: Values) -> Any:
         """Return the share of people who are not immune at the start."""
-        return 1 if self.compartments.immune is None else 1 - values.get("immune", 0.0)
+        if self.compartments.immune is None or "immune" not in values:
+            return 1
+        immune = values["immune"]
+        if "age" not in self.immune_axes:
+            return 1 - immune
+        by_cell = self.shares * immune.reshape(len(self.shares), -1)
+        return 1 - by_cell.sum(axis=0) / self.shares.sum(axis=0)
 
     def opening_level(self, values: Values) -> Array:
         """Return R0 times the share of people who are not immune at the start."""
-        return values["R0"] * self.not_immune(values)
+        return self.basic(values) * self.not_immune(values)
 
     def as_simulated(self, values: Values) -> Values:
         """Return complete values as the dynamics use them.
@@ -156,7 +203,7 @@ class NaturalHistory(Part):
             if (mixing := model.infections.mixing.name) in model.priors:
                 rests += f" The estimate of {mixing} is for its median, so {mixing}'s interval"
                 rests += " is too narrow."
-        given_rates = sorted({*INFERRED_RATES} & {*context.priors, *context.fixed} & {*self.names})
+        given_rates = sorted({*INFERRED_RATES} & context.choices.given & {*self.names})
         if (given := settings.generation) is not None:
             source = "as given"
             if settings.generation_time is None and settings.disease is not None:
@@ -220,8 +267,9 @@ def _own_parameters(context: Context) -> Iterator[Parameter]:
 
     pace, proportional = 1.0, _proportional_to_beta(model) and "beta" not in context.data.covariates
     if settings.generation is not None:  # The declared rates are scaled to its mean.
+        plain = settings.declared_compartments
         with jax.ensure_compile_time_eval():
-            declared_time = float(generations(model, {}, model.population).generation_time)
+            declared_time = float(generations(plain, {}, plain.population).generation_time)
         pace = declared_time / settings.generation.moments[0]
     # Given a generation time, only counts of later stages inform the rates.
     hidden = settings.generation and not any(s.sees_later_stages for s in context.signals.values())
@@ -231,26 +279,41 @@ def _own_parameters(context: Context) -> Iterator[Parameter]:
             "A custom process can set R only if every force of infection is proportional to a "
             "parameter called beta. Write it so, or give beta a prior or a fixed value."
         )
+    # Of R0 and beta, the one that is derived varies wherever any parameter does.
+    every = context.dims("R0", *model.parameters)
+    by_beta = "beta" in context.choices.given
     for name, value in model.parameters.items():
+        dims = context.dims(name)
         number = value if isinstance(value, float | int) else 0.0
         latent, advice = name in ("R0", "beta"), _ON_GAMMA if name == "gamma" else {}
         if name in context.data.covariates:
             yield Parameter(name, meaning(name), derived=True)
         elif name == "beta" and proportional:
-            prior, beta = Prior.of("LogNormal", 0.2, 0.7), Parameter(name, meaning(name))
+            prior, beta = (
+                Prior.of("LogNormal", 0.2, 0.7),
+                Parameter(name, meaning(name), None, dims if by_beta else every),
+            )
             label = "R0 averaged over the period" * settings.averages(context)
             yield Parameter(
-                "R0", meaning("R0"), prior, stand_in=beta, derived=derived, latent=True, label=label
+                "R0",
+                meaning("R0"),
+                prior,
+                every if by_beta else context.dims("R0"),
+                stand_in=beta,
+                derived=derived,
+                latent=True,
+                label=label,
             )
         elif number > 0 and name in ("beta", *INFERRED_RATES):
             prior = Prior.of("LogNormal", math.log(pace * number), 1.0 if latent else 0.25)
             default = pace * number if hidden and not latent else prior
-            yield Parameter(name, meaning(name), default, latent=latent, **advice)
+            yield Parameter(name, meaning(name), default, dims, latent=latent, **advice)
         else:
-            low = -math.inf if number < 0 else 0.0
-            yield Parameter(name, meaning(name), low=low, latent=latent, **advice)
+            is_new = name not in settings.declared_compartments.parameters
+            low = -math.inf if number < 0 or is_new else 0.0
+            yield Parameter(name, meaning(name), None, dims, low=low, latent=latent, **advice)
     if "R0" not in model.parameters and not (proportional and "beta" in model.parameters):
-        yield Parameter("R0", meaning("R0"), derived=True)
+        yield Parameter("R0", meaning("R0"), None, every, derived=True)
     of_generation = "Mean days from one infection to those that it causes"
     yield Parameter("generation_time", of_generation, derived=True)
 

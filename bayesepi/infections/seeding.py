@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bayesepi.core.errors import InputError, unknown
-from bayesepi.core.parameters import Parameter, by_label
+from bayesepi.core.errors import InputError
+from bayesepi.core.parameters import Parameter
 from bayesepi.core.priors import Prior
 from bayesepi.core.types import Floats, Values
 from bayesepi.core.verdict import Check
@@ -19,6 +19,8 @@ from bayesepi.dynamics.compartmental.compartments import CompartmentModel
 from bayesepi.dynamics.compartmental.generation_time import NextGenerationMatrix
 from bayesepi.dynamics.compartmental.rates import IMPORTATION_PER
 from bayesepi.dynamics.compartmental.renewal import DailyGenerationTime
+from bayesepi.infections.initial_state import InitialState
+from bayesepi.infections.seed_dates import SeedDates
 from bayesepi.model.part import Context, Part, bound
 from bayesepi.model.protocols import Signal
 
@@ -39,10 +41,10 @@ _MOST_INITIAL_EXCESS = 6.0
 class Seeding(Part):
     compartments: CompartmentModel = bound("static")
     population: Any = bound()
-    placed: dict[str, Any] = bound()
-    """The people whom the user put in each compartment at the start, as (age, region)."""
+    start: InitialState = bound()
+    dated: SeedDates | None = bound()
     inferred: bool = bound("static")
-    """Whether the infected at the start are inferred, as none of them were `placed`."""
+    """Whether the infected at the start are inferred, as the user neither gave nor seeded any."""
     imported: Any = bound()
     """The reported cases that were infected elsewhere, by day of infection."""
 
@@ -50,13 +52,12 @@ class Seeding(Part):
         settings, data = context.infections, context.data
         model, signal = settings.compartments, context.signals[settings.sizing_stream(data)]
         importation = "Imported infections, from outside, per day and 100,000 susceptible people"
-        declared = [Parameter("importation", importation, _importation_prior(context, signal))]
+        rate = _importation_prior(context, signal)
+        declared = [Parameter("importation", importation, rate, context.dims("importation"))]
         if model.immune is not None:
-            by_region = not isinstance(context.fixed.get("immune", 0.0), float)
-            dims = {"region": data.regions} if by_region else {}
             meaning = "Share of people who are immune on the first day"
-            declared.append(Parameter("immune", meaning, None, dims, high=1.0))
-        if inferred := not {*(settings.initial or ())} & {*model.infected}:
+            declared.append(Parameter("immune", meaning, None, context.dims("immune"), high=1.0))
+        if inferred := settings.is_under_way(context):
             dims = ({"age": data.ages} if len(data.ages) > 1 else {}) | {"region": data.regions}
             meaning = "Steady daily count that would keep as many infected as at the start"
             prior = _initial_cases_prior(context, signal)
@@ -74,7 +75,8 @@ class Seeding(Part):
         return self._with(
             compartments=model,
             population=data.population,
-            placed=_placed(context),
+            start=InitialState().bind(context),
+            dated=None if settings.seed_dates is None else SeedDates().bind(context),
             inferred=inferred,
             imported=imported,
             declared=tuple(declared),
@@ -82,7 +84,17 @@ class Seeding(Part):
 
     def constants(self, values: Values) -> dict[str, Any]:
         """Return the simulator's constant inputs."""
-        return {"importation": values["importation"]} if "importation" in values else {}
+        return {name: self.by_cell(values, name) for name in ["importation"] if name in values}
+
+    def daily(self, values: Values, daily: Values) -> dict[str, Any]:
+        """Return those of the simulator's `daily` inputs that seeding on given dates changes."""
+        if self.dated is None:
+            return {}
+        steady = self.constants(values).get("importation", 0.0)
+        return {
+            "importation": steady + self.dated.importation(values),
+            "contact": jnp.where(self.dated.active, 0.0, daily.get("contact", 1.0)),
+        }
 
     def steady_infections(
         self, values: Values, steady: NextGenerationMatrix, signal: Signal
@@ -98,7 +110,7 @@ class Seeding(Part):
         self, values: Values, steady: NextGenerationMatrix, infections: Array | None
     ) -> dict[str, Array]:
         """Return the people in each compartment at the start, given the `steady_infections`."""
-        model, state = self.compartments, dict(self.placed)
+        model, state = self.compartments, self.start(values)
         if infections is not None:
             for name, people in zip(model.infected, steady.occupancy, strict=True):
                 state[name] = jnp.broadcast_to(people * infections, self.population.shape)
@@ -106,17 +118,21 @@ class Seeding(Part):
         # The initial state cannot exceed the population: NaN makes the sampler reject it.
         rest = jnp.where(rest < 0, jnp.nan, rest)
         if model.immune is not None and "immune" in values:
-            state[model.immune] = state.get(model.immune, 0.0) + values["immune"] * rest
-            rest = (1 - values["immune"]) * rest
+            immune = self.by_cell(values, "immune")
+            state[model.immune] = state.get(model.immune, 0.0) + immune * rest
+            rest = (1 - immune) * rest
         return state | {model.susceptible: rest}
 
-    def history(self, kernel: DailyGenerationTime, infections: Array | None, growth: Any) -> Array:
+    def history(
+        self, values: Values, kernel: DailyGenerationTime, infections: Array | None, growth: Any
+    ) -> Array:
         """Return the infections before the first day, as (day back, age, region)."""
         shape = (len(kernel.probabilities), *self.population.shape)
         if infections is not None:
             return jnp.broadcast_to(kernel.history(infections, growth), shape)
         # People who were placed count as infected on the day before the first.
-        placed = sum(self.placed.get(name, 0.0) for name in self.compartments.infected)
+        state = self.start(values)
+        placed = sum(state.get(name, 0.0) for name in self.compartments.infected_people)
         return jnp.zeros(shape).at[0].set(placed)
 
     def arrivals(
@@ -159,7 +175,7 @@ def _importation_prior(context: Context, signal: Signal) -> Prior | None:
     if not context.infections.stochastic:
         return Prior.of("HalfNormal", 1.0) if context.infections.importation else None
     defaults = {each.name: each.default for each in signal.parameters()}
-    share = (defaults | dict(context.fixed)).get(signal.share_name)
+    share = (defaults | dict(context.choices.fixed)).get(signal.share_name)
     seen = share if isinstance(share, float) and share > 0 else 1.0
     centre = _INTRODUCTIONS_A_DAY / seen * IMPORTATION_PER / context.data.population.sum()
     return Prior.of("LogNormal", math.log(centre), 2.0)
@@ -191,20 +207,3 @@ def _initial_cases_prior(context: Context, signal: Signal) -> Prior:
     # Growth puts the early counts of all regions off by the same factor. Taken as independent
     # errors, they would add up to false evidence on the generation time.
     return replace(prior, shared_sd=shared_sd) if settings.steers_infections else prior
-
-
-def _placed(context: Context) -> dict[str, Floats]:
-    """Return the people given for the start as (age, region), split among ages by population."""
-    model, data = context.infections.compartments, context.data
-    known = [name for name in model.compartments if name != model.susceptible]
-    by_age = data.population / data.population.sum(axis=0)
-    placed = {}
-    for name, value in (context.infections.initial or {}).items():
-        if name not in known:
-            lead = f"In `initial` ({model.susceptible} is always everyone else): "
-            raise unknown("compartment", name, known, lead)
-        placed[name] = by_label(f"initial {name}", value, {"region": data.regions}) * by_age
-    total = sum(placed.values(), np.zeros_like(by_age))
-    if any((people < 0).any() for people in placed.values()) or (total > data.population).any():
-        raise InputError("The numbers under `initial` must lie between zero and the population.")
-    return placed

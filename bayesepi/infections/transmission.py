@@ -74,15 +74,21 @@ class Transmission(Part):
     def bind(self, context: Context) -> Self:
         settings, data, calendar = context.infections, context.data, context.calendar
 
-        def at(place: str, process: Process | None, quantity: str, unit: float = 1.0) -> Process:
+        given = {"growth": settings.growth_process(data), "effects": settings.effects}
+        terms: dict[str, list[Process]] = {"growth": [], "effects": [], "log_R": []}
+        for place, process in (given | {"log_R": settings.log_R}).items():
+            for term in process.terms if process else ():
+                terms["log_R" if term.measures else place].append(term)
+
+        def at(place: str, quantity: str, unit: float = 1.0) -> Process:
             within = context._replace(place=place, quantity=quantity, unit=unit)
-            return Sum(process.terms if process else ()).bind(within)
+            return Sum(tuple(terms[place])).bind(within)
 
         sets_level = settings.process_sets_level(context)
         from_first_day = sets_level or settings.r0_is_initial(context)
         dates = () if settings.sudden_changes == "auto" else settings.sudden_changes
         dates = tuple(sorted({day for day in dates if day in set(data.dates.date)}))
-        growth = at("growth", settings.growth_process(data), "growth rate per day")
+        growth = at("growth", "growth rate per day")
         if dates and not settings.drifts:
             raise InputError(
                 "Sudden changes add to a trend. Give one, or use ChangePoints instead."
@@ -99,8 +105,8 @@ class Transmission(Part):
         return self._with(
             growth=growth,
             sudden=SuddenChanges(dates, from_first_day).bind(context) if dates else None,
-            effects=at("effects", settings.effects, "growth rate per day"),
-            log_R=at("log_R", settings.log_R, "logarithm of R", _LOG_R_UNIT),
+            effects=at("effects", "growth rate per day"),
+            log_R=at("log_R", "logarithm of R", _LOG_R_UNIT),
             from_first_day=from_first_day,
             sets_level=sets_level,
             level_days=shift,
@@ -136,12 +142,17 @@ class Transmission(Part):
             return rates[0]
         return timing.growth_at(level * (jnp.exp(self._log_r(values)[0]) if self.log_R else 1))
 
-    def contact(self, values: Values, timing: Timing, level: Array, rates: Any) -> Any:
-        """Return the factor on transmission, which broadcasts to (day, age, region), or None."""
+    def contact(
+        self, values: Values, timing: Timing, level: Array, rates: Any, basic: Array
+    ) -> Any:
+        """Return the factor on transmission, which broadcasts to (day, age, region), or None.
+
+        `basic` is R0, as a number or by region.
+        """
         by_day = [] if rates is None else [timing.reproduction_along(rates) / level]
         if self.effects:
-            growth = timing.growth_at(values["R0"]) + self.relative(self.effects, values)
-            by_day.append(timing.reproduction_at(growth) / values["R0"])
+            growth = timing.growth_at(basic) + self.relative(self.effects, values)
+            by_day.append(timing.reproduction_at(growth) / basic)
         if self.sudden is not None:
             by_day.append(jnp.exp(self.sudden(values)[1]))
         if self.log_R:

@@ -14,6 +14,8 @@ from bayesepi.core.types import WEEK, Value
 from bayesepi.data.calendar import Calendar
 from bayesepi.data.data import Data, with_streams
 from bayesepi.dynamics.solving.solvers import Solver
+from bayesepi.model.choices import Choices
+from bayesepi.model.hierarchy import Hierarchy
 from bayesepi.model.joint import JointModel, with_shape
 from bayesepi.model.names import AXES, RESULTS, check_names
 from bayesepi.model.part import Context
@@ -63,16 +65,22 @@ class Model:
         self.signals = signals
         self._priors: Mapping[str, str] = {}
         self._fixed: Mapping[str, Value] = {}
+        self._derived: Mapping[str, str] = {}
 
     def replace(self, infections: "Compartments | None" = None, /, **signals: Signal) -> Self:
         """Return a model like this one, with other infections or with some signals replaced."""
         model = type(self)(infections or self.infections, **self.signals | signals)
-        return model.given(self._priors, self._fixed)
+        return model.given(self._priors, self._fixed, self._derived)
 
-    def given(self, priors: Mapping[str, str], fixed: Mapping[str, Value]) -> Self:
-        """Return the model with these priors and fixed values, in place of any that it has."""
+    def given(
+        self,
+        priors: Mapping[str, str],
+        fixed: Mapping[str, Value],
+        derived: Mapping[str, str] | None = None,
+    ) -> Self:
+        """Return the model with these priors, values and formulas, in place of any that it has."""
         model = type(self)(self.infections, **self.signals)
-        model._priors, model._fixed = dict(priors), dict(fixed)
+        model._priors, model._fixed, model._derived = dict(priors), dict(fixed), dict(derived or {})
         return model
 
     def mapped(self, change: Callable[[Any], Any]) -> Self:
@@ -93,16 +101,16 @@ class Model:
         data = self.fitted_data(data)
         _check_data(data)
         calendar = Calendar.of(data, ahead)
-        context = Context(
-            data, calendar, solver or Solver(), self._priors, self._fixed, self.infections, {}
-        )
+        choices = Choices.of(data, self._priors, self._fixed, self._derived)
+        infections = self.infections.with_functions_of_time(choices)
+        context = Context(data, calendar, solver or Solver(), choices, infections, {})
         joint = self._bound(context)
         names = Counter([*AXES, *RESULTS, *data.streams, *_names(joint)])
         if taken := frozenset(name for name, count in names.items() if count > 1):
             joint = self._bound(context._replace(taken=taken))
-        parameters = list(joint.parameters())
-        check_names(data, parameters, self._priors, self._fixed)
-        priors, fixed = self._priors, self._fixed
+        joint = _with_hierarchy(joint)
+        parameters, priors, fixed = list(joint.parameters()), joint.hierarchy.priors, choices.fixed
+        check_names(data, parameters, priors, fixed)
         if joint.missing_functions():  # Their parameters are not known.
             priors = {name: prior for name, prior in priors.items() if name in joint.described}
             fixed = {name: value for name, value in fixed.items() if name in joint.described}
@@ -120,7 +128,7 @@ class Model:
             return joint
         unit = WEEK * max(_SPARE_WEEKS // data.population.size, 1)
         calendar = Calendar.of(data, (1 - days) % unit)._replace(padded=True, projected=False)
-        longer = self._bound(joint.context._replace(calendar=calendar))
+        longer = _with_hierarchy(self._bound(joint.context._replace(calendar=calendar)))
         shapes = {name: parameter.shape for name, parameter in longer.described.items()}
         if not all(prior.suits(shapes[name]) for name, prior in joint.priors.items()):
             return joint
@@ -140,19 +148,32 @@ class Model:
 
     def __repr__(self) -> str:
         parts = [repr(self.infections), *(f"{n}={signal!r}" for n, signal in self.signals.items())]
-        given = f".given({self._priors}, {self._fixed})" if self._priors or self._fixed else ""
+        choices = [self._priors, self._fixed, *filter(None, [self._derived])]
+        given = f".given({', '.join(map(str, choices))})" if any(choices) else ""
         return "Model(\n" + textwrap.indent(",\n".join(parts), "    ") + f",\n){given}"
 
     def _bound(self, context: Context) -> JointModel:
         signals = {n: self.signals[n].bind(context._replace(place=n)) for n in context.data.streams}
         return JointModel()._with(
-            infections=self.infections.bind(context._replace(signals=signals)),
+            infections=context.infections.bind(context._replace(signals=signals)),
             signals=tuple(signals.values()),
             is_padded=context.calendar.padded,
             ahead=(context.calendar.days - context.calendar.fitted) * context.calendar.projected,
             source=self,
             context=context,
         )
+
+
+def _with_hierarchy(joint: JointModel) -> JointModel:
+    parameters, context = list(joint.parameters()), joint.context
+    try:
+        return joint._with(hierarchy=Hierarchy().around(parameters, context))
+    except InputError:
+        if not joint.missing_functions():
+            raise
+    # The choices name parameters of a function that the run lacks, so it is opened without them.
+    context = context._replace(choices=Choices.of(context.data, {}, {}, {}))
+    return joint._with(hierarchy=Hierarchy().around(parameters, context))
 
 
 def _names(joint: JointModel) -> list[str]:

@@ -20,6 +20,7 @@ from bayesepi.core.parameters import Conditional, Parameter, Site, ar1_innovatio
 from bayesepi.core.priors import Prior
 from bayesepi.core.types import Values
 from bayesepi.dynamics.solving.solvers import ADAPTIVE
+from bayesepi.model.hierarchy import Hierarchy
 from bayesepi.model.part import Context, Part, bound
 from bayesepi.model.protocols import LEVELS, Evaluation, Latent, Signal
 from bayesepi.model.simulation_inputs import SimulationInputs
@@ -48,6 +49,7 @@ class JointModel(Part):
 
     infections: "Compartments" = bound()
     signals: tuple[Signal, ...] = bound()
+    hierarchy: Hierarchy = bound()
     sites: tuple[Site, ...] = bound("static")
     priors: dict[str, Prior] = bound()
     conditional: dict[str, Conditional] = bound()
@@ -81,8 +83,18 @@ class JointModel(Part):
     def complete(self, sampled: Values) -> dict[str, Any]:
         """Return the sampled values with the fixed ones and the derived ones, such as beta."""
         self.require_functions()
-        values = {**self.fixed, **sampled}
-        return values | self.derived(values)
+        values = self.hierarchy.before_parts({**self.fixed, **sampled})
+        return self.hierarchy.after_parts(values | self.derived(values))
+
+    def parameters(self) -> Iterator[Parameter]:
+        own = super().parameters()
+        return own if self.hierarchy is None else iter(self.hierarchy.applied_to(own))
+
+    def sample(self, given: Values) -> dict[str, Any]:
+        sampled: dict[str, Any] = {}
+        for part in self._children():
+            sampled |= part.sample({**given, **sampled})
+        return sampled
 
     def inputs(self, values: Values) -> SimulationInputs:
         """Return the simulator's inputs for these `complete` values."""

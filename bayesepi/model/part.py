@@ -25,16 +25,18 @@ from typing import (
 )
 
 import jax
+import jax.numpy as jnp
 import pydantic
 from pydantic_core import core_schema
 
 from bayesepi.core.errors import InputError
-from bayesepi.core.parameters import Parameter
+from bayesepi.core.parameters import CELL_AXES, Dims, Parameter
 from bayesepi.core.priors import Prior, parse_prior, prior_text
-from bayesepi.core.types import Value, Values
+from bayesepi.core.types import Values
 from bayesepi.core.verdict import Check
 from bayesepi.data.calendar import Calendar
 from bayesepi.data.data import Data
+from bayesepi.model.choices import Choices
 
 if TYPE_CHECKING:
     from bayesepi.dynamics.solving.solvers import Solver
@@ -53,9 +55,7 @@ class Context(NamedTuple):
     data: Data
     calendar: Calendar
     solver: "Solver"
-    priors: Mapping[str, str]
-    fixed: Mapping[str, Value]
-    """With `priors`, the user's choices by parameter."""
+    choices: Choices
     infections: "Compartments"
     """The model's infections, with their settings alone."""
     signals: Mapping[str, "Signal"]
@@ -68,6 +68,10 @@ class Context(NamedTuple):
     """For a process, what it changes, in words."""
     unit: float = 1.0
     """For a process, the size of a change in that quantity, relative to one in daily growth."""
+
+    def dims(self, *names: str) -> Dims:
+        """Return the dims of a parameter that may vary by age or region, as the user wants them."""
+        return self.choices.dims(self.data, *names)
 
 
 def setting(*, default: Any = dataclasses.MISSING, role: Role = "host", **options: Any) -> Any:
@@ -152,12 +156,21 @@ class Part(_Dataclass):
 
     declared: tuple[Parameter, ...] = bound("host")
     """The part's own parameters."""
+    varying: tuple[tuple[str, tuple[str, ...]], ...] = bound("static")
+    """The name and the axes of each of those that varies by age, by region or by both."""
     paddable: ClassVar[bool] = True
     """Whether further days and weeks leave the model of the fitted ones exactly as it is."""
 
     def bind(self, context: Context) -> Self:
         """Return the part with its arrays built and its parameters `declared`, using NumPy."""
         return self
+
+    def by_cell(self, values: Values, name: str) -> Any:
+        """Return a parameter as a number, or else with two last axes for age and region."""
+        value, axes = values[name], dict(self.varying or ()).get(name)
+        if axes is None or len(axes) == 2 or not jnp.ndim(value):
+            return value
+        return value[..., None] if axes == ("age",) else value[..., None, :]
 
     def parameters(self) -> Iterator[Parameter]:
         for part in self._children():
@@ -229,6 +242,13 @@ class Part(_Dataclass):
             if value != self.__dataclass_fields__[name].default
         ]
         return f"{type(self).__name__}({', '.join(shown)})"
+
+    def _with(self, **changes: Any) -> Self:
+        if "declared" in changes:
+            every = [one for each in changes["declared"] for one in (each, each.stand_in) if one]
+            by_cell = [one for one in every if one.dims and {*one.dims} <= {*CELL_AXES}]
+            changes["varying"] = tuple((one.name, tuple(one.dims)) for one in by_cell)
+        return super()._with(**changes)
 
     def _children(self) -> Iterator["Part"]:
         for name in _named(type(self), "traced"):

@@ -4,12 +4,13 @@ Sampling, forecasts, checks, saving and the report use a model's parts only thro
 and those of `Part`. Arrays are (day, age, region) unless it is said otherwise.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from jax import Array
 
+from bayesepi.core.errors import unknown
 from bayesepi.core.types import Floats, Values
 from bayesepi.data.data import Data
 from bayesepi.data.measures import MEASURES, MeasureName, ObservationType
@@ -52,6 +53,8 @@ class Latent(NamedTuple):
     """By signal, for those that stochastic infections are conditioned on."""
     expected_reproduction: Array | None = None
     """Under stochastic infections, the mean number that a case would infect: (day, region)."""
+    infectiousness: Array | None = None
+    """Each day's total infectiousness under the renewal equation, if the solver kept it."""
 
 
 class RtAndGrowth(NamedTuple):
@@ -108,6 +111,19 @@ class Process(Part):
         return ()
 
     @property
+    def measures(self) -> tuple[str, ...]:
+        """The names of the interventions that it holds. A process with any acts on log R."""
+        return ()
+
+    def effect_of(self, values: Values, chosen: Mapping[str, Any]) -> Any:
+        """Return the part of it that is due to its measures, each weighted as `chosen` has it."""
+        return 0.0
+
+    def effects(self, draws: Values) -> dict[str, Any]:
+        """Return the `Effect` of each fitted measure, given values with a first axis of draws."""
+        return {}
+
+    @property
     def terms(self) -> tuple["Process", ...]:
         return (self,)
 
@@ -153,6 +169,16 @@ class Sum(Process):
     @property
     def turns(self) -> tuple[Any, ...]:
         return tuple(day for term in self.of for day in term.turns)
+
+    @property
+    def measures(self) -> tuple[str, ...]:
+        return tuple(name for term in self.of for name in term.measures)
+
+    def effect_of(self, values: Values, chosen: Mapping[str, Any]) -> Any:
+        return sum(term.effect_of(values, chosen) for term in self.of)
+
+    def effects(self, draws: Values) -> dict[str, Any]:
+        return {name: one for term in self.of for name, one in term.effects(draws).items()}
 
     @property
     def terms(self) -> tuple[Process, ...]:
@@ -224,6 +250,16 @@ class Signal(Part):
             spans=np.pad(every.spans.astype(float), later, constant_values=1),
             continues=np.pad(continues, later),
         )
+
+    def named_in(
+        self, of: str | None, what: str, known: Sequence[str], default: Sequence[str]
+    ) -> tuple[str, ...]:
+        """Return the flows or compartments (`what`) that a setting such as "E + I" names."""
+        names = of.replace(" ", "").split("+") if of else list(dict.fromkeys(default))
+        for name in names:
+            if name not in known:
+                raise unknown(what, name, known, f"The stream {self.name!r} holds {self.kind}. ")
+        return tuple(names)
 
     def observe(self, values: Values, latent: Latent, *, observed: bool) -> None:
         """Run the NumPyro statements of the likelihood or, unless `observed`, draw the reports."""

@@ -22,10 +22,13 @@ PARTS = {
     "processes.ChangePoints": "processes.regression",
     "processes.Covariates": "processes.regression",
     "processes.Custom": "processes.custom",
+    "processes.Interventions": "processes.interventions",
     "processes.RandomWalk": "processes.random_walk",
     "processes.Sum": "model.protocols",
+    "signals.Concentration": "signals.concentration",
     "signals.Counts": "signals.counts",
     "signals.Custom": "signals.custom",
+    "signals.Survey": "signals.survey",
 }
 """The module that defines each part."""
 

@@ -1,6 +1,6 @@
 """The inputs to the simulator that one set of parameter values implies."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -11,8 +11,11 @@ from bayesepi.dynamics.compartmental.network import Network
 from bayesepi.dynamics.compartmental.rates import living_population
 from bayesepi.dynamics.compartmental.renewal import RenewalState
 from bayesepi.dynamics.solving.day import Day, DayState, Simulator
-from bayesepi.dynamics.solving.simulation import Rerouting, initial_state
+from bayesepi.dynamics.solving.simulation import Rerouting, Travel, initial_state
 from bayesepi.dynamics.solving.solvers import Solver
+
+if TYPE_CHECKING:
+    from bayesepi.model.protocols import Latent
 
 
 class SimulationInputs(NamedTuple):
@@ -34,11 +37,14 @@ class SimulationInputs(NamedTuple):
     filtering: Any = None
     """The further inputs of stochastic infections."""
     rerouting: Rerouting | None = None
+    travel: Travel | None = None
 
-    def infectiousness(self, infections: Array) -> Array:
+    def infectiousness(self, latent: "Latent") -> Array:
         """Return each day's total infectiousness Λ (its infections if R were 1) under `renewal`."""
         assert self.renewal is not None
-        return self.renewal.potentials(sum(self.imported.values(), infections))
+        if latent.infectiousness is not None:
+            return latent.infectiousness
+        return self.renewal.potentials(sum(self.imported.values(), latent.infections))
 
     def by_day(self) -> tuple[Simulator, DayState, Day]:
         """Return these inputs as a `Simulator`, its first state and the inputs of all days."""

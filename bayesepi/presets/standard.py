@@ -4,23 +4,26 @@ from typing import Any
 
 from bayesepi.core.errors import InputError, unknown
 from bayesepi.data.data import Data
+from bayesepi.data.stream import Stream
 from bayesepi.infections.branching import Branching
 from bayesepi.infections.compartments import Compartments
 from bayesepi.model.composition import Model
 from bayesepi.model.joint import JointModel
+from bayesepi.model.protocols import Signal
+from bayesepi.model.registry import part_type
 from bayesepi.prefit.season import check_season
 from bayesepi.presets.editions import CURRENT, Edition
 from bayesepi.presets.study.schema import Study
 from bayesepi.presets.study.settings import Observation
+from bayesepi.processes.interventions import Interventions
 from bayesepi.processes.regression import ChangePoints, Covariates
 from bayesepi.sampling.methods import POINT_METHODS, gives_draws
-from bayesepi.signals.counts import Counts
 
 
 def model_of(study: Study, data: Data, edition: Edition = CURRENT) -> Model:
     """Return the study's own model or else the standard one, with its priors and fixed values."""
     model = study.parts or edition.applied_to(_standard(study, data), study)
-    return model.given(study.priors, study.fixed)
+    return model.given(study.priors, study.fixed, study.derived)
 
 
 def build_model(
@@ -34,11 +37,21 @@ def build_model(
             "Use --method nuts or approximate."
         )
     joint = model.bind(data, study.solver.build(), ahead=horizon)
+    if study.method in POINT_METHODS and (cause := _needs_draws(joint)):
+        raise InputError(f"The method {study.method} cannot fit {cause}. Use --method nuts.")
     check_season(joint)
     if edition.refuses_unsound_models:
         by_gradient = gives_draws(study.method) or study.method == "least-squares"
         joint.infections.check_sound(joint, needs_gradient=by_gradient)
     return joint
+
+
+def _needs_draws(model: JointModel) -> str | None:
+    """Return what a sum of squares takes no notice of in this model, if there is anything."""
+    if model.hierarchy.has_dependent_priors:
+        return "priors that depend on other parameters"
+    kinds = [signal.kind for signal in model.signals if signal.measure.signal != "Counts"]
+    return f"a {kinds[0]}" if kinds else None
 
 
 def stream_options(study: Study, data: Data) -> dict[str, Observation]:
@@ -64,6 +77,9 @@ def _standard(study: Study, data: Data) -> Model:
         disease=study.disease,
         growth=kind().weekly(data, options.persistence) if weekly else "constant",
         effects=effects,
+        log_R=Interventions(study.interventions, pool=gives_draws(study.method))
+        if study.interventions
+        else None,
         sudden_changes=options.sudden_changes if weekly else (),
         season=options.season,
         coupling=study.coupling,
@@ -71,8 +87,18 @@ def _standard(study: Study, data: Data) -> Model:
         initial=study.initial or None,
         importation=study.importation,
     )
-    signals = {name: Counts(**dict(own)) for name, own in stream_options(study, data).items()}
-    if study.observation.weekday == "none":
-        automatic = [name for name, signal in signals.items() if signal.weekday == "auto"]
-        signals |= {name: signals[name].replace(weekday="none") for name in automatic}
+    signals = {}
+    for name, own in stream_options(study, data).items():
+        if study.observation.weekday == "none" and own.weekday == "auto":
+            own = own.model_copy(update={"weekday": "none"})
+        signals[name] = _signal(name, data.streams[name], own)
     return Model(infections, **signals)
+
+
+def _signal(name: str, stream: Stream, options: Observation) -> Signal:
+    """Return the signal for this kind of stream, with those of the options that it has."""
+    part = part_type(f"signals.{stream.measure.signal}")
+    own = {key: value for key, value in options if key in part.__dataclass_fields__}
+    for key in options.model_dump(exclude_defaults=True).keys() - own.keys() - {"weekday"}:
+        raise InputError(f"{name} is a {stream.kind}, which has no `{key}`. Leave that out.")
+    return part(**own)

@@ -20,6 +20,7 @@ _HINTS = {
     "data": "Any option of `bayesepi check` fits.",
     "priors": "The defaults are shown. With a prior of your own, R0 is that of the first day.",
     "fixed": "Write gamma = 0.2.",
+    "derived": 'Write period = "1 / gamma".',
     "initial": "Write I = 1.",
 }
 
@@ -44,6 +45,7 @@ def study_template(study: Study, data: Data, folder: Path) -> str:
         **{s.keys[0]: _examples(s.keys[0]) for s in SETTINGS if len(s.keys) > 1},
         "priors": _priors(study, data),
         "fixed": {},
+        "derived": {},
         "initial": {},
     }
     examples = _examples()
@@ -107,6 +109,8 @@ def _settings(keys: Mapping[str, _Key], given: Mapping[str, Any]) -> Iterator[st
 
 
 def _inline(value: Any) -> str:
+    if isinstance(value, list) and any(isinstance(item, dict) for item in value):
+        return "[\n" + "".join(f"    {_inline(item)},\n" for item in value) + "]"
     if not isinstance(value, dict):
         return tomlkit.item(value).as_string()
     entries = (f"{tomlkit.key(key).as_string()} = {_inline(item)}" for key, item in value.items())

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 from bayesepi.model.registry import exported
 
 if TYPE_CHECKING:
+    from bayesepi.signals.concentration import Concentration as Concentration
     from bayesepi.signals.counts import Counts as Counts
     from bayesepi.signals.custom import Custom as Custom
+    from bayesepi.signals.survey import Survey as Survey
 else:
     __all__, __getattr__ = exported(__name__)

@@ -13,7 +13,7 @@ import numpyro
 from jax import Array
 from markupsafe import Markup
 
-from bayesepi.core.errors import InputError, unknown
+from bayesepi.core.errors import InputError
 from bayesepi.core.parameters import Parameter
 from bayesepi.core.priors import Prior
 from bayesepi.core.types import WEEK, Floats, Likelihood, Negatives, Share, Values, Weekday
@@ -24,7 +24,7 @@ from bayesepi.dynamics.compartmental.generation_time import NextGenerationMatrix
 from bayesepi.model.part import Context, PriorOrValue, bound, chosen, setting
 from bayesepi.model.protocols import Evaluation, Latent, Signal
 from bayesepi.signals.calendar_effects import CalendarEffects, ReportingChanges
-from bayesepi.signals.delays import LEAST_EXPECTED, GammaDelay
+from bayesepi.signals.delays import LEAST_EXPECTED, ReportingDelay
 from bayesepi.signals.given_delay import Delay
 from bayesepi.signals.late_reports import LateReports
 from bayesepi.signals.likelihoods import (
@@ -53,7 +53,8 @@ class Counts(Signal):
     Args:
         of: A flow such as "I->R", or for a prevalence a compartment; join several with +. By
             default new infections, or for a prevalence everyone infectious.
-        delay: The mean and sd of a gamma-distributed wait for the report, in days.
+        delay: The wait for the report, in days: the ``(mean, sd)`` of a gamma distribution, or a
+            mapping with `probabilities` from day 0.
         ascertainment: The share of events that is reported, as a number or a prior. By default it
             is 1 for the stream that sets the epidemic's size, and else LogNormal(log(0.1), 2).
         likelihood: "negative-binomial", "poisson", or "robust", which allows for outliers too.
@@ -86,7 +87,7 @@ class Counts(Signal):
     squared: bool = bound("static")
     """Whether the user set the overdispersion's square, `inverse_size`, in its place."""
     changes: ReportingChanges | None = bound()
-    wait: GammaDelay | None = bound()
+    wait: ReportingDelay | None = bound()
     calendar: CalendarEffects = bound()
     late: LateReports = bound()
     suppressed: Suppressed | None = bound()
@@ -101,6 +102,11 @@ class Counts(Signal):
     def bind(self, context: Context) -> Self:
         data, infections = context.data, context.infections
         stream = data.streams[context.place]
+        if stream.measure.signal != "Counts":
+            raise InputError(
+                f"The stream {context.place!r} is a {stream.kind}, and no count. Give it "
+                f"signals.{stream.measure.signal}."
+            )
         for day, age, region in np.argwhere(stream.values > data.population)[:1]:
             raise InputError(
                 f"{data.names[region]} has {stream.values[day, age, region]:.0f} {context.place} "
@@ -114,9 +120,10 @@ class Counts(Signal):
             observed=observed,
             suppressed=stream.bounds and Suppressed.of(*stream.bounds),
             filtered=sizing and infections.stochastic,
-            squared=f"{prefix}inverse_size" in {*context.priors, *context.fixed},
+            squared=f"{prefix}inverse_size" in context.choices.given,
         )
         earlier = self._infers_earlier and data.lead_in is None and not part.filtered
+        earlier &= infections.is_under_way(context) or f"{prefix}earlier" in context.choices.given
         weekday = part._supported_weekday(context) if self.weekday == "auto" else self.weekday
         calendar = CalendarEffects(prefix, weekday, self._preserves_total, self.holidays)
         padded = context.calendar.padded
@@ -124,7 +131,7 @@ class Counts(Signal):
             **part._counting(infections.compartments),
             weekday=weekday,
             changes=ReportingChanges(prefix).bind(context),
-            wait=self.delay and GammaDelay(prefix, earlier, self.delay).bind(context),
+            wait=self.delay and ReportingDelay(prefix, earlier, self.delay).bind(context),
             calendar=calendar.bind(context),
             late=LateReports(prefix, self.completeness).bind(context),
             tally=CountFrequencies.of(observed, part.spans, part.reported) if padded else None,
@@ -219,9 +226,13 @@ class Counts(Signal):
 
         `values` and `mean` may both have a first axis of draws.
         """
-        noise = {each.name: values[self.prefix + each.name] for each in self.family.parameters}
-        axes = (1,) * (np.ndim(mean) - 1)
-        noise = {name: v.reshape(-1, *axes) if np.ndim(v) else v for name, v in noise.items()}
+        noise = {}
+        for name in (each.name for each in self.family.parameters):
+            value = self.by_cell(values, self.prefix + name)
+            if np.ndim(value) in (1, 3):  # Its first axis is the draws.
+                days = (1,) * (np.ndim(mean) - value.ndim)
+                value = value.reshape(len(value), *days, *value.shape[1:])
+            noise[name] = value
         return self.family(mean, spans, noise)
 
     def replicate(self, values: Values, found: Evaluation, rng: np.random.Generator) -> Floats:
@@ -259,11 +270,13 @@ class Counts(Signal):
 
     def events_per_infection(self, steady: NextGenerationMatrix) -> Any:
         flow = self.measure.counts_flow
-        events = np.array(self.among) @ (steady.throughput if flow else steady.occupancy)
+        events = jnp.tensordot(
+            np.array(self.among, float), steady.throughput if flow else steady.occupancy, 1
+        )
         return jnp.where(events > 0, events, 1.0)
 
     def reported_share(self, values: Values) -> Any:
-        share = values[self.share_name]
+        share = self.by_cell(values, self.share_name)
         return share if np.ndim(share) == 2 else share.reshape(-1, 1)
 
     def daily_share(self, values: Values) -> Array:
@@ -281,7 +294,10 @@ class Counts(Signal):
         return counts
 
     def delay_shares(self, values: Values) -> Any:
-        return super().delay_shares(values) if self.wait is None else self.wait.shares(values)
+        if self.wait is None:
+            return super().delay_shares(values)
+        shares = self.wait.shares(values)
+        return shares.reshape(len(shares), -1).mean(axis=1)
 
     def calendar_terms(self) -> list[Floats]:
         changes = [] if self.changes is None else [self.changes.since.mean(axis=1)]
@@ -359,24 +375,27 @@ class Counts(Signal):
             known, default = tuple(dict.fromkeys(every)), [flow.label for flow in model.infections]
         else:
             what, every = "compartment", model.infected
-            known, default = model.compartments, list(model.infectious)
-        counted = self.of.replace(" ", "").split("+") if self.of else list(dict.fromkeys(default))
-        for name in counted:
-            if name not in known:
-                raise unknown(what, name, known, f"The stream {self.name!r} holds {self.kind}. ")
-        return {"counted": tuple(counted), "among": tuple(name in counted for name in every)}
+            known = model.compartments
+            default = [name for name in model.infectious if name in model.infected_people]
+            default = default or list(model.infected_people)
+        counted = self.named_in(self.of, what, known, default)
+        return {"counted": counted, "among": tuple(name in counted for name in every)}
 
     def _noise(self, context: Context) -> Iterator[Parameter]:
         """Yield the likelihood's own parameters, under this stream's names."""
 
         def own(one: Parameter) -> Parameter:
-            return replace(one, name=self.prefix + one.name, meaning=one.meaning.format(self.name))
+            name, meaning = self.prefix + one.name, one.meaning.format(self.name)
+            return replace(one, name=name, meaning=meaning, dims=dims)
 
         if self.overdispersion is not None and not self.family.parameters:
             raise InputError("The Poisson likelihood has no overdispersion. Leave one of them out.")
         weekly = 2 * (self.spans[self.informative] >= WEEK).sum() > self.informative.sum()
         for parameter in self.family.parameters:
             prior: Any = parameter.default
+            names = (one.name for one in (parameter, parameter.stand_in) if one)
+            # A filter has one overdispersion for all regions.
+            dims = {} if self.filtered else context.dims(*(self.prefix + name for name in names))
             if parameter.stand_in is not None:
                 if self.filtered:
                     prior = Prior.of("HalfNormal", 1.0)  # The epidemic's volatility is part of it.
@@ -389,11 +408,7 @@ class Counts(Signal):
 
     def _ascertainment(self, context: Context, sizing: bool) -> Parameter:
         name, data = self.share_name, context.data
-        dims = {"age": data.ages} if len(data.ages) > 1 else {}
-        fixed = context.fixed.get(name)
-        by_label = isinstance(fixed, dict) and not fixed.keys() & set(data.ages)
-        if by_label or (isinstance(fixed, tuple) and len(fixed) != len(data.ages)):
-            dims = {"age": data.ages, "region": data.regions}
+        dims = ({"age": data.ages} if len(data.ages) > 1 else {}) | dict(context.dims(name))
         usual = 1.0 if sizing else Prior.of("LogNormal", math.log(0.1), 2.0)
         meaning = f"Share of events that are reported as {self.name}"
         share = chosen(self.ascertainment, usual)

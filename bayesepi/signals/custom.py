@@ -16,12 +16,11 @@ from bayesepi.data.data import Data
 from bayesepi.data.rows import Rows
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
 from bayesepi.model.future import Future
-from bayesepi.model.joint import numpyro_tracing
 from bayesepi.model.part import Context, bound
-from bayesepi.model.protocols import Evaluation, Latent, Signal
-from bayesepi.model.user_code import UserCode, elementwise
+from bayesepi.model.protocols import Latent
+from bayesepi.model.user_code import UserCode
+from bayesepi.signals.by_row import RowSignal, centre_of
 
-_DRAWS_FOR_A_MEDIAN = 101
 _LEAST_LEVEL, _LEVELS = 0.01, 80
 _TRIAL_INFECTIONS, _TRIAL_STAY = 1e-4, 5.0
 
@@ -39,7 +38,7 @@ class Epidemic(NamedTuple):
     """The residents, without an axis of days."""
 
 
-class Custom(UserCode, Signal):
+class Custom(UserCode, RowSignal):
     """An observation model of your own, as a few lines of NumPyro.
 
     The stream's values reach it as they were read: they are not screened, rounded or taken to be
@@ -60,8 +59,6 @@ class Custom(UserCode, Signal):
         Custom(half)
     """
 
-    rows: Rows = bound("static")
-    """The reports, and in a projection those that are missing or still to come."""
     fitted_rows: Rows = bound("static")
     compartments: CompartmentModel = bound("static")
     people: tuple[tuple[float, ...], ...] = bound("static")
@@ -70,11 +67,14 @@ class Custom(UserCode, Signal):
         data, calendar = context.data, context.calendar
         stream = data.streams[context.place]
         fitted = Rows.of(stream, calendar._replace(dates=data.dates, projected=False))
-        part = self.laid_out(context, stream)._with(
-            rows=Rows.of(stream, calendar),
-            fitted_rows=fitted,
-            compartments=context.infections.compartments,
-            people=tuple(map(tuple, data.population.tolist())),
+        part = (
+            super()
+            .bind(context)
+            ._with(
+                fitted_rows=fitted,
+                compartments=context.infections.compartments,
+                people=tuple(map(tuple, data.population.tolist())),
+            )
         )
         part = part.traced(context, part.prefix, (fitted, part.people, part.compartments))
         if self.function.code is not None:
@@ -85,21 +85,8 @@ class Custom(UserCode, Signal):
         distribution = self._checked(self.call(values, self._seen(latent), self.rows), self.rows)
         numpyro.sample(self.name, distribution, obs=self._values() if observed else None)
 
-    def evaluate(self, values: Values, latent: Latent) -> Evaluation:
-        distribution, key = self._distribution(values, latent), values.get(self.key_name)
-        mean = _centre(distribution)
-        with numpyro_tracing():
-            log_likelihood = distribution.log_prob(self._values())
-            drawn = None if key is None else distribution.sample(jax.random.fold_in(key, 1))
-        log_likelihood = jnp.where(self.reported, self._on_grid(log_likelihood), 0.0)
-        if drawn is None:
-            return Evaluation(self._on_grid(mean), log_likelihood)
-        variance = _moment(distribution, "variance", (drawn - mean) ** 2)
-        excess = self._on_grid(jnp.maximum(variance - mean, 0.0))
-        return Evaluation(self._on_grid(mean), log_likelihood, excess, self._on_grid(drawn))
-
     def daily_mean(self, values: Values, latent: Latent, *, ordinary: bool = False) -> Array:
-        rows, mean = self.rows, _centre(self._distribution(values, latent))
+        rows, mean = self.rows, centre_of(self.distribution(values, latent))
         days, covered = rows.covered
         shares = jnp.where(covered, (mean / rows.span)[:, None], 0.0)
         return (
@@ -136,14 +123,13 @@ class Custom(UserCode, Signal):
         with self.explaining(" for the rows of a forecast"):
             steady = self._steady(_TRIAL_INFECTIONS * np.array(self.people), self.rows)
             longer = self.continued(self.typical, jax.random.key(0), steady, self.rows)
-            later = _centre(self._checked(longer, self.rows))[: len(self.fitted_rows)]
-        if not np.allclose(later, _centre(self._at(self.typical))):
+            later = centre_of(self._checked(longer, self.rows))[: len(self.fitted_rows)]
+        if not np.allclose(later, centre_of(self._at(self.typical))):
             raise InputError(
                 f"The function {self.function.name} cannot be forecast, as further rows change the "
                 "distribution of the fitted ones. Let each row depend on its own day and region."
             )
-        keys = future.rng.integers(2**32, size=(future.draws, 2), dtype=np.uint32)
-        return {self.key_name: keys}
+        return super().innovations(values, future)
 
     def describe(self) -> list[str]:
         sentence = Markup("The reports of {} followed the NumPyro function <code>{}</code>.")
@@ -180,7 +166,7 @@ class Custom(UserCode, Signal):
     def _squeezed(self, epidemic: Epidemic) -> Epidemic:
         return epidemic if len(self.people) > 1 else jax.tree.map(lambda x: x[..., 0, :], epidemic)
 
-    def _distribution(self, values: Values, latent: Latent) -> dist.Distribution:
+    def distribution(self, values: Values, latent: Latent) -> dist.Distribution:
         key = values.get(self.key_name, jax.random.key(0))
         return self._checked(self.continued(values, key, self._seen(latent), self.rows), self.rows)
 
@@ -211,28 +197,3 @@ class Custom(UserCode, Signal):
                 f"{data.dates[rows.day[row]]:%Y-%m-%d}, which the distribution that "
                 f"{self.function.name} returns cannot give. Choose another, or blank that value."
             )
-
-    def _values(self) -> Any:
-        return self.observed[self.rows.cells]
-
-    def _on_grid(self, by_row: Array) -> Array:
-        return jnp.zeros(self.observed.shape).at[self.rows.cells].set(by_row)
-
-
-def _centre(distribution: dist.Distribution) -> Array:
-    """Return the mean. In its place, return the location or else the median of some draws."""
-    if (location := getattr(elementwise(distribution), "loc", None)) is not None:
-        return _moment(distribution, "mean", jnp.broadcast_to(location, distribution.shape()))
-    try:
-        return distribution.mean
-    except NotImplementedError:
-        return jnp.median(distribution.sample(jax.random.key(0), (_DRAWS_FOR_A_MEDIAN,)), axis=0)
-
-
-def _moment(distribution: dist.Distribution, name: str, otherwise: Array) -> Array:
-    """Return the mean or the variance where it is finite, and `otherwise` elsewhere."""
-    try:
-        exact = getattr(distribution, name)
-    except NotImplementedError:
-        return otherwise
-    return jnp.where(jnp.isfinite(exact), exact, otherwise)

@@ -36,6 +36,7 @@ from bayesepi.data.cadence import (
 )
 from bayesepi.data.data import Data
 from bayesepi.inference.fitting import fit_study
+from bayesepi.model.choices import Key
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
 from bayesepi.presets.study.variants import without_hindsight, without_parameters
@@ -153,7 +154,10 @@ class History:
         """The result of `counts_events` for all fitted streams, even those that `whole` omits."""
         if isinstance(self.source, Data):
             return counts_events(self.source)
-        further = {name: one.kind != "prevalence" for name, one in self.source.streams.items()}
+        further = {
+            name: one.kind not in ("prevalence", "survey", "concentration")
+            for name, one in self.source.streams.items()
+        }
         return counts_events(self.whole) | further
 
     def reaches(self, origin: pd.Timestamp) -> bool:
@@ -181,7 +185,7 @@ class History:
             )
         # A round's window ends with its newest count, as that of a fit for a submission does.
         newest = self._newest_count(origin) if rules else origin
-        if not study.epidemic.initial and "initial_cases" not in study.fixed:
+        if not _sets_its_start(study):
             first = max(first, newest - (window - 1) * _DAY)
         try:
             data = _with_varying_covariates(self._between(first, newest, origin), study)
@@ -255,6 +259,7 @@ class History:
             return self.source
         # Other series need only cover the days that are fitted.
         others: dict[str, object] = {"mobility_index": None, "covariates": {}, "streams": {}}
+        others |= {"travel": None}
         period = {"start": None, "end": end or self.source.end, "last_days": None}
         return read_sources(self.source.model_copy(update=others | period))
 
@@ -284,11 +289,22 @@ def _with_varying_covariates(data: Data, study: Study) -> Data:
     return replace(data, covariates=kept)
 
 
+def _sets_its_start(study: Study) -> bool:
+    """Return whether the study describes the first day of the data, so that a fit must begin there."""
+    keys = [Key.of(text) for text in (*study.priors, *study.fixed, *study.derived)]
+    starts = {f"initial_{name}" for name in study.compartments.compartments}
+    dated = study.parts is not None and study.parts.infections.seed_dates is not None
+    named = any(key.of_time or key.name in starts for key in keys)
+    return bool(study.epidemic.initial) or "initial_cases" in study.fixed or dated or named
+
+
 def _within(study: Study, data: Data) -> Study:
     """Return the study without the change points and covariate effects that these data lack."""
     study = without_hindsight(study, data.dates[-1].date(), first=data.dates[0].date())
     own = study.compartments.parameters.keys()
     turns = study.parts.infections.turns if study.parts else study.transmission.change_points
-    needs = {"change": turns, "effect": data.covariates.keys() - own}
+    needs: dict[str, Any] = {"change": turns, "effect": data.covariates.keys() - own}
+    if not study.parts:
+        needs |= dict.fromkeys(("intervention_effect", "intervention_sd"), study.interventions)
     absent = {name for name, there in needs.items() if not there} - own
     return without_parameters(study, absent).model_copy(update={"data": None})

@@ -1,6 +1,6 @@
-"""Changes to commuting, contact and immunity, and an epidemic that is solved under them."""
+"""Changes to movement, contact and immunity, and an epidemic that is solved under them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from numbers import Real
@@ -38,6 +38,10 @@ class Interventions(NamedTuple):
     """The factor on transmission, with shape (region,)."""
     doses: Any
     """The number of susceptible people made immune each day, with shape (age, region)."""
+    travel: Any
+    """The factor on the people who travel and stay."""
+    removed: dict[str, Any]
+    """For each fitted measure, 1 if it is taken away and else 0."""
 
     @classmethod
     def of(
@@ -49,7 +53,11 @@ class Interventions(NamedTuple):
         commuting: ByRoute | None = None,
         contact: ByRegion | None = None,
         vaccinate: ByRegion | None = None,
+        travel: float | None = None,
+        without: Sequence[str] | None = None,
     ) -> Self:
+        if travel is not None and data.travel is None:
+            raise InputError("This fit has no travel to change. Fit several regions with --travel.")
         residents = data.population.sum(axis=0)
         doses = _by_region("vaccinate", 0.0 if vaccinate is None else vaccinate, data, 0.0)
         doses /= residents if isinstance(vaccinate, Mapping) else residents.sum()
@@ -60,6 +68,8 @@ class Interventions(NamedTuple):
             else _network(model.infections.network, data, commuting),
             _by_region("contact", 1.0 if contact is None else contact, data, 1.0),
             doses * data.population,
+            np.float64(_amount("travel", 1.0 if travel is None else travel)),
+            _removed(model, without or ()),
         )
 
 
@@ -69,6 +79,14 @@ def under_measures(
     """Simulate one posterior draw under the given interventions."""
     values, active = model.complete(draw), measures.active[:, None, None]
     inputs, contact = model.inputs(values), model.infections.as_simulated(values, measures.contact)
+    if measures.removed:
+        log_r = model.infections.transmission.log_R
+        contact = contact * jnp.exp(-log_r.effect_of(values, measures.removed))[:, None, :]
+    if (travel := inputs.travel) is not None:
+        scale = travel.schedule.scale * jnp.where(active, measures.travel, 1.0)
+        inputs = inputs._replace(
+            travel=travel._replace(schedule=travel.schedule._replace(scale=scale))
+        )
     daily = inputs.daily | {
         "contact": inputs.daily.get("contact", 1.0) * jnp.where(active, contact, 1.0),
         _DOSES: jnp.where(active, measures.doses, 0.0),
@@ -93,8 +111,20 @@ def saturated_share(model: JointModel, measures: Interventions, values: Values) 
     if measures.network.outflow is None or not mixing.commuting:
         return 0.0
     travel = 1.0 if mixing.mobility is None else mixing.mobility[measures.active]
-    most = np.max(travel * np.asarray(measures.network.outflow))
-    return float((values[mixing.commuting] * most > 1).mean())
+    away = np.reshape(travel, np.shape(travel) or (1, 1, 1)) * np.asarray(measures.network.outflow)
+    scale = mixing.by_cell(values, mixing.commuting)
+    scale = scale if mixing.varying else scale[:, None, None]
+    return float((scale * away.max(axis=0, initial=0) > 1).any(axis=(1, 2)).mean())
+
+
+def _removed(model: JointModel, without: Sequence[str]) -> dict[str, Any]:
+    known = model.infections.transmission.log_R.measures
+    if without and not known:
+        raise InputError("This fit has no interventions to take away. Fit with --interventions.")
+    for name in without:
+        if name not in (*known, "all"):
+            raise unknown("intervention", name, [*known, "all"])
+    return {name: np.float64(name in without or "all" in without) for name in known}
 
 
 @cache

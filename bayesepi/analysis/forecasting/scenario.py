@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -23,6 +24,7 @@ from bayesepi.analysis.forecasting.projection import (
     solved_draws,
 )
 from bayesepi.analysis.posterior.by_region import LEVELS, labelled, quantile_columns, tidy
+from bayesepi.core import wording
 from bayesepi.core.display import Displayed, Parts
 from bayesepi.core.errors import InputError
 from bayesepi.core.verdict import OVERALL
@@ -116,6 +118,8 @@ def scenario(
     commuting: ByRoute | None = None,
     contact: ByRegion | None = None,
     vaccinate: ByRegion | None = None,
+    travel: float | None = None,
+    without: str | Sequence[str] | None = None,
     end: dt.date | str | None = None,
     damping: float = DAMPING,
     draws: int | None = None,
@@ -133,6 +137,8 @@ def scenario(
         contact: A factor on transmission, for all regions or by region.
         vaccinate: Susceptible people made immune each day: in all, shared by population, or by
             region.
+        travel: A factor on the people who travel and stay.
+        without: Fitted interventions to take away: their names, or "all".
         end: The last day of the interventions; by default they stay.
         damping: As for `forecast`.
         draws: As for `forecast`.
@@ -145,7 +151,8 @@ def scenario(
     first = (begins - data.dates[0]).days
     projection = Projection.of(run, horizon=days, first=first, draws=draws, seed=seed)
     active = (projection.calendar >= begins) & (projection.calendar <= ends)
-    given = {"commuting": commuting, "contact": contact, "vaccinate": vaccinate}
+    given: dict[str, Any] = {"commuting": commuting, "contact": contact, "vaccinate": vaccinate}
+    given |= {"travel": travel, "without": [without] if isinstance(without, str) else without}
     measures = Interventions.of(projection.model, data, active, **given)
     nothing = Interventions.of(projection.model, data, active)
 
@@ -224,18 +231,22 @@ def _assumptions(run: Run, changed: set[str]) -> Iterator[str]:
         )
 
 
-def _describe(given: Mapping[str, ByRoute | None]) -> str:
+def _describe(given: Mapping[str, Any]) -> str:
     forms = {
         "commuting": "commuting × {:g}",
         "contact": "contact × {:g}",
         "vaccinate": "{:,g} people vaccinated a day",
+        "travel": "travel × {:g}",
     }
     parts = []
     for name, value in given.items():
-        if isinstance(value, Mapping):
+        if name == "without" and value:
+            every = list(value) == ["all"]
+            parts.append(f"without {'any intervention' if every else wording.joined(list(value))}")
+        elif isinstance(value, Mapping):
             for key, amount in value.items():
                 place = f"from {key[0]} to {key[1]}" if isinstance(key, tuple) else f"in {key}"
                 parts.append(f"{forms[name].format(amount)} {place}")
-        elif value is not None:
+        elif name in forms and value is not None:
             parts.append(forms[name].format(value))
     return ", ".join(parts) or "no change"

@@ -21,6 +21,7 @@ from bayesepi.dynamics.compartmental.rates import (
     complete_parameters,
     flow_rates,
     living_population,
+    people_present,
 )
 from bayesepi.model.protocols import Latent
 
@@ -82,7 +83,7 @@ def trace_origins(latent: Latent, shares: Any) -> tuple[Origins, Routes]:
     noon = jnp.arange(len(latent.infections)) + 0.5
     midway = {name: (x[:-1] + x[1:]) / 2 for name, x in latent.states.items()}
     if inputs.renewal is not None:
-        midway = inputs.renewal.infecting(model, midway, inputs.infectiousness(latent.infections))
+        midway = inputs.renewal.infecting(model, midway, inputs.infectiousness(latent))
     days = jax.vmap(one_day)(noon, midway, inputs.daily, latent.infections)
     origins, visitors, elsewhere = jax.tree.map(lambda x: x.reshape(-1, x.shape[-1]), days)
     return Origins(*(part.sum(axis=0) for part in origins)), Routes(
@@ -108,11 +109,15 @@ def _split(
     unit = everyone if network.coupling == "visitors" else 1.0
     moving = model.infectious if network.coupling == "net-flow" else model.compartments
     present = {**state} | {
-        name: unit * network.present(state[name] / unit, scale) for name in moving
+        name: unit * network.present(state[name] / unit, scale)
+        for name in moving
+        if name not in model.stationary
     }
     # Only under `commute` do the susceptible travel too.
     travel, at_home = (scale, staying) if network.coupling == "commute" else (0.0, 1.0)
-    crowd = network.present(everyone, travel)
+    crowd = people_present(model, state, everyone, network, travel)
+    if flow.source in model.staying:
+        travel, at_home = 0.0, 1.0
 
     background, forces = _forces(model, flow, network, present, crowd, parameters, t)
     force = jnp.stack(list(forces.values())).sum(axis=0)
@@ -125,17 +130,19 @@ def _split(
 
     each = jnp.stack([caused_by_one(name) for name in forces])
     infectious = jnp.stack([state[name] for name in forces])
-    guests = jnp.stack([present[name] for name in forces]) - staying * infectious
+    mobile = jnp.stack([state[name] * (name not in model.stationary) for name in forces])
+    residents = infectious - (1 - staying) * mobile
+    guests = jnp.stack([present[name] for name in forces]) - residents
     importation = parameters.get("importation", 0.0) if flow is model.infections[0] else 0.0
     origins = Origins(
-        residents=(each * staying * infectious).sum(axis=0),
+        residents=(each * residents).sum(axis=0),
         visitors=(each * guests).sum(axis=0),
         elsewhere=exposed * (network.experienced(force, travel) - at_home * force),
         outside=exposed * (network.experienced(background, travel) + importation / IMPORTATION_PER),
     )
     return _Day(
         origins,
-        _Crossing(scale * infectious / unit, each * unit),
+        _Crossing(scale * mobile / unit, each * unit),
         _Crossing(force, exposed * travel),
     )
 

@@ -74,7 +74,7 @@ def _shares(model: JointModel, sampled: Values, found: _Introductions) -> Array:
     outbreak = model.latent(model.complete(sampled))
     renewal, (simulator, _, calendar) = outbreak.inputs.renewal, outbreak.inputs.by_day()
     assert renewal is not None
-    potentials = outbreak.inputs.infectiousness(outbreak.infections)
+    potentials = outbreak.inputs.infectiousness(outbreak)
     span = np.arange(found.days.shape[1])
     by_lag = jnp.pad(renewal.kernel.probabilities, (1, len(span)))
     between = by_lag[np.maximum(span[:, None] - span, 0)]

@@ -21,9 +21,14 @@ def r0_qualifier(run: Run) -> str | None:
     transmission = infections.transmission
     if transmission.sets_level:
         return "R0 is that of the first day, by the model's own process. Rt follows."
+    if infections.compartments.timed_flows and not infections.drifts:
+        return "R0 is that of the first day, as rates are functions of time. Rt follows."
     steps_alone = all(term.turns for term in transmission.terms)
     if steps_alone:
-        return "R0 is that of the days before the first change point." if infections.turns else None
+        if transmission.log_R.measures and not transmission.from_first_day:
+            return "R0 is that without interventions, and before any change point."
+        first = "intervention or change point" if transmission.log_R.measures else "change point"
+        return f"R0 is that of the days before the first {first}." if infections.turns else None
     if transmission.from_first_day:
         return "R0 is that of the first day, as it was given a prior or a value. Rt follows."
     cause = "over time" if infections.drifts else "with the covariates"

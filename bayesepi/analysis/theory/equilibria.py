@@ -31,7 +31,7 @@ _ZERO = 1e-11  # An eigenvalue, as a share of the fastest rate.
 class Equilibrium(NamedTuple):
     kind: Kind
     state: dict[str, float]
-    """People in each living compartment."""
+    """People in each living compartment, and the amount in any of the environment."""
     stability: Stability
     """"neutral": infection dies out, but leaves another disease-free state. "marginal": on a
     threshold, where eigenvalues do not decide."""
@@ -70,14 +70,14 @@ def equilibria(
     """
     model, population = get_model(model), float(population)
     values = own_values(model, parameters, population)
-    origin = population * (np.array(model.living) == model.susceptible)
+    origin = population * (np.array(model.active) == model.susceptible)
     conserved = _conserved(model, values, population)
 
     states: list[tuple[Kind, Floats]] = []
     settled = jax.device_get(settle(model, values, population, False))
     if settled.found:
-        people = np.array([settled.state[name] for name in model.living])
-        population = people.sum()
+        people = np.array([settled.state[name] for name in model.active])
+        population = sum(settled.state[name] for name in model.living)
         states.append(("disease-free", np.where(people > 1e-12 * population, people, 0.0)))
     elif not _net_flows(model, values, 0 * origin[None]).any():
         states.append(("empty", 0 * origin))
@@ -120,7 +120,7 @@ def bifurcation(
         changed = {**parameters, vary: value}
         number = float(reproduction_number(model, changed, population))
         for found in equilibria(model, changed, population):
-            infected = sum(found.state[name] for name in model.infected)
+            infected = sum(found.state[name] for name in model.infected_people)
             rows.append((value, number, found.kind, infected, found.stable))
     table = pd.DataFrame(rows, columns=["value", "R0", "kind", "infected", "stable"])
     table.attrs["vary"] = vary
@@ -129,12 +129,12 @@ def bifurcation(
 
 @partial(jax.jit, static_argnames="model")
 def _net_flows(model: CompartmentModel, parameters: Parameters, states: Array) -> Array:
-    return jax.vmap(lambda people: balance(model, model.living, people, parameters)[0])(states)
+    return jax.vmap(lambda people: balance(model, model.active, people, parameters)[0])(states)
 
 
 @partial(jax.jit, static_argnames="model")
 def _jacobian(model: CompartmentModel, parameters: Parameters, people: Array) -> Array:
-    return jax.jacfwd(lambda people: balance(model, model.living, people, parameters)[0])(people)
+    return jax.jacfwd(lambda people: balance(model, model.active, people, parameters)[0])(people)
 
 
 def _conserved(model: CompartmentModel, parameters: Parameters, population: float) -> Floats:
@@ -142,7 +142,7 @@ def _conserved(model: CompartmentModel, parameters: Parameters, population: floa
 
     Sampling finds those that rest on the rates too, as when births are declared to equal deaths.
     """
-    size = len(model.living)
+    size = len(model.active)
     states = population * np.random.default_rng(0).dirichlet(np.ones(size + 1), 4 * size)[:, 1:]
     flows = np.nan_to_num(np.asarray(_net_flows(model, parameters, states)))
     return linalg.null_space(flows, rcond=1e-13).T
@@ -155,7 +155,7 @@ def _endemic(
     conserved: Floats,
     origin: Floats,
 ) -> list[Floats]:
-    size, infected = len(model.living), np.isin(model.living, model.infected)
+    size, infected = len(model.active), np.isin(model.active, model.infected)
     shares = np.random.default_rng(0).dirichlet(np.ones(size), _STARTS)
     prevalence = np.geomspace(10 * _RAREST, 1, _STARTS)[:, None]
     starts = population * shares * np.where(infected, prevalence, 1.0)
@@ -180,10 +180,10 @@ def _newton(
     model: CompartmentModel, parameters: Parameters, starts: Array, laws: Array, origin: Array
 ) -> tuple[Array, Array]:
     """Return Newton's solution from each start, and whether it is an equilibrium."""
-    infected = np.isin(model.living, model.infected)
+    infected = np.isin(model.active, model.infected)
 
     def residual(people: Array) -> Array:
-        net, _ = balance(model, model.living, people, parameters)
+        net, _ = balance(model, model.active, people, parameters)
         # Taken per infected person, the equations no longer have the disease-free root.
         net = jnp.where(infected, net / people[infected].sum(), net)
         return jnp.where(laws.any(axis=1), laws @ (people - origin), net)
@@ -194,7 +194,7 @@ def _newton(
 
     def solve(start: Array) -> tuple[Array, Array]:
         people = jax.lax.fori_loop(0, _NEWTON_STEPS, improve, start)
-        net, gross = balance(model, model.living, people, parameters)
+        net, gross = balance(model, model.active, people, parameters)
         still = jnp.abs(net) <= _BALANCED * (gross + 1e-6 * gross[infected].sum())
         lawful = jnp.abs(laws @ (people - origin)) <= _BALANCED * origin.sum()
         return people, (still & lawful).all()
@@ -215,8 +215,8 @@ def _classify(
 
     stability: Stability = "unstable" if fastest > zero else "stable"
     if abs(fastest) <= zero:
-        infected = np.isin(model.living, model.infected)
+        infected = np.isin(model.active, model.infected)
         invasion = np.linalg.eigvals(slopes[np.ix_(infected, infected)]).real.max()
         stability = "neutral" if kind == "disease-free" and invasion < -zero else "marginal"
-    state = dict(zip(model.living, people.tolist(), strict=True))
+    state = dict(zip(model.active, people.tolist(), strict=True))
     return Equilibrium(kind, state, stability, eigenvalues)

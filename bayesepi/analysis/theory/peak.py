@@ -33,7 +33,7 @@ def located_peak(
     """
 
     def infected(state: State) -> Array:
-        return jnp.stack([state[name].sum() for name in model.infected]).sum()
+        return jnp.stack([state[name].sum() for name in model.infected_people]).sum()
 
     def highest_within(day: Array) -> Array:
         values = {**parameters, **{name: series[day] for name, series in daily.items()}}

@@ -106,7 +106,7 @@ def _reproduction_number(
 
 def _invaded_state(model: CompartmentModel, parameters: Parameters, population: Array) -> State:
     """Return the disease-free state at which R0 is computed, or NaN where there is none."""
-    if all(flow.source is not None for flow in model.flows):
+    if not model.has_births:
         return all_susceptible(model, population)
     both = jax.vmap(partial(settle, model, parameters, population))(jnp.array([False, True]))
     numbers, shares = (jax.tree.map(lambda pair, at=at: pair[at], both) for at in (0, 1))

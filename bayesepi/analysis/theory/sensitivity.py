@@ -113,7 +113,7 @@ class Experiment(NamedTuple):
     def burden(self, factors: Array) -> Array:
         """Return the peak prevalence and the total of new infections, in people."""
         run = self.run(factors)
-        infected = jnp.stack([run.states[name] for name in self.model.infected], axis=1)
+        infected = jnp.stack([run.states[name] for name in self.model.infected_people], axis=1)
         return jnp.stack([_peak(infected.reshape(len(infected), -1).sum(1)), run.incidence.sum()])
 
     def located_burden(self, factors: Array, solver: Solver) -> Array:
@@ -224,7 +224,7 @@ def one_at_a_time(
     )
     largest = ranking.groupby("parameter")["relative"].transform("max")
     ranking = ranking.iloc[np.argsort(-largest.to_numpy(), kind="stable")].reset_index(drop=True)
-    infected = people[..., np.isin(list(states), trial.model.infected)]
+    infected = people[..., np.isin(list(states), trial.model.infected_people)]
     infected = infected.reshape(*infected.shape[:2], -1).sum(axis=-1)
     curves = dict(zip(trial.names, np.split(infected[1:], count), strict=True))
     return OneAtATime(ranking, infected[0], curves, change)

@@ -115,7 +115,7 @@ def _rates_over_time(
 
 def _final_size(model: CompartmentModel, parameters: Parameters, population: float) -> float:
     """Return the final size by integration, as the usual equation fails if deaths shrink N."""
-    names = model.living
+    names = model.active
     change = jax.jit(
         lambda _, shares: balance(model, names, shares * population, parameters)[0] / population
     )

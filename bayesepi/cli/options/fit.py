@@ -14,7 +14,6 @@ from cyclopts import Parameter
 from bayesepi.cli.options.common import DATA_FILES
 from bayesepi.cli.options.model import number
 from bayesepi.core.errors import InputError
-from bayesepi.infections.given_generation_time import GenerationTime
 from bayesepi.presets.study import settings
 from bayesepi.presets.study.settings import SETTINGS, SHORTHANDS, Setting, table_in
 from bayesepi.readers.core.sources import Sources
@@ -93,13 +92,18 @@ def _read(given: Any, name: str, setting: Setting) -> Any:
     kind, flag = setting.field.annotation, f"--{name.replace('_', '-')}"
     if name == "model":
         return _declared_model(given) if given.lower().endswith(".toml") else given
+    if name == "interventions":
+        return Path(given)
     if get_origin(kind) is dict:
         pairs = dict(_assignments(given, flag))
         if get_args(kind)[1] is str:
             return pairs
-        return {key: number(text, f"{flag} {key}") for key, text in pairs.items()}
-    if table := table_in(kind):
-        return _distribution(given, flag, or_file=table is GenerationTime)
+        is_text = settings.is_table_name if name == "fix" else _is_prior
+        return {
+            k: text if is_text(text) else number(text, f"{flag} {k}") for k, text in pairs.items()
+        }
+    if table_in(kind):
+        return _distribution(given, flag)
     return [part.strip() for part in given.split(",")] if _is_list(kind) else given
 
 
@@ -112,9 +116,13 @@ def _declared_model(file: str) -> Any:
     return study.model
 
 
-def _distribution(text: str, flag: str, *, or_file: bool) -> dict[str, Any] | Path:
+def _is_prior(text: str) -> bool:
+    return text[:1].isupper() and text.endswith(")")
+
+
+def _distribution(text: str, flag: str) -> dict[str, Any] | Path:
     parts = text.split(",")
-    if or_file and (len(parts) != 2 or Path(text).is_file()):
+    if Path(text).is_file() or (len(parts) != 2 and settings.is_file_name(text)):
         return Path(text)
     if len(parts) != 2:
         raise InputError(f"Cannot read {flag} {text}. Write MEAN,SD in days, like 6,3.")

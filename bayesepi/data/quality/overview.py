@@ -92,6 +92,9 @@ def _contents(data: Data) -> Iterator[str]:
     yield f"Population:  {known}"
     if data.commuters is not None:
         yield f"Commuters:   {data.commuters.sum():,.0f} on {data.commuters.nnz:,} routes"
+    if data.travel is not None:
+        totals = [matrix.sum() for matrix in data.travel.matrices]
+        yield f"Travellers:  {np.mean(totals):,.0f} a day, who move and stay"
     if (index := data.mobility_index) is not None:
         yield f"Travel:      {index.min():.2f} to {index.max():.2f} times the usual"
     for name, values in data.covariates.items():

@@ -3,14 +3,15 @@
 import keyword
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bayesepi.core.errors import InputError, unknown
-from bayesepi.core.expression import CONSTANTS, FUNCTIONS, Expression, parse
+from bayesepi.core.expression import CONSTANTS, FUNCTIONS, Expression, parse, substituted
 
 POPULATION = "N"
 TIME = "t"
@@ -91,6 +92,9 @@ class CompartmentModel:
             * N``.
         infected: The compartments whose people infect others, now or later.
         dead: The compartments that do not count towards N.
+        staying: The compartments whose people neither commute nor travel, such as the isolated.
+        environment: The compartments that are not people, such as bacteria in water. They do not
+            count towards N, and stay in their region. Flows into and out of them have one end only.
         population: The size that the default values suit. It serves where no population is given.
         description: A sentence about it.
 
@@ -113,12 +117,14 @@ class CompartmentModel:
     parameters: Mapping[str, float | str] = field(hash=False)
     infected: Sequence[str]
     dead: Sequence[str] = ()
+    staying: Sequence[str] = ()
+    environment: Sequence[str] = ()
     population: float = DEFAULT_POPULATION
     description: str = ""
 
     def __post_init__(self) -> None:
         # Tuples make the model hashable, so that JAX can key compiled code on it.
-        for attribute in ("compartments", "flows", "infected", "dead"):
+        for attribute in ("compartments", "flows", "infected", "dead", "staying", "environment"):
             object.__setattr__(self, attribute, tuple(getattr(self, attribute)))
         object.__setattr__(self, "parameters", dict(self.parameters))
         try:
@@ -145,7 +151,30 @@ class CompartmentModel:
 
     @cached_property
     def living(self) -> tuple[str, ...]:
+        return tuple(name for name in self.active if name not in self.environment)
+
+    @cached_property
+    def active(self) -> tuple[str, ...]:
+        """The living people and the environment: all but the dead."""
         return tuple(name for name in self.compartments if name not in self.dead)
+
+    @cached_property
+    def infected_people(self) -> tuple[str, ...]:
+        return tuple(name for name in self.infected if name not in self.environment)
+
+    @cached_property
+    def stationary(self) -> tuple[str, ...]:
+        """The compartments that commuting and travel leave in their own region."""
+        return (*self.staying, *self.environment)
+
+    @cached_property
+    def has_births(self) -> bool:
+        return any(flow.source is None and flow.target in self.living for flow in self.flows)
+
+    @cached_property
+    def timed_flows(self) -> tuple[Flow | Infection, ...]:
+        """The flows whose rate is a function of the time."""
+        return tuple(flow for flow in self.flows if TIME in flow.expression.names)
 
     @cached_property
     def immune(self) -> str | None:
@@ -171,6 +200,25 @@ class CompartmentModel:
             dtype=float,
         )
 
+    def with_formulas(self, formulas: Mapping[str, Expression]) -> Self:
+        """Return the model with a formula in place of each of these parameters in its rates.
+
+        Names that are new become parameters, with the default 0. One that is left unused is dropped.
+        """
+
+        def changed(flow: Flow | Infection) -> Flow | Infection:
+            if not flow.expression.names & formulas.keys():
+                return flow
+            text = substituted(flow.expression, formulas).text
+            return replace(flow, rate=text) if isinstance(flow, Flow) else replace(flow, force=text)
+
+        used = {name for formula in formulas.values() for name in formula.names}
+        used |= {n for x in self.parameters.values() if isinstance(x, str) for n in parse(x).names}
+        kept = {n: x for n, x in self.parameters.items() if n in used or n not in formulas}
+        new = sorted(used - {*self.parameters, *self.compartments, POPULATION, TIME})
+        flows = tuple(map(changed, self.flows))
+        return replace(self, flows=flows, parameters=kept | dict.fromkeys(new, 0.0))
+
     def _check_names(self) -> None:
         names = [*self.compartments, *self.parameters]
         for name in names:
@@ -181,13 +229,17 @@ class CompartmentModel:
             if names.count(name) > 1:
                 raise InputError(f"the name {name!r} is used twice.")
         ends = [end for flow in self.flows for end in (flow.source, flow.target) if end is not None]
-        for name in (*self.infected, *self.dead, *ends):
+        for name in (*self.infected, *self.dead, *self.stationary, *ends):
             if name not in self.compartments:
                 raise unknown("compartment", name, self.compartments)
         listed = [*self.infected, *self.dead]
         for name in listed:
             if listed.count(name) > 1:
                 raise InputError(f"list {name!r} only once under `infected` and `dead`.")
+        listed = [*self.dead, *self.stationary]
+        for name in listed:
+            if listed.count(name) > 1:
+                raise InputError(f"list {name!r} once under `dead`, `staying` and `environment`.")
 
     def _check_defaults(self) -> None:
         if not 0 < self.population < math.inf:
@@ -206,11 +258,19 @@ class CompartmentModel:
             if flow.source == flow.target:
                 raise InputError(f"the flow {flow.label} needs two different ends.")
             _check_uses(flow.expression, known, f"the flow {flow.label}")
+            outside = [end in self.environment for end in (flow.source, flow.target) if end]
+            if any(outside) and (not all(outside) or isinstance(flow, Infection)):
+                raise InputError(
+                    f"the flow {flow.label} joins people and the environment. Shedding and decay "
+                    "move no one, so leave out the end of the flow that would be people."
+                )
         if not self.infections:
             raise InputError("no flow is an infection. Declare one with its force of infection.")
         for flow in self.infections:
             if flow.target not in self.infected:
                 raise InputError(f"infections enter {flow.target!r}, so list it under `infected`.")
+            for name in sorted(flow.expression.names & {*self.environment} - {*self.infected}):
+                raise InputError(f"{name!r} infects people, so list it under `infected` too.")
             if flow.source in flow.expression.names:
                 raise InputError(
                     f"the force of {flow.label} is per person in {flow.source}, so leave "

@@ -26,6 +26,8 @@ class NextGenerationMatrix(NamedTuple):
 
     The infected compartments obey x' = (F - V) x, where F is `new` (infections) and V is `exits`
     (all other flows). R0 is the spectral radius of the next-generation matrix F V⁻¹.
+    That of `generations_by_cell` has further axes after its own, and serves only for its fields,
+    `infectiousness` and `entries`.
     """
 
     new: Array
@@ -84,7 +86,7 @@ class NextGenerationMatrix(NamedTuple):
     @property
     def entries(self) -> Array:
         """The share of new infections that enter each infected compartment."""
-        return self.exits @ self.occupancy
+        return (self.exits * self.occupancy).sum(axis=1)
 
     def reproduction_along(self, growth: Array) -> Array:
         """Return the R, (day, region), at which new infections grow at these daily rates.
@@ -107,7 +109,7 @@ class NextGenerationMatrix(NamedTuple):
 
 @partial(jax.jit, static_argnums=0)  # One model calls it many times, and it is slow to trace.
 def generations(
-    model: CompartmentModel, parameters: Parameters, population: ArrayLike
+    model: CompartmentModel, parameters: Parameters, population: ArrayLike, t: ArrayLike = 0.0
 ) -> NextGenerationMatrix:
     """Linearise the model around a fully susceptible population. Parameters must be scalars."""
     values = complete_parameters(model, parameters, population)
@@ -119,7 +121,7 @@ def generations(
 
     def rates(infected: Array) -> Array:
         state = uninfected | dict(zip(model.infected, infected, strict=True))
-        return jnp.stack(flow_rates(model, state, values))
+        return jnp.stack(flow_rates(model, state, values, t=t))
 
     slopes = jax.jacfwd(rates)(jnp.zeros(len(model.infected)))
     gains = model.stoichiometry[[model.compartments.index(name) for name in model.infected]]
@@ -146,6 +148,18 @@ def generations(
     return NextGenerationMatrix(
         new, exits, number, generation_time, dispersion, occupancy, throughput, days_to
     )
+
+
+def generations_by_cell(
+    model: CompartmentModel, parameters: Parameters, population: ArrayLike, t: ArrayLike = 0.0
+) -> NextGenerationMatrix:
+    """Return `generations` for each element of parameters and times that broadcast together."""
+    shape = np.broadcast_shapes(jnp.shape(t), *map(jnp.shape, parameters.values()))
+    if not shape:
+        return generations(model, parameters, population, t)
+    flat = jax.tree.map(lambda x: jnp.broadcast_to(x, shape).ravel(), (dict(parameters), t))
+    found = jax.vmap(lambda own, t: generations(model, own, population, t), out_axes=-1)(*flat)
+    return jax.tree.map(lambda leaf: leaf.reshape(*leaf.shape[:-1], *shape), found)
 
 
 def dominant_projection(matrix: Array) -> Array:

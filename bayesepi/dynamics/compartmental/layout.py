@@ -58,7 +58,7 @@ def check_residents(
     values = (*state.values(), network.residents, start)
     if network.residents is None or any(isinstance(x, jax.core.Tracer) for x in values):
         return
-    if np.any(start) and any(flow.source is None for flow in model.flows):
+    if np.any(start) and model.has_births:
         return
     residents = np.asarray(network.residents)
     living = np.sum([state[name] for name in model.living], axis=0)

@@ -115,6 +115,16 @@ def vector_field(
     return apply_flows(model, nobody, flow_rates(model, state, parameters, t=t, network=network))
 
 
+def people_present(
+    model: CompartmentModel, state: State, everyone: Array, network: Network, scale: ArrayLike
+) -> Array:
+    """Return the living people who spend the day in each region, given its residents `everyone`."""
+    if not model.staying:
+        return network.present(everyone, scale)
+    at_home = sum(state[name] for name in model.staying)
+    return at_home + network.present(everyone - at_home, scale)
+
+
 def _named_values(
     model: CompartmentModel,
     state: State,
@@ -128,7 +138,8 @@ def _named_values(
     values = {**parameters, **state, POPULATION: everyone, TIME: t}
     if network.coupling == "net-flow":
         scale = _travel(parameters)
-        values |= {name: network.present(state[name], scale) for name in model.infectious}
+        moving = (name for name in model.infectious if name not in model.stationary)
+        values |= {name: network.present(state[name], scale) for name in moving}
     return values
 
 
@@ -149,18 +160,18 @@ def _force(model: CompartmentModel, flow: Infection, values: Parameters, network
     """Return the declared force of infection on residents, with commuting and age mixing."""
     everyone, scale = values[POPULATION], _travel(values)
     around = {name: values[name] for name in model.compartments if name in flow.expression.names}
+    moving = [name for name in around if name not in model.stationary]
     if network.coupling == "commute":
-        around = {name: network.present(people, scale) for name, people in around.items()}
-        everyone = network.present(everyone, scale)
+        around |= {name: network.present(around[name], scale) for name in moving}
+        everyone = people_present(model, values, everyone, network, scale)
     elif network.coupling == "visitors":
-        around = {
-            name: everyone * network.present(people / everyone, scale)
-            for name, people in around.items()
+        around |= {
+            name: everyone * network.present(around[name] / everyone, scale) for name in moving
         }
     around = {name: network.met(people, everyone) for name, people in around.items()}
     force = flow.expression({**values, **around, POPULATION: everyone})
     if "contact" in values:
         force = force * values["contact"]
-    if network.coupling == "commute":
+    if network.coupling == "commute" and flow.source not in model.staying:
         return network.experienced(jnp.broadcast_to(force, jnp.shape(everyone)), scale)
     return force

@@ -21,6 +21,7 @@ from bayesepi.dynamics.compartmental.rates import (
     living_population,
 )
 from bayesepi.dynamics.compartmental.renewal import RenewalState
+from bayesepi.dynamics.compartmental.travel import Routes, Schedule, TravelDay
 from bayesepi.dynamics.solving.held_commuting import Commuted, HeldDay
 from bayesepi.dynamics.solving.solvers import Solver
 
@@ -46,7 +47,21 @@ class Day(NamedTuple):
     imported: Mapping[str, Array]
     """Residents who were infected elsewhere, by the compartment that they enter."""
     rerouted: Any = None
-    """Whether people travel by the `Simulator.other_network`."""
+    """Whether people commute by the `Simulator.other_network`."""
+    travel: Schedule | None = None
+
+
+class _Changes(NamedTuple):
+    """What has happened since the start of a day, or its rate."""
+
+    moved: tuple[Array, ...]
+    """The people who passed along each flow."""
+    arrived: Mapping[str, Array]
+    """Arrivals less departures, for each compartment that travels."""
+
+    def applied_to(self, model: CompartmentModel, state: State) -> State:
+        after = apply_flows(model, state, self.moved)
+        return after | {name: after[name] + people for name, people in self.arrived.items()}
 
 
 @jax.tree_util.register_dataclass
@@ -61,6 +76,8 @@ class Simulator:
     """The living population at the start."""
     network: Network
     other_network: Network | None = None
+    routes: Routes | None = None
+    """The matrices of people who travel and stay, among which each `Day` chooses."""
 
     def begun(self, day_state: DayState, day: Day) -> DayState:
         """Return the first day's state, with `commuted` initialised if the network needs it."""
@@ -81,33 +98,50 @@ class Simulator:
         if renewal is not None:
             forces = self.forces(renewal, state, renewal.potential, day)
         commuted = day_state.commuted and self._held(day).commuted(state, day_state.commuted)
+        travel = self._travel(day)
 
         # Integrating the people moved, rather than the state, gives each flow's daily total, and
         # conserves the population whatever the solver's error.
-        def rates(t: ArrayLike, moved: tuple[Array, ...]) -> tuple[Array, ...]:
-            now = apply_flows(model, state, moved)
+        def rates(t: ArrayLike, changes: _Changes) -> _Changes:
+            now = changes.applied_to(model, state)
             if commuted is not None:
-                return self._held(day).rates(commuted, t, now)
-            constant = self.population if model.closed else None
-            return flow_rates(
-                model, now, parameters, t=t, network=network, population=constant, forces=forces
+                return _Changes(self._held(day).rates(commuted, t, now), {})
+            moving = flow_rates(
+                model, now, parameters, t=t, network=network, population=self._fixed, forces=forces
             )
+            return _Changes(moving, {} if travel is None else travel.rates(now))
 
-        nobody = (jnp.zeros_like(self.population),) * len(model.flows)
-        moved = self.solver.advance(rates, day.t, nobody)
+        nobody = jnp.zeros_like(self.population)
+        arrived = {} if travel is None else dict.fromkeys(travel.travelling, nobody)
+        changes = self.solver.advance(rates, day.t, _Changes((nobody,) * len(model.flows), arrived))
+        after = changes.applied_to(model, state)
         if renewal is not None:
-            renewal = renewal.after(sum(day.imported.values(), infections_among(model, moved)))
-        after = _with_half(model, apply_flows(model, state, moved), day.imported)
-        return DayState(after, renewal, commuted), moved
+            new = sum(day.imported.values(), infections_among(model, changes.moved))
+            renewal = renewal.after(new)
+            if travel is not None:  # The infected take their infectiousness with them.
+                noon = {name: (state[name] + after[name]) / 2 for name in state}
+                renewal = renewal._replace(recent=travel.carried(renewal.recent, noon))
+        return DayState(_with_half(model, after, day.imported), renewal, commuted), changes.moved
 
     def forces(self, renewal: RenewalState, state: State, potential: Array, day: Day) -> Forces:
         """Return the day's forces of infection for the total infectiousness `potential`."""
         model, (parameters, network) = self.model, self._on(day)
-        everyone = self.population if model.closed else living_population(model, state)
+        everyone = living_population(model, state) if self._fixed is None else self._fixed
         infecting = renewal.infecting(model, state, potential)
         return forces_of_infection(
             model, infecting, parameters, t=day.t + 0.5, network=network, population=everyone
         )
+
+    @property
+    def _fixed(self) -> Array | None:
+        """The living population, if it never changes."""
+        return self.population if self.model.closed and self.routes is None else None
+
+    def _travel(self, day: Day) -> TravelDay | None:
+        if (schedule := day.travel) is None:
+            return None
+        routes = jax.tree.map(lambda tables: jnp.asarray(tables)[schedule.matrix], self.routes)
+        return TravelDay(self.model, routes, schedule.scale, self.network.contacts is not None)
 
     def _held(self, day: Day) -> HeldDay:
         return HeldDay(self.model, *self._on(day), self.population, day.t)

@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
+from scipy import sparse
 
 from bayesepi.core.errors import InputError, unknown
+from bayesepi.data.journeys import net_losses
 from bayesepi.dynamics.compartmental.bounds import check_bounds, nan_out_of_bounds
 from bayesepi.dynamics.compartmental.catalogue import get_model
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
@@ -21,6 +24,7 @@ from bayesepi.dynamics.compartmental.rates import (
     living_population,
 )
 from bayesepi.dynamics.compartmental.renewal import RenewalState
+from bayesepi.dynamics.compartmental.travel import Routes, Schedule
 from bayesepi.dynamics.solving.day import Day, DayState, Simulator, infections_among
 from bayesepi.dynamics.solving.solvers import Solver
 
@@ -43,6 +47,13 @@ class Trajectory(NamedTuple):
     """New infections on each day."""
 
 
+class Travel(NamedTuple):
+    """The people who move and stay: a few matrices, and which of them each day has."""
+
+    routes: Routes
+    schedule: Schedule
+
+
 def simulate(
     model: str | CompartmentModel,
     parameters: Parameters,
@@ -53,6 +64,7 @@ def simulate(
     daily: Mapping[str, ArrayLike] | None = None,
     solver: str | Solver = "rk4",
     start: ArrayLike = 0.0,
+    travel: Any = None,
 ) -> Trajectory:
     """Solve a model's differential equations.
 
@@ -72,6 +84,8 @@ def simulate(
         daily: Parameters that change, with one row for each day.
         solver: A name, or a `Solver` with its settings.
         start: The value of ``t`` at the start.
+        travel: People a day who move to another region and stay: a (from, to) matrix, or a list
+            with one for each day. They are in the order of the regions, and may be sparse.
 
     Returns:
         A `Trajectory`: the people in each compartment (`states`), the people moved along each flow
@@ -103,7 +117,8 @@ def simulate(
         daily=series,
         solver=solver,
         start=start,
-    )
+        travel=None if travel is None else _checked_travel(model, travel, state, network, days),
+    )[0]
 
 
 def solve(
@@ -120,19 +135,22 @@ def solve(
     imported: Mapping[str, Array] | None = None,
     rerouting: Rerouting | None = None,
     population: Array | None = None,
-) -> Trajectory:
+    travel: Travel | None = None,
+) -> tuple[Trajectory, Array | None]:
     """Run `simulate` without the cost of its checks, on plain arrays that are within bounds.
 
     `DayState` and `Day` explain `renewal` and `imported`, which here has a row for each day. Pass
-    the living `population` if no parameter changes it, to spare its derivatives.
+    the living `population` if no parameter changes it, to spare its derivatives. Beside the
+    trajectory, return each day's total infectiousness if travel moves it under `renewal`.
     """
     state, series = initial_state(model, initial), daily_series(daily, days)
     constants = {name: jnp.asarray(value, dtype=float) for name, value in parameters.items()}
     active, other = rerouting or (None, None)
-    calendar = Day(start + jnp.arange(days, dtype=float), series, imported or {}, active)
+    routes, schedule = travel or (None, None)
+    calendar = Day(start + jnp.arange(days, dtype=float), series, imported or {}, active, schedule)
     living = living_population(model, state) if population is None else population
     simulator = Simulator(
-        model, solver, constants, jnp.asarray(living, dtype=float), network, other
+        model, solver, constants, jnp.asarray(living, dtype=float), network, other, routes
     )
     return _solve(simulator, DayState(state, renewal), calendar)
 
@@ -157,6 +175,34 @@ def checked_inputs(
     check_bounds(model, parameters, initial, network, daily)
     check_residents(model, state, network, start)
     return constants, state, series
+
+
+def _checked_travel(
+    model: CompartmentModel, given: Any, state: State, network: Network, days: int
+) -> Travel:
+    people = living_population(model, state)
+    constant = sparse.issparse(given) or np.ndim(given[0]) < 2
+    matrices = [sparse.csr_array(one, dtype=float) for one in ([given] if constant else given)]
+    if len(matrices) not in (1, days) or any(
+        one.shape != people.shape[-1:] * 2 for one in matrices
+    ):
+        raise InputError(
+            f"The travellers have the shape {(len(matrices), *matrices[0].shape)}. Give a square "
+            f"matrix with a row for each region, or one for each of the {days} days."
+        )
+    if not all((one.data >= 0).all() for one in matrices):
+        raise InputError("The numbers of travellers must be at least zero.")
+    which = np.arange(days) % len(matrices)
+    if not isinstance(people, jax.core.Tracer):
+        residents = np.asarray(people.sum(axis=-2) if network.contacts is not None else people)
+        lost = net_losses(matrices)[which].cumsum(axis=0)
+        fewest = residents.reshape(-1, lost.shape[-1]).min(axis=0)
+        for day, region in np.argwhere(lost >= fewest)[:1]:
+            raise InputError(
+                f"By day {day + 1}, travel would empty the region at index {region}. Check that "
+                "rows are origins, and that the travellers who return are listed too."
+            )
+    return Travel(Routes.of(matrices), Schedule(which, np.ones(days)))
 
 
 def initial_state(model: CompartmentModel, given: Mapping[str, ArrayLike]) -> dict[str, Array]:
@@ -193,14 +239,15 @@ def collect(
 
 
 @jax.jit
-def _solve(simulator: Simulator, first: DayState, days: Day) -> Trajectory:
+def _solve(simulator: Simulator, first: DayState, days: Day) -> tuple[Trajectory, Array | None]:
     # In the backward pass, all but the matrix products is faster to recompute than to store.
     @partial(jax.checkpoint, prevent_cse=False, policy=jax.checkpoint_policies.dots_saveable)
     def step(day_state: DayState, day: Day) -> tuple[DayState, tuple]:
         after, moved = simulator.one_day(day_state, day)
-        return after, (after.state, moved)
+        carried = day_state.renewal if simulator.routes is not None else None
+        return after, (after.state, moved, carried and carried.potential)
 
     if len(days.t):
         first = simulator.begun(first, jax.tree.map(lambda by_day: by_day[0], days))
-    _, (states, moved) = jax.lax.scan(step, first, days)
-    return collect(simulator.model, first.state, states, moved)
+    _, (states, moved, infectiousness) = jax.lax.scan(step, first, days)
+    return collect(simulator.model, first.state, states, moved), infectiousness

@@ -126,10 +126,9 @@ class Labels:
 
     def parameters(self, values: Mapping[str, Floats]) -> xr.Dataset:
         """Return the sampled and derived values as a dataset, without those that are fixed."""
-        dims: dict[str, tuple[str, ...]] = dict.fromkeys(self.model.infections.leading, ())
-        dims |= {site.name: site.dims for site in self.model.sites}
         own = {name: tuple(parameter.dims) for name, parameter in self.model.described.items()}
-        dims |= {name: own.get(name, ()) for name in values if name not in dims}
+        names = (*self.model.infections.leading, *(s.name for s in self.model.sites), *values)
+        dims = {name: own.get(name, ()) for name in names}
         dims |= {"Rt": ("date",), "Rt_latest": ("region",)}
         shown = [name for name in dims if name in values and name not in self.model.fixed]
         return self.dataset({name: ((*_BY_DRAW, *dims[name]), values[name]) for name in shown})

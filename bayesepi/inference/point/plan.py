@@ -29,7 +29,12 @@ _LEAST_DAYS_FOR_WEEKDAYS = 21
 _LARGE_OUTBREAK = 0.1
 _PRIOR_TAIL = 0.005
 _EFFECT_SCALES = 5
-_RANGES = {"R0": (0.02, 40.0), "kappa": (0.0, 5.0), "importation": (0.0, 100.0)}
+_RANGES = {
+    "R0": (0.02, 40.0),
+    "kappa": (0.0, 5.0),
+    "travel_scale": (0.0, 5.0),
+    "importation": (0.0, 100.0),
+}
 _RATE_FACTOR, _INITIAL_FACTOR, _LEAST_ASCERTAINMENT = 30, 100, 1e-6
 
 
@@ -76,7 +81,7 @@ def searched_sites(study: Study, model: JointModel, transmission_only: bool) -> 
 
 def held_values(study: Study, model: JointModel) -> dict[str, Floats]:
     """Return the value of each unknown if not searched: its prior's median, or a neutral value."""
-    neutral = {name: value for name, value in SHARED_INPUTS.items() if name not in study.priors}
+    neutral = {name: value for name, value in SHARED_INPUTS.items() if name not in _priors(model)}
     neutral |= dict.fromkeys(noise_names(model), 0.0)
     medians = prior_medians(model)
     return {name: np.asarray(neutral.get(name, median)) for name, median in medians.items()}
@@ -87,8 +92,8 @@ def bounds(site: Site, study: Study, model: JointModel) -> tuple[Any, Any]:
     if site.scale is not None:
         return -_EFFECT_SCALES * float(site.scale), _EFFECT_SCALES * float(site.scale)
     prior = model.priors[site.name]
-    if site.name in study.priors:
-        written = parse_prior(study.priors[site.name])
+    if site.name in _priors(model):
+        written = parse_prior(_priors(model)[site.name])
         if written.low is not None and written.high is not None:
             return prior.low, prior.high
         return prior.quantile(_PRIOR_TAIL), prior.quantile(1 - _PRIOR_TAIL)
@@ -99,6 +104,8 @@ def bounds(site: Site, study: Study, model: JointModel) -> tuple[Any, Any]:
         )
     if site.name in model.infections.compartments.parameters:
         return centre / _RATE_FACTOR, centre * _RATE_FACTOR
+    if prior.low is None or site.name in dict(model.infections.seeding.start.unknown):
+        return prior.quantile(_PRIOR_TAIL), prior.quantile(1 - _PRIOR_TAIL)
     low, high = _RANGES.get(site.name, (_LEAST_ASCERTAINMENT, 1.0))
     return low, min(high, prior.high or np.inf)
 
@@ -127,8 +134,15 @@ def _asked_for(site: Site, study: Study, model: JointModel) -> bool:
     """Return whether the site is R0 or beta, has a user's prior, or was turned on by the study."""
     own = ("ascertainment", "holiday", "reporting_change")
     by_stream = [reports.prefix + name for reports in model.signals for name in own]
-    switched_on = ("importation", "change", "effect", *by_stream)
-    return site.name in (*TRANSMISSION, *study.priors, *switched_on)
+    switched_on = ("importation", "change", "effect", "intervention_effect", *by_stream)
+    if site.name in dict(model.infections.seeding.start.unknown):
+        return True
+    return site.name in (*TRANSMISSION, *_priors(model), *switched_on)
+
+
+def _priors(model: JointModel) -> dict[str, str]:
+    """Return the user's priors by parameter."""
+    return model.hierarchy.priors
 
 
 def _identified(site: Site, model: JointModel) -> bool:
@@ -142,4 +156,4 @@ def _identified(site: Site, model: JointModel) -> bool:
         daily = main.observed.sum(axis=(1, 2))
         reached = daily.sum() if main.measure.adds_up else daily.max()
         return bool(reached >= _LARGE_OUTBREAK * model.infections.population.sum())
-    return site.name in ("kappa", "susceptibility")
+    return site.name in ("kappa", "travel_scale", "susceptibility")

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel, ValidationError
 
 from bayesepi.core.errors import InputError, UnknownNameError, listing, suggestion, unknown
-from bayesepi.core.priors import parse_prior
+from bayesepi.model.choices import check_prior
 from bayesepi.presets.study.schema import Study
 from bayesepi.presets.study.settings import Observation, table_in
 from bayesepi.readers.core.sources import StreamSource
@@ -78,7 +78,11 @@ def explain(error: ValidationError, document: dict[str, Any]) -> Fault:
     if kind == "literal_error":
         choices = re.findall(r"'([^']+)'", detail["ctx"]["expected"])
         return Fault(keys, _unknown_choice(keys, str(given), choices))
-    if len(keys) == 2 and keys[1] in _keys_of(Study) and keys[0] in ("priors", "fixed", "initial"):
+    if (
+        len(keys) == 2
+        and keys[1] in _keys_of(Study)
+        and keys[0] in ("priors", "fixed", "derived", "initial")
+    ):
         return Fault(keys, _unknown_key(keys))
     wanted = _EXPECTED.get(kind) or detail["msg"].removeprefix("Input should be ")
     return Fault(keys, f"{repr(given)[:_LONGEST_QUOTE]} will not do. It should be {wanted}.")
@@ -134,7 +138,7 @@ def _narrowed(keys: Keys, given: Any, error: Exception) -> Keys:
     if keys == ("priors",):
         for name, prior in given.items():
             try:
-                parse_prior(str(prior))
+                check_prior(str(prior))
             except InputError:
                 return (*keys, name)
     if keys == ("model",) and (wrong := unknown_name(error)):

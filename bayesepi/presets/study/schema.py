@@ -5,12 +5,15 @@ from typing import Any, Self
 
 from pydantic import SerializationInfo, field_serializer, field_validator, model_validator
 
-from bayesepi.core.priors import parse_prior, prior_text
+from bayesepi.core.expression import parse
+from bayesepi.core.priors import prior_text
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
 from bayesepi.dynamics.solving.solvers import Solver
 from bayesepi.infections.compartments import compartments_of
 from bayesepi.infections.declaration import ModelDeclaration
 from bayesepi.infections.diseases import get_disease
+from bayesepi.infections.initial_state import as_text
+from bayesepi.model.choices import check_prior
 from bayesepi.model.composition import Model
 from bayesepi.model.registry import as_document, from_document
 from bayesepi.presets.study.settings import STRUCTURAL, Settings
@@ -71,8 +74,20 @@ class Study(Settings):
     @classmethod
     def _priors_parse(cls, priors: dict[str, str]) -> dict[str, str]:
         for text in priors.values():
-            parse_prior(text)
+            check_prior(text)
         return priors
+
+    @field_validator("derived")
+    @classmethod
+    def _formulas_parse(cls, formulas: dict[str, str]) -> dict[str, str]:
+        for text in formulas.values():
+            parse(text)
+        return formulas
+
+    @field_validator("initial", mode="before")
+    @classmethod
+    def _accept_priors(cls, given: Any) -> Any:
+        return {n: as_text(one) for n, one in given.items()} if isinstance(given, dict) else given
 
     @field_validator("disease")
     @classmethod

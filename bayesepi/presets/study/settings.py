@@ -8,6 +8,7 @@ manual's table all derive from these fields. To add a setting, add a field here 
 
 import datetime as dt
 import os
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,11 +18,21 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 from pydantic.fields import FieldInfo
 
 from bayesepi.core.errors import InputError
-from bayesepi.core.types import Coupling, Likelihood, Negatives, SeasonKind, Share, Value, Weekday
+from bayesepi.core.types import (
+    Coupling,
+    InitialValue,
+    Likelihood,
+    Negatives,
+    SeasonKind,
+    Share,
+    Value,
+    Weekday,
+)
 from bayesepi.infections.declaration import ModelDeclaration
 from bayesepi.infections.given_generation_time import LONGEST, GenerationTime
+from bayesepi.processes.given_measures import Measures
 from bayesepi.readers.core.sources import Sources
-from bayesepi.signals.given_delay import Delay
+from bayesepi.signals.given_delay import LONGEST_DELAY, Delay
 
 if TYPE_CHECKING:
     from bayesepi.dynamics.solving.solvers import Solver
@@ -87,11 +98,13 @@ class Observation(_Table):
     outliers too."""
     weekday: Annotated[Weekday, Flag(), Example()] = "auto"
     """Day-of-week effects on reporting; auto takes those that the data can support."""
-    delay: Annotated[Delay | None, Flag(usage="Write MEAN,SD."), Example({"mean": 6, "sd": 3})] = (
-        None
-    )
-    """The reporting delay distribution: a gamma with this mean and sd, in days from infection to
-    report. Left out, there is no delay."""
+    delay: Annotated[
+        Delay | None,
+        Flag(usage="Write MEAN,SD, or name a file of day,probability."),
+        Example({"mean": 6, "sd": 3}),
+    ] = None
+    """The reporting delay distribution, in days from infection to report: a gamma with this mean
+    and sd, or a table. Left out, there is no delay."""
     holidays: Annotated[tuple[dt.date, ...], Example()] = ()
     """Days on which reporting is off by an unknown factor, as [2021-04-02, 2021-04-05]."""
     completeness: tuple[Share, ...] = ()
@@ -99,6 +112,11 @@ class Observation(_Table):
     negatives: Negatives = "pool"
     """Add a negative count (a data revision) to the reports before it, leave it out, or count it
     as zero."""
+
+    @field_validator("delay", mode="before")
+    @classmethod
+    def _read_a_file(cls, given: Any) -> Any:
+        return _distribution_in(given, "delay", LONGEST_DELAY)
 
 
 class Integration(_Table):
@@ -159,6 +177,9 @@ class Settings(_Table):
     allows for superspreading, introductions from outside and local extinction."""
     transmission: Transmission = Transmission()
     """How transmission changes over time and between regions."""
+    interventions: Annotated[Measures, Flag(usage="Name a file.")] = ()
+    """Measures whose effect on transmission is estimated: each one's first day, [first, last], or
+    either by region. Or a file of them."""
     observation: Observation = Observation()
     """How the main stream of counts arises from the epidemic."""
     streams: dict[str, Observation] = Field(default_factory=dict)
@@ -166,14 +187,23 @@ class Settings(_Table):
     priors: Annotated[
         dict[str, str], Flag(name="prior", usage='Write "gamma=LogNormal(log(0.2), 0.1)".')
     ] = Field(default_factory=dict)
-    """Prior distributions by parameter, in place of the defaults."""
-    fixed: Annotated[dict[str, Value], Flag(name="fix", usage="Write gamma=1/5.")] = Field(
+    """Prior distributions by parameter, in place of the defaults. NAME[region] or NAME[age] has a
+    value for each, and its prior may be "pooled". Arguments may name other parameters."""
+    fixed: Annotated[
+        dict[str, Value], Flag(name="fix", usage="Write gamma=1/5, or gamma=FILE.")
+    ] = Field(default_factory=dict)
+    """Known values by parameter, in place of priors: a number, one for each region or age, or a
+    file of labels and values. FILE#COLUMN picks a column."""
+    derived: Annotated[dict[str, str], Flag(name="derive", usage='Write "gamma=1/D".')] = Field(
         default_factory=dict
     )
-    """Known values by parameter, in place of priors."""
-    initial: Annotated[dict[str, Value], Flag(usage="Write I=1.")] = Field(default_factory=dict)
-    """People in each region at the start, by compartment. Unless an infected one is named, the
-    initial state is inferred."""
+    """Formulas of other parameters, each of which sets a parameter or is only reported. NAME(t) is
+    a rate as a function of the day."""
+    initial: Annotated[dict[str, InitialValue], Flag(usage="Write I=1.")] = Field(
+        default_factory=dict
+    )
+    """People in each region at the start, by compartment: a number, a prior, or either for some
+    regions. Unless an infected one is named, the initial state is inferred."""
     solver: Integration = Integration()
     """How the differential equations are solved."""
 
@@ -199,14 +229,40 @@ class Settings(_Table):
     @field_validator("generation_time", mode="before")
     @classmethod
     def _read_a_file(cls, given: Any) -> Any:
+        return _distribution_in(given, "generation time", LONGEST)
+
+    @field_validator("interventions", mode="before")
+    @classmethod
+    def _read_measures(cls, given: Any) -> Any:
         if not is_file_name(given):
             return given
-        from bayesepi.readers.inputs.distribution import read_distribution
+        from bayesepi.readers.inputs.measures import read_measures
 
-        by_day = read_distribution(path := Path(given).expanduser())
-        if (last := max(by_day)) > LONGEST:
-            raise InputError(f"{path} reaches day {last}. Give at most {LONGEST} days.")
-        return {"probabilities": [by_day.get(day, 0.0) for day in range(last + 1)]}
+        return read_measures(Path(given).expanduser())
+
+    @field_validator("fixed", mode="before")
+    @classmethod
+    def _read_values(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or not any(map(is_table_name, given.values())):
+            return given
+        from bayesepi.readers.inputs.labelled_values import read_labelled_values
+
+        return {
+            name: read_labelled_values(value) if is_table_name(value) else value
+            for name, value in given.items()
+        }
+
+
+def _distribution_in(given: Any, what: str, longest: int) -> Any:
+    """Return the probabilities by day if `given` names a file, and otherwise `given` itself."""
+    if not is_file_name(given):
+        return given
+    from bayesepi.readers.inputs.distribution import read_distribution
+
+    by_day = read_distribution(path := Path(given).expanduser(), what)
+    if (last := max(by_day)) > longest:
+        raise InputError(f"{path} reaches day {last}. Give at most {longest} days.")
+    return {"probabilities": [by_day.get(day, 0.0) for day in range(last + 1)]}
 
 
 STRUCTURAL = (
@@ -217,6 +273,7 @@ STRUCTURAL = (
     "importation",
     "dynamics",
     "transmission",
+    "interventions",
     "observation",
     "streams",
     "initial",
@@ -228,6 +285,12 @@ def is_file_name(given: Any) -> bool:
     if isinstance(given, str):
         return bool(given.strip("0123456789.,+- "))
     return isinstance(given, os.PathLike)
+
+
+def is_table_name(given: Any) -> bool:
+    """Return whether a value names a file, as in "rates.csv" or "regions.xlsx#rate"."""
+    is_text = isinstance(given, str) and re.search(r"\.[A-Za-z]\w+(#.+)?$", given) is not None
+    return is_text or isinstance(given, os.PathLike)
 
 
 Mark = TypeVar("Mark")

@@ -13,13 +13,16 @@ import tomlkit
 from pydantic import BaseModel, ValidationError
 
 from bayesepi.core.errors import InputError
+from bayesepi.model.choices import Key
 from bayesepi.model.composition import Model
 from bayesepi.presets.study.error_messages import explain, line_of, syntax_hint, unknown_name
 from bayesepi.presets.study.schema import Study
-from bayesepi.presets.study.settings import SHORTHANDS, STRUCTURAL, is_file_name
+from bayesepi.presets.study.settings import SHORTHANDS, STRUCTURAL, is_file_name, is_table_name
+from bayesepi.processes.given_measures import as_periods
 from bayesepi.readers.core.limits import Limit
 from bayesepi.readers.formats.encodings import decode
 
+_CHOICES = ("priors", "fixed", "derived")
 _SIZE = Limit(1_000_000, "bytes", "Check that it is the study file, and not the data.")
 
 
@@ -28,8 +31,7 @@ def read_study(path: str | os.PathLike[str]) -> Study:
     path = Path(path)
     text = _read_text(path)
     document = _parse(text, path)
-    if is_file_name(name := document.get("generation_time")):
-        document["generation_time"] = path.parent / Path(str(name)).expanduser()
+    _locate_files(document, path.parent)
     try:
         return with_paths_from(Study.model_validate(document), path.parent)
     except ValidationError as error:
@@ -39,12 +41,28 @@ def read_study(path: str | os.PathLike[str]) -> Study:
         raise InputError(f"{place}: {fault.cause}") from None
 
 
+def _locate_files(document: dict[str, Any], folder: Path) -> None:
+    """Make the names of the files that a study's settings are read from start at `folder`."""
+
+    def table(given: Any) -> dict[str, Any]:
+        return given if isinstance(given, dict) else {}
+
+    observations = [document.get("observation"), *table(document.get("streams")).values()]
+    places = [(document, "generation_time"), (document, "interventions")]
+    places += [(table(one), "delay") for one in observations]
+    fixed = table(document.get("fixed"))
+    places += [(fixed, name) for name in fixed if is_table_name(fixed[name])]
+    for holder, key in places:
+        if is_file_name(name := holder.get(key)):
+            holder[key] = folder / Path(str(name)).expanduser()
+
+
 def placed(error: InputError, path: Path) -> InputError:
     """Return an error about an unknown name, with its line in the study file if it is there."""
     text = _read_text(path)
     document = _parse(text, path)
     name = unknown_name(error)
-    for table in ("priors", "fixed", "initial", "streams"):
+    for table in (*_CHOICES, "initial", "streams"):
         if name and name in document.get(table, ()):
             return InputError(f"{path}, line {line_of((table, name), text)}: {error.message}")
     return error
@@ -53,13 +71,15 @@ def placed(error: InputError, path: Path) -> InputError:
 def make_study(base: Study | str | os.PathLike[str] | None = None, **options: Any) -> Study:
     """Return `base`, a study or its file, overridden key by key by the options that are not None.
 
-    A prior takes the place of the base's fixed value for that parameter, and the other way round.
+    A prior, a fixed value or a formula takes the place of any that the base has for its parameter.
     """
     if base is None:
         base = Study()
     elif not isinstance(base, Study):
         base = read_study(base)
     document = base.model_dump(exclude_unset=True)
+    if hasattr(options.get("interventions"), "columns"):
+        options["interventions"] = as_periods(options["interventions"])
     given = _plain({name: value for name, value in options.items() if value is not None})
     for name, (table, key) in SHORTHANDS.items():
         # A keyword that is also its table's name stands for the key only if it is a bare name.
@@ -67,22 +87,40 @@ def make_study(base: Study | str | os.PathLike[str] | None = None, **options: An
             value = given.pop(name)
             given = _merged(given, {table: {key: value}})
     if isinstance(model := given.get("model"), Model):  # Its own choices give way to the options.
-        named = {*given.get("priors", ()), *given.get("fixed", ())}
-        for table, own in (("priors", model._priors), ("fixed", model._fixed)):
-            given[table] = _merged({n: own[n] for n in own.keys() - named}, given.get(table, {}))
+        owned = dict(zip(_CHOICES, (model._priors, model._fixed, model._derived), strict=True))
+        for table, own in _giving_way(owned, given).items():
+            given[table] = _merged(own, given.get(table, {}))
         given["model"] = model.given({}, {})
     for whole in given.keys() & {"model", "generation_time"}:
         document.pop(whole, None)
-    for table, other in (("priors", "fixed"), ("fixed", "priors")):
-        if isinstance(names := given.get(table), dict):
-            kept = document.get(other, {})
-            document[other] = {name: kept[name] for name in kept if name not in names}
-    document = _merged(document, given)
+    if "delay" in given.get("observation", ()) and isinstance(given["observation"], dict):
+        if (document.get("observation", {}).get("delay") or {}).get("probabilities"):
+            del document["observation"]["delay"]
+    document = _merged(document | _giving_way(document, given), given)
     try:
         return Study.model_validate(document)
     except ValidationError as error:
         fault = explain(error, document)
         raise InputError(f"In the option {fault.key}: " * bool(fault.keys) + fault.cause) from None
+
+
+def _giving_way(base: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the base's priors, values and formulas, less those that `given` sets in another way."""
+    tables = {table: given[table] for table in _CHOICES if isinstance(given.get(table), dict)}
+
+    def parameter(text: str) -> tuple[str, bool]:
+        return Key.of(text).name, Key.of(text).of_time
+
+    named = {parameter(text) for table in tables.values() for text in table}
+    return {
+        table: {
+            text: value
+            for text, value in base[table].items()
+            if parameter(text) not in named or text in tables.get(table, ())
+        }
+        for table in _CHOICES
+        if table in base
+    }
 
 
 def study_document(study: Study, folder: Path) -> dict[str, Any]:
@@ -109,7 +147,7 @@ def study_document(study: Study, folder: Path) -> dict[str, Any]:
 def study_toml(study: Study, folder: Path) -> str:
     """Return the text of a study file that is to be saved in `folder`."""
     document = study_document(study, folder)
-    return tomlkit.dumps({key: value for key, value in document.items() if value != {}})
+    return tomlkit.dumps({key: value for key, value in document.items() if value not in ({}, [])})
 
 
 def with_paths_from(study: Study, folder: Path) -> Study:

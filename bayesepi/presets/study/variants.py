@@ -4,7 +4,9 @@ import datetime as dt
 from collections.abc import Collection
 from typing import Any
 
+from bayesepi.model.choices import Key
 from bayesepi.presets.study.schema import Study
+from bayesepi.processes.given_measures import known_between
 
 
 def with_infections(study: Study, **settings: Any) -> Study:
@@ -18,16 +20,19 @@ def with_infections(study: Study, **settings: Any) -> Study:
 
 
 def without_parameters(study: Study, names: Collection[str]) -> Study:
-    """Return the study with neither a prior nor a fixed value for these parameters."""
-    priors = {name: prior for name, prior in study.priors.items() if name not in names}
-    fixed = {name: value for name, value in study.fixed.items() if name not in names}
-    return study.model_copy(update={"priors": priors, "fixed": fixed})
+    """Return the study with no prior, fixed value or formula for these parameters."""
+    tables = {"priors": study.priors, "fixed": study.fixed, "derived": study.derived}
+    kept = {
+        table: {text: value for text, value in given.items() if Key.of(text).name not in names}
+        for table, given in tables.items()
+    }
+    return study.model_copy(update=kept)
 
 
 def without_hindsight(study: Study, last: dt.date, *, first: dt.date = dt.date.min) -> Study:
     """Return the study for a fit from `first` to `last`, without knowledge of other days.
 
-    Change points outside them are dropped. So is `completeness`: it describes the newest reports,
+    Change points and interventions outside them are dropped. So is `completeness`: it describes the newest reports,
     and older ones are complete. Sudden changes are looked for afresh, as their dates may have been
     found from later counts.
     """
@@ -37,6 +42,7 @@ def without_hindsight(study: Study, last: dt.date, *, first: dt.date = dt.date.m
         )
     complete = {"completeness": ()}
     earlier = {
+        "interventions": known_between(study.interventions, first, last),
         "observation": study.observation.model_copy(update=complete),
         "streams": {name: old.model_copy(update=complete) for name, old in study.streams.items()},
     }

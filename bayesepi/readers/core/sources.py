@@ -13,7 +13,17 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from bayesepi.core.errors import InputError, unknown
 
-Kind = Literal["daily", "weekly", "monthly", "cumulative", "incidence7", "prevalence", "linelist"]
+Kind = Literal[
+    "daily",
+    "weekly",
+    "monthly",
+    "cumulative",
+    "incidence7",
+    "prevalence",
+    "linelist",
+    "survey",
+    "concentration",
+]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Weeks = Literal["iso", "mmwr"]
 WeekLabel = Literal["first", "last"]
@@ -41,6 +51,10 @@ class Reading(_Table):
     """The column of region ids or names."""
     value_column: str | None = None
     """The column of counts."""
+    denominator_column: str | None = None
+    """For a survey, the column of the people tested; the column of counts has the positive ones."""
+    start_column: str | None = None
+    """For a survey, the column of its first day; the column of dates has its last."""
     age_column: str | None = None
     """The column of age groups, to keep them apart; without it they are summed."""
     sheet: str | None = None
@@ -118,6 +132,8 @@ class _Files(_Table):
     """Commuters: a matrix with a row per home region, or a list of home, work and count."""
     mobility_index: Path | None = None
     """Travel by date, as a percent change or a ratio: overall, by region or by state."""
+    travel: Path | None = None
+    """People who move and stay: a list of from, to and count, with a date or day unless constant."""
     regions: tuple[str, ...] | None = None
     """Ids or names, as a,b,c; or COLUMN=VALUE to select by a column of the population file."""
     start: dt.date | None = None
@@ -145,6 +161,8 @@ class Sources(Reading, _Files):
     """The column of the mobility index to use: one of its measures, or one series for all."""
     index_scale: IndexScale | None = None
     """How the mobility index writes a fall of 15%: as -15, -0.15, 85 or 0.85."""
+    travel_floor: float | None = Field(default=None, gt=0, le=1)
+    """Cut departures back so that travel leaves each region at least this share of its people."""
     imported_column: str | None = None
     """The column of cases infected elsewhere. The column of counts is taken to exclude them."""
     holidays: str | None = None

@@ -29,10 +29,13 @@ _MEANINGS: dict[Kind, str] = {
     "cumulative": "running totals, of which the differences are used",
     "incidence7": "7-day counts per 100,000, of which windows that do not overlap are used",
     "prevalence": "the number of people in that state on the day",
+    "survey": "the positive ones among people tested",
+    "concentration": "measurements on the day",
 }
 _CHOICES = (
     "Say what they are with --kind daily, weekly, monthly, cumulative, incidence7 or prevalence. "
-    "A share or a concentration is none of these, and cannot be fitted: give the counts behind it."
+    "A share is none of these, and cannot be fitted: give the counts behind it. A concentration "
+    "takes --kind concentration."
 )
 
 

@@ -5,9 +5,9 @@ from bayesepi.readers.formats.grid import Source
 from bayesepi.readers.layout.header import read_table
 
 
-def read_distribution(source: Source) -> dict[int, float]:
+def read_distribution(source: Source, role: str = "generation time") -> dict[int, float]:
     """Return the probability of each day, read from two columns: the day, then its probability."""
-    table = read_table(source, "generation time", Reading())
+    table = read_table(source, role, Reading())
     if len(table.columns) != 2:
         raise table.error(
             f"Give two columns, day and probability. These are {table.listed(table.columns)}."

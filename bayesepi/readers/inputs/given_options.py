@@ -20,12 +20,15 @@ _NEEDLESS = {
 # When these are unused, the user expects a different file from the one read, so they warn.
 _AT_ODDS = {
     "commuters_column": "no list of commuters was read",
+    "denominator_column": "the numbers were not read with --kind survey",
     "home_column": "no commuters were read",
     "index_column": "no mobility index with that column was read",
     "index_scale": "no mobility index was read",
     "population_column": "the populations do not come from one column",
     "release_counts": "the file was not read as such releases",
     "sheet": "the file is no workbook",
+    "start_column": "the numbers were not read with --kind survey",
+    "travel_floor": "no travel was read",
     "value_column": "the counts are not in one column",
     "week_label": "the counts are not all of weeks that are dated by a day",
     "weeks": "there are no numbered weeks, and no dates that begin or end such weeks",

@@ -38,6 +38,7 @@ from bayesepi.readers.inputs.reporting import read_reporting
 from bayesepi.readers.inputs.selection import choose_regions
 from bayesepi.readers.inputs.small_areas import summed_to
 from bayesepi.readers.inputs.streams import MAIN, Given, read_stream
+from bayesepi.readers.inputs.travel import read_travel
 from bayesepi.readers.inputs.vintages import read_vintages
 from bayesepi.readers.layout.age_axis import bounds
 from bayesepi.readers.layout.header import read_table
@@ -65,6 +66,7 @@ class _Inputs:
     covariates: Mapping[str, Source]
     streams: Mapping[str, Given]
     boundaries: GeoSource | None
+    travel: Source | None
 
 
 def read_data(
@@ -73,6 +75,7 @@ def read_data(
     mobility: Source | None = None,
     population: PopulationSource | None = None,
     mobility_index: Source | None = None,
+    travel: Source | None = None,
     regions: str | Sequence[str] | None = None,
     start: dt.date | str | None = None,
     end: dt.date | str | None = None,
@@ -104,6 +107,8 @@ def read_data(
         population: A table of regions, a mapping from region to people, or one number. By default,
             a column of `cases`, or the row sums of `mobility` if its diagonal holds those who stay.
         mobility_index: Travel by date: overall, by region, or by the population table's states.
+        travel: People who move to another region and stay: a list of from, to and their number,
+            with a date or a day's number unless the flows are constant.
         regions: Ids or names, in the order wanted; or "state=RP" to select by a column of the
             population table.
         start: The first day to use.
@@ -159,6 +164,7 @@ def read_data(
         covariates,
         streams,
         boundaries,
+        travel,
     )
     return _assemble(inputs, settings, need_population=True).data
 
@@ -256,6 +262,9 @@ def _assemble(inputs: _Inputs, options: Sources, *, need_population: bool) -> Re
     data, others, streams = _with_extras(
         data, inputs, options.model_copy(update=inherited), regions
     )
+    if inputs.travel is not None:
+        journeys, on_travel = read_travel(inputs.travel, data, counts.dates[0], regions, options)
+        data, others = replace(data, travel=journeys), [*others, *on_travel]
     cases = panel.table.notes
     others = [
         *(population.notes if population else ()),

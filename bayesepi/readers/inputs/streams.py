@@ -82,5 +82,7 @@ def _reading(name: str, own: dict[str, Any], options: Sources, *, same_file: boo
     inherited = {field: getattr(options, field) for field in Reading.model_fields}
     del inherited["reporting_change"]  # A change in testing leaves admissions and deaths alone.
     # A stream that is picked out by rows shares the value column of the cases.
+    if own.get("kind", options.kind) != "survey":
+        inherited |= {"denominator_column": None, "start_column": None}
     by_rows = "where" in own or ("date_column" in own and options.kind == "linelist")
     return validated(Reading, inherited | ({} if by_rows else {"value_column": name}) | own)

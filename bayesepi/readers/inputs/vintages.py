@@ -26,6 +26,7 @@ from bayesepi.readers.inputs.line_list.recognition import lists_cases, warn_if_c
 from bayesepi.readers.inputs.mixtures import warn_of_mixtures
 from bayesepi.readers.inputs.publications import Publications
 from bayesepi.readers.inputs.release_column import find_release_column, read_release_column
+from bayesepi.readers.inputs.samples import SAMPLED, read_samples, sampled_counts
 from bayesepi.readers.inputs.snapshots import read_snapshots
 from bayesepi.readers.layout.header import read_table
 from bayesepi.readers.layout.panel import Panel, panel_of
@@ -43,6 +44,8 @@ class Vintages(NamedTuple):
     """The delay distribution from event to report, if the source is a line list with both dates."""
     bounds: tuple[Panel, ...] = ()
     """If some counts are suppressed: copies of `panel` with their lower and their upper bounds."""
+    tested: Panel | None = None
+    """For a survey: the people tested, with the number of days of testing as `parts`."""
 
     def inherited(self, reading: Reading) -> Reading:
         """Return the options for another column of this source, with `release_counts` settled."""
@@ -55,6 +58,8 @@ class Vintages(NamedTuple):
         self, kind: Kind, reading: Reading, regions: list[int], population: Floats, period: Period
     ) -> Counts:
         """Return the result of `to_counts`, with any releases and bounds added to the stream."""
+        if kind in SAMPLED:
+            return sampled_counts(self.panel, self.tested, regions)
         convert = partial(
             to_counts, kind=kind, regions=regions, population=population, end=period.end
         )
@@ -126,6 +131,10 @@ def read_vintages(
 
     `known` is called only if the source is a line list.
     """
+
+    if reading.kind in SAMPLED:
+        panel, tested = read_samples(source, role, reading)
+        return Vintages(panel, tested=tested)
 
     def read_file(file: Source, bound: Bound | None) -> Vintages:
         table = replace(read_table(file, role, reading), bound=bound)

@@ -13,6 +13,11 @@ from bayesepi.analysis.forecasting.nowcast import Nowcast, nowcast
 from bayesepi.analysis.forecasting.scenario import ScenarioResult, scenario
 from bayesepi.analysis.posterior.attribution import Attribution, attribution
 from bayesepi.analysis.posterior.incidence import Incidence, weekly_incidence
+from bayesepi.analysis.posterior.measure_effects import (
+    InterventionEffects,
+    has_interventions,
+    intervention_effects,
+)
 from bayesepi.analysis.posterior.reproduction import growth_table
 from bayesepi.analysis.posterior.trend import latest_trend
 from bayesepi.core.errors import InputError
@@ -65,7 +70,12 @@ class Material:
     @property
     def constant(self) -> bool:
         """Whether transmission is the same on all days and in all regions."""
-        return not self.run.model.infections.transmission.terms
+        infections = self.run.model.infections
+        return not (infections.transmission.terms or infections.compartments.timed_flows)
+
+    @cached_property
+    def interventions(self) -> InterventionEffects | None:
+        return intervention_effects(self.run) if has_interventions(self.run) else None
 
     @property
     def runnable(self) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from bayesepi.analysis.comparison.commuting.finding import commuting_answer
 from bayesepi.analysis.comparison.commuting.patterns import is_testable
 from bayesepi.analysis.forecasting.forecast import writer_of
+from bayesepi.analysis.posterior.measure_effects import CAUTION, InterventionEffects
 from bayesepi.analysis.posterior.trend import LIKELY, QUESTION, SURE, TRENDS, overall_answer
 from bayesepi.core import wording
 from bayesepi.core.types import WEEK
@@ -39,6 +40,8 @@ def answers(material: Material) -> list[Answer]:
         found.append(ahead)
     if material.commuting and material.runnable:
         found.append(_commuting(material))
+    if material.interventions is not None:
+        found.append(_interventions(material.interventions))
     if material.run.verdict.passed:
         return [*found, _assumed(material), _trust(material)]
     why = ["Its numbers are unreliable until the failed checks are dealt with."]
@@ -68,10 +71,16 @@ def _growing(material: Material) -> Answer:
     if by_rt != (trend == "growing", trend == "shrinking") and not material.constant:
         reasons[0] += " That chance is for the lasting trend, while Rt has passing swings too."
     reasons += [check.message for check in verdict.concerns("few-cases")]
+    infections = material.run.model.infections
     if material.constant:
         reasons.append(
             "This fit holds transmission constant, so it would miss a recent turn. "
             "Weekly transmission follows changes."
+        )
+    elif not infections.drifts and (material.interventions or infections.compartments.timed_flows):
+        reasons.append(
+            "In this fit transmission changes only as the model prescribes, so it would miss any "
+            "other recent turn."
         )
     return Answer(QUESTION, overall_answer(chance, verdict), reasons)
 
@@ -107,7 +116,8 @@ def _where(material: Material) -> Answer:
             f"“Probably” means a chance of {LIKELY:.0%} or more, but under {SURE:.1%}."
         )
     reasons = [" ".join(sentences)] if sentences else []
-    transmission = material.run.model.infections.transmission
+    infections = material.run.model.infections
+    transmission, history = infections.transmission, infections.history
     if has_cases.any():
         top = regions.loc[regions["incidence"].idxmax()]
         reasons.append(
@@ -115,7 +125,8 @@ def _where(material: Material) -> Answer:
             f"100,000 people in {top['name']}: {wording.number(top['incidence'])}, against "
             f"{wording.number(material.latest['incidence'][0])} overall."
         )
-    if material.runnable and not any(term.regional for term in transmission.terms):
+    regional = any(term.regional for term in transmission.terms) or history.varying
+    if material.runnable and not regional:
         reasons.append("In this fit all regions share one trend, which hides differences.")
     return Answer("Where?", answer, reasons)
 
@@ -132,6 +143,13 @@ def _ahead(material: Material) -> Answer | None:
     elif doubts:
         reasons.append("It holds only if the latest reports are right.")
     return Answer("What comes next?", answer, reasons, "warn" if len(reasons) > 1 else "plain")
+
+
+def _interventions(effects: InterventionEffects) -> Answer:
+    first, *others = effects.sentences
+    reasons = [*others, *effects.warnings, CAUTION]
+    tone: Literal["plain", "warn"] = "warn" if effects.warnings else "plain"
+    return Answer("What did the interventions do?", first, reasons, tone)
 
 
 def _commuting(material: Material) -> Answer:
@@ -166,7 +184,8 @@ def _share(material: Material) -> str:
     )
     fixed, scale = material.run.model.fixed, material.run.model.infections.mixing.name
     if scale in fixed:
-        return f"{sentence} That follows from {scale}, which was fixed at {float(fixed[scale]):g}."
+        value = "by region or age" if np.ndim(fixed[scale]) else f"at {float(fixed[scale]):g}"
+        return f"{sentence} That follows from {scale}, which was fixed {value}."
     weak = " That rests on the prior more than on the counts."
     return sentence + weak * (scale in material.mostly_prior)
 
@@ -210,7 +229,13 @@ def _caveats(material: Material) -> Iterator[str]:
         yield " ".join([weak, *(one.consequence for one in described if one and one.consequence)])
     warned = [check for check in material.run.verdict.checks if check.level == "warn"]
     shown_elsewhere = ("mostly-prior", "reporting", *_ASSUMPTIONS)
-    yield from (check.message for check in warned if check.code not in shown_elsewhere)
+    yield from (
+        check.message
+        for check in warned
+        if check.code not in shown_elsewhere and check.name != "Interventions"
+    )
+    if any(check.name == "Interventions" for check in warned):
+        yield "Mind what is said here of the interventions."
     on_reports = [check for check in warned if check.code == "reporting"]
     yield from _few([check.message for check in on_reports if OVERALL not in check.obscures])
     if any(OVERALL in check.obscures for check in on_reports):

@@ -109,6 +109,11 @@ def priors_table(run: Run) -> pd.DataFrame:
     rows = {site.name: _prior(run, site) for site in model.sites}
     for name, value in model.fixed.items():
         rows[name] = f"fixed at {_values(value)}"
+    rows |= {
+        name: f"= {one.stated}"
+        for name, one in model.described.items()
+        if one.derived and one.stated
+    }
     derived = run.results["posterior"].dataset
     for name, default in model.infections.compartments.parameters.items():
         if name in model.infections.history.daily:
@@ -118,7 +123,7 @@ def priors_table(run: Run) -> pd.DataFrame:
     table = [(name, meaning(run, name), text) for name, text in rows.items()]
     table += [
         (f"{name}(0)", f"People in {name} at the start", f"fixed at {_values(people.sum(axis=0))}")
-        for name, people in model.infections.seeding.placed.items()
+        for name, people in model.infections.seeding.start.known.items()
     ]
     return pd.DataFrame(table, columns=["Parameter", "Meaning", "Prior or value"])
 
@@ -141,7 +146,7 @@ def _prior(run: Run, site: Site) -> str:
     if site.scale is not None:
         return f"Normal(0, {site.scale}){each}{', summing to zero' * site.zero_sum}"
     if (prior := run.model.priors.get(site.name)) is None:
-        return f"As its function states it{each}"
+        return (run.model.described[site.name].stated or "As its function states it") + each
     if any(np.ndim(argument) for argument in prior.arguments):
         return f"{prior.uncut_text}{each}, set from its counts at the start"
     return f"{prior}{each}"

@@ -16,6 +16,7 @@ from bayesepi.report.figures import style
 from bayesepi.report.figures.attribution import attribution_figure
 from bayesepi.report.figures.diagram import flow_diagram
 from bayesepi.report.figures.forecast import forecast_figure, nowcast_figure, scenario_figure
+from bayesepi.report.figures.interventions import interventions_figure
 from bayesepi.report.figures.maps import map_figure, map_names
 from bayesepi.sampling.methods import METHODS, require_draws
 
@@ -66,6 +67,8 @@ def gallery(material: Material) -> Gallery:
             by_age = partial(fit_figures.age_figure, material, reports.name)
             drawings[f"{reports.prefix}fit_by_age"] = by_age
     drawings |= _outlook_drawings(material)
+    if (effects := material.interventions) is not None:
+        drawings["interventions"] = partial(interventions_figure, effects)
     if material.commuting and material.runnable:
         drawings["routes"] = lambda: attribution_figure(material.attribution)
     if names := map_names(material):

@@ -45,7 +45,7 @@ def explorer_data(material: Material) -> dict[str, Any]:
         "places": material.places[places],
         "ages": [ALL_AGES, *data.ages][ages],
         "series": [*projection.compartments, "New infections per day"],
-        "shownFirst": list(run.model.infections.compartments.infected),
+        "shownFirst": list(run.model.infections.compartments.infected_people),
         "palette": style.PALETTE,
         "streams": streams,
         "rt": packed(material.quantiles("Rt").swapaxes(0, 1)[places]),

@@ -23,6 +23,7 @@ from bayesepi.core.types import Floats
 
 _LARGE = 2000
 _ONE_BLOCK = 360
+_MOST_SPARSE = 24
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,19 @@ class ParameterPacking:
 
     @cached_property
     def hyper(self) -> tuple[Site, ...]:
-        return tuple(site for site in self.sites if not site.dims and not site.latent)
+        """The site of each hyperparameter. A small, sparse array is listed once for each element."""
+        chosen = (
+            site
+            for site in self.sites
+            if (not site.dims and not site.latent)
+            or (site.sparse and _free_size(site) <= _MOST_SPARSE)
+        )
+        return tuple(site for site in chosen for _ in range(_free_size(site)))
+
+    @property
+    def sparse(self) -> NDArray[np.bool_]:
+        """A mask of the hyperparameters whose prior has a pole at zero."""
+        return np.array([site.sparse for site in self.hyper], dtype=bool)
 
     @cached_property
     def core(self) -> tuple[Site, ...]:
@@ -123,7 +136,7 @@ class ParameterPacking:
     def split(self, vector: Any) -> dict[str, Any]:
         """Return each site's part of the vector, shaped as its unconstrained value."""
         parts, first = {}, 0
-        for site in (*self.hyper, *self.core):
+        for site in (*dict.fromkeys(self.hyper), *self.core):
             part = vector[first : first + _free_size(site)]
             parts[site.name] = part.reshape(site.free_shape)
             first += len(part)

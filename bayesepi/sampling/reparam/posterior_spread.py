@@ -35,7 +35,10 @@ class PosteriorSpread(NamedTuple):
             if excess.any()
             else 0 * excess
         )
-        return cls(transport.forward(positions.mean(axis=0))[0], ridge)
+        centre = transport.forward(positions.mean(axis=0))[0]
+        sparse = np.flatnonzero(transport.sparse)
+        centre[sparse] = np.maximum(centre[sparse], transport.centre[sparse])
+        return cls(centre, ridge)
 
     def widened(self, spread: Floats) -> Floats:
         """Return this root of a covariance, widened if need be so that `ridge` is within one sd."""
@@ -56,6 +59,8 @@ def covers(transport: Transport, positions: Floats, *, strict: bool) -> bool:
     limit = _OFF_CENTRE if strict else _FAR * np.maximum(hyper.std(axis=0), 1)
     moved = transport.forward(positions.mean(axis=0))[0][: len(centre)] - centre
     off_centre = (np.abs(hyper.mean(axis=0)) > limit) & (np.abs(moved) > SMALL_MOVE)
+    # The draws of a sparse parameter lie mostly in its long tail towards zero, where it is idle.
+    off_centre &= ~transport.sparse | (moved > 0)
 
     tails = np.quantile(hyper @ transport.spread.T, [_TAIL, 1 - _TAIL], axis=0)
     reached = np.abs(transport._replace(expansion_point=centre).distance(centre + tails)).max(
@@ -75,4 +80,4 @@ def _extrapolated(transport: Transport) -> NDArray[np.bool_]:
     A scale's effect has a closed form, and a bounded parameter's levels off. Fitted to the tails of
     all hyperparameters, the map runs away.
     """
-    return ~transport.moments.prior_share.any(axis=1) & ~transport.bounded
+    return ~transport.moments.prior_share.any(axis=1) & ~transport.bounded & ~transport.sparse

@@ -22,6 +22,7 @@ from bayesepi.sampling.reparam.softplus_bijection import SoftplusBijection
 from bayesepi.sampling.reparam.whitening import Whitening
 
 _LEARNT_RANK = 48
+_FARTHEST_RISE = 30.0
 
 
 class ConditionalMoments(NamedTuple):
@@ -90,6 +91,8 @@ class Transport(NamedTuple):
     """A mask of the hyperparameters whose prior has both a lower and an upper bound."""
     vanishing: Any
     """A mask of the hyperparameters whose prior begins at zero with a positive density."""
+    sparse: Any
+    """A mask of those among them whose density there is infinite."""
     expansion_point: Any
     """The hyperparameters at which `mode`, `whitening`, `moments` and `shear` were measured."""
     mode: Any
@@ -113,6 +116,7 @@ class Transport(NamedTuple):
             softplus=SoftplusBijection.none(count),
             bounded=np.array(bounded, dtype=bool),
             vanishing=np.array(vanishing, dtype=bool),
+            sparse=layout.sparse,
             expansion_point=np.zeros(count),
             mode=np.zeros(layout.latent_size),
             whitening=Whitening.identity(layout),
@@ -131,7 +135,8 @@ class Transport(NamedTuple):
 
         A bounded parameter's effect is taken to be linear in it, and so levels off along the
         infinite tail of its logit. So does that of a dispersion, along the lower tail of its
-        logarithm. Far above the expansion point, both act as logarithms do.
+        logarithm. Far above the expansion point, both act as logarithms do. A sparse one is
+        an effect that is mostly near zero, and acts linearly throughout.
         """
         xp, displacement, within = (
             namespace(hyper),
@@ -144,6 +149,7 @@ class Transport(NamedTuple):
             xp.expm1(xp.minimum(displacement, 0)) + xp.maximum(displacement, 0),
             displacement,
         )
+        below = xp.where(self.sparse, xp.expm1(xp.minimum(displacement, _FARTHEST_RISE)), below)
         return xp.where(self.bounded, within, below)
 
     def distance_slope(self, hyper: Any) -> Any:
@@ -151,6 +157,7 @@ class Transport(NamedTuple):
         within = (np.cosh(self.expansion_point / 2) / np.cosh(hyper / 2)) ** 2
         within /= np.hypot(1, self.vanishing * self._within(hyper))
         below = np.exp(self.vanishing * np.minimum(hyper - self.expansion_point, 0))
+        below = np.where(self.sparse, np.exp(hyper - self.expansion_point), below)
         return np.where(self.bounded, within, below)
 
     def _within(self, logits: Any) -> Any:

@@ -18,6 +18,8 @@ def command(
     commuting: Repeated = (),
     contact: Repeated = (),
     vaccinate: Repeated = (),
+    travel: float | None = None,
+    without: Repeated = (),
     start: dt.date | None = None,
     end: dt.date | None = None,
     days: int = 28,
@@ -37,6 +39,10 @@ def command(
         A factor on transmission everywhere; or REGION=FACTOR, as often as needed.
     vaccinate
         Susceptible people made immune a day, in all; or REGION=PEOPLE, as often as needed.
+    travel
+        A factor on the people who travel and stay.
+    without
+        A fitted intervention to take away, as often as needed; or all.
     start
         The first day of the interventions; by default the day after the data. An earlier day gives
         a counterfactual: what would have happened.
@@ -49,9 +55,9 @@ def command(
     """
     from bayesepi.cli.shared.output import write_outputs
 
-    if not (commuting or contact or vaccinate):
+    if not (commuting or contact or vaccinate or without or travel is not None):
         raise InputError(
-            "The scenario changes nothing. Give --commuting, --contact or --vaccinate."
+            "The scenario changes nothing. Give --commuting, --contact or --vaccinate; or --travel or --without."
         )
     fitted = be.load(run)
     known = {*fitted.data.regions, *fitted.data.names}
@@ -68,6 +74,8 @@ def command(
         commuting=routes,
         contact=_amounts(contact, "--contact"),
         vaccinate=_amounts(vaccinate, "--vaccinate"),
+        travel=travel,
+        without=without or None,
         draws=draws,
         seed=seed,
         **given(damping=damping),
