@@ -57,10 +57,10 @@ def to_dataset(data: Data) -> xr.Dataset:
         variables["commuters"] = ("edge", edges.data)
     if data.travel is not None:
         journeys = vstack(data.travel.matrices).tocoo()  # Each day's rows follow the last day's.
-        about = {"days": len(data.travel.matrices), "constant": int(data.travel.constant)}
+        period = {"days": len(data.travel.matrices), "constant": int(data.travel.constant)}
         variables["travel_row"] = ("journey", journeys.row, {}, _PACKED)
         variables["travel_to"] = ("journey", journeys.col, {}, _PACKED)
-        variables["travellers"] = ("journey", journeys.data, about, _PACKED)
+        variables["travellers"] = ("journey", journeys.data, period, _PACKED)
     if data.covariates:
         coordinates["covariate"] = list(data.covariates)
         stacked = np.stack(list(data.covariates.values()))

@@ -232,7 +232,7 @@ class Compartments(Infections):
             mixing=mixing,
             seeding=Seeding().bind(context),
             transmission=transmission,
-            travellers=context.data.travel and Travellers().bind(context),
+            travellers=None if context.data.travel is None else Travellers().bind(context),
             solver=context.solver,
             sized_by=self.sizing_stream(context.data),
         )
@@ -342,7 +342,7 @@ class Compartments(Infections):
             renewal=renewal,
             imported=seeding.arrivals(values, steady, signal),
             under_way=seeding.inferred,
-            travel=self.travellers and self.travellers(values),
+            travel=None if self.travellers is None else self.travellers(values),
         )
 
     def run(self, inputs: SimulationInputs, signal: Signal) -> Latent:

@@ -99,7 +99,7 @@ class Choices(NamedTuple):
 
 
 def check_prior(text: str) -> None:
-    """Raise `InputError` unless the text is "pooled" or a prior, whose arguments may be formulas."""
+    """Raise `InputError` unless the text is "pooled" or a prior, which may hold formulas."""
     if text.strip() != POOLED and DependentPrior.of(text) is None:
         parse_prior(text)
 

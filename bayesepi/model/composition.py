@@ -15,7 +15,7 @@ from bayesepi.data.calendar import Calendar
 from bayesepi.data.data import Data, with_streams
 from bayesepi.dynamics.solving.solvers import Solver
 from bayesepi.model.choices import Choices
-from bayesepi.model.hierarchy import Hierarchy
+from bayesepi.model.hierarchy_builder import hierarchy_around
 from bayesepi.model.joint import JointModel, with_shape
 from bayesepi.model.names import AXES, RESULTS, check_names
 from bayesepi.model.part import Context
@@ -167,13 +167,13 @@ class Model:
 def _with_hierarchy(joint: JointModel) -> JointModel:
     parameters, context = list(joint.parameters()), joint.context
     try:
-        return joint._with(hierarchy=Hierarchy().around(parameters, context))
+        return joint._with(hierarchy=hierarchy_around(parameters, context))
     except InputError:
         if not joint.missing_functions():
             raise
     # The choices name parameters of a function that the run lacks, so it is opened without them.
     context = context._replace(choices=Choices.of(context.data, {}, {}, {}))
-    return joint._with(hierarchy=Hierarchy().around(parameters, context))
+    return joint._with(hierarchy=hierarchy_around(parameters, context))
 
 
 def _names(joint: JointModel) -> list[str]:

@@ -23,7 +23,7 @@ _FASTEST_EARLIER_GROWTH = 0.3
 
 
 class ReportingDelay(Part):
-    """A tabulated delay, or a gamma one whose mean and sd are fixed unless they are given priors."""
+    """A tabulated delay, or a gamma one whose mean and sd are fixed unless given priors."""
 
     prefix: str
     infers_earlier: bool
@@ -71,9 +71,7 @@ class ReportingDelay(Part):
     def describe(self) -> list[str]:
         if self.table is None:
             return ["Events were reported after a gamma-distributed reporting delay."]
-        return [
-            f"Events were reported after a tabulated delay of {self.given.mean:.1f} days on average."
-        ]
+        return [f"The delay to a report was tabulated: {self.given.mean:.1f} days on average."]
 
 
 def _delayed(events: Array, shares: Array, before: Array | None) -> Array:

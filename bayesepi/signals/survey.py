@@ -43,7 +43,7 @@ class Survey(RowSignal):
 
     Args:
         of: A compartment such as "R"; join several with +. By default, everyone infectious.
-        sensitivity: The share of its people who test positive, as a number or a prior; by default 1.
+        sensitivity: The share of its people who test positive: a number or a prior; by default 1.
         specificity: The share of the others who test negative, likewise.
     """
 

@@ -1,7 +1,4 @@
-"""Flaxman et al. (2020): the effect of interventions in 11 European countries, from deaths.
-
-Run as: python examples/papers/flaxman.py DATA OUT
-"""
+"""Flaxman et al. (2020): the effect of interventions in 11 European countries, from deaths."""
 
 import sys
 from pathlib import Path
@@ -12,68 +9,31 @@ import bayesepi as be
 from bayesepi import infections, processes, signals
 
 folder, out = Path(sys.argv[1]) / "papers" / "flaxman", Path(sys.argv[2])
-countries, dates = (
-    pd.read_csv(folder / f"{n}.csv", index_col=0) for n in ("countries", "interventions")
-)
-deaths, first = pd.read_csv(folder / "deaths.csv"), countries["first_modelled_day"]
-deaths["deaths"] = deaths["deaths"].where(
-    deaths["date"] >= deaths["country"].map(countries["first_fitted_day"])
-)
-data = be.read_data(
-    deaths,
-    value_column="cases",
-    population=countries["population"].to_dict(),
-    start=first.min(),
-    streams={"deaths": {"absent": "missing"}},
-    kind="daily",
-    trust_reports=True,
-)
-
-
-def table(name):
-    return {"probabilities": [0, *pd.read_csv(folder / f"{name}.csv")["probability"]]}
-
+read = {path.stem: pd.read_csv(path, index_col=0) for path in folder.glob("*.csv")}
+countries, dates, counts = read["countries"], read["interventions"], read["deaths"].reset_index()
+first, people = countries["first_modelled_day"], countries["population"]
+counts.loc[counts["date"] < counts["country"].map(countries["first_fitted_day"]), "deaths"] = None
+reading = {"value_column": "cases", "streams": {"deaths": {"absent": "missing"}}, "kind": "daily"}
+data = be.read_data(counts, population=people, start=first.min(), trust_reports=True, **reading)
 
 dates["first_intervention"] = dates.apply(lambda row: row.dropna().min(), axis=1)
-measures = processes.Interventions(dates, pool=["lockdown"])
-sweden = processes.Interventions(
-    {"last_intervention": {"Sweden": dates.loc["Sweden", "public_events"]}}, pool=False, name="last"
+last = {"last": {"Sweden": dates.loc["Sweden", "public_events"]}}
+log_r = processes.Interventions(dates, pool=["lockdown"], sd="HalfNormal(0.2)")
+log_r += processes.Interventions(last, pool=False, name="last")
+generation, delay = (
+    {"probabilities": [0, *read[name]["probability"]]}
+    for name in ("generation_time", "infection_to_death")
 )
 model = be.Model(
-    infections.Renewal(table("generation_time"), log_R=measures + sweden, seed_dates=first),
-    deaths=signals.Counts(delay=table("infection_to_death"), weekday="none"),
+    infections.Renewal(generation, log_R=log_r, seed_dates=first),
+    deaths=signals.Counts(delay=delay, weekday="none"),
 )
-priors = {
-    "R0[region]": "Normal(3.28, R0_sd)",
-    "R0_sd": "HalfNormal(0.5)",
-    "shifted[intervention]": "Gamma(0.1667, 1)",
-    "last_effect": "Normal(0, intervention_sd)",
-    "seed_infections": "Exponential(1 / tau)",
-    "tau": "Exponential(0.03)",
-    "ifr_noise[region]": "Normal(1, 0.1, low=0)",
-    "phi": "HalfNormal(5)",
-}
-derived = {
-    "intervention_effect": "shifted - log(1.05) / 6",
-    "ascertainment": "ifr * ifr_noise",
-    "inverse_size": "1 / phi",
-}
-import time
-
-t = time.time()
-import os
-
-fit = be.fit(
-    data,
-    model=model,
-    priors=priors,
-    derived=derived,
-    fixed={"ifr": countries["ifr"]},
-    progress=False,
-    time_limit=3,
-    method=os.environ.get("M", "nuts"),
-)
-print(fit, time.time() - t, fit.run.record)
-print(fit.summary().drop(index=[i for i in fit.summary().index if i.startswith("Rt[")]).to_string())
-print(fit.run.results["sample_stats"].dataset.mean())
-fit.save(out, replace=True, report=False)
+priors = {"R0[region]": "Normal(3.28, R0_sd)", "R0_sd": "HalfNormal(0.5)", "phi": "HalfNormal(5)"}
+priors |= {"shifted[intervention]": "Gamma(0.1667, 1)", "last_effect": "Normal(0, intervention_sd)"}
+priors |= {"seed_infections": "Exponential(1 / tau)", "tau": "Exponential(0.03)"}
+priors |= {"ifr_noise[region]": "Normal(1, 0.1, low=0)"}
+derived = {"intervention_effect": "shifted - log(1.05) / 6", "inverse_size": "1 / phi"}
+derived |= {"ascertainment": "ifr * ifr_noise"}
+fixed = {"ifr": countries["ifr"]}
+fit = be.fit(data, model=model, priors=priors, derived=derived, fixed=fixed, out=out, replace=True)
+print(fit, fit.interventions(), fit.forecast(), sep="\n\n")

@@ -290,7 +290,7 @@ def _with_varying_covariates(data: Data, study: Study) -> Data:
 
 
 def _sets_its_start(study: Study) -> bool:
-    """Return whether the study describes the first day of the data, so that a fit must begin there."""
+    """Return whether the study describes the data's first day, so that a fit must begin there."""
     keys = [Key.of(text) for text in (*study.priors, *study.fixed, *study.derived)]
     starts = {f"initial_{name}" for name in study.compartments.compartments}
     dated = study.parts is not None and study.parts.infections.seed_dates is not None

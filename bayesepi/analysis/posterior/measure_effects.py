@@ -82,10 +82,12 @@ def _sentence(row: pd.Series) -> str:
     subject = f"“{row['measure']}”"
     if row["p_lower"] >= SURE:
         interval = wording.between(low, high, wording.percent)
-        return f"{subject} cut transmission by {wording.percent(middle)} (95% credible interval {interval})."
+        size = f"{wording.percent(middle)} (95% credible interval {interval})"
+        return f"{subject} cut transmission by {size}."
     if row["p_lower"] <= 1 - SURE:
         interval = wording.between(-high, -low, wording.percent)
-        return f"With {subject}, transmission rose by {wording.percent(-middle)} (95% credible interval {interval})."
+        size = f"{wording.percent(-middle)} (95% credible interval {interval})"
+        return f"With {subject}, transmission rose by {size}."
     return (
         f"{subject} had no clear effect: from a rise in transmission of {wording.percent(-low)} to "
         f"a cut of {wording.percent(high)} (95% credible interval)."

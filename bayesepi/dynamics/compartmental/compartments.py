@@ -203,7 +203,7 @@ class CompartmentModel:
     def with_formulas(self, formulas: Mapping[str, Expression]) -> Self:
         """Return the model with a formula in place of each of these parameters in its rates.
 
-        Names that are new become parameters, with the default 0. One that is left unused is dropped.
+        New names become parameters, with the default 0. One that is left unused is dropped.
         """
 
         def changed(flow: Flow | Infection) -> Flow | Infection:

@@ -46,8 +46,9 @@ class Routes(NamedTuple):
             rows = [getattr(table, column) for table in tables]
             return np.stack([np.pad(x, (0, width - len(x)), constant_values=fill) for x in rows])
 
-        ends = (padded(column, last).astype(np.int32) for column in ("row", "col"))
-        return cls(*ends, padded("data", 0), np.stack([table.sum(axis=1) for table in tables]))
+        origin, destination = (padded(end, last).astype(np.int32) for end in ("row", "col"))
+        leaving = np.stack([table.sum(axis=1) for table in tables])
+        return cls(origin, destination, padded("data", 0), leaving)
 
     def net_arrivals(self, per_traveller: Array) -> Array:
         """Return arrivals less departures, given what a traveller from each region carries."""

@@ -48,9 +48,14 @@ def _causes(run: "Run", residuals: Residuals, in_runs: bool) -> Iterator[str]:
             f"population of {run.data.population[:, region].sum():,.0f} may be too small. Check it "
             "and the ascertainment, and that the counts are not cumulative or rolling sums."
         )
-    varies = any(TIME in flow.expression.names for flow in study.compartments.infections)
+    varies = any(TIME in flow.expression.names for flow in infections.compartments.infections)
     if in_runs and varies:
         yield "The way in which the force of infection depends on t may not suit these counts."
+    elif in_runs and not infections.drifts and infections.turns:
+        yield (
+            "Transmission may also have changed on other dates than those given: add them, or use "
+            "--transmission weekly."
+        )
     elif in_runs and not infections.drifts:
         how = "--transmission weekly" if sampled else "--method approximate"
         yield f"Constant transmission cannot follow a change in the trend: use {how}."
@@ -65,7 +70,8 @@ def _causes(run: "Run", residuals: Residuals, in_runs: bool) -> Iterator[str]:
         yield (
             "The Poisson likelihood allows no overdispersion: use --likelihood negative-binomial."
         )
-    if in_runs and (held := sorted({*study.fixed, *(infections.initial or ())})):
+    numbers = [n for n, given in (infections.initial or {}).items() if not isinstance(given, str)]
+    if in_runs and (held := sorted({*study.fixed, *numbers})):
         yield f"The values given for {listing(held)} may not suit these counts."
 
 

@@ -93,9 +93,9 @@ def make_study(base: Study | str | os.PathLike[str] | None = None, **options: An
         given["model"] = model.given({}, {})
     for whole in given.keys() & {"model", "generation_time"}:
         document.pop(whole, None)
-    if "delay" in given.get("observation", ()) and isinstance(given["observation"], dict):
-        if (document.get("observation", {}).get("delay") or {}).get("probabilities"):
-            del document["observation"]["delay"]
+    has_table = (document.get("observation", {}).get("delay") or {}).get("probabilities")
+    if has_table and isinstance(given.get("observation"), dict) and "delay" in given["observation"]:
+        del document["observation"]["delay"]
     document = _merged(document | _giving_way(document, given), given)
     try:
         return Study.model_validate(document)
@@ -105,7 +105,7 @@ def make_study(base: Study | str | os.PathLike[str] | None = None, **options: An
 
 
 def _giving_way(base: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the base's priors, values and formulas, less those that `given` sets in another way."""
+    """Return the base's priors, values and formulas, less those that `given` sets otherwise."""
     tables = {table: given[table] for table in _CHOICES if isinstance(given.get(table), dict)}
 
     def parameter(text: str) -> tuple[str, bool]:

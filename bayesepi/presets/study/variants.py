@@ -21,10 +21,11 @@ def with_infections(study: Study, **settings: Any) -> Study:
 
 def without_parameters(study: Study, names: Collection[str]) -> Study:
     """Return the study with no prior, fixed value or formula for these parameters."""
-    tables = {"priors": study.priors, "fixed": study.fixed, "derived": study.derived}
     kept = {
-        table: {text: value for text, value in given.items() if Key.of(text).name not in names}
-        for table, given in tables.items()
+        table: {
+            key: one for key, one in getattr(study, table).items() if Key.of(key).name not in names
+        }
+        for table in ("priors", "fixed", "derived")
     }
     return study.model_copy(update=kept)
 
@@ -32,9 +33,9 @@ def without_parameters(study: Study, names: Collection[str]) -> Study:
 def without_hindsight(study: Study, last: dt.date, *, first: dt.date = dt.date.min) -> Study:
     """Return the study for a fit from `first` to `last`, without knowledge of other days.
 
-    Change points and interventions outside them are dropped. So is `completeness`: it describes the newest reports,
-    and older ones are complete. Sudden changes are looked for afresh, as their dates may have been
-    found from later counts.
+    Change points and interventions outside them are dropped. So is `completeness`: it describes the
+    newest reports, and older ones are complete. Sudden changes are looked for afresh, as their
+    dates may have been found from later counts.
     """
     if study.parts:
         return study.model_copy(

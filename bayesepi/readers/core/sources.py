@@ -133,7 +133,7 @@ class _Files(_Table):
     mobility_index: Path | None = None
     """Travel by date, as a percent change or a ratio: overall, by region or by state."""
     travel: Path | None = None
-    """People who move and stay: a list of from, to and count, with a date or day unless constant."""
+    """People who move and stay: from, to and count, with a date or day unless constant."""
     regions: tuple[str, ...] | None = None
     """Ids or names, as a,b,c; or COLUMN=VALUE to select by a column of the population file."""
     start: dt.date | None = None

@@ -59,8 +59,9 @@ def _by_region(table: Table) -> list[dict[str, Any]]:
         or any(table.header[c] in _START for c in dated)
     ):
         raise table.error(
-            "Give the columns measure and start, with end and region where needed. Or give a column "
-            f"of regions, and one of dates for each measure. These are {table.listed(table.columns)}."
+            "Give the columns measure and start, with end and region where needed. Or give a "
+            "column of regions, and one of dates for each measure. These are "
+            f"{table.listed(table.columns)}."
         )
     for column in labels[1:]:
         if (

@@ -28,7 +28,7 @@ def read_samples(source: Source, role: str, reading: Reading) -> tuple[Panel, Pa
     for day, age, place in np.argwhere(panel.published < 0)[:1]:
         raise table.error(
             f"The value of {panel.places.ids[place]!r} on {panel.days[day]} is "
-            f"{panel.values[day, age, place]:g}, and a concentration cannot be negative. Correct it."
+            f"{panel.values[day, age, place]:g}, but no concentration is negative. Correct it."
         )
     return panel, None
 

@@ -25,7 +25,7 @@ _HEADINGS = (
 def read_travel(
     source: Source, data: Data, day_one: pd.Timestamp, regions: Regions, options: Sources
 ) -> tuple[Journeys, list[str]]:
-    """Return the journeys on the days of `data`, and the notes. Numbered days start at `day_one`."""
+    """Return the journeys on the days of `data`, and notes. Numbered days start at `day_one`."""
     table = read_table(source, "travel", options.for_other_files())
     if len(data.regions) < 2:
         raise table.error("Travel needs two regions or more. Leave out --travel.")
@@ -104,7 +104,7 @@ def _columns(table: Table, free: list[int]) -> tuple[list[int], int]:
 
 
 def _places(table: Table, ends: list[int], regions: Regions) -> tuple[Indices, Indices]:
-    """Return each row's origin and destination among the chosen regions, or -1 for another place."""
+    """Return each row's origin and destination among the chosen regions, or -1 elsewhere."""
     table.refuse(table.codes[:, ends] == 0, ends, "stands where a region should be. Fill it in")
     positions, codes = pd.factorize(table.codes[:, ends].ravel())
     merged, ids = merge_spellings(list(table.texts[codes]), None)
@@ -137,8 +137,8 @@ def _covered(table: Table, days: Indices, data: Data) -> range:
         )
     if len(covered) < len(data.dates):
         table.warn(
-            f"It ends on {data.dates[covered[-1]]:%Y-%m-%d}, before the counts do. After that, each "
-            "route keeps the mean of its last week, the same in both directions."
+            f"It ends on {data.dates[covered[-1]]:%Y-%m-%d}, before the counts do. After that, "
+            "each route keeps the mean of its last week, the same in both directions."
         )
     return covered
 

@@ -34,7 +34,7 @@ class ParameterPacking:
 
     @cached_property
     def hyper(self) -> tuple[Site, ...]:
-        """The site of each hyperparameter. A small, sparse array is listed once for each element."""
+        """The site of each hyperparameter. A small, sparse array is listed for each element."""
         chosen = (
             site
             for site in self.sites

@@ -57,7 +57,8 @@ def command(
 
     if not (commuting or contact or vaccinate or without or travel is not None):
         raise InputError(
-            "The scenario changes nothing. Give --commuting, --contact or --vaccinate; or --travel or --without."
+            "The scenario changes nothing. Give --commuting, --contact or --vaccinate; or "
+            "--travel or --without."
         )
     fitted = be.load(run)
     known = {*fitted.data.regions, *fitted.data.names}
