@@ -43,6 +43,7 @@ if TYPE_CHECKING:
     from bayesepi.model.joint import JointModel
 
 _USUAL_GENERATION_DAYS = 5.0
+_MOST_INFECTED = 0.9
 
 
 def compartments_of(model: str | ModelDeclaration) -> CompartmentModel:
@@ -87,6 +88,8 @@ class Compartments(Infections):
             under way at the start. Regions that are not named get it only from others.
         seed_days: For so many days from then, a region's infections are its seed alone: a daily
             number that is inferred, as `seed_infections`.
+        depletion: Under a given generation time, the share of susceptibles that a force of
+            infection λ infects in a day. "exponential" is 1 - exp(-λ); "linear" is λ, up to 0.9.
         importation: Whether to infer a steady rate of infection from elsewhere.
         sized_by: The stream whose first reports set the size of the epidemic; by default the first.
     """
@@ -107,6 +110,7 @@ class Compartments(Infections):
         setting(default=None)
     )
     seed_days: PositiveInt = setting(default=6)
+    depletion: Literal["exponential", "linear"] = "exponential"
     importation: bool = setting(default=False)
     sized_by: str | None = None
     # For the formulas of earlier releases: see presets/editions.py.
@@ -131,6 +135,8 @@ class Compartments(Infections):
     def __post_init__(self) -> None:
         super().__post_init__()
         compartments_of(self.model)
+        if self.depletion == "linear" and self.generation is None:
+            raise InputError("Linear depletion goes by whole days, so it needs a generation_time.")
 
     # What follows from the settings alone.
 
@@ -327,7 +333,8 @@ class Compartments(Infections):
         if isinstance(timing, DailyGenerationTime):
             growth = transmission.opening_growth(values, timing, level, rates)
             recent = seeding.history(values, timing, infections, growth)
-            renewal = RenewalState(timing, steady.occupancy, recent)
+            most = _MOST_INFECTED if self.depletion == "linear" else None
+            renewal = RenewalState(timing, steady.occupancy, recent, most)
         return SimulationInputs(
             compartments=history.compartments,
             solver=self.solver,

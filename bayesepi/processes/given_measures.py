@@ -15,6 +15,7 @@ class Period(BaseModel):
     )
 
     measure: str = Field(min_length=1)
+    """Its name. Rows with the same name share one effect."""
     start: dt.date | None = None
     """The first day. Left out, the row only says that the region never had the measure."""
     end: dt.date | None = None

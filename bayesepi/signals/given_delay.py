@@ -41,5 +41,7 @@ def _moments(given: Any) -> dict[str, Any]:
         raise ValueError(f"the probabilities add up to {total:.3g}, not to 1")
     mean = sum(day * share for day, share in enumerate(shares)) / total
     variance = sum((day - mean) ** 2 * share for day, share in enumerate(shares)) / total
+    if not mean:
+        raise ValueError("all its probability is on day 0, which is no delay. Leave it out")
     # A delay of exactly so many days has no spread.
     return {"probabilities": shares, "mean": mean, "sd": max(math.sqrt(variance), 1e-6)}

@@ -3,6 +3,7 @@
 import sys
 from pathlib import Path
 
+import arviz as az
 import pandas as pd
 
 import bayesepi as be
@@ -25,7 +26,7 @@ generation, delay = (
     for name in ("generation_time", "infection_to_death")
 )
 model = be.Model(
-    infections.Renewal(generation, log_R=log_r, seed_dates=first),
+    infections.Renewal(generation, log_R=log_r, seed_dates=first, depletion="linear"),
     deaths=signals.Counts(delay=delay, weekday="none"),
 )
 priors = {"R0[region]": "Normal(3.28, R0_sd)", "R0_sd": "HalfNormal(0.5)", "phi": "HalfNormal(5)"}
@@ -37,3 +38,24 @@ derived |= {"ascertainment": "ifr * ifr_noise"}
 fixed = {"ifr": countries["ifr"]}
 fit = be.fit(data, model=model, priors=priors, derived=derived, fixed=fixed, out=out, replace=True)
 print(fit, fit.interventions(), fit.forecast(), sep="\n\n")
+
+# The paper's table, from the draws, and from the same draws without any measure.
+p, paths = (az.extract(fit.idata, group) for group in ("posterior", "trajectories"))
+what_if = fit.scenario(without="all", start=first.min(), days=0, draws=2000)
+infected, died = (what_if.baseline[name].sum("date") for name in ("infections", "deaths"))
+shares = {"alpha": p.intervention_effect, "reduction": p.intervention_reduction}
+draws = {f"{n}_{k}": x.sel(intervention=k) for n, x in shares.items() for k in dates}
+draws |= {"gamma": p.intervention_sd, "kappa": p.R0_sd, "phi": p.phi, "tau": p.tau, "R0": p.R0}
+draws |= {"lockdown_deviation": p.intervention_deviation.squeeze(), "seed": p.seed_infections}
+draws |= {"ifr_noise": p.ifr_noise, "last_intervention": p.last_effect.rename(last="region")}
+draws |= {"final_Rt": paths.Rt.isel(date=-1), "infections": infected.sel(region=["overall"])}
+people = pd.Series({**people, "overall": people.sum()}).rename_axis("region").to_xarray()
+draws |= {"attack_rate_percent": 100 * infected / people, "expected_deaths": died}
+draws |= {"deaths_averted": what_if.changed["deaths"].sum("date") - died}
+draws = {n: x if "region" in x.dims else x.expand_dims(region=[""]) for n, x in draws.items()}
+tables = {n: x.transpose(..., "region").to_pandas() for n, x in draws.items()}
+tables |= {n: tables[n].assign(all=tables[n].mean(axis=1)) for n in ("R0", "final_Rt")}
+table = pd.concat({n: x.describe([0.025, 0.5, 0.975]).T for n, x in tables.items()})
+table = table.rename({"overall": "all", "last": "Sweden"}).iloc[:, [1, 2, 4, 5, 6]]
+table.columns = ["mean", "sd", "q2.5", "q50", "q97.5"]
+table.to_csv(out / "estimates.csv", index_label=["quantity", "country"])

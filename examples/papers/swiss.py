@@ -1,7 +1,4 @@
-"""Grinsztajn et al. (2021): COVID-19 in Switzerland, with a logistic fall and a serosurvey.
-
-Run as: python examples/papers/swiss.py DATA OUT
-"""
+"""Grinsztajn et al. (2021): COVID-19 in Switzerland, with a logistic fall and a serosurvey."""
 
 import sys
 from pathlib import Path

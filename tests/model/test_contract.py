@@ -1,6 +1,7 @@
 """Every part goes through sampling, checks, forecasts, scenarios, saving and the report."""
 
 import datetime as dt
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -32,6 +33,26 @@ MODELS = {
             sewage=signals.Custom(own.concentration),
         ),
         regions(1, streams={"cases": stream(counts(1)), "sewage": stream(1e-3 * counts(1))}),
+    ),
+    "samples": (
+        be.Model(
+            infections.Compartments(
+                growth=processes.RandomWalk(),
+                log_R=processes.Interventions({"masks": "2021-03-12"}),
+            ),
+            cases=signals.Counts(delay={"probabilities": [0.2, 0.5, 0.3]}, weekday="none"),
+            swabs=signals.Survey(),
+            load=signals.Concentration(of="I"),
+        ),
+        regions(
+            streams={
+                "cases": stream(counts()),
+                "swabs": replace(
+                    stream(counts() // 20, "survey"), tested=stream(0 * counts() + 2000)
+                ),
+                "load": stream(0.3 * counts() + 1, "concentration"),
+            }
+        ),
     ),
     "branching": (
         be.Model(

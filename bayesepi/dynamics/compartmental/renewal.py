@@ -91,6 +91,14 @@ class RenewalState(NamedTuple):
     """The steady-state number of people in each infected compartment, at one infection a day."""
     recent: Array
     """The infections of yesterday, the day before, and so on, as (day back, age, region)."""
+    most_infected: float | None = None
+    """If given, a day infects the share λ of those at risk, up to this, and not 1 - exp(-λ)."""
+
+    def hazard(self, force: Array) -> Array:
+        """Return the constant rate that infects the intended share of people within the day."""
+        if self.most_infected is None:
+            return force
+        return -jnp.log1p(-jnp.minimum(force, self.most_infected))
 
     @property
     def potential(self) -> Array:

@@ -22,6 +22,8 @@ from bayesepi.dynamics.compartmental.rates import State
 
 # No one leaves at a higher daily rate. So a region that runs out of people stays above zero.
 _FASTEST_LEAVING = 2.0
+# A listed route costs about as much as this many entries of a dense product.
+_ROUTE_COST = 32
 
 
 class Routes(NamedTuple):
@@ -35,6 +37,8 @@ class Routes(NamedTuple):
     people: Any
     leaving: Any
     """The total who leave each region."""
+    dense: Any = None
+    """One day's whole matrix, if a product with that is faster."""
 
     @classmethod
     def of(cls, matrices: Sequence[Any]) -> Self:
@@ -50,8 +54,18 @@ class Routes(NamedTuple):
         leaving = np.stack([table.sum(axis=1) for table in tables])
         return cls(origin, destination, padded("data", 0), leaving)
 
+    def on_day(self, matrix: Any) -> Self:
+        """Return the routes of the matrix at this position."""
+        day = jax.tree.map(lambda tables: jnp.asarray(tables)[matrix], self)
+        if len(day.people) * _ROUTE_COST < (size := len(day.leaving)) ** 2:
+            return day
+        whole = jnp.zeros((size, size)).at[day.origin, day.destination].add(day.people)
+        return day._replace(dense=whole)
+
     def net_arrivals(self, per_traveller: Array) -> Array:
         """Return arrivals less departures, given what a traveller from each region carries."""
+        if self.dense is not None:
+            return per_traveller @ self.dense - per_traveller * self.leaving
         # With regions first, each route moves one contiguous row.
         rows = jnp.moveaxis(per_traveller, -1, 0).at[self.origin].get(mode="promise_in_bounds")
         arriving = jax.ops.segment_sum(

@@ -128,9 +128,10 @@ class Simulator:
         model, (parameters, network) = self.model, self._on(day)
         everyone = living_population(model, state) if self._fixed is None else self._fixed
         infecting = renewal.infecting(model, state, potential)
-        return forces_of_infection(
+        forces = forces_of_infection(
             model, infecting, parameters, t=day.t + 0.5, network=network, population=everyone
         )
+        return {flow: renewal.hazard(force) for flow, force in forces.items()}
 
     @property
     def _fixed(self) -> Array | None:
@@ -138,9 +139,9 @@ class Simulator:
         return self.population if self.model.closed and self.routes is None else None
 
     def _travel(self, day: Day) -> TravelDay | None:
-        if (schedule := day.travel) is None:
+        if (schedule := day.travel) is None or self.routes is None:
             return None
-        routes = jax.tree.map(lambda tables: jnp.asarray(tables)[schedule.matrix], self.routes)
+        routes = self.routes.on_day(schedule.matrix)
         return TravelDay(self.model, routes, schedule.scale, self.network.contacts is not None)
 
     def _held(self, day: Day) -> HeldDay:

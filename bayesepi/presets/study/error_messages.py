@@ -174,7 +174,9 @@ def _unknown_key(keys: Keys) -> str:
         for heading, home in _other_homes(tuple(map(str, keys[:-1])), table):
             if name in _keys_of(home):
                 return f"The key {name!r} belongs under [{'.'.join(heading)}]."
-    remark = " A delay is a gamma distribution with that mean and sd." * (table is Delay)
+    remark = " A delay is a gamma distribution with that mean and sd, or a table." * (
+        table is Delay
+    )
     return str(unknown("key", name, _keys_of(table))) + remark
 
 

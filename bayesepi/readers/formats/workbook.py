@@ -8,7 +8,13 @@ import zlib
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import ParseError
 
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import (
+    CalamineError,
+    CalamineSheet,
+    CalamineWorkbook,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
 
 from bayesepi.core.errors import InputError, listing, unknown
 from bayesepi.readers.cells.date_cell import spell
@@ -94,11 +100,18 @@ def _sheet(book: CalamineWorkbook, content: bytes, name: str, origin: str) -> Sh
     for (row, column), error in marks.errors.items():
         rows[row][column] = error
     copies = []
-    for (top, column), (bottom, _) in sheet.merged_cell_ranges or marks.merges:
+    for (top, column), (bottom, _) in marks.merges or _merges(sheet):
         for row in range(top + 1, min(bottom, last_row) + 1) if column <= last_column else ():
             rows[row][column] = rows[top][column]
             copies.append((row, column))
     return Sheet(name, rows, copies, marks.from_1904, "")
+
+
+def _merges(sheet: CalamineSheet) -> list[tuple[Cell, Cell]]:
+    try:
+        return sheet.merged_cell_ranges or []
+    except CalamineError:  # It knows none in an OpenDocument file, and newer versions say so.
+        return []
 
 
 def _holds_dates(rows: Rows) -> bool:

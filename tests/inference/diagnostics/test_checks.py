@@ -180,6 +180,12 @@ def misfit(counts=lambda mean: mean, **options):
     return lambda run: input_checks(distorted(run, counts, **options))
 
 
+def close_measures(_):
+    periods = {"schools": "2021-03-15", "bars": "2021-03-18", "masks": "2020-01-01"}
+    model = build_model(Study(interventions=periods), small_data())
+    return model.infections.transmission.log_R.of[0].checks(model, None)
+
+
 POISSON = {"fitted_noise": 1e-3, "observation": {"likelihood": "poisson"}}
 NO_WEEKDAYS = {"fitted_noise": 1.1, "observation": {"weekday": "none"}}
 FAULTS = [
@@ -237,6 +243,9 @@ FAULTS = [
     ("mostly-prior", "warn", "^gamma", lambda run: with_gamma(run, lambda gamma: gamma)),
     ("prior-conflict", "warn", "a trend", lambda run: with_gamma(run, lambda gamma: 4 * gamma)),
     ("initial-cases", "warn", "10 times as many", lambda _: begun_with(10)),
+    ("close-interventions", "warn", "schools and bars came too close", close_measures),
+    ("interventions", "warn", "left out.*masks", close_measures),
+    ("interventions-without-delay", "warn", "--delay", close_measures),
     ("search", "fail", "before it reached", lambda _: searched(converged=False)),
     ("identification", "warn", "cannot tell", lambda _: searched(confounded=[(0, 1)])),
     ("bounds", "warn", "R0 .* upper bound", lambda _: searched(place=1.0)),

@@ -185,8 +185,10 @@ def test_every_model_of_the_catalogue_can_be_written_out(written, tmp_path):
 @pytest.mark.parametrize(
     ("options", "advice"),
     [
-        ({"delay": {"probabilities": [1]}}, "Unknown key 'probabilities'. Choose from: mean, sd."),
-        ({"streams": {"icu": {"delay": {"probabilities": [1]}}}}, "A delay is a gamma"),
+        ({"delay": {"shape": 2}}, "Unknown key 'shape'. Choose from: mean, sd, probabilities."),
+        ({"streams": {"icu": {"delay": {"shape": 2}}}}, "A delay is a gamma"),
+        ({"delay": {"probabilities": [1]}}, "no delay"),
+        ({"delay": {"probabilities": [0.2, 0.3]}}, "add up to 0.5"),
         ({"delay": {"weekday": "none"}}, "belongs under [observation]."),
         ({"observation": {"mean": 6}}, "belongs under [observation.delay]."),
         ({"streams": {"icu": {"sd": 3}}}, "belongs under [streams.icu.delay]."),

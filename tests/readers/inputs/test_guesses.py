@@ -32,11 +32,13 @@ NEEDLESS = {
 }
 AT_ODDS = {
     "commuters_column": "n",
+    "denominator_column": "tested",
     "home_column": "a",
     "index_column": "RP",
     "index_scale": "ratio",
     "release_counts": "totals",
     "sheet": "2",
+    "start_column": "first",
     "value_column": "cases",
     "week_label": "first",
     "weeks": "mmwr",
