@@ -66,6 +66,9 @@ nav:
       - guides/forecasts.md
       - guides/hubs.md
       - guides/commuting.md
+      - guides/travel.md
+      - guides/interventions.md
+      - guides/parameters.md
       - guides/point-estimates.md
       - guides/simulation.md
       - guides/analysis.md
@@ -82,6 +85,7 @@ nav:
       - evidence/accuracy.md
       - evidence/performance.md
       - evidence/germany.md
+      - evidence/papers.md
       - evidence/studies.md
   - Reference:
       - reference/python.md

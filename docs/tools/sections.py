@@ -76,8 +76,10 @@ def disease_table() -> Iterator[str]:
 
 
 def examples() -> Iterator[str]:
-    for path in sorted(ROOT.glob("examples/*.*")):
-        yield f"## `{path.name}`\n\n```{path.suffix[1:]}\n{path.read_text('utf-8')}```\n"
+    folder = ROOT / "examples"
+    for path in [*sorted(folder.glob("*.*")), *sorted(folder.glob("papers/*.py"))]:
+        name = path.relative_to(folder).as_posix()
+        yield f"## `{name}`\n\n```{path.suffix[1:]}\n{path.read_text('utf-8')}```\n"
 
 
 def bibliography() -> Iterator[str]:

@@ -109,7 +109,7 @@ def test_every_public_name_is_listed_documented_and_known_to_type_checkers():
 
 
 def test_the_docs_and_examples_teach_only_what_is_public():
-    pages = [ROOT / "README.md", *ROOT.glob("docs/**/*.md"), *ROOT.glob("examples/*.py")]
+    pages = [ROOT / "README.md", *ROOT.glob("docs/**/*.md"), *ROOT.glob("examples/**/*.py")]
     for page in pages:
         for line in re.findall(r"from bayesepi.*", page.read_text("utf-8")):
             names = line.removeprefix("from bayesepi import ").split(", ")
