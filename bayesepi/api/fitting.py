@@ -72,6 +72,7 @@ def fit(
     method: settings.Method | None = None,
     chains: int | None = None,
     draws: int | None = None,
+    target_accept: float | None = None,
     time_limit: float | None = None,
     seed: int | None = None,
     device: settings.Device | None = None,
@@ -126,6 +127,7 @@ def fit(
             the rest give point estimates.
         chains: The number of chains.
         draws: For each chain. By default, enough to pass the checks, within a limit.
+        target_accept: The acceptance rate for which warm-up tunes the step, as Stan's adapt_delta.
         time_limit: Minutes after which MCMC stops and keeps the draws that it has. The verdict
             says what they are good for.
         seed: The same seed gives the same draws; 0 by default.

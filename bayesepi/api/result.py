@@ -32,6 +32,7 @@ from bayesepi.analysis.forecasting.nowcast import Nowcast, nowcast
 from bayesepi.analysis.forecasting.outbreak import OutbreakOutlook, outbreak_outlook
 from bayesepi.analysis.forecasting.projection import DAMPING
 from bayesepi.analysis.forecasting.scenario import ScenarioResult, scenario
+from bayesepi.analysis.posterior import signal_tables
 from bayesepi.analysis.posterior.attribution import Attribution, attribution
 from bayesepi.analysis.posterior.measure_effects import (
     InterventionEffects,
@@ -44,6 +45,7 @@ from bayesepi.analysis.posterior.reproduction import (
     r0_qualifier,
     rt_milestones,
 )
+from bayesepi.analysis.posterior.signal_tables import SignalWeights
 from bayesepi.analysis.posterior.trend import QUESTION, overall_answer
 from bayesepi.analysis.priors.sensitivity import PriorSensitivity, prior_sensitivity
 from bayesepi.core.compile_cache import keep_compiled_code
@@ -177,6 +179,54 @@ class Fit(Displayed):
             56
         """
         return growth_table(self.run)
+
+    @keep_compiled_code()
+    def expected(self, *, noise: bool = False) -> pd.DataFrame:
+        """Give each stream's expected value on every day, whether it was observed or not.
+
+        For a survey that is the share that would test positive, and for wastewater the median.
+
+        Args:
+            noise: Whether to give the predictive distribution of a report in its place. A share or
+                a rate then has values only on the days on which it is published.
+
+        Returns:
+            The mean and quantiles by stream, region and date, in the stream's own unit.
+
+        Examples:
+            >>> list(be.load("demo").expected().columns[:5])
+            ['stream', 'region', 'name', 'date', 'mean']
+        """
+        return signal_tables.expected(self.run, noise=noise)
+
+    @keep_compiled_code()
+    def ascertainment(self) -> pd.DataFrame:
+        """Give the share of events that each stream catches, by day.
+
+        Only a survey or a given `ascertainment` fixes its level. Otherwise, read its changes: for
+        the stream that sets the epidemic's size and for all that are no counts, it is relative to
+        the average of the period, and may exceed 1.
+
+        Returns:
+            The mean and quantiles by stream, region and date. Surveys have no rows.
+
+        Examples:
+            >>> float(be.load("demo").ascertainment()["q50"].max().round(6))
+            1.0
+        """
+        return signal_tables.ascertainment(self.run)
+
+    def signals(self) -> SignalWeights:
+        """Say which signal drives the latest trend, and where the signals conflict.
+
+        Returns:
+            `SignalWeights`, with a `table` of each stream's weight. Print it for the sentences.
+
+        Examples:
+            >>> float(be.load("demo").signals().table["weight"].sum())
+            1.0
+        """
+        return signal_tables.signal_weights(self.run)
 
     @keep_compiled_code()
     def forecast(

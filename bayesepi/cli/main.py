@@ -4,6 +4,7 @@ import importlib
 import io
 import os
 import pkgutil
+import re
 import sys
 from collections.abc import Sequence
 
@@ -14,6 +15,8 @@ from bayesepi.cli.shared.status import Status
 from bayesepi.core.errors import InputError
 from bayesepi.core.garbage import collected_rarely
 from bayesepi.core.setting_names import naming_flags
+
+_BARE_STREAM = re.compile(r"^--streams\.[^.=]+(?==|$)")
 
 
 def build_app() -> App:
@@ -35,6 +38,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # Not every terminal can show every name.
+    # A bare --streams.NAME gives that stream's file.
+    arguments = [
+        _BARE_STREAM.sub(r"\g<0>.file", a)
+        for a in (sys.argv[1:] if arguments is None else arguments)
+    ]
     try:
         return int(build_app()(arguments, exit_on_error=False) or Status.DONE)
     except CycloptsError:

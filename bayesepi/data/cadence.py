@@ -31,8 +31,8 @@ class Periods(NamedTuple):
         return cls((dates - origin).days.to_numpy(), lengths.astype(np.int64))
 
     def spans(self, measure: ObservationType) -> NDArray[np.int64]:
-        """Return the number of days that each report adds up, which is 1 for a prevalence."""
-        return self.lengths if measure.adds_up else np.ones_like(self.lengths)
+        """Return the number of days that each report covers, which is 1 for a prevalence."""
+        return np.ones_like(self.lengths) if measure.over_days == "last" else self.lengths
 
 
 class Cadence(NamedTuple):
@@ -107,13 +107,3 @@ def over_periods(daily: Floats, ends: NDArray[np.int64], spans: NDArray[np.int64
         if span - 1 <= end < daily.shape[1]:
             sums[:, period] = daily[:, end + 1 - span : end + 1].sum(axis=1)
     return sums
-
-
-def observed_totals(stream: Stream, periods: Periods) -> Floats:
-    """Return the (period, region) counts, with NaN where a day of the period has no report.
-
-    For a prevalence, it is the count on the period's last day.
-    """
-    daily = stream.daily_rates().sum(axis=1)[None]
-    # Rounding undoes the error of spreading a count over its days.
-    return over_periods(daily, periods.ends, periods.spans(stream.measure))[0].round(6)

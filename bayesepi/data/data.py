@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,6 @@ from bayesepi.data.stream import Stream
 
 ALL_AGES = ("all",)
 LEAD_IN_DAYS = 7
-_MOST_EARLIER_DAYS = 3653
 _ONE_DAY_SHARE, _MANY_CASES = 0.8, 50
 
 D = TypeVar("D", bound="Data")
@@ -100,7 +99,10 @@ class Data:
             releases = stream.releases and stream.releases.within(
                 self.dates[days], new_start=start is not None, new_end=stop < len(self.dates)
             )
-            return replace(stream.window(days), releases=releases)
+            earlier = stream.earlier
+            if first and stream is not self.main_stream:
+                earlier = stream.window(slice(0, stop)).rates_before(first, earlier)
+            return replace(stream.window(days), releases=releases, earlier=earlier)
 
         return replace(
             self,
@@ -145,7 +147,20 @@ class Data:
             earlier=None,
             travel=None,
         )
-        data = during(whole, then.period)
+        end, further, reworded = (
+            during(whole, then.period).dates[-1],
+            {},
+            {releases.note: then.note},
+        )
+        for name in others:
+            old = self.streams[name]
+            if old.releases is None:
+                further[name] = Dated(self.dates, old)
+            elif old.measure.is_count or old.releases.as_of[0] <= pd.Timestamp(date):
+                earlier = replace(old.releases, period=Period(end=end)).until(date)
+                reworded[old.releases.note] = earlier.note
+                further[name] = Dated(earlier.calendar, _released_like(old, earlier))
+        data = joined(whole, then.period, further, known=pd.Timestamp(date))
 
         def cut(values: NDArray[Any], what: str) -> NDArray[Any]:
             rows = self.dates.get_indexer(data.dates)
@@ -156,16 +171,9 @@ class Data:
                 )
             return values[rows]
 
-        streams, reworded = dict(data.streams), {releases.note: then.note}
         for name in others:
-            old, calendar = self.streams[name], self.dates
-            if old.releases is None:
-                cut(old.values, name)
-            else:
-                earlier = replace(old.releases, period=Period(end=data.dates[-1])).until(date)
-                reworded[old.releases.note] = earlier.note
-                old, calendar = _released_like(old, earlier), earlier.calendar
-            streams[name] = old.moved(calendar, data.dates)
+            if self.streams[name].releases is None:
+                cut(self.streams[name].values, name)
         notes = self.notes
         for before, after in reworded.items():
             notes = tuple(n.replace(before, after) if before in n else n for n in notes)
@@ -175,7 +183,6 @@ class Data:
             travel = travel.window(slice(int(rows[0]), int(rows[-1]) + 1))
         return replace(
             data,
-            streams=streams,
             mobility_index=None if index is None else cut(index, "the mobility index"),
             covariates={name: cut(values, name) for name, values in self.covariates.items()},
             notes=notes,
@@ -207,15 +214,7 @@ class Data:
         )
 
     def _rates_before(self, first: int, stop: int) -> Floats:
-        rates = (
-            self.main_stream.window(slice(0, stop))
-            .with_midpoints()
-            .daily_rates()[:first]
-            .sum(axis=1)
-        )
-        if self.earlier is not None:
-            rates = np.vstack([self.earlier, rates])
-        return rates[-_MOST_EARLIER_DAYS:]
+        return self.main_stream.window(slice(0, stop)).rates_before(first, self.earlier)
 
     def _mean_before(self, first: int, stop: int) -> Floats:
         rates = self.main_stream.window(slice(0, stop)).with_midpoints().daily_rates()
@@ -238,13 +237,61 @@ def during(data: D, period: Period) -> D:
     return replace(data, streams=streams)
 
 
+class Dated(NamedTuple):
+    """A stream on a daily calendar of its own."""
+
+    dates: pd.DatetimeIndex
+    stream: Stream
+
+    def on(self, dates: pd.DatetimeIndex) -> Stream:
+        """Return the stream on these days, with what came before them as its `earlier`."""
+        moved, before = self.stream.moved(self.dates, dates), (dates[0] - self.dates[0]).days
+        if before <= 0:
+            return replace(moved, earlier=None) if before else moved
+        so_far = self.stream.moved(self.dates, pd.date_range(self.dates[0], dates[-1], unit="us"))
+        return replace(moved, earlier=so_far.rates_before(before, self.stream.earlier))
+
+
+def joined(
+    data: D, period: Period, further: Mapping[str, Dated], known: pd.Timestamp | None = None
+) -> D:
+    """Return the main stream's whole `data` for the period, with the further streams.
+
+    Those that are no counts lengthen the calendar: to their latest report that is `known` by then,
+    and back as far as the period asks.
+    """
+    first, last = data.dates[[0, -1]]
+    for dates, stream in further.values():
+        days = dates[stream.reported.any(axis=(1, 2))]
+        days = days[days <= min(filter(None, (period.end, known, dates[-1])))]
+        if len(days) and not stream.measure.is_count:
+            first, last = min(first, dates[0]), max(last, days[-1])
+    asked = period.first_day(pd.date_range(first, last))
+    dates = pd.date_range(min(max(asked or data.dates[0], first), data.dates[0]), last, unit="us")
+    if len(dates) > len(data.dates):
+        more = ((data.dates[0] - dates[0]).days, (last - data.dates[-1]).days)
+        data = replace(
+            data,
+            dates=dates,
+            streams={name: one.moved(data.dates, dates) for name, one in data.streams.items()},
+            imported=None
+            if data.imported is None
+            else np.pad(data.imported, (more, (0, 0), (0, 0))),
+        )
+    data = during(data, period)
+    return replace(
+        data, streams={**data.streams, **{n: s.on(data.dates) for n, s in further.items()}}
+    )
+
+
 def with_streams(data: Data, names: Collection[str]) -> Data:
     """Return the data with these streams alone, in the order that they have."""
     if len(names) == len(data.streams):
         return data
     kept = replace(data, streams={n: s for n, s in data.streams.items() if n in names})
     is_main = kept.main_stream is data.main_stream
-    return kept if is_main else replace(kept, lead_in=None, earlier=None, imported=None)
+    earlier = kept.main_stream.earlier
+    return kept if is_main else replace(kept, lead_in=None, earlier=earlier, imported=None)
 
 
 def by_region_id(given: Mapping[str, T], data: Data) -> dict[str, T]:
@@ -269,7 +316,12 @@ def as_read(data: D) -> D:
 
 
 def _released_like(stream: Stream, releases: Releases) -> Stream:
-    return replace(Stream.released(releases, stream.kind), reporting=stream.reporting)
+    released, tested = Stream.released(releases, stream.kind), stream.tested
+    if tested is not None and tested.releases is not None:
+        totals = tested.releases.until(releases.as_of[-1])
+        tested = Stream.released(totals, tested.kind).moved(totals.calendar, releases.calendar)
+    kept = {name: getattr(stream, name) for name in ("reporting", "per", "groups")}
+    return replace(released, tested=tested, **kept)
 
 
 def daily_imports(imported: Stream, local: Stream) -> Floats:

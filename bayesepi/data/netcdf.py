@@ -18,6 +18,7 @@ from bayesepi.data.journeys import Journeys
 from bayesepi.data.notes import as_note
 from bayesepi.data.releases import Period, Releases, Revisions
 from bayesepi.data.reporting import Finding, Reporting, ReportingChange
+from bayesepi.data.samples import COLUMNS, Samples
 from bayesepi.data.stream import Stream
 
 _OPTIONAL_ARRAYS = {
@@ -76,6 +77,17 @@ def to_dataset(data: Data) -> xr.Dataset:
         if stream.tested is not None:
             variables[f"tested{index}"] = (counts[1:], stream.tested.values, {}, _PACKED)
             variables[f"tested{index}_span"] = (counts[1:], stream.tested.spans, {}, _PACKED)
+            variables |= _release_variables(stream.tested.releases, f"tested_releases{index}")
+        if stream.earlier is not None:
+            variables[f"earlier{index}"] = (
+                (f"earlier_day{index}", "region"),
+                stream.earlier,
+                {},
+                _PACKED,
+            )
+        if stream.samples is not None:
+            for column, values in stream.samples.table.items():
+                variables[f"samples{index}_{column}"] = (f"sample{index}", values.to_numpy())
         if stream.bounds is not None:
             low, high = stream.bounds
             for name, array in {"low": low.values, "high": high.values, "span": low.spans}.items():
@@ -112,8 +124,15 @@ def from_dataset(dataset: xr.Dataset) -> Data:
             )
             streams[index] = replace(streams[index], bounds=(low, high))
         if (tested := array(f"tested{index}")) is not None:
-            sample = Stream(tested, array(f"tested{index}_span"))
+            released = _releases(dataset, f"tested_releases{index}")
+            sample = Stream(tested, array(f"tested{index}_span"), releases=released)
             streams[index] = replace(streams[index], tested=sample)
+        if f"samples{index}_day" in dataset:
+            table = pd.DataFrame({name: array(f"samples{index}_{name}") for name in COLUMNS})
+            streams[index] = replace(streams[index], samples=Samples(table))
+        groups = record.get("groups") and tuple(record["groups"])
+        own = {"per": record.get("per", 1.0), "groups": groups, "earlier": array(f"earlier{index}")}
+        streams[index] = replace(streams[index], **own)
         streams[index] = _with_reporting(streams[index], record, dates)
     notes, files, warns = (
         json.loads(dataset.attrs.get(key, "[]")) for key in ("notes", "note_files", "note_warns")
@@ -141,7 +160,8 @@ def from_dataset(dataset: xr.Dataset) -> Data:
 def _reporting_record(stream: Stream) -> dict[str, Any]:
     changes = [[str(date), region] for date, region in stream.reporting.changes]
     findings = [finding._asdict() for finding in stream.findings]
-    return stream.reporting._asdict() | {"changes": changes, "findings": findings}
+    own = {"changes": changes, "findings": findings, "per": stream.per, "groups": stream.groups}
+    return stream.reporting._asdict() | own
 
 
 def _with_reporting(stream: Stream, record: dict[str, Any], dates: pd.DatetimeIndex) -> Stream:

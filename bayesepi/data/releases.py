@@ -210,16 +210,30 @@ class Releases:
         return replace(self, window=(first, stop), period=period)
 
     def select(self, regions: NDArray[np.intp]) -> Self:
-        """Return the releases of the regions at these positions, in this order."""
+        """Return the releases of the regions at these positions, in this order. -1 has none."""
         own = [np.flatnonzero(self.revisions.region == region) for region in regions]
         positions = np.repeat(np.arange(len(own), dtype=np.int32), [len(rows) for rows in own])
         revisions = self.revisions.where(np.concatenate(own))._replace(region=positions)
         return replace(
             self,
             revisions=revisions.where(np.argsort(revisions.release, kind="stable")),
-            spans=self.spans[..., regions],
+            spans=self.spans[..., regions] * (regions >= 0),
             imported=None if self.imported is None else self.imported.select(regions),
         )
+
+    def divided_by(self, totals: "Releases") -> Self:
+        """Return each release's counts as shares of the `totals` that were known by then."""
+
+        def shares() -> Iterator[Release]:
+            rows, known = totals.calendar.get_indexer(self.calendar), totals._replay()
+            denominators, seen = np.full(self.spans.shape, np.nan), 0
+            for day, (values, spans) in zip(self.as_of, self._replay(), strict=True):
+                for _ in range(seen, seen := int((totals.as_of <= day).sum())):
+                    denominators = np.where(rows[:, None, None] >= 0, next(known)[0][rows], np.nan)
+                usable = np.where(denominators > 0, denominators, np.nan)
+                yield Release(day, self.calendar, values / usable, spans)
+
+        return self.of(shares(), self.calendar, period=self.period)
 
     def _replay(self) -> Iterator[tuple[Floats, Integers]]:
         """Yield the values and spans after each release, updating the same arrays in place."""

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesepi.data.cadence import cadence, latest_report
+from bayesepi.data.cadence import Cadence, cadence, latest_report
 from bayesepi.data.calendar import Calendar
 from bayesepi.data.stream import Stream
 
@@ -36,7 +36,10 @@ class Rows:
         spans = stream.spans[*cells.T]
         if calendar.projected:
             dates = calendar.dates[: calendar.fitted]
-            due = cadence(stream, dates).periods(dates, latest_report(stream), 0, calendar.days - 1)
+            # A sample can be taken on any day.
+            sampled = stream.measure.over_days == "last" and not stream.measure.is_count
+            every = Cadence(1) if sampled else cadence(stream, dates)
+            due = every.periods(dates, latest_report(stream), 0, calendar.days - 1)
             covered = np.zeros((calendar.days, *stream.values.shape[1:]), bool)
             covered[: calendar.fitted] = ~np.isnan(stream.daily_rates())
             for end, span in zip(due.ends, due.spans(stream.measure), strict=True):

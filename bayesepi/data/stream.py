@@ -1,4 +1,4 @@
-"""One observed series of counts, by date, age and region."""
+"""One observed series, by date, age and region."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,6 +12,9 @@ from bayesepi.core.types import Floats
 from bayesepi.data.measures import MEASURES, MeasureName, ObservationType
 from bayesepi.data.releases import Releases
 from bayesepi.data.reporting import Finding, Reporting, treated
+from bayesepi.data.samples import Samples
+
+MOST_EARLIER_DAYS = 3653
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +35,16 @@ class Stream:
     """The suspect reports that screening found. Their treatment is already applied to `values`."""
     _untreated: Self | None = None
     tested: "Stream | None" = None
-    """For a survey, the people tested for each report, with the days over which they were."""
+    """For a share, each report's denominator. Its spans are a survey's days of testing."""
+    per: float = 1.0
+    """What a share or a rate is out of: 1, 100 for a percentage, or so many people."""
+    samples: Samples | None = None
+    """For wastewater, the single samples, of which `values` is a summary."""
+    groups: tuple[str, ...] | None = None
+    """If it reports on wider regions than the data's, the one in which each of those lies, or "".
+    A wider region's reports are held by the first of its members."""
+    earlier: Floats | None = None
+    """(day, region): a further stream's `daily_rates` in the years before, summed over ages."""
 
     @classmethod
     def released(cls, releases: Releases, kind: MeasureName) -> Self:
@@ -47,6 +59,22 @@ class Stream:
     @property
     def reported(self) -> NDArray[np.bool_]:
         return ~np.isnan(self.values)
+
+    @property
+    def is_screened(self) -> bool:
+        """Whether suspect reports are looked for in it, as in counts of the data's own regions."""
+        return self.measure.is_count and self.groups is None
+
+    @property
+    def members(self) -> NDArray[np.bool_]:
+        """(region, region): whether the column's reports take in the row's people."""
+        if self.groups is None:
+            return np.eye(self.values.shape[-1], dtype=bool)
+        holders = [self.groups.index(group) if group else -1 for group in self.groups]
+        return np.equal.outer(holders, np.arange(len(holders)))
+
+    def unit(self, name: str, days: int = 1, monthly: bool = False) -> str:
+        return self.measure.unit(name, days, monthly, self.per)
 
     @property
     def as_read(self) -> Self:
@@ -71,8 +99,8 @@ class Stream:
         return replace(self, values=values, spans=spans, bounds=None)
 
     def daily_rates(self) -> Floats:
-        """Return each count spread evenly over the days it covers; NaN on uncovered days."""
-        rates = self.values / self.spans
+        """Return each count spread evenly over its days, or a share on each of them; else NaN."""
+        rates = self.values / (1 if self.measure.over_days == "mean" else self.spans)
         spread = rates.copy()
         for lag in range(1, min(int(self.spans.max()), len(rates))):
             covers = self.reported[lag:] & (self.spans[lag:] > lag)
@@ -86,9 +114,15 @@ class Stream:
             spans = stream.spans[days]
             inside = spans <= np.arange(1, len(spans) + 1)[:, None, None]
             values = np.where(inside, stream.values[days], np.nan)
-            return replace(stream, values=values, spans=np.where(inside, spans, 1))
+            samples = stream.samples and stream.samples.moved("day", range(len(self.values))[days])
+            return replace(stream, values=values, spans=np.where(inside, spans, 1), samples=samples)
 
         return self._rearranged(cut)
+
+    def rates_before(self, first: int, earlier: Floats | None) -> Floats:
+        """Return the (day, region) `daily_rates` before day `first`, after any `earlier` ones."""
+        rates = self.with_midpoints().daily_rates()[:first].sum(axis=1)
+        return (rates if earlier is None else np.vstack([earlier, rates]))[-MOST_EARLIER_DAYS:]
 
     def moved(self, own: pd.DatetimeIndex, dates: pd.DatetimeIndex) -> Self:
         """Return the stream reindexed from its calendar `own` to `dates`, with NaN on new days."""
@@ -100,19 +134,35 @@ class Stream:
                 values=np.where(inside, stream.values[rows], np.nan),
                 spans=np.where(inside, stream.spans[rows], 1),
                 releases=stream.releases and stream.releases.within(dates),
+                samples=stream.samples and stream.samples.moved("day", rows),
             )
         ).window(slice(None))
 
     def select(self, regions: NDArray[np.intp]) -> Self:
-        """Return the stream for the regions at these positions."""
-        return self._rearranged(
-            lambda stream: replace(
+        """Return the stream for the regions at these positions, with no report where one is -1.
+
+        A wider region that loses a member loses its reports too.
+        """
+        groups = None
+        if (old := self.groups) is not None:
+            kept = [old[region] for region in regions]
+            groups = tuple(one if kept.count(one) == old.count(one) else "" for one in kept)
+            first = (one and groups.index(one) == at for at, one in enumerate(groups))
+            regions = np.where(list(map(bool, first)), list(map(old.index, kept)), -1)
+        known = regions >= 0
+
+        def cut(stream: Self) -> Self:
+            past = stream.earlier
+            return replace(
                 stream,
-                values=stream.values[..., regions],
-                spans=stream.spans[..., regions],
+                values=np.where(known, stream.values[..., regions], np.nan),
+                spans=np.where(known, stream.spans[..., regions], 1),
                 releases=stream.releases and stream.releases.select(regions),
+                samples=stream.samples and stream.samples.moved("region", regions),
+                earlier=None if past is None else np.where(known, past[:, regions], np.nan),
             )
-        )
+
+        return replace(self._rearranged(cut), groups=groups)
 
     def _rearranged(self, change: Callable[..., Self]) -> Self:
         """Apply a change of days or regions to the counts as read, and to their bounds.

@@ -79,7 +79,7 @@ class Compartments(Infections):
         sudden_changes: Dates around which transmission may change within days, or "auto" to look
             for them in the counts.
         season: Whether forecasts of `growth` follow a "yearly" season, or "none". By default those
-            of influenza and RSV do.
+            of influenza and RSV do, and any others if their earlier years show one.
         coupling: How commuting carries infection: "commute", "visitors", "net-flow" or "none".
         commuting_ages: The age groups to which the commuters belong; by default all.
         initial: People in each compartment at the start: a number, a prior, or either by region.
@@ -91,7 +91,8 @@ class Compartments(Infections):
         depletion: Under a given generation time, the share of susceptibles that a force of
             infection λ infects in a day. "exponential" is 1 - exp(-λ); "linear" is λ, up to 0.9.
         importation: Whether to infer a steady rate of infection from elsewhere.
-        sized_by: The stream whose first reports set the size of the epidemic; by default the first.
+        sized_by: The stream whose first reports set the size of the epidemic. By default it is
+            the first one of counts.
     """
 
     model: Annotated[str | ModelDeclaration, BeforeValidator(_declared)] = setting(default="sir")
@@ -117,6 +118,7 @@ class Compartments(Infections):
     _given_r0_is_initial: bool = setting(default=True)
     _scales_susceptibility: bool = setting(default=True)
     _cuts_feedback: bool = setting(default=True)
+    _detects_season: bool = setting(default=True)
     _reported_level_days: float | None = setting(default=None)
 
     timed: CompartmentModel | None = bound("host")
@@ -208,7 +210,10 @@ class Compartments(Infections):
     def sizing_stream(self, data: Data) -> str:
         if self.sized_by is not None and self.sized_by not in data.streams:
             raise unknown("stream", self.sized_by, data.streams, "In `sized_by`: ")
-        return self.sized_by or next(iter(data.streams))
+        own = {
+            name: one for name, one in data.streams.items() if one.groups is None
+        } or data.streams
+        return self.sized_by or min(own, key=lambda name: not own[name].measure.is_count)
 
     def r0_is_initial(self, context: Context) -> bool:
         """Return whether the user gives R0 or beta, which then are those of the first day."""

@@ -59,8 +59,8 @@ class ModelTarget(Target):
         if self.model.infections.stochastic:  # The infections are conditioned on the counts.
             return None
         found = quantities_of(self.density, super().values(vector[None]))
-        pairs = zip(self.density.signals, found.expected, strict=True)
-        return self.density.with_observed([s.without_residuals(mean[0]) for s, mean in pairs])
+        values, expected = jax.tree.map(lambda rows: rows[0], (found.values, found.expected))
+        return self.density.without_residuals(values, expected)
 
     def seed_shares(self, vector: Floats) -> Floats:
         """Return the shares of each group's first infections that stem from each one's seed.

@@ -103,7 +103,8 @@ class Model:
         calendar = Calendar.of(data, ahead)
         choices = Choices.of(data, self._priors, self._fixed, self._derived)
         infections = self.infections.with_functions_of_time(choices)
-        context = Context(data, calendar, solver or Solver(), choices, infections, {})
+        delayed = any(signal.mean_delay for signal in self.signals.values())
+        context = Context(data, calendar, solver or Solver(), choices, infections, {}, delayed)
         joint = self._bound(context)
         names = Counter([*AXES, *RESULTS, *data.streams, *_names(joint)])
         if taken := frozenset(name for name, count in names.items() if count > 1):

@@ -210,10 +210,10 @@ class JointModel(Part):
     def with_infections(self, infections: "Compartments") -> Self:
         return self._with(infections=infections)
 
-    def with_observed(self, observed: Any) -> Self:
-        """Return the model with other values for each signal's reports."""
-        pairs = zip(self.signals, observed, strict=True)
-        return self._with(signals=tuple(one._with(observed=values) for one, values in pairs))
+    def without_residuals(self, values: Values, expected: Any) -> Self:
+        """Return the model with each signal's reports set to suit its `expected` ones."""
+        pairs = zip(self.signals, expected, strict=True)
+        return self._with(signals=tuple(one.without_residuals(values, mean) for one, mean in pairs))
 
     def __repr__(self) -> str:
         return f"JointModel({', '.join(site.name for site in self.sites)})"

@@ -60,6 +60,8 @@ class Context(NamedTuple):
     """The model's infections, with their settings alone."""
     signals: Mapping[str, "Signal"]
     """The model's signals, which are bound first. While they are, this is empty."""
+    delayed: bool = False
+    """Whether any signal has a delay, so that the model's days are those of infection."""
     taken: frozenset[str] = frozenset()
     """Names that a user's function must not give its parameters, as something else has them."""
     place: str = ""

@@ -5,6 +5,7 @@ and those of `Part`. Arrays are (day, age, region) unless it is said otherwise.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -228,6 +229,8 @@ class Signal(Part):
     spans: Any = bound()
     continues: Any = bound()
     """Whether a day belongs to the same report as the day before."""
+    members: Any = bound()
+    """The stream's `members`, if it reports on wider regions."""
 
     takes_counts: ClassVar[bool] = False
     """Whether it is a `Counts`, whose data are screened before a fit and can drive a filter."""
@@ -249,7 +252,12 @@ class Signal(Part):
             reported=np.pad(stream.reported, later),
             spans=np.pad(every.spans.astype(float), later, constant_values=1),
             continues=np.pad(continues, later),
+            members=None if stream.groups is None else stream.members.astype(float),
         )
+
+    def pooled(self, by_region: Any) -> Any:
+        """Return amounts added up over each wider region, in the place of its first member."""
+        return by_region if self.members is None else by_region @ self.members
 
     def named_in(
         self, of: str | None, what: str, known: Sequence[str], default: Sequence[str]
@@ -296,9 +304,15 @@ class Signal(Part):
         known = np.where(np.isnan(stream.daily_rates()), np.nan, np.nan_to_num(stream.values))
         return np.where(np.isnan(known[first:]), mean[:, : len(known) - first], known[first:])
 
-    def without_residuals(self, expected: Floats) -> Floats:
-        """Return reports, in place of `observed`, that leave no residual at these expected ones."""
-        return expected
+    def without_residuals(self, values: Values, expected: Floats) -> Self:
+        """Return the signal with reports under which its Hessian is near the Fisher information."""
+        return self._with(observed=expected)
+
+    def simulated(
+        self, stream: Stream, values: Values, found: Evaluation, rng: np.random.Generator
+    ) -> Stream:
+        """Return the stream with the reports that one draw has `found.drawn`."""
+        return replace(stream, values=found.drawn)
 
     def events_per_infection(self, steady: NextGenerationMatrix) -> Any:
         """Return the steady number of the events that it counts, at one infection a day."""
@@ -307,6 +321,10 @@ class Signal(Part):
     def reported_share(self, values: Values) -> Any:
         """Return the first day's share of events ever reported. It broadcasts to (age, region)."""
         return 1.0
+
+    def daily_share(self, values: Values) -> Any:
+        """Return the ascertainment, which broadcasts to (day, age, region); None if it has none."""
+        return None
 
     def share_so_far(self) -> Floats:
         """Return the estimated share of each report that has arrived."""
@@ -331,6 +349,11 @@ class Signal(Part):
     def counts_all_infections(self, fixed: Values) -> bool:
         """Return whether it takes its reports for every infection, with none unreported."""
         return False
+
+    @property
+    def drift_process(self) -> Process | None:
+        """The process by which its log ascertainment changes, if there is one."""
+        return None
 
     @property
     def share_name(self) -> str:

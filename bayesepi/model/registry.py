@@ -28,7 +28,10 @@ PARTS = {
     "signals.Concentration": "signals.concentration",
     "signals.Counts": "signals.counts",
     "signals.Custom": "signals.custom",
+    "signals.Proportion": "signals.shares",
+    "signals.Rate": "signals.shares",
     "signals.Survey": "signals.survey",
+    "signals.Wastewater": "signals.wastewater",
 }
 """The module that defines each part."""
 

@@ -42,6 +42,7 @@ def screened_by(model: Model, data: Data) -> Data:
     data, sudden = as_read(model.fitted_data(data)), model.infections.sudden_changes
     turns = (*model.infections.turns, *(() if sudden == "auto" else sudden))
     counts: dict[str, Any] = {name: s for name, s in model.signals.items() if s.takes_counts}
+    counts = {name: signal for name, signal in counts.items() if data.streams[name].is_screened}
     if not counts:
         return data
     known = {

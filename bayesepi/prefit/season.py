@@ -17,11 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, optimize, signal, special, stats
 
-from bayesepi.core.errors import InputError
 from bayesepi.core.types import WEEK, Floats
-from bayesepi.data.data import Data
-from bayesepi.infections.diseases import get_disease
-from bayesepi.model.joint import JointModel
 
 YEAR = 365.25
 WEEKS_A_YEAR = 52
@@ -32,7 +28,6 @@ DEPLETION_SD = 0.5
 _MEAN_GROWTH_SD = 0.05
 # New variants and changes in testing make some weeks' surprises far larger than most.
 _SURPRISE_DOF = 4
-_LEAST_FITTED_DAYS = 3 * WEEK
 
 
 class Scales(NamedTuple):
@@ -83,13 +78,14 @@ class Season:
     scales: Scales
 
     @classmethod
-    def learn(cls, weeks: Weeks) -> "Season":
+    def learn(cls, weeks: Weeks, usual: Scales | None = None) -> "Season":
         """Return the season with the scales at their posterior mode, given these weeks."""
+        usual = usual or USUAL
 
         def at(scores: Floats) -> Season:
             shifts = scores * _PRIOR_SDS
-            lasting = special.expit(special.logit(USUAL.lasting) + shifts[0])
-            return cls(weeks, Scales(lasting, *(USUAL[1:] * np.exp(shifts[1:]))))
+            lasting = special.expit(special.logit(usual.lasting) + shifts[0])
+            return cls(weeks, Scales(lasting, *(usual[1:] * np.exp(shifts[1:]))))
 
         best = optimize.minimize(
             lambda scores: scores @ scores / 2 - at(scores).log_evidence,
@@ -107,6 +103,12 @@ class Season:
         root = linalg.cholesky(past + DEPLETION_SD**2 * np.outer(loss, loss), lower=True)
         white = linalg.solve_triangular(root, growth, lower=True)
         return float(-white @ white / 2 - np.log(np.diag(root)).sum())
+
+    @property
+    def evidence_of_season(self) -> float:
+        """The log Bayes factor for the yearly parts, against the same model without them."""
+        plain = self.learn(self.weeks, USUAL._replace(cycle=0.0, dates=0.0))
+        return self.log_evidence - plain.log_evidence
 
     def used_up(self, burden: Floats) -> Floats:
         """Return the depletion after each week: a decaying sum of the burden above the usual.
@@ -167,46 +169,3 @@ class Season:
 def heavy_tails(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
     """Draw the scale factors that turn standard normal draws into Student's t draws."""
     return np.sqrt(_SURPRISE_DOF / rng.chisquare(_SURPRISE_DOF, shape))
-
-
-def wants_season(model: JointModel) -> bool:
-    infections = model.infections
-    if infections.season != "auto":
-        return infections.season == "yearly"
-    disease = infections.disease if infections.transmission.trend else None
-    return disease is not None and get_disease(disease).seasonal
-
-
-def obstacle_to_season(model: JointModel) -> str | None:
-    """Return why no season can be learnt, with the remedy; None if one can."""
-    data = model.context.data
-    if not model.infections.transmission.trend:
-        if model.infections.drifts:
-            return "the process is on log R. Put it on the growth rate"
-        return "transmission is constant. Use --transmission weekly"
-    if np.median(data.main_stream.spans[data.main_stream.reported]) > WEEK:
-        return "the counts span more than a week. Give daily or weekly ones"
-    if len(data.dates) < _LEAST_FITTED_DAYS:
-        return f"fewer than {_LEAST_FITTED_DAYS} days are fitted. Fit a longer period"
-    reported = np.flatnonzero(np.isfinite(rates := rates_so_far(data)).any(axis=1))
-    if (weeks := (len(rates) - reported[0]) // WEEK) < WEEKS_A_YEAR:
-        return (
-            f"the counts go back {weeks} weeks, and {WEEKS_A_YEAR} are needed. Put the earlier "
-            "years into the same file, and choose the days to fit with --last-days"
-        )
-    return None
-
-
-def has_season(model: JointModel) -> bool:
-    return wants_season(model) and obstacle_to_season(model) is None
-
-
-def check_season(model: JointModel) -> None:
-    if model.infections.season == "yearly" and (obstacle := obstacle_to_season(model)):
-        raise InputError(f"No season can be learnt, as {obstacle}. Or use --season none.")
-
-
-def rates_so_far(data: Data) -> Floats:
-    """Return the main stream's daily counts, (day, region), in earlier years and fitted days."""
-    fitted = data.main_stream.daily_rates().sum(axis=1)
-    return fitted if data.earlier is None else np.vstack([data.earlier, fitted])

@@ -36,10 +36,14 @@ def _edition_2(model: Model, study: Study) -> Model:
     """A given R0 is the period's average, and growth rates always use a level shift of 4 days.
 
     Many regions inform the generation time. Weekly counts have the prior on their overdispersion
-    that daily ones have, and one stream's `weekday = "none"` does not reach the others.
+    that daily ones have, and one stream's `weekday = "none"` does not reach the others. No
+    ascertainment drifts, and only a seasonal disease has a season by default.
     """
     infections = model.infections.replace(
-        _given_r0_is_initial=False, _reported_level_days=LEVEL_DAYS, _cuts_feedback=False
+        _given_r0_is_initial=False,
+        _reported_level_days=LEVEL_DAYS,
+        _cuts_feedback=False,
+        _detects_season=False,
     )
     signals: dict[str, Any] = dict(model.signals)
     for at, (name, signal) in enumerate(signals.items()):
@@ -47,7 +51,7 @@ def _edition_2(model: Model, study: Study) -> Model:
             signal = signal.replace(weekday=getattr(study.streams.get(name), "weekday", "auto"))
         if signal.family.parameters and (at or not infections.stochastic):
             signal = signal.replace(overdispersion="HalfNormal(0.5)")
-        signals[name] = signal
+        signals[name] = signal.replace(drift="none")
     return model.replace(infections, **signals)
 
 

@@ -11,7 +11,7 @@ from bayesepi.model.composition import Model
 from bayesepi.model.joint import JointModel
 from bayesepi.model.protocols import Signal
 from bayesepi.model.registry import part_type
-from bayesepi.prefit.season import check_season
+from bayesepi.prefit.season_choice import check_season
 from bayesepi.presets.editions import CURRENT, Edition
 from bayesepi.presets.study.schema import Study
 from bayesepi.presets.study.settings import Observation
@@ -50,19 +50,23 @@ def _needs_draws(model: JointModel) -> str | None:
     """Return what a sum of squares takes no notice of in this model, if there is anything."""
     if model.hierarchy.has_dependent_priors:
         return "priors that depend on other parameters"
-    kinds = [signal.kind for signal in model.signals if signal.measure.signal != "Counts"]
-    return f"a {kinds[0]}" if kinds else None
+    kinds: list[str] = [signal.kind for signal in model.signals if not signal.measure.is_count]
+    kinds += ["stream of wider regions" for signal in model.signals if signal.members is not None]
+    return f"a {kinds[0].replace('wastewater', 'sample of wastewater')}" if kinds else None
 
 
 def stream_options(study: Study, data: Data) -> dict[str, Observation]:
     """Return each stream's options. The main one's may be under `observation` or `streams`."""
-    for name in study.streams:
+    # A stream of the study's files is left out of the data until it has been published.
+    unpublished = {*(study.data.streams if study.data else ())} - data.streams.keys()
+    for name in study.streams.keys() - unpublished:
         if name not in data.streams:
             raise unknown("stream", name, data.streams)
     main = next(iter(data.streams))
     if main in study.streams and study.observation != Observation():
         raise InputError(f"Describe {main!r} under `observation` or under `streams`, not both.")
-    return dict.fromkeys(data.streams, Observation()) | {main: study.observation} | study.streams
+    given = {main: study.observation} | study.streams
+    return {name: given.get(name, Observation()) for name in data.streams}
 
 
 def _standard(study: Study, data: Data) -> Model:
@@ -100,5 +104,5 @@ def _signal(name: str, stream: Stream, options: Observation) -> Signal:
     part = part_type(f"signals.{stream.measure.signal}")
     own = {key: value for key, value in options if key in part.__dataclass_fields__}
     for key in options.model_dump(exclude_defaults=True).keys() - own.keys() - {"weekday"}:
-        raise InputError(f"{name} is a {stream.kind}, which has no `{key}`. Leave that out.")
+        raise InputError(f"{name} is read as {stream.kind}, which has no `{key}`. Leave that out.")
     return part(**own)

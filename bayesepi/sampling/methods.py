@@ -6,7 +6,6 @@ from typing import Literal, NamedTuple
 from bayesepi.core.errors import InputError
 
 POINT_METHODS = ("bisection", "least-squares", "swarm")
-Reason = Literal["diverged", "biased", "off centre", "stuck"]
 DEEPEST_TREE = 10
 MOST_RESTARTS = 2
 
@@ -69,7 +68,7 @@ METHODS["numpyro"] = replace(METHODS["nuts"], warmup=(1000,), draws=1000, accept
 class Attempt(NamedTuple):
     """A sampling attempt that was discarded. Its counts are totals over all chains."""
 
-    reason: Reason
+    reason: Literal["diverged", "biased", "off centre"]
     draws: int
     divergences: int
     step_size: float

@@ -46,17 +46,24 @@ class RowSignal(Signal):
             log_likelihood = distribution.log_prob(self._values())
             drawn = None if key is None else distribution.sample(jax.random.fold_in(key, 1))
         log_likelihood = jnp.where(self.reported, self._on_grid(log_likelihood), 0.0)
+        expected = self._on_grid(self._as_reported(mean))
         if drawn is None:
-            return Evaluation(self._on_grid(mean), log_likelihood)
+            return Evaluation(expected, log_likelihood)
         variance = _moment(distribution, "variance", (drawn - mean) ** 2)
         excess = self._on_grid(jnp.maximum(variance - mean, 0.0))
-        return Evaluation(self._on_grid(mean), log_likelihood, excess, self._on_grid(drawn))
+        return Evaluation(expected, log_likelihood, excess, self._on_grid(self._as_reported(drawn)))
 
     def innovations(self, values: Values, future: Future) -> dict[str, Any]:
-        return {self.key_name: future.rng.integers(2**32, size=(future.draws, 2), dtype=np.uint32)}
+        keys = future.rng.integers(2**32, size=(future.draws, 2), dtype=np.uint32)
+        return {self.key_name: keys} | super().innovations(values, future)
 
     def _values(self) -> Any:
+        """Return each row's report, as a value of the `distribution`."""
         return self.observed[self.rows.cells]
+
+    def _as_reported(self, by_row: Array) -> Array:
+        """Return values of the `distribution` in the reports' unit, undoing `_values`."""
+        return by_row
 
     def _on_grid(self, by_row: Array) -> Array:
         return jnp.zeros(self.observed.shape).at[self.rows.cells].set(by_row)

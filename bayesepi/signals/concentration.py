@@ -111,7 +111,7 @@ class Concentration(RowSignal):
         return False
 
     def _median_and_sd(self, values: Values, latent: Latent) -> tuple[Array, Array]:
-        amount = sum(latent.states[name][1:] for name in self.counted)
+        amount = self.pooled(sum(latent.states[name][1:] for name in self.counted))
         median = self.reported_share(values) * jnp.maximum(amount, _LEAST_AMOUNT)
         return median, self.by_cell(values, f"{self.prefix}log_sd")
 

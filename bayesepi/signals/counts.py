@@ -16,15 +16,25 @@ from markupsafe import Markup
 from bayesepi.core.errors import InputError
 from bayesepi.core.parameters import Parameter
 from bayesepi.core.priors import Prior
-from bayesepi.core.types import WEEK, Floats, Likelihood, Negatives, Share, Values, Weekday
+from bayesepi.core.types import (
+    WEEK,
+    Drifting,
+    Floats,
+    Likelihood,
+    Negatives,
+    Share,
+    Values,
+    Weekday,
+)
 from bayesepi.data.data import LEAD_IN_DAYS, Data, daily_mean
 from bayesepi.data.stream import Stream
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
 from bayesepi.dynamics.compartmental.generation_time import NextGenerationMatrix
 from bayesepi.model.part import Context, PriorOrValue, bound, chosen, setting
-from bayesepi.model.protocols import Evaluation, Latent, Signal
+from bayesepi.model.protocols import Evaluation, Latent, Process, Signal
 from bayesepi.signals.calendar_effects import CalendarEffects, ReportingChanges
 from bayesepi.signals.delays import LEAST_EXPECTED, ReportingDelay
+from bayesepi.signals.drift import Drift, has_survey
 from bayesepi.signals.given_delay import Delay
 from bayesepi.signals.late_reports import LateReports
 from bayesepi.signals.likelihoods import (
@@ -57,6 +67,9 @@ class Counts(Signal):
             mapping with `probabilities` from day 0.
         ascertainment: The share of events that is reported, as a number or a prior. By default it
             is 1 for the stream that sets the epidemic's size, and else LogNormal(log(0.1), 2).
+            Beside a survey, that stream's is inferred too.
+        drift: How the ascertainment changes: a process on its logarithm, or "none", "steady",
+            "slow" or "fast". By default it does where another stream can show that.
         likelihood: "negative-binomial", "poisson", or "robust", which allows for outliers too.
         overdispersion: The coefficient of variation beyond Poisson noise, as a number or a prior.
         weekday: Day-of-week effects: "none", "shared" or "regional". By default, those that the
@@ -71,6 +84,7 @@ class Counts(Signal):
     of: str | None = None
     delay: Delay | None = setting(default=None)
     ascertainment: PriorOrValue = setting(default=None)
+    drift: Process | Drifting = setting(default="auto")
     likelihood: Likelihood = "negative-binomial"
     overdispersion: PriorOrValue = setting(default=None)
     weekday: Weekday = setting(default="auto")
@@ -87,6 +101,7 @@ class Counts(Signal):
     squared: bool = bound("static")
     """Whether the user set the overdispersion's square, `inverse_size`, in its place."""
     changes: ReportingChanges | None = bound()
+    drifting: Drift = bound()
     wait: ReportingDelay | None = bound()
     calendar: CalendarEffects = bound()
     late: LateReports = bound()
@@ -107,10 +122,11 @@ class Counts(Signal):
                 f"The stream {context.place!r} is a {stream.kind}, and no count. Give it "
                 f"signals.{stream.measure.signal}."
             )
-        for day, age, region in np.argwhere(stream.values > data.population)[:1]:
+        people = data.population @ stream.members
+        for day, age, region in np.argwhere(stream.values > people)[:1]:
             raise InputError(
                 f"{data.names[region]} has {stream.values[day, age, region]:.0f} {context.place} "
-                f"on {data.dates[day]:%Y-%m-%d}, but only {data.population[age, region]:.0f} "
+                f"on {data.dates[day]:%Y-%m-%d}, but only {people[age, region]:.0f} "
                 "people. Check the population, and --kind."
             )
         part = self.laid_out(context, without_negatives(stream, self.negatives))
@@ -126,16 +142,19 @@ class Counts(Signal):
         earlier &= infections.is_under_way(context) or f"{prefix}earlier" in context.choices.given
         weekday = part._supported_weekday(context) if self.weekday == "auto" else self.weekday
         calendar = CalendarEffects(prefix, weekday, self._preserves_total, self.holidays)
-        padded = context.calendar.padded
+        padded, drifting = context.calendar.padded, Drift(prefix, self.drift).bind(context)
+        if part.filtered and drifting.process:
+            raise InputError(f"Stochastic infections rest on {part.name}, so it cannot `drift`.")
         return part._with(
             **part._counting(infections.compartments),
             weekday=weekday,
             changes=ReportingChanges(prefix).bind(context),
+            drifting=drifting,
             wait=self.delay and ReportingDelay(prefix, earlier, self.delay).bind(context),
             calendar=calendar.bind(context),
             late=LateReports(prefix, self.completeness).bind(context),
             tally=CountFrequencies.of(observed, part.spans, part.reported) if padded else None,
-            declared=(*part._noise(context), part._ascertainment(context, sizing)),
+            declared=(*part._noise(context), part._ascertainment(context, sizing, drifting)),
         )
 
     def parameters(self) -> Iterator[Parameter]:
@@ -193,7 +212,8 @@ class Counts(Signal):
             events = sum(others, first)
             if self.wait is not None:
                 events = self.wait(values, events, under_way=latent.inputs.under_way)
-        return events * self.daily_share(values) * self.calendar(values, ordinary=ordinary)
+        factor = self.calendar(values, ordinary=ordinary)
+        return self.pooled(events * self.daily_share(values) * factor)
 
     def distribution(self, values: Values, latent: Latent) -> ObservationDistribution:
         """Return the distribution of each report. Under a filter, it is given the earlier ones."""
@@ -276,12 +296,12 @@ class Counts(Signal):
         return jnp.where(events > 0, events, 1.0)
 
     def reported_share(self, values: Values) -> Any:
-        share = self.by_cell(values, self.share_name)
-        return share if np.ndim(share) == 2 else share.reshape(-1, 1)
+        share = self._usual_share(values)
+        return share * self.drifting(values)[0] if self.drift_process else share
 
     def daily_share(self, values: Values) -> Array:
-        """Return `reported_share` after changes in reporting. It broadcasts to every day."""
-        share = self.reported_share(values)
+        share = self._usual_share(values)
+        share = share * self.drifting(values) if self.drift_process else share
         return share if self.changes is None else share * self.changes(values)
 
     def share_so_far(self) -> Floats:
@@ -335,6 +355,10 @@ class Counts(Signal):
         ]
 
     @property
+    def drift_process(self) -> Process | None:
+        return self.drifting.process or None
+
+    @property
     def family(self) -> type[ObservationDistribution]:
         return LIKELIHOODS[self.likelihood]
 
@@ -366,6 +390,10 @@ class Counts(Signal):
             "overdispersion": self.dispersion is None,
         }
         return {what for what in lacks if lacks[what]}
+
+    def _usual_share(self, values: Values) -> Any:
+        share = self.by_cell(values, self.share_name)
+        return share if np.ndim(share) == 2 else share.reshape(-1, 1)
 
     def _counting(self, model: CompartmentModel) -> dict[str, Any]:
         every: Sequence[str]
@@ -406,13 +434,17 @@ class Counts(Signal):
                 parameter = replace(parameter, default=prior, stand_in=own(parameter.stand_in))
             yield own(parameter)
 
-    def _ascertainment(self, context: Context, sizing: bool) -> Parameter:
+    def _ascertainment(self, context: Context, sizing: bool, drift: Drift) -> Parameter:
         name, data = self.share_name, context.data
         dims = ({"age": data.ages} if len(data.ages) > 1 else {}) | dict(context.dims(name))
-        usual = 1.0 if sizing else Prior.of("LogNormal", math.log(0.1), 2.0)
+        usual: Prior | float = Prior.of("LogNormal", math.log(0.1), 2.0)
+        if sizing:
+            surveyed = has_survey(data) and not self.filtered
+            usual = Prior.of("LogNormal", math.log(0.3), 1.0) if surveyed else 1.0
         meaning = f"Share of events that are reported as {self.name}"
-        share = chosen(self.ascertainment, usual)
-        return Parameter(name, meaning, share, dims, high=1.0, headline=True)
+        meaning += ", on average" * bool(drift.process)
+        share, latent = chosen(self.ascertainment, usual), bool(drift.process)
+        return Parameter(name, meaning, share, dims, high=1.0, headline=True, latent=latent)
 
     def _supported_weekday(self, context: Context) -> Weekday:
         if not (self.measure.weekday_effects and self.is_daily):

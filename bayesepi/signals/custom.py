@@ -65,7 +65,10 @@ class Custom(UserCode, RowSignal):
 
     def bind(self, context: Context) -> Self:
         data, calendar = context.data, context.calendar
-        stream = data.streams[context.place]
+        if (stream := data.streams[context.place]).groups is not None:
+            raise InputError(
+                f"{context.place} has wider regions, which signals.Custom cannot take."
+            )
         fitted = Rows.of(stream, calendar._replace(dates=data.dates, projected=False))
         part = (
             super()

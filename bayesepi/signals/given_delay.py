@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 LONGEST_DELAY = 400
 _SUM_TOLERANCE = 0.02
@@ -28,6 +28,28 @@ class Delay(BaseModel):
         if isinstance(given, Mapping) and given.get("probabilities") is not None:
             return {**given, **_moments(given["probabilities"])}
         return given
+
+
+def _as_list(given: Any) -> Any:
+    listed = (
+        given["probabilities"] if isinstance(given, Mapping) and "probabilities" in given else given
+    )
+    return listed.tolist() if hasattr(listed, "tolist") else listed
+
+
+def _some_after_day_0(chances: tuple[float, ...]) -> tuple[float, ...]:
+    if not any(chances[1:]):
+        raise ValueError("give the chance of a positive test for day 0 and the days after it")
+    return chances
+
+
+Detection = Annotated[
+    tuple[Annotated[float, Field(ge=0, le=1)], ...],
+    BeforeValidator(_as_list),
+    AfterValidator(_some_after_day_0),
+    Field(max_length=LONGEST_DELAY + 1),
+]
+"""The chance of testing positive on each day after infection, from day 0."""
 
 
 def _moments(given: Any) -> dict[str, Any]:

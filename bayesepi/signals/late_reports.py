@@ -10,7 +10,7 @@ from bayesepi.core.errors import InputError
 from bayesepi.core.parameters import effect
 from bayesepi.core.types import Floats, Values
 from bayesepi.model.part import Context, Part, bound, setting
-from bayesepi.signals.truncation.of_stream import truncation_on
+from bayesepi.signals.truncation.of_stream import truncation_of
 from bayesepi.signals.truncation.shares import FACTORS, Changes, Truncation
 
 
@@ -33,8 +33,7 @@ class LateReports(Part):
         completeness = np.ones(calendar.days)
         completeness[calendar.fitted - len(self.given) : calendar.fitted] = self.given
         part = self._with(completeness=completeness, cells=(calendar.days, *data.population.shape))
-        releases = None if self.given else data.streams[name].releases
-        if (truncation := truncation_on(releases, calendar.dates)) is None:
+        if self.given or (truncation := truncation_of(data, name, calendar.dates)) is None:
             return part
         factors: dict[str, Any] = {"factor": list(range(FACTORS))}
         cells = (

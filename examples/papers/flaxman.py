@@ -40,7 +40,7 @@ fit = be.fit(data, model=model, priors=priors, derived=derived, fixed=fixed, out
 print(fit, fit.interventions(), fit.forecast(), sep="\n\n")
 
 # The paper's table, from the draws, and from the same draws without any measure.
-p, paths = (az.extract(fit.idata, group) for group in ("posterior", "trajectories"))
+p = az.extract(fit.idata)
 what_if = fit.scenario(without="all", start=first.min(), days=0, draws=2000)
 infected, died = (what_if.baseline[name].sum("date") for name in ("infections", "deaths"))
 shares = {"alpha": p.intervention_effect, "reduction": p.intervention_reduction}
@@ -48,7 +48,7 @@ draws = {f"{n}_{k}": x.sel(intervention=k) for n, x in shares.items() for k in d
 draws |= {"gamma": p.intervention_sd, "kappa": p.R0_sd, "phi": p.phi, "tau": p.tau, "R0": p.R0}
 draws |= {"lockdown_deviation": p.intervention_deviation.squeeze(), "seed": p.seed_infections}
 draws |= {"ifr_noise": p.ifr_noise, "last_intervention": p.last_effect.rename(last="region")}
-draws |= {"final_Rt": paths.Rt.isel(date=-1), "infections": infected.sel(region=["overall"])}
+draws |= {"final_Rt": p.Rt_latest, "infections": infected.sel(region=["overall"])}
 people = pd.Series({**people, "overall": people.sum()}).rename_axis("region").to_xarray()
 draws |= {"attack_rate_percent": 100 * infected / people, "expected_deaths": died}
 draws |= {"deaths_averted": what_if.changed["deaths"].sum("date") - died}

@@ -44,8 +44,9 @@ derived = {
     "beta(t)": "beta * (eta + (1 - eta) / (1 + exp(xi * (t - 42 - nu))))",
     "R0_after": "eta * R0",
 }
-title = "COVID-19 in Switzerland, spring 2020"
-fit = be.fit(data, model=model, priors=priors, derived=derived, title=title, out=out, replace=True)
+# The rates lie on a long, curved ridge, which takes short steps.
+options = {"target_accept": 0.99, "title": "COVID-19 in Switzerland, spring 2020"}
+fit = be.fit(data, model=model, priors=priors, derived=derived, out=out, replace=True, **options)
 
 estimates = fit.summary().filter(regex=r"^\w+$", axis="index").rename_axis("quantity")
 estimates.to_csv(out / "estimates.csv")

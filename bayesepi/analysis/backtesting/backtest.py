@@ -2,7 +2,7 @@
 
 import importlib.metadata
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -20,7 +20,7 @@ from bayesepi.analysis.backtesting.forecast_origins import (
     predict,
 )
 from bayesepi.analysis.backtesting.peers import KEYS, comparison, paired, read_peers
-from bayesepi.analysis.backtesting.rounds import Rules, open_rounds, rules_of, thinned
+from bayesepi.analysis.backtesting.rounds import Rules, answering, open_rounds, rules_of, thinned
 from bayesepi.analysis.backtesting.truth import Truth, final_counts
 from bayesepi.analysis.forecasting.hub.tasks import Hub, read_hub
 from bayesepi.analysis.forecasting.projection import DAMPING, check_options
@@ -131,7 +131,14 @@ def _shown(summary: pd.DataFrame) -> Formatted:
         "own_wis": "{:.1f}",
         "relative_wis": "{:.2f}",
     }
-    forms |= {"covered50": "{:.0%}", "covered95": "{:.0%}", "log_score": "{:.3f}", "rps": "{:.3f}"}
+    if summary["wis"].max() < 1:  # Those of shares.
+        forms |= dict.fromkeys(("wis", "baseline_wis", "own_wis", "rps"), "{:.3g}")
+    forms = {
+        "covered50": "{:.0%}",
+        "covered95": "{:.0%}",
+        "log_score": "{:.3f}",
+        "rps": "{:.3f}",
+    } | forms
     return Formatted(summary, index=False, formatters={n: form.format for n, form in forms.items()})
 
 
@@ -153,7 +160,7 @@ def backtest(
     client: Cluster = None,
     progress: Progress | None = None,
 ) -> Backtest:
-    """Refit at each origin, forecast the main stream's weekly counts, and score them.
+    """Refit at each origin, forecast a stream's weeks, and score them.
 
     Weeks run from Sunday to Saturday, or as the data's own weeks do. The first is the one that
     ends next after the origin.
@@ -167,8 +174,6 @@ def backtest(
     source = data or study.data or Sources()
     if hub is None and target is not None:
         raise InputError("--target names a target of a hub. Give --hub too.")
-    if hub is None and stream is not None:
-        raise InputError("--stream names the stream for a hub's target. Give --hub too.")
     if hub is not None:
         if horizons != HORIZONS:
             raise InputError("The hub sets the horizons. Leave out --horizons.")
@@ -181,20 +186,28 @@ def backtest(
         raise InputError(f"The number of weeks is {horizons}. Give 1 to {_MOST_WEEKS}.")
     if not LEAST_WINDOW <= window <= _LONGEST_WINDOW:
         raise InputError(f"The window is {window} days. Give {LEAST_WINDOW} to {_LONGEST_WINDOW}.")
-    history = History(source)
+    history, tasks, named = History(source), None if hub is None else read_hub(hub), stream
+    if tasks is not None:
+        stream = answering(tasks, target, history.streams, stream)
+    scoring = history.of_stream(stream)
+    stream = None if scoring is history else next(iter(scoring.whole.streams))
     if truth is not None:
-        history = History(source, final_counts(truth, source, history.whole))
+        final = final_counts(truth, scoring.source, scoring.whole)
+        history, scoring = (replace(one, final=final) for one in (history, scoring))
     others = None if peers is None else read_peers(Path(peers).expanduser(), history.whole)
-    refit_at = partial(history.refit, study, window=window, weeks=horizons, damping=damping)
-    if hub is not None:
-        rounds = _rounds(read_hub(hub), target, history, origins, every, stream)
+    refit_at = partial(
+        history.refit, study, window=window, weeks=horizons, damping=damping, stream=stream
+    )
+    if tasks is not None:
+        rounds = _rounds(tasks, target, history, scoring, origins, every, named)
         refits = [refit_at(rules.known, rules=rules) for rules in rounds]
         refits = [refit for refit in refits if refit.horizons]
     elif origins is not None:
         refits = [refit_at(origin) for origin in thinned(origin_dates(origins), every)]
     else:
         raise InputError("Give the days to forecast from with --origins, or a --hub.")
-    references = [(history.truth(refit), history.baseline(refit)) for refit in refits]
+    refits = [refit for refit in refits if stream in (None, *refit.data.streams)]
+    references = [(scoring.truth(refit), scoring.baseline(refit)) for refit in refits]
     if all(np.isnan(final + baseline[:, 0]).all() for final, baseline in references):
         raise InputError(
             "Nothing can be scored: an origin needs two whole weeks of counts before it, for the "
@@ -207,6 +220,7 @@ def backtest(
         settings |= {"horizons": horizons, "window": window, "damping": damping}
         if rules := refits[0].rules:
             settings |= {"target": rules.target, "levels": list(rules.levels)}
+        settings |= {"stream": stream} if stream else {}
         settings["version"] = importlib.metadata.version("bayesepi")
         folder = BacktestFolder(Path(out).expanduser(), settings)
         folder.claim()
@@ -238,12 +252,13 @@ def _rounds(
     hub: Hub,
     target: str | None,
     history: History,
+    scoring: History,
     origins: Origins | None,
     every: int,
     stream: str | None = None,
 ) -> list[Rules]:
     """Return the rules of the rounds that the data reach: all, those listed, or FIRST:LAST."""
-    rounds = open_rounds(hub, target, history.whole)
+    rounds = open_rounds(hub, target, scoring.whole)
     dates = list(rounds)
     if isinstance(origins, str) and ":" in origins:
         first, last = (as_day(day, "origin") for day in origins.split(":", 1))
@@ -254,7 +269,7 @@ def _rounds(
     if absent := [f"{date:%Y-%m-%d}" for date in dates if date not in rounds]:
         raise InputError(f"{hub.path} has no round on {listing(absent)} {lacking}.")
     rules = {
-        date: rules_of(hub, rounds[date], target, history.whole, history.streams, stream)
+        date: rules_of(hub, rounds[date], target, scoring.whole, history.streams, stream)
         for date in dates
     }
     if not (dates := [date for date in dates if history.reaches(rules[date].known)]):
@@ -296,7 +311,7 @@ def _rows(refit: Refit, prediction: Prediction, truth: Floats, baseline: Floats)
         "baseline_wis": weighted_interval_score(baseline[..., own], truth, scored),
         "covered50": covered(quantiles, truth, 0.5, levels).astype(int),
         "covered95": covered(quantiles, truth, 0.95, levels).astype(int),
-        "log_score": prediction.log_score(truth),
+        "log_score": prediction.log_score(truth) if refit.scored.measure.is_count else np.nan,
         "rps": prediction.rps(truth),
     }
     columns = {n: np.broadcast_to(x, truth.shape).T.ravel() for n, x in by_week_and_region.items()}

@@ -31,6 +31,19 @@ def baseline_quantiles(weeks: Floats, levels: Sequence[float] = HUB_LEVELS) -> F
     return stats.nbinom.ppf(levels, size, size / (size + means[~np.isnan(means)][-1]))
 
 
+def share_quantiles(weeks: Floats, levels: Sequence[float] = HUB_LEVELS) -> Floats:
+    """Return `baseline_quantiles` for a share or a rate.
+
+    They are normal around the last value and cut at zero, with the root mean square of the last
+    weeks' changes as their sd.
+    """
+    changes = np.diff(recent := weeks[-HISTORY_WEEKS:])
+    if np.isnan(changes).all():
+        return np.full(len(levels), np.nan)
+    sd = np.sqrt(np.nanmean(changes**2))
+    return (recent[~np.isnan(recent)][-1] + sd * special.ndtri(levels)).clip(0)
+
+
 def _likeliest_size(counts: Floats, means: Floats) -> float:
     """Return the maximum-likelihood size of a negative binomial with these means.
 

@@ -10,19 +10,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesepi.analysis.backtesting.baseline import HISTORY_WEEKS, baseline_quantiles
+from bayesepi.analysis.backtesting.baseline import (
+    HISTORY_WEEKS,
+    baseline_quantiles,
+    share_quantiles,
+)
 from bayesepi.analysis.backtesting.rounds import Rules
 from bayesepi.analysis.forecasting.count_mixture import CountMixture
 from bayesepi.analysis.forecasting.forecast import forecast, mixture_of
-from bayesepi.analysis.forecasting.hub.streams import counts_events
+from bayesepi.analysis.forecasting.hub.streams import kinds_of
 from bayesepi.analysis.forecasting.scores import (
     HUB_LEVELS,
     ranked_probability_score,
     whole_quantiles,
 )
-from bayesepi.analysis.posterior.by_region import with_total
 from bayesepi.core.compile_cache import keep_compiled_code
-from bayesepi.core.errors import InputError
+from bayesepi.core.errors import InputError, unknown
 from bayesepi.core.types import WEEK, Floats
 from bayesepi.core.verdict import Verdict
 from bayesepi.data.cadence import (
@@ -30,23 +33,27 @@ from bayesepi.data.cadence import (
     as_day,
     cadence,
     latest_report,
-    observed_totals,
     report_days,
     weekday_number,
 )
-from bayesepi.data.data import Data
+from bayesepi.data.data import Data, with_streams
+from bayesepi.data.places import Places
+from bayesepi.data.stream import Stream
 from bayesepi.inference.fitting import fit_study
 from bayesepi.model.choices import Key
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
 from bayesepi.presets.study.variants import without_hindsight, without_parameters
-from bayesepi.readers.core.sources import Sources
+from bayesepi.readers.core.sources import PER_HEAD, SAMPLED, Sources
 from bayesepi.readers.inputs.read import read_sources
+from bayesepi.readers.inputs.streams import with_main
 from bayesepi.signals.truncation.of_stream import last_settled_day
 
 Origins = str | Sequence[dt.date | str]
 
 LEAST_WINDOW = 2 * WEEK
+_KINDS: dict[Any, str] = {kind: kind for kind in (*PER_HEAD, *SAMPLED, "prevalence")}
+_KINDS["percent"] = "proportion"
 _WEEKS_END = "Saturday"
 _INTERVAL_ENDS = (0.025, 0.25, 0.75, 0.975)
 _DAY = pd.Timedelta(days=1)
@@ -63,6 +70,12 @@ class Refit(NamedTuple):
     """The last day of the data, or the day of a release whose counts end earlier."""
     rules: Rules | None = None
     """The rules of the hub's round, if any, with only the horizons that lie beyond the data."""
+    stream: str | None = None
+    """The stream that is scored, if it is not the main one."""
+
+    @property
+    def scored(self) -> Stream:
+        return self.data.streams[self.stream] if self.stream else self.data.main_stream
 
     @property
     def date(self) -> pd.Timestamp:
@@ -87,7 +100,7 @@ class Refit(NamedTuple):
         """The last day of each week to forecast."""
         if self.rules:
             return pd.DatetimeIndex(list(self.rules.ends.values()))
-        due, _ = report_days(self.data.main_stream, self.data.dates, 1, weekday_number(_WEEKS_END))
+        due, _ = report_days(self.scored, self.data.dates, 1, weekday_number(_WEEKS_END))
         first = self.data.dates[0] + int(due.ends[0]) * _DAY
         return pd.date_range(first, periods=self.weeks, freq=f"{WEEK}D")
 
@@ -96,7 +109,7 @@ class Prediction(NamedTuple):
     """The forecast from one origin, with the verdict of its fit."""
 
     quantiles: Floats
-    """The main stream's quantiles, as (week, region, level). The first region is the total."""
+    """The scored stream's quantiles, as (week, region, level). The first region is the total."""
     verdict: Verdict
     draws: NDArray[Any] | None
     """The drawn counts and the three fields of their `CountMixture`, as (4, draw, week, region).
@@ -117,13 +130,13 @@ class Prediction(NamedTuple):
 
 @keep_compiled_code()
 def predict(refit: Refit) -> Prediction:
-    """Fit the data known at one origin, and forecast the main stream's weekly counts."""
+    """Fit the data known at one origin, and forecast the scored stream's weeks."""
     run = fit_study(refit.study, refit.data)
     days = (refit.targets[-1] - refit.data.dates[-1]).days
     result = forecast(run, days=days, weeks_end=refit.targets[0].day_name(), damping=refit.damping)
-    main = result.paths[result.stream()]
+    main = result.paths[name := result.stream(refit.stream)]
     weeks = [main.indexes["date"].get_loc(target) for target in refit.targets]
-    paths, *mixture = (x[:, weeks] for x in (main.to_numpy(), *mixture_of(result, result.stream())))
+    paths, *mixture = (x[:, weeks] for x in (main.to_numpy(), *mixture_of(result, name)))
     levels = refit.levels
     quantiles = (
         whole_quantiles(paths, levels) if refit.rules else np.quantile(paths, levels, axis=0)
@@ -150,15 +163,26 @@ class History:
         return self._counts(None)
 
     @property
-    def streams(self) -> dict[str, bool]:
-        """The result of `counts_events` for all fitted streams, even those that `whole` omits."""
+    def streams(self) -> dict[str, str]:
+        """The result of `kinds_of` for all fitted streams, even those that `whole` omits."""
         if isinstance(self.source, Data):
-            return counts_events(self.source)
+            return kinds_of(self.source)
         further = {
-            name: one.kind not in ("prevalence", "survey", "concentration")
+            one.label or name: _KINDS.get(one.kind, "incidence")
             for name, one in self.source.streams.items()
         }
-        return counts_events(self.whole) | further
+        return kinds_of(self.whole) | further
+
+    def of_stream(self, name: str | None) -> "History":
+        """Return the history with this stream as its only one, to score it."""
+        if name in (None, next(iter(self.whole.streams))):
+            return self
+        if name not in self.streams:
+            raise unknown("stream to score,", name, self.streams)
+        if isinstance(self.source, Data):
+            return History(with_streams(self.source, [name]))
+        key = next(key for key, one in self.source.streams.items() if (one.label or key) == name)
+        return History(with_main(self.source, key))
 
     def reaches(self, origin: pd.Timestamp) -> bool:
         """Return whether there are enough days to fit up to the origin, and some to score after."""
@@ -174,6 +198,7 @@ class History:
         weeks: int,
         damping: float,
         rules: Rules | None = None,
+        stream: str | None = None,
     ) -> Refit:
         """Set up the fit to the last `window` days, or all if the study sets its initial state."""
         first, last = self._span
@@ -186,20 +211,23 @@ class History:
         # A round's window ends with its newest count, as that of a fit for a submission does.
         newest = self._newest_count(origin) if rules else origin
         if not _sets_its_start(study):
-            first = max(first, newest - (window - 1) * _DAY)
+            # Another stream may reach further back than the main one.
+            start = self.source.start if isinstance(self.source, Sources) else None
+            first = max(pd.Timestamp(start or pd.Timestamp.min), newest - (window - 1) * _DAY)
         try:
             data = _with_varying_covariates(self._between(first, newest, origin), study)
             study = _within(study, data)
             if build_model(study, data).main.name != (main := next(iter(data.streams))):
                 raise InputError(f"A backtest scores {main}, so the model needs a signal for it.")
-            if (days := cadence(data.main_stream, data.dates).days) not in (1, WEEK):
+            scored = data.streams.get(stream or main, data.main_stream)
+            if (days := cadence(scored, data.dates).days) not in (1, WEEK):
                 raise InputError(f"Reports come every {days} days. Give daily or weekly counts.")
         except InputError as error:
             raise InputError(f"At the origin {origin:%Y-%m-%d}: {error.message}") from None
         if rules:
             ahead = [(horizon, end) for horizon, end in rules.ends.items() if end > newest]
             rules = rules._replace(ends=dict(ahead[:weeks]))
-        return Refit(study, data, weeks, damping, origin, rules)
+        return Refit(study, data, weeks, damping, origin, rules, stream)
 
     def truth(self, refit: Refit) -> Floats:
         """Return the (week, region) counts to score against, with NaN for incomplete weeks."""
@@ -221,7 +249,8 @@ class History:
         """Return the baseline's (region, level) quantiles, from five weeks whatever the window."""
         past = pd.date_range(end=refit.targets[0], periods=HISTORY_WEEKS + 1, freq=f"{WEEK}D")[:-1]
         weeks = _weekly(self._known(refit.origin), past)
-        return np.array([baseline_quantiles(counts, refit.levels) for counts in weeks.T])
+        quantiles = baseline_quantiles if refit.scored.measure.is_count else share_quantiles
+        return np.array([quantiles(counts, refit.levels) for counts in weeks.T])
 
     @property
     def _span(self) -> tuple[pd.Timestamp, pd.Timestamp]:
@@ -280,7 +309,7 @@ def origin_dates(origins: Origins) -> pd.DatetimeIndex:
 def _weekly(data: Data, ends: pd.DatetimeIndex) -> Floats:
     """Return (week, region) counts with the total first. It is NaN if any region's count is."""
     weeks = Periods.ending(ends, WEEK, False, data.dates[0])
-    return with_total(observed_totals(data.main_stream, weeks))
+    return Places.of(data, next(iter(data.streams))).observed(weeks)
 
 
 def _with_varying_covariates(data: Data, study: Study) -> Data:

@@ -36,27 +36,29 @@ def open_rounds(hub: Hub, target: str | None, data: Data) -> dict[pd.Timestamp, 
     return {one.date: one for one in rounds if _known(one, data) is not None}
 
 
+def answering(hub: Hub, target: str | None, streams: Mapping[str, str], stream: str | None) -> str:
+    """Return the stream that answers the target, as the hub first asked for it."""
+    first = next((one for one in hub.rounds if asks_for(one, target)), hub.rounds[0])
+    request, _ = choose_target(first, target, shares="proportion" in streams.values())
+    return choose_stream(request.target, streams, stream)[0]
+
+
 def rules_of(
     hub: Hub,
     round: Round,
     target: str | None,
     data: Data,
-    streams: Mapping[str, bool],
+    streams: Mapping[str, str],
     stream: str | None,
 ) -> Rules:
-    """Return what the round asks of the main stream. See `choose_stream` for the last arguments."""
-    request, _ = choose_target(round, target)
+    """Return what the round asks of a stream. See `choose_stream` for the last arguments."""
+    request, _ = choose_target(round, target, shares="proportion" in streams.values())
     name = request.target.name
-    stream, notes = choose_stream(request.target, streams, stream)
+    _, notes = choose_stream(request.target, streams, stream)
     outputs = [task.outputs["quantile"] for task in request.tasks if "quantile" in task.outputs]
     if request.target.time_unit != "week" or not outputs:
         raise InputError(f"Backtests score quantiles of weekly counts, which {name!r} is not.")
-    if stream != next(iter(data.streams)):
-        raise InputError(
-            f"The stream {stream} answers {name!r}, but backtests score the main stream. Give "
-            f"{stream} as the --cases, or name the main stream with --stream if it is the target's."
-        )
-    ends = horizon_ends(hub, round, request, data, stream)
+    ends = horizon_ends(hub, round, request, data, next(iter(data.streams)))
     levels = tuple(sorted(map(float, outputs[0].ids.allowed)))
     ahead = {horizon: end for horizon, end in ends.items() if horizon >= 0}
     return Rules(round.date, _known(round, data), name, ahead, levels, tuple(notes))

@@ -31,7 +31,9 @@ def final_counts(truth: Truth, source: Data | Sources, data: Data) -> Data:
     final = final.select([final.regions[at or 0] for at in found])
     counts = final.main_stream
     values = np.where([at is None for at in found], np.nan, counts.values)
-    return replace(final, streams={"truth": Stream(values, counts.spans, counts.kind)})
+    return replace(
+        final, streams={"truth": Stream(values, counts.spans, counts.kind, per=counts.per)}
+    )
 
 
 def _read(path: Path, source: Data | Sources, data: Data) -> Data:

@@ -9,8 +9,8 @@ from bayesepi.analysis.forecasting.forecast import forecast, periods_of
 from bayesepi.analysis.forecasting.scores import HUB_LEVELS, covered, weighted_interval_score
 from bayesepi.core.errors import InputError
 from bayesepi.core.types import WEEK
-from bayesepi.data.cadence import observed_totals
 from bayesepi.data.data import Data
+from bayesepi.data.places import Places
 from bayesepi.inference.runs.run import Run
 from bayesepi.presets.standard import model_of
 from bayesepi.presets.study.schema import Study
@@ -55,7 +55,7 @@ def score_holdout(refit: Run, whole: Data, weeks: int) -> HoldOut:
     paths = future.paths[future.stream()].isel(region=slice(1, None))
     periods = periods_of(future, future.stream())
     periods = periods._replace(ends=periods.ends + (refit.data.dates[0] - whole.dates[0]).days)
-    truth = observed_totals(whole.main_stream, periods).clip(0)
+    truth = Places.of(whole, next(iter(whole.streams))).observed(periods)[:, 1:].clip(0)
     truth[paths.indexes["date"] > origin + pd.Timedelta(weeks=weeks)] = np.nan
     if not (known := ~np.isnan(truth)).any():
         return HoldOut(np.nan, np.nan)

@@ -10,6 +10,7 @@ from bayesepi.analysis.forecasting.projection import Drawn
 from bayesepi.analysis.forecasting.reporting_days import as_published, on_reporting_days
 from bayesepi.core.types import Floats, Values
 from bayesepi.data.cadence import Periods, over_periods
+from bayesepi.data.places import Places
 from bayesepi.data.stream import Stream
 
 
@@ -17,10 +18,10 @@ from bayesepi.data.stream import Stream
 class ComingReports:
     """A sampler of one stream's future reports.
 
-    Its methods return (draw, period, region) counts and the distributions they were drawn from.
+    Its methods return (draw, period, place) reports, and for counts the distributions behind them.
     """
 
-    stream: Stream
+    places: Places
     signal: Any
     """Its signal. Unless the reports were drawn `by_chance`, that is a `signals.Counts`."""
     values: Values
@@ -33,6 +34,10 @@ class ComingReports:
     """The reports, if the simulation has already drawn them."""
     rng: np.random.Generator
 
+    @property
+    def stream(self) -> Stream:
+        return self.places.stream
+
     def by_report(self, periods: Periods) -> tuple[Floats, CountMixture]:
         """Draw one report for each period."""
         ends, spans = periods.ends - self.first, periods.spans(self.stream.measure)
@@ -42,7 +47,7 @@ class ComingReports:
         else:
             counts, excess = (over_periods(part, ends, spans) for part in self.by_chance)
         parts = np.zeros_like(sums), sums, excess
-        return counts.sum(axis=2), CountMixture(*(part.sum(axis=2) for part in parts))
+        return self.places.over_ages(counts), CountMixture(*map(self.places.over_ages, parts))
 
     def by_day(self, periods: Periods, off: Any) -> tuple[Floats, CountMixture]:
         """Draw a report for each day, and add them up with those already made in each period.
@@ -62,8 +67,11 @@ class ComingReports:
         counts = over_periods(np.where(to_come, daily, known), ends, spans)
         counts = counts.clip(0).round() if self.signal.takes_counts else counts
         parts = np.nan_to_num(known), mean * to_come, excess * to_come
-        mixture = CountMixture(*(over_periods(part.sum(axis=2), ends, spans) for part in parts))
-        return counts.sum(axis=2), mixture
+        by_place = map(self.places.over_ages, parts)
+        mixture = CountMixture(*(over_periods(part, ends, spans) for part in by_place))
+        if self.stream.measure.over_days == "mean":
+            counts = counts / spans[:, None, None]
+        return self.places.over_ages(counts), mixture
 
     def _drawn(self, mean: Floats, spans: Any) -> tuple[Floats, Floats]:
         """Return counts drawn around `mean`, and their extra-Poisson variance."""

@@ -24,7 +24,7 @@ from bayesepi.analysis.forecasting.reporting_days import days_off
 from bayesepi.analysis.forecasting.scores import HUB_LEVELS
 from bayesepi.analysis.posterior.by_region import (
     LEVELS,
-    labelled,
+    by_place,
     quantile_columns,
     tidy,
     with_total,
@@ -42,6 +42,8 @@ from bayesepi.data.cadence import (
     weekday_number,
 )
 from bayesepi.data.data import Data
+from bayesepi.data.places import Places
+from bayesepi.data.stream import Stream
 from bayesepi.inference.runs.run import Run
 
 _PER = 100_000
@@ -153,7 +155,7 @@ class Forecast(Displayed):
         return name or next(iter(self.paths))
 
     def span(self, stream: str) -> int:
-        """Return the number of days that one report of the stream adds up."""
+        """Return the number of days that one report of the stream covers."""
         return self.data.streams[stream].measure.span(self.cadence[stream])
 
     def _parts(self) -> Parts:
@@ -171,8 +173,9 @@ class Forecast(Displayed):
 
     def _incidence7(self, stream: str) -> xr.DataArray:
         paths, observed = self.paths[stream], self.data.streams[stream]
-        if not observed.measure.adds_up:
-            raise InputError(f"{stream} is a {observed.kind}, so give the threshold as a count.")
+        if observed.kind != "incidence" or observed.groups:
+            what = "of wider regions" if observed.groups else f"a {observed.kind}"
+            raise InputError(f"{stream} is {what}, so give the threshold as a count or a value.")
         weekly = paths * WEEK / periods_of(self, stream).lengths[:, None]
         if self.cadence[stream] == 1:
             complete = observed.with_midpoints().daily_rates() / self._shares.get(stream, 1.0)
@@ -186,7 +189,13 @@ class Forecast(Displayed):
 
 def writer_of(result: Forecast, stream: str | None = None) -> Callable[[float], str]:
     """Return the function that writes a stream's numbers: whole, but for small fractions."""
-    values = np.nan_to_num(result.data.streams[result.stream(stream)].values)
+    return writer_for(result.data.streams[result.stream(stream)])
+
+
+def writer_for(stream: Stream) -> Callable[[float], str]:
+    if stream.kind in ("proportion", "survey"):
+        return lambda share: f"{wording.number(100 * share / stream.per)}%"
+    values = np.nan_to_num(stream.values)
     fractions = (values != values.round()).any() and np.abs(values).max() < _LEAST_WHOLE
     return wording.number if fractions else wording.whole
 
@@ -257,20 +266,21 @@ def forecast(
             by_chance = Drawn(*(part[solved] for part in paths.drawn[reports.name]))
         else:
             mean, noise = mean.clip(0), relative_noise(run, reports.name)
-        coming = ComingReports(stream, reports, values, mean, noise, first, by_chance, rngs[at])
+        places = Places.of(data, reports.name)
+        coming = ComingReports(places, reports, values, mean, noise, first, by_chance, rngs[at])
         daily = cadence(stream, data.dates).days == 1
         if daily and (nested or stream.measure.span(every.days) > 1):
             drawn, mixture = coming.by_day(drawn_for[at], days_off(stream, projection.calendar))
         else:
             drawn, mixture = coming.by_report(drawn_for[at])
         mixtures[reports.name] = CountMixture(*(part[:, : len(ends)] for part in mixture))
-        counts[reports.name] = labelled(
-            drawn[:, : len(ends)], projection.calendar[list(ends)], data
+        counts[reports.name] = by_place(
+            drawn[:, : len(ends)], projection.calendar[list(ends)], places
         )
-        curve = paths.levels[at][solved, today - first : ends[-1] - first + 1].sum(axis=2)
-        span = stream.measure.span(every.days)
-        expected[reports.name] = labelled(
-            curve * span, projection.calendar[today : ends[-1] + 1], data
+        curve = places.over_ages(paths.levels[at][solved, today - first : ends[-1] - first + 1])
+        span = every.days if stream.measure.adds_up else 1
+        expected[reports.name] = by_place(
+            curve * span, projection.calendar[today : ends[-1] + 1], places
         )
     steps = {name: every.days for name, (_, every) in zip(data.streams, due, strict=True)}
     shares = {reports.name: reports.share_so_far() for reports in run.model.signals}

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesepi.analysis.forecasting.forecast import writer_for
 from bayesepi.analysis.forecasting.projection import (
     Projection,
     check_days,
@@ -15,7 +16,7 @@ from bayesepi.analysis.forecasting.projection import (
     unchanged,
 )
 from bayesepi.analysis.forecasting.reporting_days import as_published
-from bayesepi.analysis.posterior.by_region import labelled, quantile_columns, tidy
+from bayesepi.analysis.posterior.by_region import by_place, quantile_columns, tidy
 from bayesepi.core.display import Displayed, Parts
 from bayesepi.core.errors import InputError
 from bayesepi.core.verdict import OVERALL
@@ -26,6 +27,7 @@ from bayesepi.data.cadence import (
     over_periods,
 )
 from bayesepi.data.data import Data
+from bayesepi.data.places import Places
 from bayesepi.data.stream import Stream
 from bayesepi.inference.runs.run import Run
 
@@ -60,10 +62,11 @@ class Nowcast(Displayed):
         for stream, paths in self.paths.items():
             low, middle, high = np.quantile(paths.sel(region=OVERALL)[:, -1], (0.025, 0.5, 0.975))
             when = "on" if self.spans[stream] == 1 else f"in the {self.spans[stream]} days to"
+            write = writer_for(self.data.streams[stream])
             lines.append(
                 f"  {stream} {when} {paths.indexes['date'][-1]:%Y-%m-%d}: "
-                f"{float(self.reported[stream][-1, 0]):,.0f} reported so far, {middle:,.0f} in the "
-                f"end (95% prediction interval {low:,.0f} to {high:,.0f})"
+                f"{write(float(self.reported[stream][-1, 0]))} reported so far, {write(middle)} in "
+                f"the end (95% prediction interval {write(low)} to {write(high)})"
             )
         return [*lines, *(f"Warning: {warning}" for warning in self.warnings)]
 
@@ -93,12 +96,20 @@ def nowcast(
         ends, span = periods[name]
         counts = reports.completed(as_published(stream), values, mean[solved].clip(0), first, rng)
         so_far, dates = np.nan_to_num(stream.as_read.values)[None], data.dates[list(ends)]
-        counts = np.pad(counts.sum(axis=2), ((0, 0), (first, 0), (0, 0)))
-        final[name] = labelled(over_periods(counts, ends, span), dates, data)
-        reported[name] = labelled(over_periods(so_far.sum(axis=2), ends, span), dates, data)[0]
+        places, days_in = Places.of(data, name), np.ones_like(span)[:, None]
+        if stream.measure.over_days == "mean":  # Each of its days is added up, as a count's are.
+            so_far, days_in = so_far * stream.spans, span[:, None]
+        counts = np.pad(places.over_ages(counts), ((0, 0), (first, 0), (0, 0)))
+        final[name] = by_place(over_periods(counts, ends, span) / days_in, dates, places)
+        known = over_periods(places.over_ages(so_far), ends, span) / days_in
+        if not stream.measure.is_count:
+            known[:, np.isnan(places.observed(periods[name])[:, 1:])] = np.nan
+        reported[name] = by_place(known, dates, places)[0]
+        if reports.truncated:
+            continue
         if not reports.takes_counts:
             warnings.append(f"The signal of {name} takes its reports as complete.")
-        elif not reports.truncated:
+        else:
             warnings.append(
                 f"There is only one release of {name}, so its counts are taken as complete. Fit a "
                 "file of several releases, or give the `completeness` of the last days."
@@ -112,7 +123,7 @@ def _periods(name: str, stream: Stream, dates: pd.DatetimeIndex, days: int, summ
     every, last = cadence(stream, dates), latest_report(stream)
     periods = every.periods(dates, last, last - days + 1, last)
     spans = periods.spans(stream.measure)
-    if summed > 1 and stream.measure.adds_up:
+    if summed > 1 and stream.measure.over_days != "last":
         if every.monthly:
             raise InputError(f"{name} is reported by month, so leave out --sum.")
         if summed % every.days:

@@ -8,18 +8,20 @@ import jax
 import numpy as np
 import pandas as pd
 
-from bayesepi.analysis.forecasting.seasonal import Years, seasonal_change
+from bayesepi.analysis.forecasting.seasonal import seasonal_change
 from bayesepi.core.batches import concatenated, in_batches
 from bayesepi.core.compile_cache import keep_compiled_code
 from bayesepi.core.errors import InputError
 from bayesepi.core.types import WEEK, Floats, Values
 from bayesepi.core.verdict import FIT_FAILED, Caveat
+from bayesepi.data.places import as_counts
 from bayesepi.inference.runs.run import Run
 from bayesepi.model.future import Future
 from bayesepi.model.joint import JointModel
 from bayesepi.model.protocols import Latent
 from bayesepi.model.quantities import parameters_among
-from bayesepi.prefit.season import has_season
+from bayesepi.prefit.season_choice import has_season
+from bayesepi.prefit.years import Years
 from bayesepi.sampling.methods import require_draws
 from bayesepi.signals.delays import LEAST_EXPECTED
 
@@ -152,10 +154,11 @@ class Projection:
     def _curves(self, follower: Follower, held: Values, *shared: Any) -> tuple[Floats, Floats]:
         """Return `OriginState.growth`, and infections by (draw, day, region) in reported units."""
         growths, parts, today = [], [], self.model.fitted_days
+        factor = as_counts(self.model.context.data, self.model.main.name)
         for paths, present in in_batches(follower, self.model, held, *shared):
             counted, infected = (
                 daily[:, :today].sum(axis=(1, 2, 3), keepdims=True)
-                for daily in (paths.levels[0], paths.infections)
+                for daily in (paths.levels[0] * factor, paths.infections)
             )
             parts.append((paths.infections * counted / (infected + LEAST_EXPECTED)).sum(axis=2))
             growths.append(present.growth)

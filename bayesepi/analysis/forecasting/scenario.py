@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from bayesepi.analysis.forecasting.forecast import writer_for
 from bayesepi.analysis.forecasting.interventions import (
     ByRegion,
     ByRoute,
@@ -23,13 +24,14 @@ from bayesepi.analysis.forecasting.projection import (
     check_options,
     solved_draws,
 )
-from bayesepi.analysis.posterior.by_region import LEVELS, labelled, quantile_columns, tidy
+from bayesepi.analysis.posterior.by_region import LEVELS, by_place, labelled, quantile_columns, tidy
 from bayesepi.core import wording
 from bayesepi.core.display import Displayed, Parts
 from bayesepi.core.errors import InputError
 from bayesepi.core.verdict import OVERALL
 from bayesepi.data.cadence import as_day
 from bayesepi.data.data import Data
+from bayesepi.data.places import Places
 from bayesepi.inference.diagnostics.checks import prior_influence
 from bayesepi.inference.runs.run import Run
 
@@ -99,12 +101,14 @@ class ScenarioResult(Displayed):
         main = next(iter(self.data.streams))
         if self._reported_only:
             overall = overall.replace({"quantity": {INFECTIONS: f"infections that become {main}"}})
-        lines += [
-            f"  {row['statistic']} {row['quantity']}: {row['scenario']:,.0f} against "
-            f"{row['baseline']:,.0f}, a change of {row['percent_q50']:+.1f}% "
-            f"(95% credible interval {row['percent_q2.5']:+.1f}% to {row['percent_q97.5']:+.1f}%)"
-            for _, row in overall.iterrows()
-        ]
+        for _, row in overall.iterrows():
+            stream = self.data.streams.get(row["quantity"])
+            write = writer_for(stream) if stream else wording.whole
+            lines.append(
+                f"  {row['statistic']} {row['quantity']}: {write(row['scenario'])} against "
+                f"{write(row['baseline'])}, a change of {row['percent_q50']:+.1f}% (95% credible "
+                f"interval {row['percent_q2.5']:+.1f}% to {row['percent_q97.5']:+.1f}%)"
+            )
         if self._reported_only:
             lines.append("Other infections are not counted. To count them, fix the ascertainment.")
         return [*lines, *(f"Warning: {warning}" for warning in self.warnings)]
@@ -171,13 +175,14 @@ def scenario(
         )
 
     def quantities(paths: Paths) -> dict[str, xr.DataArray]:
-        named = dict(zip(data.streams, paths.levels, strict=True))
+        named = {}
+        for name, daily in zip(data.streams, paths.levels, strict=True):
+            places = Places.of(data, name)
+            named[name] = by_place(places.over_ages(daily[solved]), projection.dates, places)
         if INFECTIONS in named:
             named[f"reported {INFECTIONS}"] = named.pop(INFECTIONS)
-        return {
-            name: labelled(daily[solved].sum(axis=2), projection.dates, data)
-            for name, daily in ({INFECTIONS: paths.infections} | named).items()
-        }
+        infections = labelled(paths.infections[solved].sum(axis=2), projection.dates, data)
+        return {INFECTIONS: infections} | named
 
     until = "" if end is None else f" to {ends:%Y-%m-%d}"
     description = f"{_describe(given)} from {begins:%Y-%m-%d}{until}"
@@ -220,6 +225,8 @@ def _assumptions(run: Run, changed: set[str]) -> Iterator[str]:
                 f"This result rests on {name}, which is mostly prior: the data left "
                 f"{row['width']:.0%} of its prior's width. Check that the prior says what you know."
             )
+    if scaled := [check for check in run.verdict.checks if check.code == "level"]:
+        yield f"Only the percentages hold, as infections are on the scale of {scaled[0].subject}."
     if "commuting" in changed and (scale := infections.mixing.commuting) in run.model.fixed:
         yield (
             f"This result rests on {scale}, which was fixed, so its intervals leave that doubt out."

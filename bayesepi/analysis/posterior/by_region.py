@@ -10,6 +10,7 @@ from bayesepi.core.errors import InputError
 from bayesepi.core.types import Floats
 from bayesepi.core.verdict import OVERALL
 from bayesepi.data.data import Data
+from bayesepi.data.places import Places
 
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 
@@ -21,14 +22,27 @@ def with_total(by_region: Floats) -> Floats:
 
 def labelled(by_region: Floats, dates: pd.DatetimeIndex, data: Data) -> xr.DataArray:
     """Label a (draw, date, region) array, and add the total as the first region."""
+    return _labelled(with_total(by_region), dates, data.regions, data.names)
+
+
+def by_place(values: Floats, dates: pd.DatetimeIndex, places: Places) -> xr.DataArray:
+    """Label a stream's (draw, date, place) array, and add its total as the first region."""
+    if places.regions == (OVERALL,):
+        return _labelled(values, dates, (), ())
+    return _labelled(places.with_total(values), dates, places.regions, places.names)
+
+
+def _labelled(
+    values: Floats, dates: pd.DatetimeIndex, regions: Sequence[str], names: Sequence[str]
+) -> xr.DataArray:
     return xr.DataArray(
-        with_total(by_region),
+        values,
         dims=("draw", "date", "region"),
         coords={
-            "draw": np.arange(len(by_region)),
+            "draw": np.arange(len(values)),
             "date": dates,
-            "region": [OVERALL, *data.regions],
-            "name": ("region", [OVERALL, *data.names]),
+            "region": [OVERALL, *regions],
+            "name": ("region", [OVERALL, *names]),
         },
     )
 

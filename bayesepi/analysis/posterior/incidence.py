@@ -36,4 +36,6 @@ def weekly_incidence(run: Run) -> Incidence:
     main, fixed = run.model.main, run.model.fixed
     changed = any(reporting_changes(run.data, run.data.main_stream))
     as_counted = main.counts_all_infections(fixed) and not (changed or main.mean_delay)
-    return Incidence(main.name if as_counted else "infections", values)
+    if any(check.code == "level" for check in run.verdict.checks):
+        return Incidence("infections (on an arbitrary scale)", values)
+    return Incidence(main.name if as_counted and not main.drift_process else "infections", values)

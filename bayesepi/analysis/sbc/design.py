@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from bayesepi.core.bundled import bundled_file
+from bayesepi.core.errors import InputError
 from bayesepi.data.data import Data
 from bayesepi.data.stream import Stream
 from bayesepi.infections.seeding import INITIAL
@@ -16,6 +17,7 @@ from bayesepi.model.joint import JointModel
 from bayesepi.model.predictive import prior_medians
 from bayesepi.presets.standard import build_model, stream_options
 from bayesepi.presets.study.schema import Study
+from bayesepi.presets.study.settings import STRUCTURAL
 from bayesepi.readers.core.sources import Sources
 from bayesepi.readers.inputs.commuters import read_commuters
 
@@ -32,6 +34,8 @@ def bundled_design(study: Study) -> Data:
     counts = np.tile(list(_DISTRICTS.values()), (_DAYS, 1, 1))
     streams, standard = {}, {"cases": study.observation} | study.streams
     for name, options in (study.parts.signals if study.parts else standard).items():
+        if type(options).__name__ not in ("Observation", "Counts", "Custom"):
+            raise InputError(f"The bundled design has counts alone. Give the data for {name}.")
         is_flow = "->" in (getattr(options, "of", None) or "->")
         spans = np.ones(counts.shape, dtype=int)
         streams[name] = Stream(counts, spans, "incidence" if is_flow else "prevalence")
@@ -62,19 +66,25 @@ def pinned(study: Study, data: Data) -> tuple[Study, Data]:
             lead_in, priors = data.lead_in, priors | {INITIAL: f"LogNormal({logs}, 1)"}
     # Negative corrections are pooled with earlier reports, which changes what each one spans.
     streams = {
-        signal.name: Stream(
-            np.where(signal.reported, signal.observed, np.nan),
-            signal.spans.astype(int),
-            signal.kind,
-            reporting=data.streams[signal.name].reporting,
+        signal.name: replace(
+            data.streams[signal.name].as_read,
+            values=np.where(signal.reported, signal.observed, np.nan),
+            spans=signal.spans.astype(int),
+            releases=None,
+            bounds=None,
         )
         for signal in model.signals
     }
     solver = study.solver.model_copy(update={"steps_per_day": _steps(study, model)})
     settled: dict[str, Any] = {"priors": priors, "solver": solver, "data": None}
     # A bound signal's settings hold the choices that it made from the counts.
-    if study.parts:
-        settled["model"] = study.parts.replace(**{s.name: s.replace() for s in model.signals})
+    if study.parts or not all(signal.measure.is_count for signal in model.signals):
+        parts = model.source.given({}, {})
+        settled["model"] = parts.replace(**{s.name: s.replace() for s in model.signals})
+        settled |= {
+            key: Study.model_fields[key].get_default(call_default_factory=True)
+            for key in STRUCTURAL
+        }
     else:
         (_, main), *others = (
             (name, options.model_copy(update={"weekday": model.signal(name).settings()["weekday"]}))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+import jax
 import numpy as np
 
 from bayesepi.core.errors import InputError
@@ -71,12 +72,16 @@ class Experiment:
         """Return a draw from the prior and its data, which is None if no fit would accept it."""
         model = build_model(self.simulated, self.design)
         result = quantities_of(model, prior_draws(model, rng, 1), number)
-        streams = {}
-        for reports, (counts,) in zip(model.signals, new_reports(model, result, rng), strict=True):
-            most = self.design.population if reports.takes_counts else np.inf
+        streams, (values, found) = {}, jax.tree.map(lambda x: x[0], (result.values, result.signals))
+        drawn = new_reports(model, result, rng)
+        for reports, own, (counts,) in zip(model.signals, found, drawn, strict=True):
+            most = reports.pooled(self.design.population) if reports.takes_counts else np.inf
             if not (counts <= most)[reports.reported].all():
                 return result.values, None
-            streams[reports.name] = replace(self.design.streams[reports.name], values=counts)
+            stream = self.design.streams[reports.name]
+            streams[reports.name] = reports.simulated(
+                stream, values, own._replace(drawn=counts), rng
+            )
         return result.values, replace(self.design, streams=streams)
 
     def fingerprint(self) -> str:

@@ -41,6 +41,8 @@ def over_ages(stream: Stream) -> Stream:
 
 def find_flags(data: Data, name: str) -> list[Flag]:
     """Return the flags of the stream called `name`, summed over ages."""
+    if not data.streams[name].is_screened:
+        return []
     stream = over_ages(data.streams[name].with_midpoints())
     uncovered = np.isnan(stream.daily_rates()[:, 0])
     flags: list[Flag] = []

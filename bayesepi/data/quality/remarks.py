@@ -40,6 +40,8 @@ def remarks_on(data: Data, name: str, *, intervals: bool = True) -> list[Remark]
 
     `intervals` says whether the method of fitting can use a suppressed count.
     """
+    if not data.streams[name].is_screened:
+        return []
     writer = _Writer(data, name)
     found = [*map(writer.on_finding, data.streams[name].findings), *writer.on_suppressed(intervals)]
     found += [*writer.on_flags(find_flags(as_read(data), name)), *writer.on_changes()]
@@ -211,7 +213,7 @@ class _Writer:
             f"{abs(finding.ratio - 1):.0%} against the {finding.cause}."
         )
         treatment = (
-            "The reporting of one of them has probably changed. Give the day with "
+            "The reporting of one of them has probably changed. If you know the day, give it with "
             f"--reporting-change, or with --streams.{finding.cause}.reporting-change."
         )
         return found, treatment, f"the {self.name} and the {finding.cause} disagree"

@@ -51,23 +51,21 @@ class Known(NamedTuple):
 def screened(data: Data, known: Mapping[str, Known] | None = None) -> Data:
     """Return the data with each stream's suspect reports found and, unless trusted, treated."""
     data, streams = as_read(data), {}
-    if len(data.dates) < _LEAST_DAYS:
+    counts = {name: stream for name, stream in data.streams.items() if stream.is_screened}
+    if len(data.dates) < _LEAST_DAYS or not counts:
         return data
-    screens = [
-        _Screen(data, stream, (known or {}).get(name, Known()))
-        for name, stream in data.streams.items()
-    ]
-    found = {name: screen.findings() for name, screen in zip(data.streams, screens, strict=True)}
-    main, *others = data.streams
+    screens = [_Screen(data, one, (known or {}).get(name, Known())) for name, one in counts.items()]
+    found = {name: screen.findings() for name, screen in zip(counts, screens, strict=True)}
+    main, *others = counts
     for name, screen in zip(others, screens[1:], strict=True):
         found[main] = _compared(screens[0], screen, found[main], found[name], name)
     if not any(found.values()):
         return data
-    for name, stream in data.streams.items():
+    for name, stream in counts.items():
         if stream.reporting.trusted:
             found[name] = [f._replace(treatment="keep", obscures_trend=False) for f in found[name]]
         streams[name] = stream.with_findings(found[name], data.dates)
-    return replace(data, streams=streams)
+    return replace(data, streams={**data.streams, **streams})
 
 
 def reporting_changes(data: Data, stream: Stream) -> dict[str, tuple[int, Any]]:

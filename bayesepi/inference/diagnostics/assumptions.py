@@ -8,7 +8,9 @@ from bayesepi.core.verdict import LOOK_INCOMPLETE, OVERALL, Check
 from bayesepi.model.joint import JointModel
 from bayesepi.model.protocols import Signal
 from bayesepi.prefit.screening import looks_incomplete
-from bayesepi.prefit.season import YEAR, obstacle_to_season, rates_so_far, wants_season
+from bayesepi.prefit.season import YEAR
+from bayesepi.prefit.season_choice import obstacle_to_season, wants_season
+from bayesepi.prefit.years import rates_so_far
 
 # A smaller revision of the newest count is within a day's usual noise.
 _TOLERATED_REVISION = 0.1
@@ -16,7 +18,8 @@ _TOLERATED_REVISION = 0.1
 
 def assumption_checks(model: JointModel) -> Iterator[Check]:
     for signal in model.signals:
-        if signal.measure.adds_up and signal.counts_people and signal.reported.any():
+        counted = signal.measure.adds_up and signal.counts_people
+        if (counted or signal.truncated) and signal.reported.any():
             yield _late_reports_check(model, signal)
     if wants_season(model):
         yield season_check(model)
@@ -27,7 +30,7 @@ def season_check(model: JointModel) -> Check:
         return Check("Season", "pass", f"Forecasts know no season, as {obstacle}.")
     years = len(rates_so_far(model.context.data)) / YEAR
     message = (
-        f"Forecasts follow a season, learnt from {years:.1f} years of counts. The estimates of Rt "
+        f"Forecasts follow a season, learnt from {years:.1f} years of reports. The estimates of Rt "
         "do not rest on it."
     )
     return Check("Season", "pass", message)

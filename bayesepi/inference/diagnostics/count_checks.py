@@ -37,7 +37,8 @@ def count_checks(model: JointModel, method: str) -> Iterator[Check]:
             yield from _whole_number_checks(name, stream.as_read)
         if stream.measure.adds_up:
             yield from _kind_checks(name, stream.as_read)
-        yield from reporting_checks(data, name, intervals=sampled)
+        drifts = signal.drift_process is not None and len(model.signals) > 1
+        yield from reporting_checks(data, name, intervals=sampled, backed=drifts)
         if count_negatives(stream):
             yield _corrections_check(name, stream, signal.negatives)
     if all(signal.counts_people for signal in model.signals):
@@ -66,9 +67,9 @@ def _whole_number_checks(name: str, stream: Stream) -> Iterator[Check]:
     )
     if 2 * broken.size > values.size and not stream.reporting.trusted:
         advice = (
-            "Shares, concentrations and averages are not counts: give the counts behind "
-            "them. For rates in 7 days per 100,000, use --kind incidence7. If these are counts, "
-            "as from a model or a correction, use --trust-reports."
+            "Shares, concentrations and averages are not counts: use --kind proportion, percent, "
+            "rate or wastewater. For rates in 7 days per 100,000, use --kind incidence7. If these "
+            "are counts, as from a model or a correction, use --trust-reports."
         )
         yield Check("Whole numbers", "fail", f"{found} {advice}", subject=name)
     else:

@@ -12,6 +12,7 @@ from scipy import stats
 
 from bayesepi.core.errors import listing
 from bayesepi.core.verdict import Check, Level
+from bayesepi.data.places import as_counts
 from bayesepi.inference.diagnostics.misfit_causes import in_region, likeliest_cause
 from bayesepi.inference.diagnostics.residuals import BAND, Residuals, band_coverage
 
@@ -26,8 +27,10 @@ _LARGE_SCATTER = 0.9
 
 def posterior_fit_checks(run: "Run") -> Iterator[Check]:
     for residuals in _by_stream(run):
-        if not run.model.signal(residuals.name).counts_people:
+        if not (signal := run.model.signal(residuals.name)).counts_people:
             yield _coverage_check(run, residuals)
+            if signal.measure.over_days != "last" and not signal.measure.is_count:
+                yield _trend_check(run, residuals.times(as_counts(run.data, signal.name)))
             continue
         yield from _population_checks(run, residuals)
         yield _coverage_check(run, residuals)
@@ -51,7 +54,7 @@ def _by_stream(run: "Run") -> Iterator[Residuals]:
 
 def _population_checks(run: "Run", residuals: Residuals) -> Iterator[Check]:
     data = run.data
-    if not data.streams[residuals.name].measure.adds_up:
+    if not data.streams[residuals.name].measure.adds_up or data.streams[residuals.name].groups:
         return
     seen, fitted = (np.nansum(a, axis=0) for a in (residuals.observed, residuals.expected))
     # A model in which people are infected again can itself count more cases than people.
@@ -110,11 +113,12 @@ def _region_checks(run: "Run", residuals: Residuals) -> Iterator[Check]:
         return
     missed.sort(key=lambda region: -misses[region].factor)
     totals = np.nansum(residuals.observed, axis=(0, 1))
+    names = data.streams[residuals.name].groups or data.names
     share = max(len(missed) / len(totals), totals[missed].sum() / max(totals.sum(), 1))
     yield Check(
         "Regions",
         "fail" if share >= _MOST_REGIONS_MISSED else "warn",
-        f"The fit misses the {residuals.name} of {listing([data.names[at] for at in missed])}, "
+        f"The fit misses the {residuals.name} of {listing([names[at] for at in missed])}, "
         f"where weekly totals are typically off by a factor of up to {misses[missed[0]].factor:.1f}"
         f", so do not use its results there. {likeliest_cause(run, residuals, in_runs=True)}",
         subject=data.regions[missed[0]],

@@ -42,7 +42,8 @@ def _causes(run: "Run", residuals: Residuals, in_runs: bool) -> Iterator[str]:
     study, name = run.study, residuals.name
     signal, infections = run.model.signal(name), run.model.infections
     sampled = gives_draws(study.method)
-    if signal.counts_people and (region := _exhausted_region(run, residuals, signal)) is not None:
+    counted = signal.counts_people and signal.members is None
+    if counted and (region := _exhausted_region(run, residuals, signal)) is not None:
         yield (
             f"Susceptibles are depleted in the model{in_region(run.data, region)}, so the "
             f"population of {run.data.population[:, region].sum():,.0f} may be too small. Check it "

@@ -14,10 +14,15 @@ _DOUBTFUL_SHARE, _SILENT_SHARE = 1 / 4, 2 / 3
 _RECENT_DAYS = 28
 
 
-def reporting_checks(data: Data, name: str, *, intervals: bool = True) -> Iterator[Check]:
-    """Yield a check for each remark on a screened stream. `intervals` is as for `remarks_on`."""
+def reporting_checks(
+    data: Data, name: str, *, intervals: bool = True, backed: bool = False
+) -> Iterator[Check]:
+    """Yield a check for each remark on a screened stream. `intervals` is as for `remarks_on`.
+
+    If it is `backed` by other signals and may drift from them, its faults leave no trend in doubt.
+    """
     remarks = remarks_on(data, name, intervals=intervals)
-    decides = data.streams[name] is data.main_stream
+    decides = data.streams[name] is data.main_stream and not backed
     shares = _recent_shares(data)
 
     def share(*, silent: bool) -> float:

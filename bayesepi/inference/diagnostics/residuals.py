@@ -1,6 +1,6 @@
 """One stream's reports beside their fitted values, and measures of how far they are apart."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -53,6 +53,9 @@ class Residuals:
     @property
     def reported(self) -> np.ndarray:
         return ~np.isnan(self.observed)
+
+    def times(self, factor: Floats) -> Self:
+        return replace(self, observed=self.observed * factor, expected=self.expected * factor)
 
     def miss(self, region: int | None = None) -> Miss:
         """Return the misfit of one region, or by default of the sum over all regions."""

@@ -75,6 +75,7 @@ def draw_posterior(
         layout,
         checkpoint,
         progress or Progress(),
+        study.target_accept,
     )
     try:
         model, outcome, seconds = (_own if study.method in KERNELS else _stock)(study, model, job)

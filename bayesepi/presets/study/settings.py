@@ -20,6 +20,7 @@ from pydantic.fields import FieldInfo
 from bayesepi.core.errors import InputError
 from bayesepi.core.types import (
     Coupling,
+    Drifting,
     InitialValue,
     Likelihood,
     Negatives,
@@ -32,7 +33,7 @@ from bayesepi.infections.declaration import ModelDeclaration
 from bayesepi.infections.given_generation_time import LONGEST, GenerationTime
 from bayesepi.processes.given_measures import Measures
 from bayesepi.readers.core.sources import Sources
-from bayesepi.signals.given_delay import LONGEST_DELAY, Delay
+from bayesepi.signals.given_delay import LONGEST_DELAY, Delay, Detection
 
 if TYPE_CHECKING:
     from bayesepi.dynamics.solving.solvers import Solver
@@ -86,7 +87,7 @@ class Transmission(_Table):
     for them in the counts, and [] allows none."""
     season: Annotated[SeasonKind, Flag(), Example()] = "auto"
     """Whether forecasts follow a yearly season, learnt from the counts of a year or more, fitted or
-    not. auto takes one for influenza and rsv, if the counts go back far enough."""
+    not. auto takes one for influenza and rsv, and for any disease whose earlier years show one."""
 
 
 class Observation(_Table):
@@ -104,7 +105,13 @@ class Observation(_Table):
         Example({"mean": 6, "sd": 3}),
     ] = None
     """The reporting delay distribution, in days from infection to report: a gamma with this mean
-    and sd, or a table. Left out, there is no delay."""
+    and sd, or a table. Left out, there is no delay. For wastewater it is the shedding curve."""
+    drift: Annotated[Drifting, Flag(), Example()] = "auto"
+    """How freely the ascertainment changes over time. auto lets it, where another stream can show
+    that: fast for what rests on testing, steady for the steadiest stream, and else slow."""
+    detection: Detection | None = None
+    """For a survey, the chance of testing positive on each day after infection: a list from day 0,
+    or a file of day and chance. Left out, those who are infectious test positive."""
     holidays: Annotated[tuple[dt.date, ...], Example()] = ()
     """Days on which reporting is off by an unknown factor, as [2021-04-02, 2021-04-05]."""
     completeness: tuple[Share, ...] = ()
@@ -113,7 +120,7 @@ class Observation(_Table):
     """Add a negative count (a data revision) to the reports before it, leave it out, or count it
     as zero."""
 
-    @field_validator("delay", mode="before")
+    @field_validator("delay", "detection", mode="before")
     @classmethod
     def _read_a_file(cls, given: Any) -> Any:
         return _distribution_in(given, "delay", LONGEST_DELAY)
@@ -219,6 +226,9 @@ class Settings(_Table):
     )
     """Minutes after which each MCMC fit stops sampling and keeps the draws that it has. Its verdict
     says what they are good for. Point estimates take no notice of it."""
+    target_accept: Annotated[float | None, _FITTING] = Field(default=None, ge=0.5, lt=1)
+    """The acceptance rate for which warm-up tunes the step, as Stan's adapt_delta. Left out, about
+    0.9. Nearer 1, the steps are shorter, and follow a sharply curved posterior."""
     seed: Annotated[int, _FITTING, Example()] = Field(default=0, ge=0, lt=2**32)
     """The same seed gives the same draws."""
     device: Annotated[Device, _FITTING, Example()] = "cpu"

@@ -49,7 +49,7 @@ def _locate_files(document: dict[str, Any], folder: Path) -> None:
 
     observations = [document.get("observation"), *table(document.get("streams")).values()]
     places = [(document, "generation_time"), (document, "interventions")]
-    places += [(table(one), "delay") for one in observations]
+    places += [(table(one), key) for one in observations for key in ("delay", "detection")]
     fixed = table(document.get("fixed"))
     places += [(fixed, name) for name in fixed if is_table_name(fixed[name])]
     for holder, key in places:

@@ -21,9 +21,15 @@ Kind = Literal[
     "incidence7",
     "prevalence",
     "linelist",
+    "proportion",
+    "percent",
+    "rate",
     "survey",
     "concentration",
+    "wastewater",
 ]
+PER_HEAD: tuple[Kind, ...] = ("proportion", "percent", "rate")
+SAMPLED: tuple[Kind, ...] = ("survey", "concentration", "wastewater")
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Weeks = Literal["iso", "mmwr"]
 WeekLabel = Literal["first", "last"]
@@ -45,6 +51,8 @@ class Reading(_Table):
 
     kind: Kind | None = None
     """What the numbers are; incidence7 is cases in 7 days per 100,000, linelist a row per case."""
+    label: str | None = Field(default=None, min_length=1)
+    """What the numbers are called, such as admissions. It is the stream's name in every output."""
     date_column: str | None = None
     """The column of dates, weeks or months."""
     region_column: str | None = None
@@ -52,9 +60,29 @@ class Reading(_Table):
     value_column: str | None = None
     """The column of counts."""
     denominator_column: str | None = None
-    """For a survey, the column of the people tested; the column of counts has the positive ones."""
+    """For a share or a survey, the column of the total. The values may then be the positives."""
+    per: float | None = Field(default=None, gt=0)
+    """The people that a rate is out of, by default 100000; or 100 for a survey in percent."""
+    lower_column: str | None = None
+    """For a survey's estimate, the column of the lower end of its 95% interval."""
+    upper_column: str | None = None
+    """The column of its upper end."""
     start_column: str | None = None
     """For a survey, the column of its first day; the column of dates has its last."""
+    site_column: str | None = None
+    """For wastewater, the column of treatment plants or sampling points."""
+    lab_column: str | None = None
+    """For wastewater, the column of laboratories."""
+    flow_column: str | None = None
+    """For wastewater, the column of the day's flow, in any unit."""
+    limit_column: str | None = None
+    """For wastewater, the column of each sample's limit of detection."""
+    limit: float | None = None
+    """For wastewater, one such limit for all samples. Values up to it are taken as below it."""
+    log_base: Literal["e", "10", "none"] | None = None
+    """For wastewater, whether the values and limits are logarithms, and to which base."""
+    sites: Path | None = None
+    """For wastewater, a file of the sites with their region and the people that they serve."""
     age_column: str | None = None
     """The column of age groups, to keep them apart; without it they are summed."""
     sheet: str | None = None
@@ -182,7 +210,7 @@ class Sources(Reading, _Files):
     """Series that may explain transmission, as --covariates.NAME FILE."""
     # Shown, it would repeat every reading option in each command's help.
     streams: Annotated[dict[str, StreamSource], Parameter(show=False)] = Field(default_factory=dict)
-    """Further counts, as --streams.NAME.file FILE or --streams.NAME.value-column COLUMN."""
+    """Further signals, as --streams.NAME FILE or --streams.NAME.value-column COLUMN."""
 
     @field_validator("regions", mode="before")
     @classmethod
@@ -207,7 +235,7 @@ class Sources(Reading, _Files):
     def files(self) -> list[Path]:
         """Return the path of every file that these sources name."""
         named = [*dict(self).values(), *self.covariates.values()]
-        named += [stream.file for stream in self.streams.values()]
+        named += [path for stream in self.streams.values() for path in (stream.file, stream.sites)]
         return [value for value in named if isinstance(value, Path)]
 
     def relative_to(self, folder: Path) -> Self:

@@ -29,13 +29,17 @@ _MEANINGS: dict[Kind, str] = {
     "cumulative": "running totals, of which the differences are used",
     "incidence7": "7-day counts per 100,000, of which windows that do not overlap are used",
     "prevalence": "the number of people in that state on the day",
-    "survey": "the positive ones among people tested",
+    "proportion": "shares from 0 to 1",
+    "percent": "shares in percent",
+    "rate": "new counts for so many people",
+    "survey": "the results of a survey",
     "concentration": "measurements on the day",
+    "wastewater": "concentrations in wastewater",
 }
 _CHOICES = (
     "Say what they are with --kind daily, weekly, monthly, cumulative, incidence7 or prevalence. "
-    "A share is none of these, and cannot be fitted: give the counts behind it. A concentration "
-    "takes --kind concentration."
+    "If they are no counts, use --kind proportion, percent, rate, survey, wastewater or "
+    "concentration."
 )
 
 
@@ -66,7 +70,7 @@ def _evident_kind(panel: Panel, reading: Reading) -> Kind:
         raise table.error(
             f"Numbers such as {fractional[0]:g} are not whole, so they may be rates. {_CHOICES}"
         )
-    new = _period(panel, reading)
+    new = period_of(panel, reading)
     steps = np.diff(pd.DataFrame(values.reshape(len(values), -1)).ffill(), axis=0)
     rises, falls = (steps > 0).sum(), (steps < 0).sum()
     seldom_falls = falls <= 0.1 * rises
@@ -92,7 +96,7 @@ def _evident_kind(panel: Panel, reading: Reading) -> Kind:
     return new
 
 
-def _period(panel: Panel, reading: Reading) -> Kind:
+def period_of(panel: Panel, reading: Reading) -> Kind:
     """Return "monthly", "weekly" or "daily": the period that new counts on these dates cover."""
     days, heading = panel.days, panel.timeline.heading
     on_ends = len(days) > 2 and (days == month_ends(days)).all() and reading.absent is None

@@ -8,6 +8,8 @@ from bayesepi.readers.layout.header import read_table
 def read_distribution(source: Source, role: str = "generation time") -> dict[int, float]:
     """Return the probability of each day, read from two columns: the day, then its probability."""
     table = read_table(source, role, Reading())
+    if len(table.columns) > 2 and table.header[1].casefold() in ("mean", "median"):
+        table = table.only([0, 1])  # The others give its uncertainty.
     if len(table.columns) != 2:
         raise table.error(
             f"Give two columns, day and probability. These are {table.listed(table.columns)}."

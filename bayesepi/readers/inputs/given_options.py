@@ -20,7 +20,7 @@ _NEEDLESS = {
 # When these are unused, the user expects a different file from the one read, so they warn.
 _AT_ODDS = {
     "commuters_column": "no list of commuters was read",
-    "denominator_column": "the numbers were not read with --kind survey",
+    "denominator_column": "the numbers were not read as a share or a survey",
     "home_column": "no commuters were read",
     "index_column": "no mobility index with that column was read",
     "index_scale": "no mobility index was read",
@@ -28,6 +28,12 @@ _AT_ODDS = {
     "release_counts": "the file was not read as such releases",
     "sheet": "the file is no workbook",
     "start_column": "the numbers were not read with --kind survey",
+    "per": "the numbers were not read with --kind rate or survey",
+    **dict.fromkeys(("lower_column", "upper_column"), "no survey's estimates were read"),
+    **dict.fromkeys(
+        ("site_column", "lab_column", "flow_column", "limit_column", "limit", "log_base", "sites"),
+        "the numbers were not read with --kind wastewater",
+    ),
     "travel_floor": "no travel was read",
     "value_column": "the counts are not in one column",
     "week_label": "the counts are not all of weeks that are dated by a day",

@@ -7,13 +7,14 @@ from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from bayesepi.core.errors import InputError
-from bayesepi.data.data import ALL_AGES, Data, daily_imports, during
-from bayesepi.data.notes import as_note
+from bayesepi.core.errors import InputError, listing
+from bayesepi.data.data import ALL_AGES, Data, daily_imports, during, joined
+from bayesepi.data.notes import as_note, settled_by
 from bayesepi.data.releases import Period
 from bayesepi.readers.cells.region_names import Labels, key
-from bayesepi.readers.core.sources import Sources, validated
+from bayesepi.readers.core.sources import Reading, Sources, validated
 from bayesepi.readers.formats.cell_texts import cell_text
 from bayesepi.readers.formats.geojson import GeoSource
 from bayesepi.readers.formats.grid import Source, read_grid
@@ -37,7 +38,7 @@ from bayesepi.readers.inputs.regions import Regions
 from bayesepi.readers.inputs.reporting import read_reporting
 from bayesepi.readers.inputs.selection import choose_regions
 from bayesepi.readers.inputs.small_areas import summed_to
-from bayesepi.readers.inputs.streams import MAIN, Given, read_stream
+from bayesepi.readers.inputs.streams import MAIN, Given, options_of, read_stream
 from bayesepi.readers.inputs.travel import read_travel
 from bayesepi.readers.inputs.vintages import read_vintages
 from bayesepi.readers.layout.age_axis import bounds
@@ -67,6 +68,7 @@ class _Inputs:
     streams: Mapping[str, Given]
     boundaries: GeoSource | None
     travel: Source | None
+    sites: Source | None
 
 
 def read_data(
@@ -128,7 +130,7 @@ def read_data(
         contacts: Daily contacts between the age groups of `age_column`, as a labelled matrix.
         aliases: Pairs of names that mean the same region, or of a small area and its region.
         covariates: Series that may explain transmission, by name.
-        streams: Further counts by name, such as deaths: each a source, or a mapping with the
+        streams: Further signals by name, such as deaths: each a source, or a mapping with the
             source as "file" (by default `cases`) and its own options.
         **options: Any other option of `bayesepi check`, such as `kind="cumulative"`,
             `value_column="new_cases"`, `home_column="h_geocode"` or `date_order="dmy"`.
@@ -152,6 +154,7 @@ def read_data(
     options |= {"as_of": as_of, "as_of_column": as_of_column}
     options |= {"holidays": holidays, "imported_column": imported_column}
     options |= {"reporting_change": reporting_change, "trust_reports": trust_reports}
+    sites = options.pop("sites", None)
     settings = validated(Sources, options)
     covariates, streams = covariates or {}, streams or {}
     inputs = _Inputs(
@@ -165,6 +168,7 @@ def read_data(
         streams,
         boundaries,
         travel,
+        sites,
     )
     return _assemble(inputs, settings, need_population=True).data
 
@@ -187,13 +191,22 @@ def read_in_full(sources: Sources, *, need_population: bool) -> Read:
 
 
 def _assemble(inputs: _Inputs, options: Sources, *, need_population: bool) -> Read:
+    inputs, options = _with_own_stream(inputs, options)
+    main = options.label or MAIN
     commuters = None if inputs.mobility is None else read_commuters(inputs.mobility, options)
     known = cache(partial(_known, inputs, options, commuters))
     vintages = read_vintages(
-        inputs.cases, MAIN, options, options.as_of, known, apart=options.imported_column
+        inputs.cases,
+        main,
+        options,
+        options.as_of,
+        known,
+        apart=options.imported_column,
+        sites=inputs.sites,
     )
     panel, period = vintages.panel, Period.of(options)
-    if options.as_of is not None and vintages.publications is None:
+    released = vintages.publications or settled_by(panel.table.notes).get("as_of_column")
+    if options.as_of is not None and not released:
         raise panel.table.error(
             "It does not say when its counts were released, which --as-of needs. Name the column "
             "of release dates with --as-of-column, or cut the days with --end."
@@ -230,18 +243,18 @@ def _assemble(inputs: _Inputs, options: Sources, *, need_population: bool) -> Re
     if options.holidays is not None:
         holidays, note = holiday_codes(options.holidays, regions)
         panel.table.note(note)
-    data = Data(
+    whole = Data(
         dates=counts.dates,
         regions=regions.ids,
         names=regions.names,
         population=sizes,
-        streams={MAIN: stream},
+        streams={main: stream},
         ages=panel.ages,
         commuters=None if commuters is None else regions.flows(commuters, sizes),
         imported=imported,
         holidays=holidays,
     )
-    data = during(data, period)
+    data = during(whole, period)
     if holidays is not None:
         panel.table.adopt(holiday_notes(holidays, data.dates))
     if not data.main_stream.reported.any():
@@ -250,7 +263,7 @@ def _assemble(inputs: _Inputs, options: Sources, *, need_population: bool) -> Re
             "Widen --start and --end."
         )
     reporting = read_reporting(options, kind, regions, data.dates, panel.table)
-    data = replace(data, streams={MAIN: replace(data.main_stream, reporting=reporting)})
+    whole = replace(whole, streams={main: replace(stream, reporting=reporting)})
     panel.table.note(regions.note_on_population())
     # Streams inherit `absent`: a day omitted for the cases had no deaths, even if deaths list
     # zeros.
@@ -259,9 +272,17 @@ def _assemble(inputs: _Inputs, options: Sources, *, need_population: bool) -> Re
         "release_counts": None if panel.counted else vintages.inherited(options).release_counts,
         "kind": "linelist" if panel.counted else options.kind,
     }
-    data, others, streams = _with_extras(
-        data, inputs, options.model_copy(update=inherited), regions
-    )
+    inheriting = options.model_copy(update=inherited)
+    further = {
+        name: read_stream(name, given, inputs.cases, inheriting, data, regions)
+        for name, given in inputs.streams.items()
+    }
+    if len(names := [main, *(one.name for one in further.values())]) > len(set(names)):
+        raise InputError(f"The streams are called {listing(names)}. Give each its own --label.")
+    streams = {name: one.notes for name, one in further.items()}
+    dated = {one.name: one.dated for one in further.values() if one.dated}
+    data = joined(whole, period, dated, options.as_of and pd.Timestamp(options.as_of))
+    data, others = _with_extras(data, inputs, inheriting, regions)
     if inputs.travel is not None:
         journeys, on_travel = read_travel(inputs.travel, data, counts.dates[0], regions, options)
         data, others = replace(data, travel=journeys), [*others, *on_travel]
@@ -278,24 +299,32 @@ def _assemble(inputs: _Inputs, options: Sources, *, need_population: bool) -> Re
     return Read(data, settled_options(options, cases, others, streams), vintages.delay)
 
 
+def _with_own_stream(inputs: _Inputs, options: Sources) -> tuple[_Inputs, Sources]:
+    """Return both with the file and options of any stream that has the main one's name."""
+    streams = dict(inputs.streams)
+    if (given := streams.pop(options.label or MAIN, None)) is None:
+        return inputs, options
+    own = options_of(given)
+    files = {"cases": own.pop("file", inputs.cases), "sites": own.pop("sites", inputs.sites)}
+    reading = validated(Reading, own)
+    options = options.model_copy(update={name: getattr(reading, name) for name in own})
+    for name, other in streams.items():  # Those that are columns of the first file stay so.
+        other = options_of(other)
+        if other.get("file") is None and files["cases"] is not inputs.cases:
+            streams[name] = {"value_column": name} | other | {"file": inputs.cases}
+    return replace(inputs, streams=streams, **files), options
+
+
 def _with_extras(
     data: Data, inputs: _Inputs, options: Sources, regions: Regions
-) -> tuple[Data, list[str], dict[str, list[str]]]:
-    """Add further streams, covariates, the mobility index, contacts and geography to the data.
-
-    Return the data, the notes on all but the streams, and the notes on each stream by name.
-    """
+) -> tuple[Data, list[str]]:
+    """Return the data with covariates, the mobility index, contacts and geography, and notes."""
     notes: list[str] = []
 
     def noted(result: tuple[Any, Sequence[str]]) -> Any:
         notes.extend(result[1])
         return result[0]
 
-    streams, on_streams = dict(data.streams), {}
-    for name, given in inputs.streams.items():
-        streams[name], on_streams[name] = read_stream(
-            name, given, inputs.cases, options, data, regions
-        )
     covariates = {
         name: noted(read_covariate(source, name, data.dates, regions, options))
         for name, source in inputs.covariates.items()
@@ -308,13 +337,12 @@ def _with_extras(
     geography = noted(read_geography(inputs.boundaries, regions, options))
     data = replace(
         data,
-        streams=streams,
         covariates=covariates,
         mobility_index=index,
         contacts=contacts,
         geography=geography,
     )
-    return data, notes, on_streams
+    return data, notes
 
 
 def _aliases(inputs: _Inputs, options: Sources) -> list[Labels]:

@@ -35,6 +35,8 @@ class Regions:
     population: Population | None
     aliases: Sequence[Labels]
     own_names: Sequence[str]
+    selected: bool = False
+    """Whether the user left some regions out."""
 
     @property
     def chosen_labels(self) -> list[Labels]:

@@ -61,7 +61,7 @@ def read_release_column(
     """Return the releases up to `as_of`. Later rows are dropped first, so they affect nothing."""
     heading = table.header[column]
     table = _one_target(table.without_totals([column]))
-    released = pd.Series(_release_days(table, column, reading), table.lines)
+    released = pd.Series(release_days(table, column, reading), table.lines)
     days = pd.DatetimeIndex(np.unique(released)).as_unit("us")
     count = count_until(days, as_of)
     if count < len(days):
@@ -89,7 +89,7 @@ def read_release_column(
     return _on_every_day(publications)
 
 
-def _release_days(table: Table, column: int, reading: Reading) -> Days:
+def release_days(table: Table, column: int, reading: Reading) -> Days:
     positions, texts = table.distinct(column)
     spelling = Reading(date_order=reading.date_order, weeks=reading.weeks, year=reading.year)
     with table.locating(positions, [column]):

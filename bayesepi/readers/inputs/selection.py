@@ -30,7 +30,8 @@ def choose_regions(
         if population is not None:
             peopled = [row is not None and population.sizes[:, row].sum() > 0 for row in rows]
         chosen = true_regions(panel, kind, peopled)
-    return Regions(labels, rows, chosen, population, aliases, panel.places.names)
+    selected = bool(wanted) and len(chosen) < len(labels)
+    return Regions(labels, rows, chosen, population, aliases, panel.places.names, selected)
 
 
 def _with_population(

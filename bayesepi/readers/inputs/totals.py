@@ -9,7 +9,7 @@ from bayesepi.core.errors import listing
 from bayesepi.core.types import Floats
 from bayesepi.readers.cells.region_names import Labels
 from bayesepi.readers.core import vocabulary
-from bayesepi.readers.core.sources import Kind
+from bayesepi.readers.core.sources import PER_HEAD, SAMPLED, Kind
 from bayesepi.readers.layout.panel import Panel
 
 _MOST_ELSEWHERE, _LEAST_DATES = 0.1, 6
@@ -90,7 +90,7 @@ def _total(panel: Panel, kind: Kind, among: list[int]) -> int | None:
     series = np.nan_to_num(panel.published.sum(axis=1))[:, among]
     if len(among) < 3:
         return None
-    if kind == "incidence7":
+    if kind == "incidence7" or kind in (*PER_HEAD, *SAMPLED):
         return None if len(among) < 4 or (mean := _mean_of(series)) is None else among[mean]
     largest = int(series.sum(axis=0).argmax())
     own = series[:, largest]

@@ -16,8 +16,9 @@ from bayesepi.data.notes import settled_by
 from bayesepi.data.releases import Period, Release, Releases
 from bayesepi.data.stream import Stream
 from bayesepi.readers.core import vocabulary
-from bayesepi.readers.core.sources import Absent, Kind, Reading
+from bayesepi.readers.core.sources import PER_HEAD, SAMPLED, Absent, Kind, Reading
 from bayesepi.readers.formats.grid import Source
+from bayesepi.readers.inputs.count_kinds import period_of
 from bayesepi.readers.inputs.counts import Counts, to_counts
 from bayesepi.readers.inputs.line_list.case_groups import Known
 from bayesepi.readers.inputs.line_list.counting import count_cases
@@ -26,8 +27,10 @@ from bayesepi.readers.inputs.line_list.recognition import lists_cases, warn_if_c
 from bayesepi.readers.inputs.mixtures import warn_of_mixtures
 from bayesepi.readers.inputs.publications import Publications
 from bayesepi.readers.inputs.release_column import find_release_column, read_release_column
-from bayesepi.readers.inputs.samples import SAMPLED, read_samples, sampled_counts
+from bayesepi.readers.inputs.samples import Sampled, as_released, read_concentrations, read_survey
+from bayesepi.readers.inputs.shares import as_per_head
 from bayesepi.readers.inputs.snapshots import read_snapshots
+from bayesepi.readers.inputs.wastewater import read_wastewater
 from bayesepi.readers.layout.header import read_table
 from bayesepi.readers.layout.panel import Panel, panel_of
 from bayesepi.readers.layout.stacked import unstacked
@@ -44,8 +47,12 @@ class Vintages(NamedTuple):
     """The delay distribution from event to report, if the source is a line list with both dates."""
     bounds: tuple[Panel, ...] = ()
     """If some counts are suppressed: copies of `panel` with their lower and their upper bounds."""
-    tested: Panel | None = None
-    """For a survey: the people tested, with the number of days of testing as `parts`."""
+    sampled: Sampled | None = None
+    """For a survey, a concentration or wastewater, whose `panel` this is."""
+    totals: "Vintages | None" = None
+    """The denominators of a share."""
+    per_head: bool = False
+    """Whether they belong to a share or a rate, so that a zero is never a day without a report."""
 
     def inherited(self, reading: Reading) -> Reading:
         """Return the options for another column of this source, with `release_counts` settled."""
@@ -58,12 +65,23 @@ class Vintages(NamedTuple):
         self, kind: Kind, reading: Reading, regions: list[int], population: Floats, period: Period
     ) -> Counts:
         """Return the result of `to_counts`, with any releases and bounds added to the stream."""
-        if kind in SAMPLED:
-            return sampled_counts(self.panel, self.tested, regions)
+        if self.sampled is not None:
+            return self.sampled.counts(reading, regions)
+        if kind in PER_HEAD:
+            dated = period_of(self.panel, reading)
+            plain = reading.model_copy(
+                update={"kind": dated, "absent": reading.absent or "missing"}
+            )
+            counts, totals = (
+                one and one._replace(bounds=()).counts(dated, plain, regions, population, period)
+                for one in (self, self.totals)
+            )
+            assert counts is not None
+            return as_per_head(counts, totals, self.panel, reading)
         convert = partial(
             to_counts, kind=kind, regions=regions, population=population, end=period.end
         )
-        counts = convert(self.panel, reading=reading)
+        counts = convert(self.panel, reading=reading, seek_totals=not self.per_head)
         seek_totals = bool((counts.stream.spans > 1).any())
         absent = counts.absent or reading.absent
 
@@ -126,15 +144,31 @@ def read_vintages(
     known: Callable[[], Known],
     *,
     apart: str | None = None,
+    sites: Source | None = None,
 ) -> Vintages:
     """Read a file or a folder of counts, without the column `apart` or the cases that it marks.
 
     `known` is called only if the source is a line list.
     """
-
     if reading.kind in SAMPLED:
-        panel, tested = read_samples(source, role, reading)
-        return Vintages(panel, tested=tested)
+        table = as_released(unstacked(read_table(source, role, reading), reading), reading, as_of)
+        if reading.kind == "wastewater":
+            sampled = read_wastewater(
+                table, reading, reading.sites if sites is None else sites, known
+            )
+        else:
+            reader = read_survey if reading.kind == "survey" else read_concentrations
+            sampled = reader(table, role, reading)
+        return Vintages(sampled.panel, sampled=sampled)
+    if reading.kind in PER_HEAD:
+        reading = reading.model_copy(update={"release_counts": "totals"})
+    if reading.kind in ("proportion", "percent") and (total := reading.denominator_column):
+        plain = reading.model_copy(update={"denominator_column": None})
+        shares = read_vintages(source, role, plain, as_of, known, apart=total)
+        plain = plain.model_copy(update={"value_column": total, "kind": "daily"})
+        totals = read_vintages(source, role, plain, as_of, known)
+        shares.panel.table.note("", denominator_column=total)
+        return shares._replace(totals=totals._replace(per_head=True))
 
     def read_file(file: Source, bound: Bound | None) -> Vintages:
         table = replace(read_table(file, role, reading), bound=bound)
@@ -159,7 +193,7 @@ def read_vintages(
         publications = read_snapshots(folder, lambda f: read_file(f, bound).panel, reading, as_of)
         return Vintages(publications.newest(), publications)
 
-    vintages = read(None)
+    vintages = read(None)._replace(per_head=reading.kind in PER_HEAD)
     if not vintages.panel.table.suppression_limits:
         return vintages
     return vintages._replace(bounds=(read("low").panel, read("high").panel))

@@ -11,7 +11,7 @@ from bayesepi.readers.cells.date_cell import spell_bare
 from bayesepi.readers.cells.date_column import Days
 from bayesepi.readers.cells.numbers import Expected, plain_digits
 from bayesepi.readers.core import limits, vocabulary
-from bayesepi.readers.core.sources import Reading, validated
+from bayesepi.readers.core.sources import PER_HEAD, Reading, validated
 from bayesepi.readers.core.vocabulary import plain
 from bayesepi.readers.formats.grid import Source
 from bayesepi.readers.layout.age_axis import aged_rows, read_ages
@@ -122,6 +122,7 @@ def lay_out(
     table: Table, role: str, reading: Reading, expected: Expected
 ) -> tuple[Panel, Entries, list[int]]:
     """Return a blank panel, the numbers with their slots in it, and the columns to sum over."""
+    expected = "measures" if reading.kind in PER_HEAD else expected
     age = None if reading.age_column is None else table.find(reading.age_column)
     table, timeline = find_timeline(aged_rows(table, age), reading)
     region, columns, by_column = _layout(table, timeline, age, role, reading)

@@ -19,9 +19,11 @@ from bayesepi.analysis.posterior.measure_effects import (
     intervention_effects,
 )
 from bayesepi.analysis.posterior.reproduction import growth_table
+from bayesepi.analysis.posterior.signal_tables import SignalWeights, signal_weights
 from bayesepi.analysis.posterior.trend import latest_trend
 from bayesepi.core.errors import InputError
 from bayesepi.core.types import Floats
+from bayesepi.core.verdict import OVERALL
 from bayesepi.inference.diagnostics.checks import prior_influence
 from bayesepi.inference.runs.run import Run
 from bayesepi.report.content.predictive_intervals import Bands, predictive_bands
@@ -104,6 +106,30 @@ class Material:
         totals = np.nansum(self.run.data.main_stream.values, axis=(0, 1))
         regions = np.sort(np.argsort(-totals, kind="stable")[: MOST_PANELS - 1]) + 1
         return [0, *regions.tolist()] if self.several_regions else [0]
+
+    def panels(self, name: str) -> dict[str, int]:
+        """Return the places that get a panel for a stream, by their titles."""
+        stream = self.run.data.streams[name]
+        if stream.measure.is_count and stream.groups is None:
+            return {self.places[place]: place for place in self.busiest()}
+        titles = stream.groups or self.places[1:]
+        people = (self.run.data.population @ stream.members).sum(axis=0)
+        reporting = [r for r in np.argsort(-people, kind="stable") if stream.reported[..., r].any()]
+        own = {titles[region]: int(region) + 1 for region in sorted(reporting[: MOST_PANELS - 1])}
+        if len(own) > 1:
+            return {ALL_REGIONS: 0} | own
+        return {ALL_REGIONS: 0} if OVERALL in own else own
+
+    @cached_property
+    def signals(self) -> SignalWeights | None:
+        """Which signal drives the trend, if there are several."""
+        several = len(self.run.data.streams) > 1 and self.run.model.infections.drifts
+        return signal_weights(self.run) if several else None
+
+    @property
+    def drifting(self) -> list[str]:
+        """The streams whose ascertainment changes over time."""
+        return [one.name for one in self.run.model.signals if one.drift_process and self.runnable]
 
     @cached_property
     def bands(self) -> dict[str, Bands]:

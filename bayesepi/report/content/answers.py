@@ -18,7 +18,7 @@ from bayesepi.report.content.estimates import pace
 from bayesepi.report.content.forecast_tables import forecast_sentence, periods
 
 _WITHHELD = "This fit cannot say."
-_ASSUMPTIONS = ("generation-time", "late-reports", "season", "sudden-changes")
+_ASSUMPTIONS = ("generation-time", "late-reports", "level", "season", "sudden-changes")
 _SMALL_SHARE = 0.05
 _RISING = ("growing", "probably growing")
 _MOST_ON_REPORTS = 2
@@ -40,6 +40,11 @@ def answers(material: Material) -> list[Answer]:
         found.append(ahead)
     if material.commuting and material.runnable:
         found.append(_commuting(material))
+    if material.signals is not None:
+        lead, *changes = material.signals.sentences
+        conflicts = material.signals.conflicts
+        tone: Literal["plain", "warn"] = "warn" if conflicts else "plain"
+        found.append(Answer("What do the signals say?", lead, [*conflicts, *changes], tone))
     if material.interventions is not None:
         found.append(_interventions(material.interventions))
     if material.run.verdict.passed:
@@ -136,6 +141,8 @@ def _ahead(material: Material) -> Answer | None:
         return None
     about = writer_of(forecast)(float(f"{np.median(first.paths[:, 0]):.2g}"))
     answer = f"About {about} {forecast.stream()} {first.name}."
+    if not forecast.data.main_stream.measure.is_count:
+        answer = f"About {about} for {forecast.stream()} {first.name}."
     reasons = [forecast_sentence(material, forecast) or ""]
     doubts = material.run.verdict.doubts()
     if material.run.verdict.concerns("late-reports"):
@@ -229,6 +236,9 @@ def _caveats(material: Material) -> Iterator[str]:
         yield " ".join([weak, *(one.consequence for one in described if one and one.consequence)])
     warned = [check for check in material.run.verdict.checks if check.level == "warn"]
     shown_elsewhere = ("mostly-prior", "reporting", *_ASSUMPTIONS)
+    if material.signals is not None and material.signals.conflicts:
+        yield "Mind what is said here of the signals."
+        warned = [check for check in warned if check.code != "conflict"]
     yield from (
         check.message
         for check in warned

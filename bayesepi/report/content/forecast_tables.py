@@ -36,11 +36,13 @@ def periods(forecast: Forecast) -> Iterator[Period]:
     stream = forecast.stream()
     paths = forecast.paths[stream]
     reports = max(WEEK // forecast.cadence[stream], 1)
-    counted = reports if forecast.data.streams[stream].measure.adds_up else 1
+    over_days = forecast.data.streams[stream].measure.over_days
+    counted = 1 if over_days == "last" else reports
     spans = periods_of(forecast, stream).spans(forecast.data.streams[stream].measure)
     for last in range(paths.sizes["date"] - 1, -1, -reports)[::-1]:
         if last + 1 >= counted:
             totals = paths.to_numpy()[:, last + 1 - counted : last + 1].sum(axis=1)
+            totals = totals / counted if over_days == "mean" else totals
             yield Period(paths.indexes["date"][last], counted * int(spans[last]), totals)
 
 
@@ -88,10 +90,12 @@ def _turns(material: Material, forecast: Forecast) -> list[str]:
         return [""] * len(latest)
     first, second = (np.median(period.paths, axis=0) for period in ahead)
     implied = latest["growth_q50"].to_numpy() * (ahead[1].end - ahead[0].end).days
-    change = np.log(np.maximum(second, 1) / np.maximum(first, 1))
+    counted = forecast.data.main_stream.measure.is_count
+    least = 1 if counted else 1e-12
+    change = np.log(np.maximum(second, least) / np.maximum(first, least))
     departs = (np.abs(implied) > _SLIGHT_CHANGE) & (change * implied < _KEPT_PACE * implied**2)
     stated = ~latest["trend"].isin(["unclear", "cannot tell"])
-    shown = departs & stated & (np.minimum(first, second) >= _FEW_COUNTS)
+    shown = departs & stated & (np.minimum(first, second) >= _FEW_COUNTS * counted)
     return list(latest["trend"].where(shown, ""))
 
 

@@ -16,7 +16,8 @@ class Bands(NamedTuple):
     """Reports and predictive quantiles, as (day, age, region), with totals at age and region 0.
 
     Every report is scaled to the usual span, so that a count for three days is comparable with
-    its daily neighbours. A sum takes in the cells that a report covers on that day.
+    its daily neighbours. A sum takes in the cells that a report covers on that day. For what is no
+    count, it is their mean, weighted by people.
     """
 
     observed: Floats
@@ -40,24 +41,29 @@ def predictive_bands(run: Run, stream: str) -> Bands:
     draws = draws[:: -(-len(draws) // _MOST_DRAWS)]
 
     reported, measure = ~np.isnan(counts), run.data.streams[stream].measure
-    spans = spans.astype(int) if measure.adds_up else np.ones(shape, dtype=int)
+    spans = np.ones(shape, dtype=int) if measure.over_days == "last" else spans.astype(int)
     usual = int(np.bincount(spans[reported], minlength=2)[1:].argmax()) + 1
     # Months are shown as they were reported, whatever their lengths.
     monthly = measure.adds_up and cadence(run.data.streams[stream], run.data.dates).monthly
     scales = np.where(monthly & (spans >= 28) & (spans <= 31), 1, usual / spans)
+    scales = scales if measure.adds_up else np.ones(shape)
     end, covered, middle = _covering_reports(reported, spans)
+    people = run.data.population @ run.data.streams[stream].members
 
     def by_day(reports: Floats) -> Floats:
         scaled = reports * scales.astype(reports.dtype)
         spread = np.take_along_axis(scaled, end[None], axis=1)
-        return _with_sums(np.where(covered, spread, 0))
+        if measure.is_count:
+            return _with_sums(np.where(covered, spread, 0))
+        weighted = _with_sums(np.where(covered, spread * people, 0))
+        return weighted / np.maximum(_with_sums(covered * people), 1e-9)
 
     covered_sums, middle_sums = _with_sums(covered) > 0, _with_sums(middle) > 0
     predicted = np.quantile(by_day(draws), QUANTILES, axis=0)
     return Bands(
         np.where(middle_sums, by_day(counts[None])[0], np.nan),
         np.where(covered_sums, predicted, np.nan),
-        measure.unit(stream, usual, monthly),
+        run.data.streams[stream].unit(stream, usual, monthly),
         usual,
     )
 

@@ -41,7 +41,8 @@ def data_figure(data: Data, flags: Mapping[str, list[Flag]]) -> Figure:
         for finding in data.streams[name].findings:
             if finding.region in (None, region):
                 _mark(axes, data.dates, finding)
-        axes.set(title=data.names[region], ylabel=data.streams[name].measure.unit(name, 1))
+        title = (data.streams[name].groups or data.names)[region]
+        axes.set(title=title, ylabel=data.streams[name].unit(name))
     style.legend_below(figure)
     if len(regions) < len(data.regions):
         figure.suptitle(f"The {len(regions)} of {len(data.regions)} regions with the most cases")

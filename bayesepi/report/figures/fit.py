@@ -10,11 +10,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from scipy import stats
 
+from bayesepi.analysis.posterior.by_region import LEVELS
+from bayesepi.analysis.posterior.signal_tables import ascertainment_draws
 from bayesepi.core.types import Floats
 from bayesepi.inference.runs.run import Run
 from bayesepi.report.content.analyses import ALL_AGES, MOST_PANELS, QUANTILE_NAMES, Material
 from bayesepi.report.content.estimates import scalars
 from bayesepi.report.figures import style
+from bayesepi.signals.drift import has_survey
 
 _MOST_ROWS = 24
 _LONGEST_NAME = 36
@@ -24,7 +27,7 @@ _PANEL = (3.4, 2.0)
 
 def fit_figure(material: Material, stream: str) -> Figure:
     """Draw the reports in their predictive intervals, in total and for the busiest regions."""
-    cells = {material.places[place]: (0, place) for place in material.busiest()}
+    cells = {title: (0, place) for title, place in material.panels(stream).items()}
     return _reports_in_bands(material, stream, cells)
 
 
@@ -69,6 +72,28 @@ def regions_figure(material: Material) -> Figure:
     axes.set_yticks(heights, [_short(name) for name in rows["name"]])
     axes.set_ylim(heights[-1] + 0.7, -0.7)
     axes.set_xlabel(f"Rt on {material.run.data.dates[-1]:%Y-%m-%d}")
+    return _finished(material, figure)
+
+
+def ascertainment_figure(material: Material) -> Figure:
+    """Draw the ascertainment of each stream in which it changes, over all regions."""
+    draws, names, dates = (
+        ascertainment_draws(material.run),
+        material.drifting,
+        material.run.data.dates,
+    )
+    figure, panels = style.panels(len(names), size=(_WIDTH / max(min(len(names), 3), 2), 2.6))
+    for axes, name in zip(panels, names, strict=True):
+        shares, signal = draws[name].to_numpy()[..., 0], material.run.model.signal(name)
+        if absolute := signal.takes_counts and has_survey(material.run.data):
+            axes.yaxis.set_major_formatter(PercentFormatter(1))
+        else:
+            shares = shares / np.exp(np.log(shares).mean(axis=1, keepdims=True))
+            axes.axhline(1, color=style.BLACK, linewidth=0.8, linestyle="--")
+        _ribbons(axes, dates, np.quantile(shares, LEVELS, axis=0), 95, "credible")
+        unit = "share of infections" if absolute else "relative to its average"
+        axes.set(title=_short(name), ylabel=unit, xlim=(dates[0], dates[-1]), ylim=(0, None))
+        style.date_axis(axes)
     return _finished(material, figure)
 
 
@@ -126,7 +151,12 @@ def _reports_in_bands(
     edges = (dates - style.HALF_DAY).append(dates + style.HALF_DAY).sort_values()
     for index, (axes, (title, cell)) in enumerate(zip(panels, cells.items(), strict=True)):
         steps = np.repeat(bands.predicted[..., *cell], 2, axis=1)
-        _ribbons(axes, edges, steps, 90, "posterior predictive")
+        if material.run.data.streams[stream].measure.is_count or bands.span > 1:
+            _ribbons(axes, edges, steps, 90, "posterior predictive")
+        elif (sampled := ~np.isnan(bands.predicted[0, :, *cell])).any():
+            # Samples are days apart, so their intervals are joined.
+            lines = bands.predicted[..., *cell][:, sampled]
+            _ribbons(axes, dates[sampled], lines, 90, "posterior predictive")
         dot = 2.6 if len(dates) < 100 else 1.6
         axes.plot(
             dates, bands.observed[:, *cell], "ko", markersize=dot, label="reported", clip_on=False
@@ -135,6 +165,8 @@ def _reports_in_bands(
         if whole := material.run.model.signal(stream).counts_people:
             axes.set_ylim(0, max(axes.get_ylim()[1], 1))
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=whole, steps=[1, 2, 2.5, 5, 10]))
+        if material.run.data.streams[stream].samples is not None:
+            axes.set_yscale("log")
         if index % columns == 0:
             axes.set_ylabel(bands.unit)
         style.date_axis(axes)

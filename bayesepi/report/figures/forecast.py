@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,11 +14,12 @@ from bayesepi.analysis.forecasting.forecast import Forecast, cadence_of
 from bayesepi.analysis.forecasting.interventions import find_region
 from bayesepi.analysis.forecasting.nowcast import Nowcast
 from bayesepi.analysis.forecasting.scenario import ScenarioResult
-from bayesepi.analysis.posterior.by_region import with_total
 from bayesepi.core.errors import unknown
 from bayesepi.core.types import Floats
-from bayesepi.data.cadence import cadence, observed_totals
+from bayesepi.core.verdict import OVERALL
+from bayesepi.data.cadence import Cadence, cadence
 from bayesepi.data.data import Data
+from bayesepi.data.places import Places
 from bayesepi.report.content.analyses import ALL_REGIONS
 from bayesepi.report.figures import style
 
@@ -40,9 +42,12 @@ def forecast_figure(
     shown = max(_LEAST_HISTORY_DAYS, _LEAST_HISTORY_REPORTS * step, step * paths.sizes["date"])
     every = cadence_of(forecast, stream)
     past = every.periods(data.dates, first, max(first - shown, 0), first - 1)
-    observed = with_total(observed_totals(data.streams[stream], past)) if len(past.ends) else None
+    places = Places.of(data, stream)
+    if places.stream.samples is not None:  # They are taken on any day.
+        past = Cadence(1).periods(data.dates, first, max(first - shown, 0), first - 1)
+    observed = places.observed(past) if len(past.ends) else None
 
-    figure, panels = _region_panels(data, regions, paths)
+    figure, panels = _region_panels(data := _on_own_regions(data, stream), regions, paths)
     for column, axes in panels.items():
         if observed is not None:
             dates = data.dates[past.ends]
@@ -50,7 +55,7 @@ def forecast_figure(
         _fan(axes, paths[..., column], style.BLUE, "forecast", "prediction", 95, 50)
         axes.axvline(forecast.origin, color=style.GREY, lw=0.6, ls=":")
     title = f"Forecast of {stream} made on {forecast.origin:%Y-%m-%d}"
-    return _finished(figure, data, title, data.streams[stream].measure.unit(stream, *every))
+    return _finished(figure, data, title, data.streams[stream].unit(stream, *every))
 
 
 @style.house_style()
@@ -64,13 +69,13 @@ def nowcast_figure(
     paths, reported = nowcast.paths[stream], nowcast.reported[stream]
     dates = reported.indexes["date"]
     width = 0.8 * ((dates[1] - dates[0]).days if len(dates) > 1 else 1)
-    figure, panels = _region_panels(data, regions, paths)
+    figure, panels = _region_panels(data := _on_own_regions(data, stream), regions, paths)
     for column, axes in panels.items():
         so_far = reported[:, column]
         axes.bar(dates, so_far, width, color=style.GREY, alpha=0.6, label="reported so far")
         _fan(axes, paths[..., column], style.BLUE, "once complete", "prediction", 95, 50)
     monthly = cadence(data.streams[stream], data.dates).monthly
-    unit = data.streams[stream].measure.unit(stream, nowcast.spans[stream], monthly)
+    unit = data.streams[stream].unit(stream, nowcast.spans[stream], monthly)
     return _finished(figure, data, f"Nowcast of {stream} up to {dates[-1]:%Y-%m-%d}", unit)
 
 
@@ -87,6 +92,7 @@ def scenario_figure(
     if quantity not in result.baseline:
         raise unknown("quantity", quantity, result.baseline)
     before, after = result.baseline[quantity], result.changed[quantity]
+    data = _on_own_regions(data, quantity) if quantity in data.streams else data
     totals = before.sum("date").to_numpy()
     percent = 100 * (after.sum("date").to_numpy() - totals) / np.where(totals > 0, totals, np.inf)
     columns = _columns(data, regions, np.abs(np.median(percent, axis=0)))
@@ -96,7 +102,7 @@ def scenario_figure(
     _fan(courses, before[..., 0], style.GREY, "baseline", "credible", 95)
     _fan(courses, after[..., 0], style.BLUE, "scenario", "credible", 95)
     stream = data.streams.get(quantity)
-    unit = stream.measure.unit(quantity, 1) if stream else f"{quantity} per day"
+    unit = stream.unit(quantity) if stream else f"{quantity} per day"
     courses.set(title=_title(data, columns[0]), ylabel=f"expected {unit}", ylim=(0, None))
     _fan(difference, (after - before)[..., 0], style.VERMILION, "difference", "credible", 95, 50)
     difference.axhline(0, color=style.BLACK, lw=0.6)
@@ -142,6 +148,14 @@ def backtest_figure(scores: pd.DataFrame) -> Figure:
             axes.legend()
     figure.supxlabel("forecast origin", fontsize="medium")
     return figure
+
+
+def _on_own_regions(data: Data, stream: str) -> Data:
+    """Return the data with the labels of the stream's own regions, for titles and choices."""
+    places = Places.of(data, stream)
+    if places.regions == (OVERALL,):
+        return replace(data, regions=(), names=())
+    return replace(data, regions=places.regions, names=places.names)
 
 
 def _columns(data: Data, regions: Sequence[str] | None, weight: Floats) -> list[int]:

@@ -66,6 +66,8 @@ def gallery(material: Material) -> Gallery:
         if len(run.data.ages) > 1:
             by_age = partial(fit_figures.age_figure, material, reports.name)
             drawings[f"{reports.prefix}fit_by_age"] = by_age
+    if material.drifting:
+        drawings["ascertainment"] = partial(fit_figures.ascertainment_figure, material)
     drawings |= _outlook_drawings(material)
     if (effects := material.interventions) is not None:
         drawings["interventions"] = partial(interventions_figure, effects)
@@ -84,16 +86,18 @@ def gallery(material: Material) -> Gallery:
 def _outlook_drawings(material: Material) -> dict[str, Drawing]:
     if (forecast := material.forecast) is None:
         return {}
-    shown = [material.run.data.regions[place - 1] for place in material.busiest()[1:]]
+    data = material.run.data
+    busiest = [data.regions[place - 1] for place in material.busiest()[1:]] or None
+    shown = {name: None if stream.groups else busiest for name, stream in data.streams.items()}
     drawings: dict[str, Drawing] = {
         f"{one.prefix}forecast": partial(
-            forecast_figure, forecast, stream=one.name, regions=shown or None
+            forecast_figure, forecast, stream=one.name, regions=shown[one.name]
         )
         for one in material.run.model.signals
     }
 
     def draw_nowcast(stream: str) -> Figure:
-        return nowcast_figure(material.nowcast, stream=stream, regions=shown or None)
+        return nowcast_figure(material.nowcast, stream=stream, regions=shown[stream])
 
     for one in material.run.model.signals:
         if one.truncated:

@@ -29,6 +29,8 @@ def explorer_data(material: Material) -> dict[str, Any]:
 
     streams = []
     for name, bands in material.bands.items():
+        if data.streams[name].groups is not None:
+            continue
         rows = np.concatenate([bands.observed[None], bands.predicted])[..., ages, places]
         ahead = _forecast_by_day(material, name)[..., places]
         streams.append(
@@ -58,7 +60,9 @@ def _forecast_by_day(material: Material, stream: str) -> Floats:
     daily = np.full((len(QUANTILES), FORECAST_DAYS, len(material.places)), np.nan)
     if (forecast := material.forecast) is not None:
         paths, span = forecast.paths[stream], forecast.span(stream)
-        reports = np.quantile(paths, QUANTILES, axis=0) * material.bands[stream].span / span
+        reports = np.quantile(paths, QUANTILES, axis=0)
+        if forecast.data.streams[stream].measure.adds_up:
+            reports *= material.bands[stream].span / span
         for report, end in enumerate((paths.indexes["date"] - forecast.origin).days):
             daily[:, max(end - span, 0) : end] = reports[:, report, None]
     return daily

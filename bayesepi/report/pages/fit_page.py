@@ -6,7 +6,7 @@ from bayesepi.analysis.forecasting.projection import DAMPING
 from bayesepi.analysis.posterior.reproduction import r0_qualifier
 from bayesepi.core.verdict import without
 from bayesepi.inference.runs.run import Run
-from bayesepi.prefit.season import has_season
+from bayesepi.prefit.season_choice import has_season
 from bayesepi.report.content import estimates
 from bayesepi.report.content import forecast_tables as outlook
 from bayesepi.report.content.analyses import FORECAST_DAYS, SCENARIO_TITLES, Material

@@ -88,12 +88,6 @@ class Draws:
             self._bias = measure_bias(whole.positions, whole.gradients, layout)
         return self._bias or ()
 
-    @property
-    def least_ess(self) -> float:
-        """The smallest bulk effective sample size of any parameter; 0 if one never moved."""
-        tables = [v.reshape(*v.shape[:2], -1) for v in self.values.values()]
-        return float(np.nan_to_num(convergence(np.concatenate(tables, axis=-1)).ess_bulk).min())
-
     def sample(self) -> Sample:
         return Sample(self.values, self.derived, self.moves, self.step_size, self.bias)
 

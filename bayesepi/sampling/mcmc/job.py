@@ -1,6 +1,6 @@
 """What a run of MCMC is asked to do, and what it returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from bayesepi.core.checkpoint import Checkpoint
@@ -24,10 +24,12 @@ class Job:
     """How the chains share the cores or devices: "threads", "vectorised" or "sharded"."""
     checkpoint: Checkpoint = field(default_factory=Checkpoint)
     progress: Progress = field(default_factory=Progress)
+    target_accept: float | None = None
 
     @property
     def method(self) -> Method:
-        return METHODS[self.name]
+        usual = METHODS[self.name]
+        return replace(usual, acceptance=self.target_accept or usual.acceptance)
 
     @property
     def deadline(self) -> Deadline:

@@ -6,6 +6,7 @@ checks and saves its progress only between blocks.
 
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Literal
 
 import jax
 import numpy as np
@@ -25,7 +26,7 @@ from bayesepi.sampling.mcmc.kernels import (
     Tuning,
 )
 from bayesepi.sampling.mcmc.outlook import convergence_notice
-from bayesepi.sampling.methods import MOST_RESTARTS, Attempt, Reason
+from bayesepi.sampling.methods import MOST_RESTARTS, Attempt
 from bayesepi.sampling.reparam.arrays import on_device
 from bayesepi.sampling.reparam.fit_transport import refit
 from bayesepi.sampling.reparam.mode_search import PotentialEnergy, vectors_at
@@ -36,8 +37,6 @@ from bayesepi.sampling.target import Target
 
 _MOST_REFITS = 2
 _SHORTER_STEP, _WANTED_EXCESS = 0.5, 0.6
-# An early effective sample size is too hopeful by about the margin.
-_RIDGE_STEP, _FEW_UNKNOWNS, _ESS_MARGIN = 0.25, 20, 2
 _FREQUENT_DIVERGENCES, _CAUTIOUS_STEP = 0.01, 0.8
 # The most that the step size may grow in a window. Past its stable limit rejections soar, so the
 # last windows must not overshoot.
@@ -98,7 +97,7 @@ class Sampler:
     warned: bool = False
 
     def sample(self, state: ChainState) -> Sample:
-        """Warm up and sample. Divergences, bias or stuck chains restart it with a shorter step."""
+        """Warm up and sample. Divergences or bias restart the sampling with a shorter step size."""
         state, step_size = self._warm_up(state)
         most = self.job.method.most_draws
         to_vectors = partial(vectors_at, self.job.runtime, self.chains.transport)
@@ -116,8 +115,8 @@ class Sampler:
 
     def _shorter_after(self, draws: Draws) -> float:
         """Return the factor on the step size for a restart. Bias falls with its square."""
-        if (reason := self.discarded[-1].reason) != "biased":
-            return _RIDGE_STEP if reason == "stuck" else _SHORTER_STEP
+        if self.discarded[-1].reason != "biased":
+            return _SHORTER_STEP
         excess = max(bias.excess for bias in draws.bias if bias.clear)
         return max((_WANTED_EXCESS / excess) ** 0.5, _SHORTER_STEP)
 
@@ -209,8 +208,6 @@ class Sampler:
                     self._warn_if_hopeless(draws, most)
             if may_restart and self._gives_up_as_biased(draws):
                 return False
-            if may_restart and self._gives_up_as_stuck(draws, most):
-                return False
             if wanted >= most or draws.are_enough():
                 return True
             try:
@@ -232,23 +229,6 @@ class Sampler:
             # For a large model, a better transport costs less than twice the steps.
             self._check_centre(draws.blocks, suspect=self.target.layout.is_large)
         return gives_up
-
-    def _gives_up_as_stuck(self, draws: Draws, most: int) -> bool:
-        """Return whether to try, once, a much shorter step for a few parameters that mix slowly.
-
-        On a curved ridge, the step that suits the middle is rejected towards the ends, where chains
-        then stay. With many parameters, slow mixing has other causes, and the steps cost too much.
-        """
-        method, tried = self.job.method, any(one.reason == "stuck" for one in self.discarded)
-        if tried or self.job.draws or not method.exact or self.target.layout.size > _FEW_UNKNOWNS:
-            return False
-        if draws.length < most:
-            stuck = draws.least_ess * most / draws.length < _ESS_MARGIN * method.least_ess
-        else:
-            stuck = not draws.are_enough()
-        if stuck := stuck and self._has_time_to_repeat(draws.blocks):
-            self._discard("stuck", draws)
-        return stuck
 
     def _time_for(self, moves: int) -> float:
         return min(self.pace.time_for(moves), self.job.deadline.left)
@@ -272,7 +252,7 @@ class Sampler:
             self.job.progress.tell(notice)
             self.warned = notice is not None
 
-    def _discard(self, reason: Reason, draws: Draws) -> None:
+    def _discard(self, reason: Literal["diverged", "biased", "off centre"], draws: Draws) -> None:
         diverging = draws.moves.diverging
         attempt = Attempt(reason, diverging.size, int(diverging.sum()), draws.step_size)
         self.discarded.append(attempt)

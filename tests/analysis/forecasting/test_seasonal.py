@@ -8,10 +8,11 @@ import pytest
 import bayesepi as be
 from bayesepi.analysis.forecasting.forecast import forecast
 from bayesepi.analysis.forecasting.scenario import scenario
-from bayesepi.analysis.forecasting.seasonal import Years, coming_weeks, seasonal_change
+from bayesepi.analysis.forecasting.seasonal import coming_weeks, seasonal_change
 from bayesepi.data.netcdf import from_dataset, to_dataset
 from bayesepi.inference.diagnostics.assumptions import season_check
 from bayesepi.prefit.season import has_season
+from bayesepi.prefit.years import Years
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.toml import make_study
 from tests.known_runs import known_run

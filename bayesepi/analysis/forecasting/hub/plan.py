@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesepi.analysis.forecasting.hub.horizons import horizon_ends
 from bayesepi.analysis.forecasting.hub.locations import locate
-from bayesepi.analysis.forecasting.hub.streams import choose_stream, counts_events
+from bayesepi.analysis.forecasting.hub.streams import choose_stream, kinds_of
 from bayesepi.analysis.forecasting.hub.targets import LOCATION, Request, choose_target
 from bayesepi.analysis.forecasting.hub.tasks import NO_VALUE, Hub, Round
 from bayesepi.core.errors import InputError, listing
@@ -42,8 +42,8 @@ def make_plan(
     releases = data.main_stream.releases
     known = max(data.dates[-1] + _DAY, releases.as_of[-1] if releases else data.dates[-1])
     round = _round(hub, known, reference_date, target)
-    request, notes = choose_target(round, target)
-    stream, of_stream = choose_stream(request.target, counts_events(data), stream)
+    request, notes = choose_target(round, target, shares="proportion" in kinds_of(data).values())
+    stream, of_stream = choose_stream(request.target, kinds_of(data), stream)
     ends = horizon_ends(hub, round, request, data, stream)
     ends = {horizon: end for horizon, end in ends.items() if end >= data.dates[0] + 6 * _DAY}
     if not ends:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 
+from bayesepi.analysis.forecasting.hub.targets import share_out_of
 from bayesepi.analysis.forecasting.hub.tasks import Target
 from bayesepi.core.errors import InputError, listing, unknown
 from bayesepi.data.data import Data
@@ -15,25 +16,31 @@ _EVENTS = {
     "deaths": "deaths?|mortality|fatalit(y|ies)",
     "visits": "visits?",
 }
+_COUNTS = ("incidence", "prevalence")
 _UNINFORMATIVE = {"new", "daily", "weekly", "inc", "incident", "count", "counts", "reported"}
 
 
-def counts_events(data: Data) -> dict[str, bool]:
-    """Return, for each stream, whether it counts new events and is not a prevalence."""
-    return {name: stream.measure.adds_up for name, stream in data.streams.items()}
+def kinds_of(data: Data) -> dict[str, str]:
+    """Return each stream's kind. One of wider regions can answer no target."""
+    return {name: stream.kind for name, stream in data.streams.items() if stream.groups is None}
 
 
 def choose_stream(
-    target: Target, streams: Mapping[str, bool], given: str | None
+    target: Target, streams: Mapping[str, str], given: str | None
 ) -> tuple[str, list[str]]:
     """Return the stream that answers the target, and a note if it was picked from several.
 
-    `streams` is as from `counts_events`. Unless a stream is `given`, it is the only one whose name
+    `streams` is as from `kinds_of`. Unless a stream is `given`, it is the only one whose name
     matches the target, or else the only candidate. With several candidates, `InputError` is raised.
     """
     incident = bool({"inc", "incident", "incidence"} & _words(f"{target.name} {target.title}"))
-    candidates = [name for name, events in streams.items() if events or not incident]
-    matching = [name for name in streams if _matches(name, target)]
+    counts = ("incidence",) if incident else ("incidence", "prevalence")
+    asked, kinds = (
+        ("is a share", ("proportion",)) if share_out_of(target) else ("counts new events", counts)
+    )
+    candidates = [name for name, kind in streams.items() if kind in kinds]
+    alike = [n for n, kind in streams.items() if (kind in _COUNTS) == (kinds is counts)]
+    matching = [name for name in alike if _matches(name, target)]
     reason = None
     if given is not None:
         if given not in streams:
@@ -44,7 +51,7 @@ def choose_stream(
     elif len(matching) == 1:
         name, reason = matching[0], "its name matches"
     elif len(candidates) == 1:
-        name, reason = candidates[0], "no other counts new events"
+        name, reason = candidates[0], f"no other {asked}"
     else:
         raise InputError(
             f"Several streams could answer {target.name!r}. Choose a --stream from: "
@@ -52,7 +59,7 @@ def choose_stream(
         )
     if name not in candidates:
         remedy = f" Choose a --stream from: {listing(candidates)}." if candidates else ""
-        raise InputError(f"{target.name!r} counts new events, but {name} is a prevalence.{remedy}")
+        raise InputError(f"{target.name!r} {asked}, but {name} is a {streams[name]}.{remedy}")
     note = f"The stream {name} answers {target.name!r}, as {reason}. Choose another with --stream."
     return name, [note] if reason else []
 

@@ -14,7 +14,13 @@ import xarray as xr
 from bayesepi.analysis.forecasting.forecast import Forecast, forecast
 from bayesepi.analysis.forecasting.hub.horizons import end_column
 from bayesepi.analysis.forecasting.hub.plan import Plan, make_plan
-from bayesepi.analysis.forecasting.hub.targets import HORIZON, LOCATION, STEPS, constants
+from bayesepi.analysis.forecasting.hub.targets import (
+    HORIZON,
+    LOCATION,
+    STEPS,
+    constants,
+    share_out_of,
+)
 from bayesepi.analysis.forecasting.hub.tasks import NO_VALUE, Output, Round, Task, read_hub
 from bayesepi.analysis.forecasting.hub.validation import OUTPUT_COLUMNS, faults
 from bayesepi.analysis.forecasting.hubverse import submission_path
@@ -100,7 +106,13 @@ def submission(
         )
     if samples and not any("sample" in task.outputs for task in plan.request.tasks):
         raise InputError("The hub takes no samples of this target. Leave out --samples.")
-    parts = [part for task in plan.request.tasks for part in _rows(plan, task, paths, samples)]
+    weights = None
+    if whole := share_out_of(plan.request.target):
+        paths = paths * whole / run.data.streams[plan.stream].per
+        weights = run.data.population.sum(axis=0)
+    parts = [
+        part for task in plan.request.tasks for part in _rows(plan, task, paths, samples, weights)
+    ]
     if not parts:
         raise InputError("The hub has no task for these regions and horizons together.")
     table = pd.concat(parts, ignore_index=True).reindex(
@@ -145,18 +157,30 @@ def _horizon(task: Task) -> str:
     return str(task.called(HORIZON))
 
 
-def _rows(plan: Plan, task: Task, paths: xr.DataArray, samples: int) -> Iterator[pd.DataFrame]:
+def _rows(
+    plan: Plan, task: Task, paths: xr.DataArray, samples: int, weights: Floats | None
+) -> Iterator[pd.DataFrame]:
+    """Yield a task's rows. A location of several regions is their sum, or their weighted mean."""
     horizon, place, end = _horizon(task), task.called(LOCATION), end_column(task, plan.round)
     horizons = [h for h in plan.ends if str(h) in task.ids[horizon].allowed]
     codes = [code for code in plan.locations if not place or code in task.ids[place].allowed]
     if not horizons or not codes:
         return
     by_region = paths.sel(date=[plan.ends[h] for h in horizons]).to_numpy()[..., 1:]
-    counts = np.stack([by_region[..., plan.locations[code]].sum(axis=2) for code in codes])
+    counts = np.stack(
+        [
+            by_region[..., own].sum(axis=2)
+            if weights is None
+            else np.average(by_region[..., own], axis=2, weights=weights[own])
+            for own in (plan.locations[code] for code in codes)
+        ]
+    )
     for kind in _kinds(plan, task, samples):
         output = task.outputs[kind]
         ids, values = _summary(kind, output, counts.swapaxes(0, 1), samples)
-        values = values.round(0 if output.whole else 4).clip(output.least, output.most)
+        values = values.round(0 if output.whole else 4 if weights is None else 7).clip(
+            output.least, output.most
+        )
         names = [place or "", horizon, "output_type_id"]
         rows = pd.MultiIndex.from_product([codes, horizons, ids], names=names).to_frame(index=False)
         if kind == "sample":

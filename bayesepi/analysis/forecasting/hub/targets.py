@@ -1,4 +1,4 @@
-"""Which of a round's targets a model of counts can forecast."""
+"""Which of a round's targets a model of counts or shares can forecast."""
 
 import re
 from typing import NamedTuple
@@ -9,7 +9,9 @@ from bayesepi.core.errors import InputError, listing, unknown
 STEPS = {"day": 1, "week": 7}
 HORIZON, LOCATION = "horizon|ahead|^step", "location|region|^geo|state|country|county|jurisdiction"
 _OUTPUTS = {"quantile", "sample", "mean", "median", "cdf"}
-_NO_COUNT = re.compile(r"\b(rates?|per\s+\d\w*|prop(ortion)?s?|perc(ent\w*)?|pct|share)\b|%", re.I)
+_RATE = re.compile(r"\b(rates?|per\s+\d\w*)\b", re.I)
+_SHARE = re.compile(r"\b(prop(ortion)?s?|share)\b", re.I)
+_PERCENT = re.compile(r"\b(perc(ent\w*)?|pct)\b|%", re.I)
 _EVERYONE = re.compile(r"all([ _]ages)?|overall|total|0+\+|0-1[0-9]{2}", re.I)
 
 
@@ -20,16 +22,29 @@ class Request(NamedTuple):
     tasks: tuple[Task, ...]
 
 
-def choose_target(round: Round, name: str | None) -> tuple[Request, list[str]]:
+def share_out_of(target: Target) -> float | None:
+    """Return 1 for a target that is a proportion, 100 for a percentage, and otherwise None."""
+    for text in (target.units, target.name):
+        if _PERCENT.search(words := str(text).replace("_", " ")):
+            return 100.0
+        if _SHARE.search(words):
+            return 1.0
+    return None
+
+
+def choose_target(
+    round: Round, name: str | None, *, shares: bool = False
+) -> tuple[Request, list[str]]:
     """Return the request for the named target, and notes on targets that cannot be forecast.
 
-    Without a name, the round must have exactly one target that can be forecast.
+    Without a name, the round must have exactly one target that can be forecast. Those that are
+    `shares` can be only if the data have some.
     """
     requests: dict[str, Request] = {}
     obstacles: dict[str, str] = {}
     for task in round.tasks:
         for target in task.targets:
-            if obstacle := _obstacle(target, task, round):
+            if obstacle := _obstacle(target, task, round, shares):
                 obstacles[target.name] = obstacle
             else:
                 earlier = requests[target.name].tasks if target.name in requests else ()
@@ -58,11 +73,14 @@ def constants(target: Target, task: Task, round: Round) -> dict[str, str | None]
     return others | dict(target.keys) | date
 
 
-def _obstacle(target: Target, task: Task, round: Round) -> str | None:
+def _obstacle(target: Target, task: Task, round: Round, shares: bool) -> str | None:
     if target.time_unit not in STEPS or task.called(HORIZON) is None:
         return "it is not a count some days or weeks ahead"
-    if _NO_COUNT.search(f"{target.name} {target.units}".replace("_", " ")):
-        return "it is a rate or a share, not a count"
+    if share_out_of(target):
+        if not shares:
+            return "it is a share, and no stream was read with --kind proportion or percent"
+    elif _RATE.search(f"{target.name} {target.units}".replace("_", " ")):
+        return "it is a rate, not a count"
     if re.search(r"\bcum(ulative)?\b", f"{target.name} {target.title}".replace("_", " "), re.I):
         return "it is cumulative"
     needed = {kind for kind, output in task.outputs.items() if output.required}

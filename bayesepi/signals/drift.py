@@ -1,0 +1,165 @@
+"""Ascertainment and severity that change over time and differ between regions.
+
+Two signals show only the ratio of their ascertainments. So the priors say which is steadier: a
+survey, then admissions or deaths, then wastewater and shares of visits, and last what rests on
+people being tested.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from markupsafe import Markup
+
+from bayesepi.core.parameters import Parameter, effect
+from bayesepi.core.priors import Prior
+from bayesepi.core.types import WEEK, Drifting, Values
+from bayesepi.core.verdict import Check
+from bayesepi.data.data import Data
+from bayesepi.model.future import Future
+from bayesepi.model.part import Context, Part, bound, setting
+from bayesepi.model.protocols import Process, Sum
+from bayesepi.processes.autoregression import AR1
+from bayesepi.processes.random_walk import RandomWalk
+from bayesepi.signals.drift_checks import drift_checks
+
+if TYPE_CHECKING:
+    from bayesepi.model.joint import JointModel
+
+# The sd of a week's step in the logarithm. The steadiest signal's cannot be learnt.
+_WEEKLY_SD: dict[str, Any] = {
+    "steady": 0.02,
+    "slow": "HalfNormal(0.05)",
+    "fast": "HalfNormal(0.15)",
+}
+# A region's own deviation lasts for about three months.
+_REGIONAL: dict[str, Any] = {"every": 28, "persistence": 0.7, "sd": "HalfNormal(0.15)"}
+_LEVEL_SD = 0.5
+_BY_TESTING = re.compile(r"case|test|positiv|confirm|infect|f[aä]e?ll|\bcas(os?|i)?\b", re.I)
+_CHECKED_DRAWS = 400
+
+
+def usual_drift(data: Data, name: str) -> Drifting:
+    """Return how freely a stream's ascertainment changes, given the other streams."""
+
+    def unsteadiness(other: str) -> int:
+        stream = data.streams[other]
+        if stream.kind == "survey":
+            return 0
+        if stream.kind == "wastewater" or not _BY_TESTING.search(other):
+            return 1 if stream.measure.is_count else 2
+        return 3
+
+    def shows_a_course(other: str) -> bool:
+        days = np.flatnonzero(data.streams[other].reported.any(axis=(1, 2)))
+        return bool(len(days)) and days[-1] - days[0] >= WEEK
+
+    able = list(filter(shows_a_course, data.streams))
+    if name not in able or len(able) < 2 or not unsteadiness(name):
+        return "none"
+    if name == min(able, key=unsteadiness):
+        return "steady"
+    return "fast" if unsteadiness(name) == 3 else "slow"
+
+
+def has_survey(data: Data) -> bool:
+    """Return whether a stream shows how many people are infected, whatever share is reported."""
+    return any(stream.kind == "survey" for stream in data.streams.values())
+
+
+class Drift(Part):
+    """A factor on a signal's ascertainment by day and region. Its logarithm averages zero."""
+
+    prefix: str
+    given: Process | Drifting = setting()
+    lasting_error: Process | None = setting(default=None)
+    """A stationary error of the signal, which it has whenever it drifts."""
+
+    process: Process = bound()
+    """It is false if the ascertainment stays the same."""
+    error: Process = bound()
+    by_region: bool = bound("static")
+    stream: str = bound("static")
+    pace: str = bound("host")
+
+    def bind(self, context: Context) -> Self:
+        data, settings, name, prefix = context.data, context.infections, context.place, self.prefix
+        given, several = self.given, len(data.regions) > 1
+        if given == "auto":
+            free = settings.drifts and not settings.stochastic
+            given = usual_drift(data, name) if free else "none"
+        process: Process = Sum()
+        if isinstance(given, Process):
+            process = given
+        elif given != "none":
+            process = RandomWalk(sd=_WEEKLY_SD[given], smooth=False, name=f"{prefix}drift")
+            if given != "steady":
+                process += AR1(by="region", name=f"{prefix}regional_drift", **_REGIONAL)
+        # The regions' sizes rest on one signal, and the others may differ from it.
+        sets_sizes = name == settings.sizing_stream(data) and not has_survey(data)
+        stream, level = data.streams[name], f"{prefix}regional_level"
+        by_region = several and not sets_sizes and stream.samples is None
+        by_region &= bool(process) or not stream.measure.is_count
+        by_region &= "region" not in context.dims(f"{prefix}ascertainment", f"{prefix}factor")
+        what = f"logarithm of the ascertainment of {name}"
+        spread = f"Standard deviation between regions of the {what}"
+        declared = (
+            Parameter(f"{level}_sd", spread, Prior.of("HalfNormal", _LEVEL_SD), if_weak=None),
+            effect(level, f"A region's own {what}", {"region": data.regions}, f"{level}_sd"),
+        )
+        error = self.lasting_error if process and self.lasting_error else Sum()
+        return self._with(
+            process=Sum(process.terms).bind(context._replace(quantity=what)),
+            error=Sum(error.terms).bind(context._replace(quantity=f"error in log {name}")),
+            by_region=by_region,
+            stream=name,
+            pace=given if isinstance(given, str) else "",
+            declared=declared * by_region,
+        )
+
+    def parameters(self) -> Iterator[Parameter]:
+        # How far the data can tell a drift's size is no concern of the user's.
+        return (replace(one, if_weak=None) for one in super().parameters())
+
+    def __call__(self, values: Values) -> Array:
+        """Return the factor, which broadcasts to (day, age, region)."""
+        logs = jnp.zeros((1, 1))
+        if terms := self.process + self.error:
+            logs = terms(values)
+        if (ahead := values.get(self._ahead)) is not None:
+            logs = logs + jnp.pad(ahead, ((len(logs) - len(ahead), 0), (0, 0)))
+        if self.by_region:
+            logs = logs + values[f"{self.prefix}regional_level"]
+        return jnp.exp(logs)[:, None, :]
+
+    def innovations(self, values: Values, future: Future) -> dict[str, Any]:
+        if not (self.process and future.days):
+            return {}
+        return {self._ahead: (self.process + self.error).extend(values, future)[:, 1:]}
+
+    def checks(self, model: "JointModel", posterior: Any) -> Iterator[Check]:
+        if not self.process or self.missing_functions():
+            return
+        draws = {
+            site.name: posterior[site.name].to_numpy().reshape(-1, *site.shape)
+            for site in model.sites
+        }
+        draws = {n: rows[:: -(-len(rows) // _CHECKED_DRAWS)] for n, rows in draws.items()}
+        logs = jax.jit(jax.vmap(lambda draw: self.process(model.complete(draw))))(draws)
+        yield from drift_checks(model, self.stream, np.asarray(logs), steady=self.pace == "steady")
+
+    def describe(self) -> list[str]:
+        sentence = Markup(
+            "Each region had its own level of it, with the sd <code>{}regional_level_sd</code> in "
+            "the logarithm."
+        )
+        return [*super().describe(), *[sentence.format(self.prefix)] * self.by_region]
+
+    @property
+    def _ahead(self) -> str:
+        return f"random/{self.stream}/drift"
