@@ -34,11 +34,11 @@ if TYPE_CHECKING:
 # The sd of a week's step in the logarithm. The steadiest signal's cannot be learnt.
 _WEEKLY_SD: dict[str, Any] = {
     "steady": 0.02,
-    "slow": "HalfNormal(0.05)",
-    "fast": "HalfNormal(0.15)",
+    "slow": "LogNormal(log(0.03), 0.7)",
+    "fast": "LogNormal(log(0.07), 0.8)",
 }
 # A region's own deviation lasts for about three months.
-_REGIONAL: dict[str, Any] = {"every": 28, "persistence": 0.7, "sd": "HalfNormal(0.15)"}
+_REGIONAL: dict[str, Any] = {"every": 28, "persistence": 0.7, "sd": "LogNormal(log(0.1), 0.7)"}
 _LEVEL_SD = 0.5
 _BY_TESTING = re.compile(r"case|test|positiv|confirm|infect|f[aä]e?ll|\bcas(os?|i)?\b", re.I)
 _CHECKED_DRAWS = 400
@@ -78,7 +78,7 @@ class Drift(Part):
     prefix: str
     given: Process | Drifting = setting()
     lasting_error: Process | None = setting(default=None)
-    """A stationary error of the signal, which it has whenever it drifts."""
+    """A stationary error of the signal, which it has wherever transmission drifts."""
 
     process: Process = bound()
     """It is false if the ascertainment stays the same."""
@@ -112,7 +112,7 @@ class Drift(Part):
             Parameter(f"{level}_sd", spread, Prior.of("HalfNormal", _LEVEL_SD), if_weak=None),
             effect(level, f"A region's own {what}", {"region": data.regions}, f"{level}_sd"),
         )
-        error = self.lasting_error if process and self.lasting_error else Sum()
+        error = self.lasting_error if settings.drifts and self.lasting_error else Sum()
         return self._with(
             process=Sum(process.terms).bind(context._replace(quantity=what)),
             error=Sum(error.terms).bind(context._replace(quantity=f"error in log {name}")),
@@ -138,7 +138,7 @@ class Drift(Part):
         return jnp.exp(logs)[:, None, :]
 
     def innovations(self, values: Values, future: Future) -> dict[str, Any]:
-        if not (self.process and future.days):
+        if not ((self.process or self.error) and future.days):
             return {}
         return {self._ahead: (self.process + self.error).extend(values, future)[:, 1:]}
 

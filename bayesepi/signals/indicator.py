@@ -56,7 +56,7 @@ class Indicator(RowSignal):
     drifting: Drift = bound()
     changes: ReportingChanges | None = bound()
     lasting_error: ClassVar[dict[str, Any] | None] = None
-    """The settings of an AR(1) error that it has beside other signals."""
+    """The settings of an AR(1) error that lasts for weeks."""
 
     def bound_to(self, context: Context, stream: Stream) -> Self:
         """Return the signal bound to the stream as it is to be fitted."""

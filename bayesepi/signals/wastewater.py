@@ -63,7 +63,10 @@ class Wastewater(Indicator):
     """(site, region): the share of a region's sampled people whom each site serves."""
     at_a_time: Any = bound()
     """For each region, the noise of a usual day's mean, relative to that of one sample."""
-    lasting_error: ClassVar[dict[str, Any]] = {"persistence": 0.5, "sd": "HalfNormal(0.1)"}
+    lasting_error: ClassVar[dict[str, Any]] = {
+        "persistence": 0.5,
+        "sd": "LogNormal(log(0.07), 0.6)",
+    }
 
     def bind(self, context: Context) -> Self:
         data, stream = context.data, context.data.streams[context.place]

@@ -44,8 +44,8 @@ ranges |= {"travel_scale": (1, 1.75), "E_Wuhan": (0, 2000), "Iu_Wuhan": (0, 2000
 priors = {name: f"Uniform{ends}" for name, ends in ranges.items()}
 derived = {"initial_E": "share * E_Wuhan", "initial_Iu": "share * Iu_Wuhan"}
 derived |= {"from_undocumented": "(1 - alpha) * mu / (alpha + (1 - alpha) * mu)"}
-fixed = {"share": share}
-fit = be.fit(data, model=model, priors=priors, fixed=fixed, derived=derived, out=out, replace=True)
+options = {"fixed": {"share": share}, "time_limit": 11, "out": out, "replace": True}
+fit = be.fit(data, model=model, priors=priors, derived=derived, **options)
 print(fit, fit.forecast(), sep="\n\n")
 
 estimates = fit.summary().filter(regex=r"^\w+$", axis="index").rename_axis("quantity")
