@@ -13,6 +13,7 @@ from bayesepi.api.result import Fit, PathLike
 from bayesepi.core.compile_cache import keep_compiled_code
 from bayesepi.core.errors import InputError
 from bayesepi.core.progress import progress_bars
+from bayesepi.core.types import Drifting
 from bayesepi.core.writing import replacing
 from bayesepi.data.data import Data
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
@@ -59,6 +60,7 @@ def fit(
     observation: Table | None = None,
     likelihood: settings.Likelihood | None = None,
     weekday: settings.Weekday | None = None,
+    drift: Drifting | None = None,
     delay: Table | PathLike | None = None,
     streams: Mapping[str, Table] | None = None,
     priors: Table | None = None,
@@ -108,6 +110,8 @@ def fit(
             keys are keywords too, and override it:
         likelihood: The observation model; "negative-binomial" by default.
         weekday: Day-of-week effects on reporting; by default, those that the data can support.
+        drift: How freely the ascertainment changes. By default it does where another stream can
+            show that.
         delay: The reporting delay distribution in days, such as ``{"mean": 6, "sd": 3}``, or a
             file of day,probability.
         streams: The same as `observation`, for each further stream of counts.

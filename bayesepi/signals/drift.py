@@ -37,8 +37,8 @@ _WEEKLY_SD: dict[str, Any] = {
     "slow": "LogNormal(log(0.03), 0.7)",
     "fast": "LogNormal(log(0.07), 0.8)",
 }
-# A region's own deviation lasts for about three months.
-_REGIONAL: dict[str, Any] = {"every": 28, "persistence": 0.7, "sd": "LogNormal(log(0.1), 0.7)"}
+# A region's own deviation lasts for about three months. Its sd, if inferred, mixes slowly.
+_REGIONAL: dict[str, Any] = {"every": 28, "persistence": 0.7, "sd": 0.1}
 _LEVEL_SD = 0.5
 _BY_TESTING = re.compile(r"case|test|positiv|confirm|infect|f[aä]e?ll|\bcas(os?|i)?\b", re.I)
 _CHECKED_DRAWS = 400

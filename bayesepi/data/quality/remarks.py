@@ -196,8 +196,10 @@ class _Writer:
             return found, f"The {finding.cause} bear this out, so it is taken as real.", ""
         treatment = (
             "Counts alone cannot tell a change in reporting from a real one. "
-            f"{self._if_changed(finding)} If there were holidays, give --holidays. A second "
-            "stream, such as admissions, could tell."
+            f"{self._if_changed(finding)} If there were holidays, give --holidays."
+        )
+        treatment += " A second stream, such as admissions, could tell." * (
+            len(self.data.streams) == 1
         )
         return (
             found,
