@@ -23,6 +23,7 @@ from bayesepi.model.composition import Model
 from bayesepi.model.joint import JointModel
 from bayesepi.model.predictive import prior_medians
 from bayesepi.model.protocols import Signal
+from bayesepi.signals.drift import steadiest
 from bayesepi.signals.truncation.of_stream import share_so_far
 
 # Log Bayes factors. A sudden change is rare, and is searched for on every day.
@@ -56,8 +57,14 @@ def screened_by(model: Model, data: Data) -> Data:
 
 
 def sudden_changes_of(model: JointModel) -> tuple[dt.date, ...]:
-    """Return the dates of the sudden changes that the reports of the sizing signal show."""
+    """Return the dates of the sudden changes that the reports of the sizing signal show.
+
+    If that drifts against another, a sudden change in it may well be one of testing, so the
+    steadiest signal's reports are searched.
+    """
     data, signal, infections = model.context.data, model.sizing, model.infections
+    if signal.drift_process is not None:
+        signal = model.signal(steadiest(data))
     sparse = infections.stochastic and too_few_for_detail(data.streams[signal.name])
     if sparse or not (infections.drifts and signal.counts_people):
         return ()

@@ -8,6 +8,7 @@ people being tested.
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import jax
@@ -41,30 +42,38 @@ _WEEKLY_SD: dict[str, Any] = {
 _REGIONAL: dict[str, Any] = {"every": 28, "persistence": 0.7, "sd": 0.1}
 _LEVEL_SD = 0.5
 _BY_TESTING = re.compile(r"case|test|positiv|confirm|infect|f[aä]e?ll|\bcas(os?|i)?\b", re.I)
+_SURVEY, _SEVERITY, _INDICATOR, _TESTING = range(4)
 _CHECKED_DRAWS = 400
 
 
 def usual_drift(data: Data, name: str) -> Drifting:
     """Return how freely a stream's ascertainment changes, given the other streams."""
-
-    def unsteadiness(other: str) -> int:
-        stream = data.streams[other]
-        if stream.kind == "survey":
-            return 0
-        if stream.kind == "wastewater" or not _BY_TESTING.search(other):
-            return 1 if stream.measure.is_count else 2
-        return 3
-
-    def shows_a_course(other: str) -> bool:
-        days = np.flatnonzero(data.streams[other].reported.any(axis=(1, 2)))
-        return bool(len(days)) and days[-1] - days[0] >= WEEK
-
-    able = list(filter(shows_a_course, data.streams))
-    if name not in able or len(able) < 2 or not unsteadiness(name):
+    able = _showing_a_course(data)
+    if name not in able or len(able) < 2:
         return "none"
-    if name == min(able, key=unsteadiness):
+    if name == steadiest(data):
         return "steady"
-    return "fast" if unsteadiness(name) == 3 else "slow"
+    return "fast" if _unsteadiness(data, name) == _TESTING else "slow"
+
+
+def steadiest(data: Data) -> str:
+    """Return the stream that is taken to follow infections most steadily."""
+    return min(_showing_a_course(data) or data.streams, key=partial(_unsteadiness, data))
+
+
+def _unsteadiness(data: Data, name: str) -> int:
+    stream = data.streams[name]
+    if stream.kind == "survey":
+        return _SURVEY
+    if stream.kind != "wastewater" and _BY_TESTING.search(name):
+        return _TESTING
+    return _SEVERITY if stream.measure.is_count else _INDICATOR
+
+
+def _showing_a_course(data: Data) -> list[str]:
+    """Return the streams whose reports span a week or more."""
+    days = {n: np.flatnonzero(s.reported.any(axis=(1, 2))) for n, s in data.streams.items()}
+    return [name for name in days if len(days[name]) and np.ptp(days[name]) >= WEEK]
 
 
 def has_survey(data: Data) -> bool:

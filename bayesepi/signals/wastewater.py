@@ -35,6 +35,10 @@ class Wastewater(Indicator):
     the shedding curve, plus its site's bias. One that is not detected contributes the probability
     of lying below its limit. Each pair of a site and a laboratory has its own bias and noise.
 
+    A small site strays from its region for weeks, and many of them would outvote a large one. So
+    each site's log likelihood has a design weight, in proportion to the people that it serves. It
+    is at most 1, and a region's weights add up to about Kish's effective number of its sites.
+
     Tables and figures show the geometric mean of a region's samples on a day, weighted by the
     people served.
 
@@ -59,13 +63,16 @@ class Wastewater(Indicator):
     """Each sample's position in the flattened grid."""
     weight: Any = bound()
     """Its weight in the mean of its cell."""
+    design: Any = bound()
+    """The weight of its log likelihood."""
     served: Any = bound()
     """(site, region): the share of a region's sampled people whom each site serves."""
     at_a_time: Any = bound()
     """For each region, the noise of a usual day's mean, relative to that of one sample."""
     lasting_error: ClassVar[dict[str, Any]] = {
-        "persistence": 0.5,
-        "sd": "LogNormal(log(0.07), 0.6)",
+        "every": 3,
+        "persistence": 0.7,
+        "sd": "LogNormal(log(0.1), 0.6)",
     }
 
     def bind(self, context: Context) -> Self:
@@ -79,6 +86,7 @@ class Wastewater(Indicator):
         table, (site, names) = samples.table, samples.table["site"].factorize(sort=True)
         served = np.zeros((len(names), regions))
         served[site, table["region"]] = table["people"]
+        typical = (served**2).sum(axis=0) / np.maximum(served.sum(axis=0), 1e-9)
         squares = table.assign(square=samples.weights() ** 2).groupby(["region", "day"])["square"]
         usual = squares.sum().groupby("region").median().reindex(range(regions), fill_value=1.0)
         noise = Prior.of("LogNormal", math.log(_USUAL_NOISE), _NOISE_DOUBT)
@@ -106,6 +114,7 @@ class Wastewater(Indicator):
             site=site,
             cell=samples.cells(regions),
             weight=samples.weights(),
+            design=np.minimum(table["people"].to_numpy() / typical[table["region"]], 1),
             served=served / np.maximum(served.sum(axis=0), 1e-9),
             at_a_time=usual.to_numpy() ** 0.5,
             declared=(*part.declared, *declared),
@@ -173,6 +182,7 @@ class Wastewater(Indicator):
             "below its limit."
         )
         sites = ", with a bias and a scale for each site and laboratory" * (len(self.served) > 1)
+        sites += ", and a design weight by the people served" * bool((self.design < 1).any())
         return [*super().describe(), sentence.format(sites)]
 
     def _of_sites(self, values: Values, what: str) -> Any:
@@ -199,7 +209,7 @@ class Wastewater(Indicator):
         # The closed form of the CDF for 4 degrees of freedom, arranged to be exact far below zero.
         log_cdf = 2 * jnp.log(_DEGREES / (root * (root - t))) + jnp.log((2 - t / root) / 4)
         log_density = math.log(12) - 5 * jnp.log(root) - jnp.log(scale) - self.logs
-        return jnp.where(self.detected, log_density, log_cdf)
+        return self.design * jnp.where(self.detected, log_density, log_cdf)
 
     def _summed(self, by_sample: Array) -> Array:
         return (

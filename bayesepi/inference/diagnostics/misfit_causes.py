@@ -25,6 +25,8 @@ _WEEKDAY_SHARE, _WEEKDAY_DAYS = 0.4, 21
 
 def likeliest_cause(run: "Run", residuals: Residuals, *, in_runs: bool) -> str:
     """Return up to two likely causes with remedies. `in_runs` says the curve itself is wrong."""
+    if not run.model.signal(residuals.name).measure.is_count and not in_runs:
+        return "Look for outliers in its figure, and check its unit and its options of reading."
     return " ".join(itertools.islice(_causes(run, residuals, in_runs), _MOST_CAUSES)) or (
         "Check --kind and the population. Give a sudden change as a change point, or fit a shorter "
         "period."
