@@ -443,8 +443,10 @@ class Counts(Signal):
             usual = Prior.of("LogNormal", math.log(0.3), 1.0) if surveyed else 1.0
         meaning = f"Share of events that are reported as {self.name}"
         meaning += ", on average" * bool(drift.process)
-        share, latent = chosen(self.ascertainment, usual), bool(drift.process)
-        return Parameter(name, meaning, share, dims, high=1.0, headline=True, latent=latent)
+        share, drifts = chosen(self.ascertainment, usual), bool(drift.process)
+        # A drift adds to its logarithm. On the logit scale, their ridge would be sharply curved.
+        high = math.inf if drifts and not isinstance(share, float) else 1.0
+        return Parameter(name, meaning, share, dims, high=high, headline=True, latent=drifts)
 
     def _supported_weekday(self, context: Context) -> Weekday:
         if not (self.measure.weekday_effects and self.is_daily):

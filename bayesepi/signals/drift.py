@@ -15,10 +15,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from markupsafe import Markup
 
 from bayesepi.core.parameters import Parameter, effect
-from bayesepi.core.priors import Prior
 from bayesepi.core.types import WEEK, Drifting, Values
 from bayesepi.core.verdict import Check
 from bayesepi.data.data import Data
@@ -38,7 +36,8 @@ _WEEKLY_SD: dict[str, Any] = {
     "slow": "LogNormal(log(0.03), 0.7)",
     "fast": "LogNormal(log(0.07), 0.8)",
 }
-# A region's own deviation lasts for about three months. Its sd, if inferred, mixes slowly.
+# A region's own deviation lasts for about three months. Its sd, if inferred, mixes slowly, as
+# does that of the regions' levels.
 _REGIONAL: dict[str, Any] = {"every": 28, "persistence": 0.7, "sd": 0.1}
 _LEVEL_SD = 0.5
 _BY_TESTING = re.compile(r"case|test|positiv|confirm|infect|f[aä]e?ll|\bcas(os?|i)?\b", re.I)
@@ -116,11 +115,7 @@ class Drift(Part):
         by_region &= bool(process) or not stream.measure.is_count
         by_region &= "region" not in context.dims(f"{prefix}ascertainment", f"{prefix}factor")
         what = f"logarithm of the ascertainment of {name}"
-        spread = f"Standard deviation between regions of the {what}"
-        declared = (
-            Parameter(f"{level}_sd", spread, Prior.of("HalfNormal", _LEVEL_SD), if_weak=None),
-            effect(level, f"A region's own {what}", {"region": data.regions}, f"{level}_sd"),
-        )
+        own = effect(level, f"A region's own {what}", {"region": data.regions}, _LEVEL_SD)
         error = self.lasting_error if settings.drifts and self.lasting_error else Sum()
         return self._with(
             process=Sum(process.terms).bind(context._replace(quantity=what)),
@@ -128,7 +123,7 @@ class Drift(Part):
             by_region=by_region,
             stream=name,
             pace=given if isinstance(given, str) else "",
-            declared=declared * by_region,
+            declared=(own,) * by_region,
         )
 
     def parameters(self) -> Iterator[Parameter]:
@@ -143,7 +138,8 @@ class Drift(Part):
         if (ahead := values.get(self._ahead)) is not None:
             logs = logs + jnp.pad(ahead, ((len(logs) - len(ahead), 0), (0, 0)))
         if self.by_region:
-            logs = logs + values[f"{self.prefix}regional_level"]
+            levels = values[f"{self.prefix}regional_level"]
+            logs = logs + levels - levels.mean()
         return jnp.exp(logs)[:, None, :]
 
     def innovations(self, values: Values, future: Future) -> dict[str, Any]:
@@ -163,11 +159,8 @@ class Drift(Part):
         yield from drift_checks(model, self.stream, np.asarray(logs), steady=self.pace == "steady")
 
     def describe(self) -> list[str]:
-        sentence = Markup(
-            "Each region had its own level of it, with the sd <code>{}regional_level_sd</code> in "
-            "the logarithm."
-        )
-        return [*super().describe(), *[sentence.format(self.prefix)] * self.by_region]
+        sentence = f"Each region had its own level of {self.stream} for as many infections."
+        return [*super().describe(), *[sentence] * self.by_region]
 
     @property
     def _ahead(self) -> str:

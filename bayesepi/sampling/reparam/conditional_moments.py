@@ -47,7 +47,11 @@ def _variances(potential: PotentialEnergy, whitening: Whitening, hyper: Floats) 
     core = np.zeros(len(whitening.core))
     for part in potential.layout.scaled_parts:
         core[part] = (whitening.core[part, part] ** 2).sum(axis=0)
-    return np.append(core, ((potential.prior_root(hyper) @ whitening.blocks) ** 2).sum(axis=1))
+    squares = (potential.prior_root(hyper) @ whitening.blocks) ** 2
+    regional = np.zeros(squares.shape[:2])
+    for places in potential.layout.block_groups:
+        regional[:, places] = squares[:, places[:, None], places].sum(axis=1)
+    return np.append(core, regional)
 
 
 def _rotation(potential: PotentialEnergy, transport: Transport) -> Ar1Rotation | None:
@@ -142,9 +146,10 @@ def _noise_share(
     moments: ConditionalMoments, index: int, steps: Floats, log_ratio: Floats
 ) -> Floats:
     """Return each latent value's `noise_share` that best explains its log ratio of precisions."""
-    misses = []
+    # Several dispersions share one variance. Beyond all of it, the precision would have a pole.
+    left, misses = 1 - np.delete(moments.noise_share, index, axis=0).sum(axis=0), []
     for share in _NOISE_SHARES:
-        moments.noise_share[index] = share
+        moments.noise_share[index] = np.minimum(share, left)
         below, above = moments.weights(steps)[2]
         misses.append(np.abs(np.log(above / below) - log_ratio))
-    return _NOISE_SHARES[np.argmin(misses, axis=0)]
+    return np.minimum(_NOISE_SHARES[np.argmin(misses, axis=0)], left)

@@ -112,6 +112,14 @@ class ParameterPacking:
         return [places[:, part].ravel() for part in self._region_parts]
 
     @property
+    def block_groups(self) -> list[NDArray[np.intp]]:
+        """The `block_parts` whose scale is a parameter, and last all the others as one."""
+        pairs = list(zip(self.regional, self.block_parts, strict=True))
+        fixed = [places for site, places in pairs if not isinstance(site.spread, str)]
+        scaled = [places for site, places in pairs if isinstance(site.spread, str)]
+        return [*scaled, np.concatenate([np.zeros(0, np.intp), *fixed])]
+
+    @property
     def _by_region(self) -> tuple[int, int]:
         regions = self.regional[0].shape[-1] if self.regional else 0
         return regions, sum(math.prod(site.shape[:-1]) for site in self.regional)

@@ -7,6 +7,7 @@ are wrong, such as neighbours that rise and fall together.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.linalg import hadamard
@@ -97,12 +98,21 @@ def _whiten_blocks(
     probes = np.einsum("pr,ij->pirj", pattern, np.eye(block))
     products = _regional_products(curvature, previous, probes.reshape(-1, regions * block))
     measured = np.einsum("pr,pirj->rij", pattern, products.reshape(probes.shape)) / len(pattern)
-    change = np.zeros_like(measured)
-    for places in layout.block_parts:
+    change, (*scaled, fixed) = np.zeros_like(measured), layout.block_groups
+
+    def whiten_part(places: Any, hessian: Floats) -> None:
         part = (..., places[:, None], places)
-        values, vectors = _eigen(measured[part])
+        values, vectors = _eigen(hessian[part])
         root = vectors / np.sqrt(values)[:, None, :]
         change[part] = root @ _axes(prior_root[part] @ previous.blocks[part] @ root)
+
+    # Effects whose scale is a constant follow the others, which so get their marginal spread.
+    whiten_part(fixed, measured)
+    root, across = change[:, :, fixed], (measured + measured.swapaxes(-1, -2)) / 2
+    follow = -root @ (root.swapaxes(-1, -2) @ across)
+    for places in scaled:
+        whiten_part(places, across + across @ follow)
+        change[:, :, places] += follow @ change[:, :, places]
     following = transposed_by_block(change, previous.following)
     return previous._replace(blocks=previous.blocks @ change, following=following)
 
