@@ -25,7 +25,7 @@ from bayesepi.readers.inputs.read import read_sources
 def demo(
     out: PathLike = "demo",
     *,
-    example: Literal["wave", "koblenz", "school"] = "wave",
+    example: Literal["wave", "signals", "koblenz", "school"] = "wave",
     report: bool = True,
     progress: bool = True,
 ) -> Fit:
@@ -34,8 +34,9 @@ def demo(
     Args:
         out: The folder to write. Only an earlier demo is replaced.
         example: "wave" is a simulated wave among the real commuters of seven districts, with
-            changing transmission, late reports and a map. "koblenz" has the same districts with
-            constant transmission. "school" is a real outbreak of influenza.
+            changing transmission, late reports and a map. "signals" has cases, admissions, visits
+            and wastewater there, and "koblenz" constant transmission.
+            "school" is a real outbreak of influenza.
         report: Whether to write report.html.
         progress: Whether to show progress on standard error.
 

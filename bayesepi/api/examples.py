@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 from scipy import stats
 
+from bayesepi.api.example_signals import SIGNAL_DATES, SIGNAL_DELAYS, signal_tables
 from bayesepi.core.bundled import bundled_file
 from bayesepi.core.types import Floats
 from bayesepi.dynamics.compartmental.network import Network
@@ -39,6 +40,9 @@ _WAVE_START, _WAVE_START_ELSEWHERE = {"Koblenz": 90.0}, 0.3
 _WAVE_GENERATION = stats.gamma(2.6, scale=1.8).pdf(np.arange(1, 21))
 """The generation-time density on days 1 to 20, with about the mean and sd of COVID-19's."""
 _ARRIVING_BY_DAY = (0.45, 0.27, 0.14, 0.08, 0.04, 0.02)
+_SIGNALS_R = {0: 1.3, 20: 1.25, 34: 0.9, 48: 0.95, 60: 1.3}
+_SIGNALS_START = 2e-4
+"""The daily infections at the start, for each person."""
 _CENTRES = {
     "Koblenz": (7.59, 50.35),
     "Ahrweiler": (7.05, 50.48),
@@ -67,7 +71,7 @@ def wave() -> Example:
     everywhere = np.interp(days, list(_WAVE_R), list(_WAVE_R.values()))
     rebound = np.array([_WAVE_REBOUND.get(name, 0.0) for name in population.index])
     reproduction = everywhere + rebound * np.interp(days, (36, 50), (0, 1))
-    infections = _renewal(table, reproduction, rng)
+    infections = _renewal(table, reproduction, rng, _WAVE_START)
     size = _WAVE_NOISE**-2
     weekday = np.array(_REPORTING_FROM_MONDAY)[_DATES.day_of_week, None]
     counts = rng.poisson(infections * weekday * rng.gamma(size, 1 / size, infections.shape))
@@ -117,7 +121,39 @@ def school() -> Example:
     )
 
 
-EXAMPLES = {"wave": wave, "koblenz": koblenz, "school": school}
+def signals() -> Example:
+    """A wave during which free testing ends, seen in cases, admissions, visits and wastewater."""
+    table, population = _districts()
+    rng, days = np.random.default_rng(_SEED), np.arange(len(SIGNAL_DATES))[:, None]
+    reproduction = np.interp(days, list(_SIGNALS_R), list(_SIGNALS_R.values()))
+    start = dict(population * _SIGNALS_START * np.geomspace(0.25, 4, len(population)))
+    reproduction = reproduction + np.linspace(0.1, -0.1, len(population)) * np.sin(days / 12)
+    infections = _renewal(table, reproduction, rng, start)
+    files = {"population.csv": population, "commuters.csv": table}
+    files |= signal_tables(
+        pd.DataFrame(infections, SIGNAL_DATES, population.index), population, rng
+    )
+    streams = {
+        "admissions": {"file": "admissions.csv"},
+        "visits": {"file": "visits.csv", "kind": "percent"},
+        "wastewater": {"file": "wastewater.csv", "kind": "wastewater", "sites": "plants.csv"},
+    }
+    return Example(
+        {name: one.to_csv(lineterminator="\n") for name, one in files.items()},
+        Sources.model_validate(_DISTRICT_FILES | {"streams": streams}),
+        {
+            "title": "Four simulated signals, while free testing ends",
+            "disease": "covid19",
+            "method": "approximate",
+            "commuting_test": False,
+            "observation": {"delay": SIGNAL_DELAYS["cases"], "weekday": "shared"},
+            "streams": {name: {"delay": SIGNAL_DELAYS[name]} for name in streams},
+        },
+        _WAVE_TRUTH,
+    )
+
+
+EXAMPLES = {"wave": wave, "signals": signals, "koblenz": koblenz, "school": school}
 
 
 def _districts() -> tuple[pd.DataFrame, pd.Series]:
@@ -130,12 +166,14 @@ def _district_files(cases: pd.Series, commuters: pd.DataFrame, people: pd.Series
     return {name: table.to_csv(lineterminator="\n") for name, table in tables.items()}
 
 
-def _renewal(commuters: pd.DataFrame, reproduction: Floats, rng: np.random.Generator) -> Floats:
+def _renewal(
+    commuters: pd.DataFrame, reproduction: Floats, rng: np.random.Generator, first: dict[str, float]
+) -> Floats:
     """Simulate (day, region) infections by a Poisson renewal process with commuting."""
     people = commuters.sum(axis=1).to_numpy(float)
     kappa, weights = _WAVE_TRUTH["kappa"], _WAVE_GENERATION / _WAVE_GENERATION.sum()
     where = kappa * commuters.to_numpy() / people[:, None] + (1 - kappa) * np.eye(len(people))
-    start = [_WAVE_START.get(name, _WAVE_START_ELSEWHERE) for name in commuters.index]
+    start = [first.get(name, _WAVE_START_ELSEWHERE) for name in commuters.index]
     days = list(np.outer(np.exp(-0.06 * np.arange(len(weights), 0, -1)), start))
     for today in reproduction:
         infectious = weights @ days[: -len(weights) - 1 : -1]

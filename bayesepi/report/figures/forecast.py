@@ -44,7 +44,7 @@ def forecast_figure(
     past = every.periods(data.dates, first, max(first - shown, 0), first - 1)
     places = Places.of(data, stream)
     if places.stream.samples is not None:  # They are taken on any day.
-        past = Cadence(1).periods(data.dates, first, max(first - shown, 0), first - 1)
+        past = Cadence(1).periods(data.dates, 0, max(first - shown, 0), len(data.dates) - 1)
     observed = places.observed(past) if len(past.ends) else None
 
     figure, panels = _region_panels(data := _on_own_regions(data, stream), regions, paths)

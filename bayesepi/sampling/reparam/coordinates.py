@@ -22,7 +22,7 @@ from bayesepi.core.parameters import Site, ar1_innovations
 from bayesepi.core.types import Floats
 
 _LARGE = 2000
-_ONE_BLOCK = 360
+_ONE_BLOCK, _ONE_TIED_BLOCK, _FEW_REGIONS = 360, 1500, 16
 _MOST_SPARSE = 24
 
 
@@ -103,7 +103,10 @@ class ParameterPacking:
         block for each, their common part has the wrong spread wherever a scale moves.
         """
         regions, size = self._by_region
-        return (1, regions * size) if 0 < regions * size <= _ONE_BLOCK else (regions, size)
+        # Several signals' effects tie regions more tightly, so a larger block pays.
+        tied = regions <= _FEW_REGIONS and sum(type(s.spread) is not str for s in self.regional) > 1
+        most = _ONE_TIED_BLOCK if tied else _ONE_BLOCK
+        return (1, regions * size) if 0 < regions * size <= most else (regions, size)
 
     @property
     def block_parts(self) -> list[NDArray[np.intp]]:

@@ -9,7 +9,7 @@ from bayesepi.cli.shared.status import Status
 
 
 def command(
-    *, out: Path = Path("demo"), example: Literal["wave", "koblenz", "school"] = "wave"
+    *, out: Path = Path("demo"), example: Literal["wave", "signals", "koblenz", "school"] = "wave"
 ) -> Status:
     """Fit a bundled example and write its report, offline.
 
@@ -19,7 +19,8 @@ def command(
         The folder for the input files, the run and the report.
     example
         wave is simulated among real commuters, with changing transmission, late reports and a map;
-        koblenz is the same with constant transmission; school is a real outbreak of influenza.
+        signals has cases, admissions, visits and wastewater there; koblenz has constant
+        transmission; school is a real outbreak of influenza.
     """
     out = out.expanduser()
     fit = be.demo(out, example=example, report=False)
