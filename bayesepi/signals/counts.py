@@ -142,7 +142,8 @@ class Counts(Signal):
         earlier &= infections.is_under_way(context) or f"{prefix}earlier" in context.choices.given
         weekday = part._supported_weekday(context) if self.weekday == "auto" else self.weekday
         calendar = CalendarEffects(prefix, weekday, self._preserves_total, self.holidays)
-        padded, drifting = context.calendar.padded, Drift(prefix, self.drift).bind(context)
+        padded = context.calendar.padded
+        drifting = Drift(prefix, self.drift, bool(part.is_daily)).bind(context)
         if part.filtered and drifting.process:
             raise InputError(f"Stochastic infections rest on {part.name}, so it cannot `drift`.")
         return part._with(
@@ -212,7 +213,7 @@ class Counts(Signal):
             events = sum(others, first)
             if self.wait is not None:
                 events = self.wait(values, events, under_way=latent.inputs.under_way)
-        factor = self.calendar(values, ordinary=ordinary)
+        factor = self.calendar(values, ordinary=ordinary) * self.drifting.lasting_error(values)
         return self.pooled(events * self.daily_share(values) * factor)
 
     def distribution(self, values: Values, latent: Latent) -> ObservationDistribution:

@@ -39,6 +39,7 @@ _WEEKLY_SD: dict[str, Any] = {
 # A region's own deviation lasts for about three months. Its sd, if inferred, mixes slowly, as
 # does that of the regions' levels.
 _REGIONAL: dict[str, Any] = {"every": 28, "persistence": 0.7, "sd": 0.1}
+_LASTING_ERROR: dict[str, Any] = {"every": 3, "persistence": 0.7, "sd": "LogNormal(log(0.1), 0.6)"}
 _LEVEL_SD = 0.5
 _BY_TESTING = re.compile(r"case|test|positiv|confirm|infect|f[aä]e?ll|\bcas(os?|i)?\b", re.I)
 _SURVEY, _SEVERITY, _INDICATOR, _TESTING = range(4)
@@ -85,8 +86,9 @@ class Drift(Part):
 
     prefix: str
     given: Process | Drifting = setting()
-    lasting_error: Process | None = setting(default=None)
-    """A stationary error of the signal, which it has wherever transmission drifts."""
+    daily: bool = False
+    """Whether the reports are of single days. What regions share of their errors then lasts for
+    days, and would pass for drift or for transmission if it had no process of its own."""
 
     process: Process = bound()
     """It is false if the ascertainment stays the same."""
@@ -116,7 +118,9 @@ class Drift(Part):
         by_region &= "region" not in context.dims(f"{prefix}ascertainment", f"{prefix}factor")
         what = f"logarithm of the ascertainment of {name}"
         own = effect(level, f"A region's own {what}", {"region": data.regions}, _LEVEL_SD)
-        error = self.lasting_error if settings.drifts and self.lasting_error else Sum()
+        error: Process = Sum()
+        if self.daily and (process or (stream.samples is not None and settings.drifts)):
+            error = AR1(name=f"{prefix}error", **_LASTING_ERROR)
         return self._with(
             process=Sum(process.terms).bind(context._replace(quantity=what)),
             error=Sum(error.terms).bind(context._replace(quantity=f"error in log {name}")),
@@ -132,20 +136,22 @@ class Drift(Part):
 
     def __call__(self, values: Values) -> Array:
         """Return the factor, which broadcasts to (day, age, region)."""
-        logs = jnp.zeros((1, 1))
-        if terms := self.process + self.error:
-            logs = terms(values)
-        if (ahead := values.get(self._ahead)) is not None:
-            logs = logs + jnp.pad(ahead, ((len(logs) - len(ahead), 0), (0, 0)))
+        logs = self._along(self.process, "drift", values)
         if self.by_region:
             levels = values[f"{self.prefix}regional_level"]
             logs = logs + levels - levels.mean()
         return jnp.exp(logs)[:, None, :]
 
+    def lasting_error(self, values: Values) -> Any:
+        """Return the factor on the reports for their shared error, which is no ascertainment."""
+        return jnp.exp(self._along(self.error, "error", values))[:, None, :] if self.error else 1.0
+
     def innovations(self, values: Values, future: Future) -> dict[str, Any]:
-        if not ((self.process or self.error) and future.days):
-            return {}
-        return {self._ahead: (self.process + self.error).extend(values, future)[:, 1:]}
+        return {
+            f"random/{self.stream}/{name}": process.extend(values, future)[:, 1:]
+            for name, process in {"drift": self.process, "error": self.error}.items()
+            if process and future.days
+        }
 
     def checks(self, model: "JointModel", posterior: Any) -> Iterator[Check]:
         if not self.process or self.missing_functions():
@@ -162,6 +168,9 @@ class Drift(Part):
         sentence = f"Each region had its own level of {self.stream} for as many infections."
         return [*super().describe(), *[sentence] * self.by_region]
 
-    @property
-    def _ahead(self) -> str:
-        return f"random/{self.stream}/drift"
+    def _along(self, process: Process, name: str, values: Values) -> Array:
+        """Return a process as (day, region or 1), with its `innovations` after the data."""
+        logs = process(values) if process else jnp.zeros((1, 1))
+        if (ahead := values.get(f"random/{self.stream}/{name}")) is None:
+            return logs
+        return logs + jnp.pad(ahead, ((len(logs) - len(ahead), 0), (0, 0)))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import KW_ONLY
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from jax import Array
@@ -18,7 +18,6 @@ from bayesepi.data.rows import Rows
 from bayesepi.data.stream import Stream
 from bayesepi.model.part import Context, bound, setting
 from bayesepi.model.protocols import Latent, Process
-from bayesepi.processes.autoregression import AR1
 from bayesepi.signals.by_row import RowSignal, first_means
 from bayesepi.signals.calendar_effects import ReportingChanges
 from bayesepi.signals.delays import ReportingDelay
@@ -55,8 +54,6 @@ class Indicator(RowSignal):
     wait: ReportingDelay | None = bound()
     drifting: Drift = bound()
     changes: ReportingChanges | None = bound()
-    lasting_error: ClassVar[dict[str, Any] | None] = None
-    """The settings of an AR(1) error that lasts for weeks."""
 
     def bound_to(self, context: Context, stream: Stream) -> Self:
         """Return the signal bound to the stream as it is to be fitted."""
@@ -80,7 +77,6 @@ class Indicator(RowSignal):
             latent=True,
             if_weak=None,
         )
-        error = self.lasting_error and AR1(name=f"{part.prefix}error", **self.lasting_error)
         return part._with(
             rows=Rows.of(stream, context.calendar),
             _usual_level=level,
@@ -89,7 +85,7 @@ class Indicator(RowSignal):
             usual=np.float64(level),
             people=np.maximum(part.pooled(data.population), 1.0),
             wait=self.delay and ReportingDelay(part.prefix, False, self.delay).bind(context),
-            drifting=Drift(part.prefix, self.drift, error or None).bind(context),
+            drifting=Drift(part.prefix, self.drift, bool(part.is_daily)).bind(context),
             changes=ReportingChanges(part.prefix).bind(context),
             declared=(factor,),
         )
@@ -103,7 +99,9 @@ class Indicator(RowSignal):
         events = latent.infections
         if self.wait is not None:
             events = self.wait(values, events, under_way=latent.inputs.under_way)
-        weighted = self.pooled(events * self.daily_share(values))
+        weighted = self.pooled(
+            events * self.daily_share(values) * self.drifting.lasting_error(values)
+        )
         return (
             self.scale * self.by_cell(values, self.share_name) * weighted / self.people
             + LEAST_LEVEL

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY, replace
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -69,11 +69,6 @@ class Wastewater(Indicator):
     """(site, region): the share of a region's sampled people whom each site serves."""
     at_a_time: Any = bound()
     """For each region, the noise of a usual day's mean, relative to that of one sample."""
-    lasting_error: ClassVar[dict[str, Any]] = {
-        "every": 3,
-        "persistence": 0.7,
-        "sd": "LogNormal(log(0.1), 0.6)",
-    }
 
     def bind(self, context: Context) -> Self:
         data, stream = context.data, context.data.streams[context.place]
