@@ -10,7 +10,13 @@ import pytest
 import bayesepi as be
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
-NEEDS_RELEASES = {"hospitalisations.toml", "flusight.toml"}
+NEEDS_FILES = {
+    "hospitalisations.toml",
+    "flusight.toml",
+    "respiratory.toml",
+    "survey.toml",
+    "wastewater.toml",
+}
 
 
 @pytest.fixture(autouse=True)
@@ -36,7 +42,7 @@ def test_a_script_runs(name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "name", sorted({path.name for path in EXAMPLES.glob("*.toml")} - NEEDS_RELEASES)
+    "name", sorted({path.name for path in EXAMPLES.glob("*.toml")} - NEEDS_FILES)
 )
 def test_a_study_passes_its_checks(name):
     assert outcome(name).verdict.passed

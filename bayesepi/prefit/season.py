@@ -21,13 +21,28 @@ from bayesepi.core.types import WEEK, Floats
 
 YEAR = 365.25
 WEEKS_A_YEAR = 52
-# The days over which the cycle, and the recurring level, stay much the same.
-CYCLE_DAYS, DATE_DAYS = 45.0, 7.0
+CYCLE_DAYS = 45.0
+"""The days over which the cycle stays much the same."""
 DEPLETION_SD = 0.5
 """The prior scale of the weekly growth that is lost when a usual year's cases come at once."""
 _MEAN_GROWTH_SD = 0.05
-# New variants and changes in testing make some weeks' surprises far larger than most.
-_SURPRISE_DOF = 4
+
+
+class Shape(NamedTuple):
+    """The settings of a season that are not learnt."""
+
+    date_days: float
+    """The days over which the recurring level stays much the same."""
+    surprise_dof: float
+    """The degrees of freedom of the surprises. New variants make some far larger than most."""
+
+    def heavy_tails(self, rng: np.random.Generator, size: tuple[int, ...]) -> Floats:
+        """Draw the scale factors that turn standard normal draws into Student's t draws."""
+        return np.sqrt(self.surprise_dof / rng.chisquare(self.surprise_dof, size))
+
+
+SHARP, GENTLE = Shape(7.0, 4), Shape(12.0, 8)
+"""For a disease that nearly vanishes between its winters, and for one that is there all year."""
 
 
 class Scales(NamedTuple):
@@ -59,6 +74,7 @@ class Weeks(NamedTuple):
     """The change in their logarithm since the week before; NaN if that is unknown."""
     variance: Floats
     """The variance that counting noise adds to that logarithm."""
+    shape: Shape = SHARP
 
 
 class SeasonalForecast(NamedTuple):
@@ -136,7 +152,9 @@ class Season:
         gain = linalg.cho_solve(past, across.T)
         root = linalg.cholesky(covariance[count:, count:] - across @ gain)
         surprises = (
-            heavy_tails(rng, (len(mean), 1)) * rng.standard_normal((len(mean), ahead)) @ root
+            self.weeks.shape.heavy_tails(rng, (len(mean), 1))
+            * rng.standard_normal((len(mean), ahead))
+            @ root
         )
         return SeasonalForecast((growth + depletion[:, None] * loss) @ gain + surprises, depletion)
 
@@ -160,12 +178,7 @@ class Season:
 
         anomaly = scales.surprise**2 / (1 - scales.lasting**2) * scales.lasting ** np.abs(lags)
         growth = _MEAN_GROWTH_SD**2 + yearly(scales.cycle, CYCLE_DAYS) + anomaly
-        level = yearly(scales.dates, DATE_DAYS) + scales.noise**2 * (lags == 0)
+        level = yearly(scales.dates, self.weeks.shape.date_days) + scales.noise**2 * (lags == 0)
         counting = np.diag(np.pad(self.weeks.variance, (1, ahead)))
         stationary = linalg.toeplitz(growth[1:-1] - np.diff(level, 2))
         return stationary + np.diff(np.diff(counting, axis=0), axis=1)
-
-
-def heavy_tails(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
-    """Draw the scale factors that turn standard normal draws into Student's t draws."""
-    return np.sqrt(_SURPRISE_DOF / rng.chisquare(_SURPRISE_DOF, shape))

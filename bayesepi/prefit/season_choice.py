@@ -9,7 +9,7 @@ from bayesepi.core.types import WEEK
 from bayesepi.data.data import Data
 from bayesepi.infections.diseases import get_disease
 from bayesepi.model.joint import JointModel
-from bayesepi.prefit.season import WEEKS_A_YEAR, Season
+from bayesepi.prefit.season import GENTLE, SHARP, WEEKS_A_YEAR, Season
 from bayesepi.prefit.years import Years, rates_so_far
 
 _LEAST_FITTED_DAYS = 3 * WEEK
@@ -20,8 +20,7 @@ def wants_season(model: JointModel) -> bool:
     infections = model.infections
     if infections.season != "auto":
         return infections.season == "yearly"
-    disease = infections.disease if infections.transmission.trend else None
-    if disease is not None and get_disease(disease).seasonal:
+    if infections.transmission.trend and _is_seasonal(infections.disease):
         return True
     possible = infections._detects_season and obstacle_to_season(model) is None
     return possible and evidence_of_season(model.context.data) > _LEAST_EVIDENCE
@@ -30,7 +29,7 @@ def wants_season(model: JointModel) -> bool:
 @functools.lru_cache(maxsize=2)
 def evidence_of_season(data: Data) -> float:
     """Return the log Bayes factor for a yearly season in the growth of the weeks so far."""
-    years = Years.of(data, 0)
+    years = Years.of(data, 0, GENTLE)
     return Season.learn(years.pooled(years.counts, 0)).evidence_of_season
 
 
@@ -58,6 +57,17 @@ def obstacle_to_season(model: JointModel) -> str | None:
 
 def has_season(model: JointModel) -> bool:
     return wants_season(model) and obstacle_to_season(model) is None
+
+
+def years_of(model: JointModel) -> Years:
+    """Return the earlier years from which the model's season is learnt."""
+    infections = model.infections
+    sharp = _is_seasonal(infections.disease) or not infections._detects_season
+    return Years.of(model.context.data, model.main.mean_delay, SHARP if sharp else GENTLE)
+
+
+def _is_seasonal(disease: str | None) -> bool:
+    return disease is not None and get_disease(disease).seasonal
 
 
 def check_season(model: JointModel) -> None:

@@ -11,7 +11,7 @@ from bayesepi.core.types import WEEK, Floats
 from bayesepi.data.data import Data
 from bayesepi.data.places import as_counts
 from bayesepi.data.stream import Stream
-from bayesepi.prefit.season import WEEKS_A_YEAR, Weeks
+from bayesepi.prefit.season import SHARP, WEEKS_A_YEAR, Shape, Weeks
 from bayesepi.signals.false_zeros import false_zeros
 
 REGIONAL_LASTING = 0.5
@@ -33,9 +33,10 @@ class Years:
     usual: Floats
     """Each region's cases in a usual year."""
     people: Floats
+    shape: Shape = SHARP
 
     @classmethod
-    def of(cls, data: Data, delay: float) -> Self:
+    def of(cls, data: Data, delay: float, shape: Shape = SHARP) -> Self:
         """Build the history, with counts moved back by the mean delay to the days of infection."""
         lag = round(delay)
         daily = np.pad(rates_so_far(data)[lag:], ((0, lag), (0, 0)), constant_values=np.nan)
@@ -44,7 +45,7 @@ class Years:
         cases, weeks = np.nansum(counts, axis=0), np.isfinite(counts).sum(axis=0)
         pooled = max(cases.sum(), 1.0) / (weeks @ people) * people
         usual = WEEKS_A_YEAR * (cases + _PRIOR_CASES) / (weeks + _PRIOR_CASES / pooled)
-        return cls(counts, usual, people)
+        return cls(counts, usual, people, shape)
 
     @property
     def weights(self) -> Floats:
@@ -87,7 +88,7 @@ class Years:
         variance = (scatter + 2 * half**2) / (np.nansum(weighted, axis=1) + half) ** 2
         if fitted:
             variance[-fitted:], growth[-fitted] = 0.0, np.nan
-        return Weeks(filled(counts, self.usual) @ self.weights, growth, variance)
+        return Weeks(filled(counts, self.usual) @ self.weights, growth, variance, self.shape)
 
 
 def rates_so_far(data: Data) -> Floats:

@@ -143,7 +143,7 @@ class Counts(Signal):
         weekday = part._supported_weekday(context) if self.weekday == "auto" else self.weekday
         calendar = CalendarEffects(prefix, weekday, self._preserves_total, self.holidays)
         padded = context.calendar.padded
-        drifting = Drift(prefix, self.drift, bool(part.is_daily)).bind(context)
+        drifting = Drift(prefix, self.drift).bind(context)
         if part.filtered and drifting.process:
             raise InputError(f"Stochastic infections rest on {part.name}, so it cannot `drift`.")
         return part._with(
@@ -213,7 +213,7 @@ class Counts(Signal):
             events = sum(others, first)
             if self.wait is not None:
                 events = self.wait(values, events, under_way=latent.inputs.under_way)
-        factor = self.calendar(values, ordinary=ordinary) * self.drifting.lasting_error(values)
+        factor = self.calendar(values, ordinary=ordinary)
         return self.pooled(events * self.daily_share(values) * factor)
 
     def distribution(self, values: Values, latent: Latent) -> ObservationDistribution:

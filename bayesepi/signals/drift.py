@@ -39,7 +39,8 @@ _WEEKLY_SD: dict[str, Any] = {
 # A region's own deviation lasts for about three months. Its sd, if inferred, mixes slowly, as
 # does that of the regions' levels.
 _REGIONAL: dict[str, Any] = {"every": 28, "persistence": 0.7, "sd": 0.1}
-_LASTING_ERROR: dict[str, Any] = {"every": 3, "persistence": 0.7, "sd": "LogNormal(log(0.1), 0.6)"}
+# What sites share of their errors lasts for days, and would otherwise pass for transmission.
+_SAMPLING_ERROR: dict[str, Any] = {"every": 3, "persistence": 0.7, "sd": "LogNormal(log(0.1), 0.6)"}
 _LEVEL_SD = 0.5
 _BY_TESTING = re.compile(r"case|test|positiv|confirm|infect|f[aä]e?ll|\bcas(os?|i)?\b", re.I)
 _SURVEY, _SEVERITY, _INDICATOR, _TESTING = range(4)
@@ -86,13 +87,11 @@ class Drift(Part):
 
     prefix: str
     given: Process | Drifting = setting()
-    daily: bool = False
-    """Whether the reports are of single days. What regions share of their errors then lasts for
-    days, and would pass for drift or for transmission if it had no process of its own."""
 
     process: Process = bound()
     """It is false if the ascertainment stays the same."""
     error: Process = bound()
+    """For wastewater, the error that its sites share."""
     by_region: bool = bound("static")
     stream: str = bound("static")
     pace: str = bound("host")
@@ -119,8 +118,8 @@ class Drift(Part):
         what = f"logarithm of the ascertainment of {name}"
         own = effect(level, f"A region's own {what}", {"region": data.regions}, _LEVEL_SD)
         error: Process = Sum()
-        if self.daily and (process or (stream.samples is not None and settings.drifts)):
-            error = AR1(name=f"{prefix}error", **_LASTING_ERROR)
+        if stream.samples is not None and settings.drifts:
+            error = AR1(name=f"{prefix}error", **_SAMPLING_ERROR)
         return self._with(
             process=Sum(process.terms).bind(context._replace(quantity=what)),
             error=Sum(error.terms).bind(context._replace(quantity=f"error in log {name}")),

@@ -27,7 +27,7 @@ from bayesepi.signals.given_delay import Delay
 if TYPE_CHECKING:
     from bayesepi.model.joint import JointModel
 
-LEAST_LEVEL = 1e-12
+_LEAST_LEVEL = 1e-10
 # Infections a day for each person, where nothing tells their number. So few deplete no one.
 _NOMINAL_INCIDENCE = 1e-4
 # Only for the centre of a wide prior: the days for which a person tests positive, and the
@@ -85,7 +85,7 @@ class Indicator(RowSignal):
             usual=np.float64(level),
             people=np.maximum(part.pooled(data.population), 1.0),
             wait=self.delay and ReportingDelay(part.prefix, False, self.delay).bind(context),
-            drifting=Drift(part.prefix, self.drift, bool(part.is_daily)).bind(context),
+            drifting=Drift(part.prefix, self.drift).bind(context),
             changes=ReportingChanges(part.prefix).bind(context),
             declared=(factor,),
         )
@@ -104,7 +104,7 @@ class Indicator(RowSignal):
         )
         return (
             self.scale * self.by_cell(values, self.share_name) * weighted / self.people
-            + LEAST_LEVEL
+            + _LEAST_LEVEL * self.usual
         )
 
     def daily_share(self, values: Values) -> Array:

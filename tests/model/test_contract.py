@@ -4,14 +4,24 @@ import datetime as dt
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayesepi as be
 from bayesepi import infections, processes, signals
+from bayesepi.data.samples import Samples
 from bayesepi.model.registry import PARTS, as_document, from_document, part_type
 from tests.epidemics import stream
 from tests.model import custom_parts as own
 from tests.presets.recorded_studies import COVARIATES, counts, regions, weekly
+
+
+def sampled(values):
+    day, region = np.indices(values.shape)[:, ::3].reshape(2, -1)
+    rows = {"day": day, "region": region, "site": region.astype(str), "people": 1.0, "limit": 2.0}
+    samples = Samples(pd.DataFrame(rows).assign(value=values[day, region].clip(2)))
+    return replace(stream(samples.on_grid(*values.shape), "wastewater"), samples=samples)
+
 
 MODELS = {
     "compartments": (
@@ -43,14 +53,20 @@ MODELS = {
             cases=signals.Counts(delay={"probabilities": [0.2, 0.5, 0.3]}, weekday="none"),
             swabs=signals.Survey(),
             load=signals.Concentration(of="I"),
+            share=signals.Proportion(weekday="none"),
+            rate=signals.Rate(weekday="none"),
+            sewage=signals.Wastewater(),
         ),
         regions(
             streams={
                 "cases": stream(counts()),
                 "swabs": replace(
-                    stream(counts() // 20, "survey"), tested=stream(0 * counts() + 2000)
+                    stream(counts() // 20 / 2000, "survey"), tested=stream(0 * counts() + 2000)
                 ),
                 "load": stream(0.3 * counts() + 1, "concentration"),
+                "share": stream(counts() / 4000, "proportion"),
+                "rate": stream(counts() / 7, "rate"),
+                "sewage": sampled(counts() + 1),
             }
         ),
     ),

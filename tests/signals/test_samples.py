@@ -77,7 +77,7 @@ def test_a_tabulated_delay_is_a_convolution():
     ("change", "cause"),
     [
         ({"tested": [900, 20]}, "fewer than the positive"),
-        ({"positive": [0.02, 0.07]}, "not their share"),
+        ({"positive": [2.5, 7.1]}, "no share from 0 to 1"),
         ({"tested": [900, None]}, "no number of people tested"),
         ({"first": ["2021-03-12", "2021-03-20"]}, "after the survey's last day"),
     ],

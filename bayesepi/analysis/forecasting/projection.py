@@ -20,8 +20,7 @@ from bayesepi.model.future import Future
 from bayesepi.model.joint import JointModel
 from bayesepi.model.protocols import Latent
 from bayesepi.model.quantities import parameters_among
-from bayesepi.prefit.season_choice import has_season
-from bayesepi.prefit.years import Years
+from bayesepi.prefit.season_choice import has_season, years_of
 from bayesepi.sampling.methods import require_draws
 from bayesepi.signals.delays import LEAST_EXPECTED
 
@@ -147,7 +146,7 @@ class Projection:
             )
         else:
             growth, curves = self._curves(follower, held, *shared)
-            years = Years.of(model.context.data, model.main.mean_delay)
+            years = years_of(model)
             change = seasonal_change(years, curves, future.days, future.rng)
         return held | transmission.steered(growth, change, future)
 

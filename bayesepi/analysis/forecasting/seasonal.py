@@ -4,7 +4,7 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from bayesepi.core.types import WEEK, Floats
-from bayesepi.prefit.season import WEEKS_A_YEAR, Season, heavy_tails
+from bayesepi.prefit.season import WEEKS_A_YEAR, Season
 from bayesepi.prefit.years import REGIONAL_LASTING, Years, by_week, filled
 from bayesepi.signals.delays import LEAST_EXPECTED
 
@@ -38,7 +38,7 @@ def coming_weeks(years: Years, fitted: Floats, weeks: int, rng: np.random.Genera
 
     in_step = fitted[-2] * (burden[-1] / burden[-2])[:, None]
     deviations = np.log((fitted[-1] + 1) / (in_step + 1)) + depletion * used_before
-    step_sd = years.regional_step * heavy_tails(rng, deviations.shape)
+    step_sd = years.regional_step * years.shape.heavy_tails(rng, deviations.shape)
     cases, level, coming = fitted[-1], burden[-1], []
     for growth in outlook.growth.T:
         level = level * np.exp(growth - outlook.depletion * (used @ shares))

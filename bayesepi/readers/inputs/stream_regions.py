@@ -9,7 +9,7 @@ import numpy as np
 from bayesepi.core.errors import listing
 from bayesepi.core.verdict import OVERALL
 from bayesepi.data.stream import Stream
-from bayesepi.readers.cells.region_names import Directory
+from bayesepi.readers.cells.region_names import Directory, key
 from bayesepi.readers.inputs.regions import Regions
 from bayesepi.readers.layout.panel import Panel
 from bayesepi.readers.layout.region_axis import WHOLE_AREA
@@ -53,16 +53,22 @@ def placement(panel: Panel, regions: Regions, *, may_lack: bool) -> Placement:
     return Placement(used, [-1 if row is None else used.index(row) for row in own])
 
 
+def _names_a_group(panel: Panel, regions: Regions) -> bool:
+    cells = (key(cell) for column in regions.columns.values() for cell in column)
+    return key(panel.places.ids[0]) in cells
+
+
 def _wider(panel: Panel, regions: Regions, matched: int) -> Placement | None:
     """Return the placement by the total, or by the population file's column that fits best."""
     table, count = panel.table, len(regions.chosen)
-    if panel.one_series and panel.places.ids[0] == WHOLE_AREA:
+    if panel.one_series and not matched and not _names_a_group(panel, regions):
         if regions.selected:
             raise table.error(
                 "It has one series, which would be the total of all regions, but --regions chooses "
                 "only some. Give their own numbers, or leave this stream out."
             )
-        table.note("The one series is taken to be of all regions together.")
+        say = table.note if panel.places.ids[0] == WHOLE_AREA else table.warn
+        say("The one series is taken to be of all regions together. If it is not, name its region.")
         return Placement([0], [0, *[-1] * (count - 1)], (OVERALL,) * count)
     directory, best = Directory(panel.places.labels, regions.aliases), None
     for heading, column in regions.columns.items():

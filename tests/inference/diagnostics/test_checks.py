@@ -37,6 +37,7 @@ from bayesepi.sampling.diagnostics.sampler_checks import (
 )
 from bayesepi.sampling.methods import Attempt
 from bayesepi.sampling.reparam.coordinates import ParameterPacking
+from bayesepi.signals.drift_checks import drift_checks
 from tests.epidemics import POPULATION, as_data, noisy, small_data
 
 BY_DRAW = ("chain", "draw")
@@ -46,7 +47,7 @@ WEEKDAYS = np.array([2.9, 1, 1, 1, 1, 0.05, 0.05])[DAYS % 7]
 # The packages that may add a check to a fit's verdict.
 JUDGES = ("infections", "inference", "model", "prefit", "processes", "sampling", "signals")
 # These only describe a fit.
-STATEMENTS = {"estimated", "informed", "season", "sudden-changes"}
+STATEMENTS = {"estimated", "informed", "level", "season", "sudden-changes"}
 # Every default fit of counts says what it assumed.
 ASSUMED = {"mostly-prior", "generation-time"}
 
@@ -186,6 +187,13 @@ def close_measures(_):
     return model.infections.transmission.log_R.of[0].checks(model, None)
 
 
+def drifted(fall, *others):
+    data = small_data()
+    data = replace(data, streams=dict.fromkeys(["cases", *others], data.main_stream))
+    logs = -fall * (DAYS > 30) + np.random.default_rng(0).normal(0, 0.05, (200, 42, 1))
+    return drift_checks(build_model(Study(), data), "cases", logs, steady=False)
+
+
 POISSON = {"fitted_noise": 1e-3, "observation": {"likelihood": "poisson"}}
 NO_WEEKDAYS = {"fitted_noise": 1.1, "observation": {"weekday": "none"}}
 FAULTS = [
@@ -246,6 +254,8 @@ FAULTS = [
     ("close-interventions", "warn", "schools and bars came too close", close_measures),
     ("interventions", "warn", "left out.*masks", close_measures),
     ("interventions-without-delay", "warn", "--delay", close_measures),
+    ("ascertainment", "warn", "no other signal", lambda _: drifted(0)),
+    ("conflict", "warn", "fallen by [45][09]% against deaths", lambda _: drifted(0.69, "deaths")),
     ("search", "fail", "before it reached", lambda _: searched(converged=False)),
     ("identification", "warn", "cannot tell", lambda _: searched(confounded=[(0, 1)])),
     ("bounds", "warn", "R0 .* upper bound", lambda _: searched(place=1.0)),

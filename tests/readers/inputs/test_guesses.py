@@ -36,6 +36,11 @@ AT_ODDS = {
     "home_column": "a",
     "index_column": "RP",
     "index_scale": "ratio",
+    **dict.fromkeys(["lower_column", "upper_column", "site_column", "lab_column"], "a"),
+    **dict.fromkeys(["flow_column", "limit_column", "sites"], "a"),
+    "limit": 5,
+    "log_base": "e",
+    "per": 1000,
     "release_counts": "totals",
     "sheet": "2",
     "start_column": "first",
@@ -64,7 +69,7 @@ def test_the_other_columns_are_looked_for(tmp_path, name):
 
 
 def test_no_option_of_reading_is_left_untried():
-    tried = {*NEEDLESS, *AT_ODDS, "kind", "where", "reporting_change", "trust_reports"}
+    tried = {*NEEDLESS, *AT_ODDS, "kind", "label", "where", "reporting_change", "trust_reports"}
     assert all(name in tried or name.endswith("_column") for name in Reading.model_fields)
 
 
