@@ -11,7 +11,7 @@ from bayesepi.analysis.forecasting.scenario import scenario
 from bayesepi.analysis.forecasting.seasonal import coming_weeks, seasonal_change
 from bayesepi.data.netcdf import from_dataset, to_dataset
 from bayesepi.inference.diagnostics.assumptions import season_check
-from bayesepi.prefit.season import has_season
+from bayesepi.prefit.season_choice import has_season
 from bayesepi.prefit.years import Years
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.toml import make_study
