@@ -49,6 +49,7 @@ nav:
   - Tutorials:
       - A first fit: tutorials/first-fit.md
       - tutorials/this-week.md
+      - tutorials/signals.md
       - tutorials/forecasts.md
       - tutorials/hub.md
       - tutorials/outbreak.md
@@ -58,6 +59,7 @@ nav:
   - Guides:
       - guides/files.md
       - guides/line-lists.md
+      - guides/signals.md
       - guides/diseases.md
       - guides/late-reports.md
       - guides/suspect-reports.md
@@ -83,6 +85,7 @@ nav:
       - model/bibliography.md
   - Evidence:
       - evidence/accuracy.md
+      - evidence/signals.md
       - evidence/performance.md
       - evidence/germany.md
       - evidence/papers.md

@@ -185,9 +185,9 @@ def backtest(
         damping: As for `Fit.forecast`.
         truth: Final counts to score on, or their file; by default the newest release of the data.
         hub: A forecast hub's tasks.json, or its folder. It sets the rounds, horizons and quantiles.
-        target: The hub's target; by default the only one that is a count some weeks ahead.
-        stream: The stream that answers the target, as for `Fit.submission`. It must be the main
-            one, "cases".
+        target: The hub's target; by default the only one that can be forecast.
+        stream: The stream to forecast and score; by default the main one, or the one that answers
+            the hub's target.
         peers: A CSV file of other models' scores, with the columns reference_date, location,
             horizon, model, wis, covered50 and covered95.
         out: A folder for the tables, which lets a rerun carry on.

@@ -193,6 +193,9 @@ class Fit(Displayed):
         Returns:
             The mean and quantiles by stream, region and date, in the stream's own unit.
 
+        Raises:
+            InputError: The fit is a point estimate.
+
         Examples:
             >>> list(be.load("demo").expected().columns[:5])
             ['stream', 'region', 'name', 'date', 'mean']
@@ -282,7 +285,7 @@ class Fit(Displayed):
         Args:
             hub: Its tasks.json, or its folder. It sets the columns, horizons, quantiles and
                 locations.
-            target: By default, the only one that is a count some days or weeks ahead.
+            target: By default, the only one that is a count or a share some days or weeks ahead.
             stream: The stream that answers the target. It is needed if there are several, unless
                 the name of just one matches the target.
             reference_date: The date of the round; by default the first after the data.

@@ -116,7 +116,8 @@ _STUDIES = {
         {
             "model": "sird",
             "disease": "covid19",
-            "streams": {"deaths": {"of": "I->D", "delay": {"mean": 3, "sd": 2}}},
+            "observation": {"drift": "none"},
+            "streams": {"deaths": {"of": "I->D", "delay": {"mean": 3, "sd": 2}, "drift": "none"}},
         },
     ),
     "prevalence": (regions(1, kind="prevalence"), {"transmission": "constant"}),

@@ -18,7 +18,7 @@ class HubOptions:
     hub: Path | None = None
     """The hub's tasks.json, or its folder. The submission then follows its rules."""
     target: str | None = None
-    """The hub's target; by default the only one that is a count some days or weeks ahead."""
+    """The hub's target; by default the only one that can be forecast."""
     stream: str | None = None
     """The stream that answers the target; needed if there are several and no name matches it."""
     reference_date: str | None = None

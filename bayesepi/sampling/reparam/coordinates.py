@@ -111,7 +111,7 @@ class ParameterPacking:
     @property
     def block_parts(self) -> list[NDArray[np.intp]]:
         """For each regional site, its indices within a block."""
-        places = np.arange(self.blocks[1]).reshape(-1, self._by_region[1])
+        places = np.arange(self.blocks[1]).reshape(-1, self._by_region[1] or 1)
         return [places[:, part].ravel() for part in self._region_parts]
 
     @property

@@ -48,11 +48,11 @@ def test_a_window_keeps_the_years_before_it(data):
     np.testing.assert_array_equal(from_dataset(to_dataset(data)).earlier, data.earlier)
 
 
-def test_only_a_seasonal_disease_with_a_year_of_counts_has_one_by_default(data):
+def test_a_season_needs_a_year_of_counts(data):
     short = read(end="2019-09-07", last_days=56)
     assert has_season(build_model(FLU, data))
     assert not has_season(build_model(FLU, short))
-    assert not has_season(build_model(make_study(None, disease="covid19"), data))
+    assert has_season(build_model(make_study(None, disease="covid19"), data))
     assert not has_season(build_model(make_study(FLU, season="none"), data))
     assert has_season(build_model(make_study(None, season="yearly"), data))
     with pytest.raises(be.InputError, match=r"go back 36 weeks, and 52 are needed.*last_days"):

@@ -49,9 +49,9 @@ def command(
     hub
         A forecast hub's tasks.json, or its folder. It sets the rounds, horizons and quantiles.
     target
-        The hub's target; by default the only one that is a count some weeks ahead.
+        The hub's target; by default the only one that can be forecast.
     stream
-        The stream that answers the target, where there are several. It must be the main one, cases.
+        The stream to forecast and score, where there are several.
     peers
         Other models' scores: reference_date,location,horizon,model,wis,covered50,covered95.
     out

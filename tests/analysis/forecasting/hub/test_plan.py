@@ -144,7 +144,7 @@ def test_hindsight_is_pointed_out(tmp_path):
     [
         ([task("flu"), task("rsv")], {}, "several targets.*flu, rsv"),
         ([task()], {"target": "wk inc hsp"}, "Did you mean 'wk inc hosp'"),
-        ([task("ili", units="cases per 100,000")], {}, "a rate or a share"),
+        ([task("ili", units="cases per 100,000")], {}, "a rate, not a count"),
         ([task(), task("peak", time_unit=None)], {"target": "peak"}, "cannot forecast 'peak'"),
         ([task("cum hosp")], {}, "cumulative"),
         ([task(scenario_id=required("A", "B"))], {}, "by scenario_id"),

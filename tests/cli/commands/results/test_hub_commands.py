@@ -31,7 +31,6 @@ def test_the_command_writes_what_python_gives(weekly_run, tmp_path, capsys):
         ("fit --hub hub --hubverse ab --total US", "cannot be a hubverse model id"),
         ("fit --hub hub --hubverse a-b --target x", "Unknown target"),
         ("forecast run --stream cases", "belongs to a hub"),
-        ("backtest --stream cases", "Give --hub too"),
         ("fit --hub hub --hubverse a-b --stream x", "Unknown stream 'x'"),
         ("fit --hub hub --hubverse a-b --streams.icu.file cases.csv", "Choose a --stream from"),
         ("fit --hub hub --hubverse a-b --streams.icu.file cases.csv --stream ic", "mean 'icu'"),
