@@ -2,8 +2,8 @@
 
     python -m benchmarks.calibration [nuts] [approximate] [wrong] [signals] [--out DIR]
 
-The first three use the bundled design (three coupled districts, four weeks), `sir` with weekly transmission and
-the default priors, and 2 chains of 200 draws. The wrong one fits a Poisson likelihood to the same
+All use `sir` with weekly transmission and the default priors, and 2 chains of 200 draws. The design
+is three coupled districts over four weeks. The wrong one fits a Poisson likelihood to the same
 negative binomial counts. `signals` has one region and five weeks, with every kind of signal.
 """
 

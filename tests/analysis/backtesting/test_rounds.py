@@ -127,11 +127,11 @@ def test_flusights_rounds_are_those_that_it_held(real_data):
     history = History(
         data, be.read_data(folder / "admissions.csv", population=folder / "population.csv")
     )
-    rounds = _rounds(read_hub(folder / "tasks.json"), None, history, None, 1)
+    rounds = _rounds(read_hub(folder / "tasks.json"), None, history, history, None, 1)
     held = pd.read_csv(folder / "scores.csv.gz")["reference_date"].unique()
     assert [f"{one.date:%Y-%m-%d}" for one in rounds] == sorted(held)
     assert [one.known for one in rounds] == list(data.main_stream.releases.as_of)
-    fourth = _rounds(read_hub(folder / "tasks.json"), None, history, None, 4)
+    fourth = _rounds(read_hub(folder / "tasks.json"), None, history, history, None, 4)
     assert [f"{one.date:%m-%d}" for one in fourth[7:12]] == [
         "04-27",
         "11-23",
@@ -153,10 +153,10 @@ def test_a_further_stream_is_not_passed_over(tmp_path, fitted, read):
         given = {"data": be.read_data(**files)} if read else {"study": Study(data=files)}
         return be.backtest(**given, hub=hub, origins=["2021-03-13"], progress=False, **options)
 
-    with pytest.raises(InputError, match="admissions answers 'wk inc hosp', but backtests score"):
-        tested("admissions")
     with pytest.raises(InputError, match="Several streams could answer"):
         tested("deaths")
     assert not fitted
+    assert "The stream admissions answers 'wk inc hosp'" in str(tested("admissions"))
+    assert all(refit.scored is refit.data.streams["admissions"] for refit in fitted)
     assert not tested("deaths", stream="cases").notes
     assert "The stream cases answers 'wk inc case'" in str(tested("deaths", "wk inc case"))
