@@ -66,6 +66,7 @@ def _change(name: str, paths: Floats, dates: pd.DatetimeIndex) -> str:
         ends = dates[-1] - pd.to_timedelta((dates[-1] - dates).days // WEEK * WEEK, unit="D")
         periods = pd.Index([f"in the week to {wording.day(end)}" for end in ends])
     earlier = pd.DataFrame(paths.T).groupby(periods, sort=False).mean()
+    earlier = earlier.iloc[: max(len(earlier) - 1, 1)]  # The last period is the present.
     changes = paths[:, -WEEK:].mean(axis=1) - earlier
     sureness = changes.mean(axis=1).abs() - 2 * changes.std(axis=1)
     when = sureness.idxmax()
