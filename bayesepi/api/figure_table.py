@@ -24,6 +24,7 @@ from bayesepi.report.figures.diagram import flow_diagram
 from bayesepi.report.figures.interventions import interventions_figure
 from bayesepi.report.figures.lattice import lattice_curves
 from bayesepi.report.figures.maps import map_of
+from bayesepi.report.figures.variants import variants_figure
 
 
 @singledispatch
@@ -89,6 +90,6 @@ for _drawing in (
     *(forecast.forecast_figure, forecast.nowcast_figure, forecast.scenario_figure),
     *(checks.prior_predictive_figure, checks.prior_sensitivity_figure, checks.rank_figure),
     *(dynamics.sensitivity_figure, dynamics.sweep_figure, flow_diagram, lattice_curves),
-    interventions_figure,
+    *(interventions_figure, variants_figure),
 ):
     figure_of.register(_drawing)  # type: ignore[arg-type]

@@ -32,6 +32,7 @@ from bayesepi.analysis.forecasting.nowcast import Nowcast, nowcast
 from bayesepi.analysis.forecasting.outbreak import OutbreakOutlook, outbreak_outlook
 from bayesepi.analysis.forecasting.projection import DAMPING
 from bayesepi.analysis.forecasting.scenario import ScenarioResult, scenario
+from bayesepi.analysis.forecasting.variants import Variants, variants
 from bayesepi.analysis.posterior import signal_tables
 from bayesepi.analysis.posterior.attribution import Attribution, attribution
 from bayesepi.analysis.posterior.measure_effects import (
@@ -101,6 +102,7 @@ class Fit(Displayed):
             "",
             *_headline_estimates(self.run),
             *measures,
+            *_on_variants(self.run),
             *commuting,
             "",
             str(self.verdict),
@@ -230,6 +232,29 @@ class Fit(Displayed):
             1.0
         """
         return signal_tables.signal_weights(self.run)
+
+    @keep_compiled_code()
+    def variants(
+        self, *, days: int = 0, draws: int | None = None, seed: int | None = None
+    ) -> Variants:
+        """Say which variant is taking over, how fast, and what that does to the total.
+
+        Args:
+            days: How far beyond the data to forecast the shares.
+            draws: The number of sample paths.
+            seed: By default, that of the fit.
+
+        Returns:
+            `Variants`, with the tables `shares()`, `advantages()`, `rt()` and `passing()`. Print
+            it for the sentences.
+
+        Raises:
+            InputError: If the fit has one strain or is a point estimate.
+
+        Examples:
+            >>> be.load("alpha").variants(days=28).shares()  # doctest: +SKIP
+        """
+        return variants(self.run, days=days, draws=draws, seed=seed)
 
     @keep_compiled_code()
     def forecast(
@@ -666,7 +691,7 @@ def _headline_estimates(run: Run) -> Parts:
     if run.verdict.lacks_cases:
         return ["There are too few cases to estimate transmission, so no estimates are shown."]
     answer: Parts = []
-    if run.verdict.passed and gives_draws(run.study.method):
+    if run.verdict.passed and run.model.curves and gives_draws(run.study.method):
         growth = run.results["trajectories"]["growth_rate_overall"].to_numpy()[..., -1]
         answer = [f"{QUESTION} {overall_answer(float((growth > 0).mean()), run.verdict)}", ""]
     if (qualifier := r0_qualifier(run)) is None:
@@ -675,6 +700,15 @@ def _headline_estimates(run: Run) -> Parts:
     rt = Formatted(milestones, float_format="{:.2f}".format)
     heading = "Reproduction number Rt at the start, at its peak and at the end"
     return [*answer, heading, rt, "", _scalars(run), "", textwrap.fill(qualifier, _WIDTH)]
+
+
+def _on_variants(run: Run) -> Parts:
+    has_strains = gives_draws(run.study.method) and run.model.infections.strains is not None
+    if not (run.verdict.passed and has_strains) or run.model.missing_functions():
+        return []
+    with keep_compiled_code():
+        found = variants(run)
+    return ["", *found.sentences, *filter(None, [found.turning])]
 
 
 def _scalars(run: Run) -> Formatted:

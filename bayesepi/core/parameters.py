@@ -14,7 +14,7 @@ from bayesepi.core.types import Floats, Value
 Dims = Mapping[str, Sequence[Any]]
 """The labels along each of an array's dimensions, by the dimension's name."""
 CELL_AXES = ("age", "region")
-Action = Literal["dispersion", "mixing", "seed"]
+Action = Literal["dispersion", "mixing", "seed", "summand"]
 
 
 class Conditional(NamedTuple):
@@ -51,7 +51,8 @@ class Parameter:
     """Whether a scalar is nearly normal given the hyperparameters, as arrays are taken to be."""
     acts_as: Action | None = None
     """A "dispersion" is the coefficient of variation of the data. A "seed" holds the log size of
-    each group at the start, and "mixing" scales how fast the groups then reach each other."""
+    each group at the start, and "mixing" scales how fast the groups then reach each other. Of a
+    "summand", the data fix only its sum with other random effects of the same group."""
     correlation: str | None = None
     """If these are the innovations of AR(1) series by region, the name of their coefficient."""
     multiplier: str | None = None

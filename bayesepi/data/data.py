@@ -155,7 +155,7 @@ class Data:
         for name in others:
             old = self.streams[name]
             if old.releases is None:
-                further[name] = Dated(self.dates, old)
+                further[name] = Dated(self.dates, old.sequenced_by(date))
             elif old.measure.is_count or old.releases.as_of[0] <= pd.Timestamp(date):
                 earlier = replace(old.releases, period=Period(end=end)).until(date)
                 reworded[old.releases.note] = earlier.note
@@ -258,13 +258,14 @@ def joined(
     """Return the main stream's whole `data` for the period, with the further streams.
 
     Those that are no counts lengthen the calendar: to their latest report that is `known` by then,
-    and back as far as the period asks.
+    and back as far as the period asks. Sequences come last, as they show no curve of their own.
     """
+    after_sequences = data.main_stream.sequences is not None
     first, last = data.dates[[0, -1]]
     for dates, stream in further.values():
         days = dates[stream.reported.any(axis=(1, 2))]
         days = days[days <= min(filter(None, (period.end, known, dates[-1])))]
-        if len(days) and not stream.measure.is_count:
+        if len(days) and (after_sequences or not stream.measure.is_count):
             first, last = min(first, dates[0]), max(last, days[-1])
     asked = period.first_day(pd.date_range(first, last))
     dates = pd.date_range(min(max(asked or data.dates[0], first), data.dates[0]), last, unit="us")
@@ -279,9 +280,26 @@ def joined(
             else np.pad(data.imported, (more, (0, 0), (0, 0))),
         )
     data = during(data, period)
-    return replace(
-        data, streams={**data.streams, **{n: s.on(data.dates) for n, s in further.items()}}
-    )
+    streams = {**data.streams, **{name: one.on(data.dates) for name, one in further.items()}}
+    order = sorted(streams, key=lambda name: streams[name].sequences is not None)
+    if after_sequences:
+        data = replace(data, lead_in=None, earlier=streams[order[0]].earlier)
+    return replace(data, streams={name: streams[name] for name in order})
+
+
+def curves_in(data: Data) -> list[str]:
+    """Return the streams that show the course of the epidemic: all but sequences."""
+    return [name for name, stream in data.streams.items() if stream.sequences is None]
+
+
+def with_curves(data: Data, wanted: str) -> Data:
+    """Return the data without their sequences. What is `wanted` needs some other stream."""
+    if not curves_in(data):
+        raise InputError(
+            f"Sequences alone show the variants' shares, and not the size of the epidemic, so they "
+            f"give no {wanted}. Fit counts beside them, or see `bayesepi variants`."
+        )
+    return with_streams(data, curves_in(data))
 
 
 def with_streams(data: Data, names: Collection[str]) -> Data:

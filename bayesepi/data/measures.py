@@ -44,7 +44,14 @@ class ObservationType(NamedTuple):
 
 
 MeasureName = Literal[
-    "incidence", "prevalence", "proportion", "rate", "survey", "concentration", "wastewater"
+    "incidence",
+    "prevalence",
+    "proportion",
+    "rate",
+    "survey",
+    "concentration",
+    "wastewater",
+    "sequences",
 ]
 MEASURES: dict[str, ObservationType] = {
     "incidence": ObservationType(True, "sum", True, "inc", "{name} per {period}"),
@@ -56,4 +63,5 @@ MEASURES: dict[str, ObservationType] = {
     "survey": ObservationType(False, "last", False, "prev", "{name}, {share} positive", "Survey"),
     "concentration": ObservationType(False, "last", False, "conc", "{name}", "Concentration"),
     "wastewater": ObservationType(True, "last", False, "conc", "{name}", "Wastewater"),
+    "sequences": ObservationType(True, "sum", False, "seq", "{name} per {period}", "Variants"),
 }

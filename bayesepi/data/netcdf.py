@@ -12,6 +12,7 @@ import shapely
 import xarray as xr
 from scipy.sparse import csr_array, vstack
 
+from bayesepi.data import sequences
 from bayesepi.data.data import Data
 from bayesepi.data.geography import Geography
 from bayesepi.data.journeys import Journeys
@@ -88,6 +89,9 @@ def to_dataset(data: Data) -> xr.Dataset:
         if stream.samples is not None:
             for column, values in stream.samples.table.items():
                 variables[f"samples{index}_{column}"] = (f"sample{index}", values.to_numpy())
+        if stream.sequences is not None:
+            for column, values in stream.sequences.table.items():
+                variables[f"sequences{index}_{column}"] = (f"sequence{index}", values.to_numpy())
         if stream.bounds is not None:
             low, high = stream.bounds
             for name, array in {"low": low.values, "high": high.values, "span": low.spans}.items():
@@ -130,6 +134,9 @@ def from_dataset(dataset: xr.Dataset) -> Data:
         if f"samples{index}_day" in dataset:
             table = pd.DataFrame({name: array(f"samples{index}_{name}") for name in COLUMNS})
             streams[index] = replace(streams[index], samples=Samples(table))
+        if f"sequences{index}_day" in dataset:
+            table = pd.DataFrame({n: array(f"sequences{index}_{n}") for n in sequences.COLUMNS})
+            streams[index] = replace(streams[index], sequences=sequences.Sequences(table))
         groups = record.get("groups") and tuple(record["groups"])
         own = {"per": record.get("per", 1.0), "groups": groups, "earlier": array(f"earlier{index}")}
         streams[index] = replace(streams[index], **own)

@@ -1,8 +1,9 @@
 """One observed series, by date, age and region."""
 
+import datetime as dt
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from bayesepi.data.measures import MEASURES, MeasureName, ObservationType
 from bayesepi.data.releases import Releases
 from bayesepi.data.reporting import Finding, Reporting, treated
 from bayesepi.data.samples import Samples
+from bayesepi.data.sequences import Sequences
 
 MOST_EARLIER_DAYS = 3653
 
@@ -45,6 +47,8 @@ class Stream:
     A wider region's reports are held by the first of its members."""
     earlier: Floats | None = None
     """(day, region): a further stream's `daily_rates` in the years before, summed over ages."""
+    sequences: Sequences | None = None
+    """For sequences, their counts by variant, of which `values` is the total."""
 
     @classmethod
     def released(cls, releases: Releases, kind: MeasureName) -> Self:
@@ -114,8 +118,8 @@ class Stream:
             spans = stream.spans[days]
             inside = spans <= np.arange(1, len(spans) + 1)[:, None, None]
             values = np.where(inside, stream.values[days], np.nan)
-            samples = stream.samples and stream.samples.moved("day", range(len(self.values))[days])
-            return replace(stream, values=values, spans=np.where(inside, spans, 1), samples=samples)
+            listed = stream._listed_at("day", range(len(self.values))[days])
+            return replace(stream, values=values, spans=np.where(inside, spans, 1), **listed)
 
         return self._rearranged(cut)
 
@@ -134,7 +138,7 @@ class Stream:
                 values=np.where(inside, stream.values[rows], np.nan),
                 spans=np.where(inside, stream.spans[rows], 1),
                 releases=stream.releases and stream.releases.within(dates),
-                samples=stream.samples and stream.samples.moved("day", rows),
+                **stream._listed_at("day", rows),
             )
         ).window(slice(None))
 
@@ -158,11 +162,24 @@ class Stream:
                 values=np.where(known, stream.values[..., regions], np.nan),
                 spans=np.where(known, stream.spans[..., regions], 1),
                 releases=stream.releases and stream.releases.select(regions),
-                samples=stream.samples and stream.samples.moved("region", regions),
                 earlier=None if past is None else np.where(known, past[:, regions], np.nan),
+                **stream._listed_at("region", regions),
             )
 
         return replace(self._rearranged(cut), groups=groups)
+
+    def sequenced_by(self, date: dt.date | str) -> Self:
+        """Return the stream without the sequences, if any, that were released after that day."""
+        if self.sequences is None:
+            return self
+        known, values = self.sequences.until(date), self.values.copy()
+        values[:, :1] = known.totals(len(values), values.shape[-1])
+        return replace(self, values=np.where(self.reported, values, np.nan), sequences=known)
+
+    def _listed_at(self, column: str, origins: Any) -> dict[str, Any]:
+        """Return the fields that are lists of rows, with new days or regions."""
+        lists = {"samples": self.samples, "sequences": self.sequences}
+        return {name: rows and rows.moved(column, origins) for name, rows in lists.items()}
 
     def _rearranged(self, change: Callable[..., Self]) -> Self:
         """Apply a change of days or regions to the counts as read, and to their bounds.

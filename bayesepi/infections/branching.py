@@ -26,7 +26,6 @@ from bayesepi.infections.growth_rates import NOBODY
 from bayesepi.infections.seeding import INITIAL, lead_in_of
 from bayesepi.model.future import Future
 from bayesepi.model.part import Context, bound
-from bayesepi.model.predictive import prior_medians
 from bayesepi.model.protocols import LEVELS, Latent, Prediction, Process, RtAndGrowth
 from bayesepi.model.simulation_inputs import SimulationInputs
 from bayesepi.processes.random_walk import RandomWalk
@@ -106,10 +105,8 @@ class Branching(Compartments):
                 f"Stochastic dynamics date each case back by the mean delay, so {name} cannot "
                 "have a prior. Give --delay alone."
             )
-        with jax.ensure_compile_time_eval():
-            medians = model.hierarchy.before_parts(model.fixed | prior_medians(model))
-            steady = self.history.steady({"beta": 1.0} | medians)
-            timing = float(steady.generation_time), float(steady.generation_sd)
+        steady = self.history.at_prior_medians(model)
+        timing = float(steady.generation_time), float(steady.generation_sd)
         weights = np.array(signal.among) * np.asarray(steady.throughput)
         if not weights.sum() > 0 or not np.isfinite(timing).all():
             raise InputError(

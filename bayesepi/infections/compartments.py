@@ -11,24 +11,28 @@ from pydantic import AfterValidator, BeforeValidator, PositiveInt
 
 from bayesepi.core.errors import InputError, unknown
 from bayesepi.core.types import Coupling, SeasonKind, Values, as_mapping
-from bayesepi.data.data import Data
+from bayesepi.data.data import Data, curves_in
 from bayesepi.dynamics.compartmental.catalogue import get_model
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
 from bayesepi.dynamics.compartmental.discontinuities import check_differentiable
 from bayesepi.dynamics.compartmental.network import Network, holds_commuting, with_held_commuting
 from bayesepi.dynamics.compartmental.rates import living_population
 from bayesepi.dynamics.compartmental.renewal import DailyGenerationTime, RenewalState
+from bayesepi.dynamics.compartmental.strain_renewal import ByStrain
+from bayesepi.dynamics.compartmental.strains import by_strain as infections_by_strain
 from bayesepi.dynamics.compartmental.strains import strains
 from bayesepi.dynamics.solving.simulation import solve
 from bayesepi.dynamics.solving.solvers import Solver
 from bayesepi.infections.declaration import ModelDeclaration
 from bayesepi.infections.diseases import get_disease
+from bayesepi.infections.generation_time import longest_generation
 from bayesepi.infections.given_generation_time import GenerationTime
 from bayesepi.infections.growth_rates import rt_and_growth
 from bayesepi.infections.initial_state import Initial, placed_compartments
 from bayesepi.infections.mixing import Mixing
 from bayesepi.infections.natural_history import NaturalHistory
 from bayesepi.infections.seeding import FEW_REGIONS, INITIAL, Seeding
+from bayesepi.infections.strains import Strains
 from bayesepi.infections.transmission import Transmission
 from bayesepi.infections.travel import SCALE, Travellers
 from bayesepi.model.choices import Choices
@@ -52,6 +56,10 @@ def compartments_of(model: str | ModelDeclaration) -> CompartmentModel:
 
 def _declared(given: Any) -> Any:
     return ModelDeclaration.of(given) if isinstance(given, CompartmentModel) else given
+
+
+def _listed(given: Any) -> Any:
+    return Strains(tuple(given)) if isinstance(given, list | tuple) else given
 
 
 def _known_disease(name: str) -> str:
@@ -93,6 +101,8 @@ class Compartments(Infections):
         importation: Whether to infer a steady rate of infection from elsewhere.
         sized_by: The stream whose first reports set the size of the epidemic. By default it is
             the first one of counts.
+        strains: `Strains`, or the names of the variants to follow. A model with sequences has
+            strains by default, as has one whose compartments declare several.
     """
 
     model: Annotated[str | ModelDeclaration, BeforeValidator(_declared)] = setting(default="sir")
@@ -114,10 +124,14 @@ class Compartments(Infections):
     depletion: Literal["exponential", "linear"] = "exponential"
     importation: bool = setting(default=False)
     sized_by: str | None = None
+    strains: Annotated[Strains | None, BeforeValidator(_listed)] = setting(
+        default=None, role="traced"
+    )
     # For the formulas of earlier releases: see presets/editions.py.
     _given_r0_is_initial: bool = setting(default=True)
     _scales_susceptibility: bool = setting(default=True)
     _cuts_feedback: bool = setting(default=True)
+    _finds_strains: bool = setting(default=True)
     _detects_season: bool = setting(default=True)
     _reported_level_days: float | None = setting(default=None)
 
@@ -165,6 +179,14 @@ class Compartments(Infections):
             raise InputError(f"A function of time uses {name}. Give that a prior or a value.")
         return self._with(timed=timed)
 
+    def suited_to(self, data: Data) -> Self:
+        """Return the part with the strains that the data or the compartments call for."""
+        part, curves = self, curves_in(data)
+        declares = self._finds_strains and len(strains(self.compartments)) > 1
+        if declares or len(curves) < len(data.streams):
+            part = part._with(strains=self.strains or Strains())
+        return part if curves or self.growth != "auto" else part._with(growth="constant")
+
     def is_under_way(self, context: Context) -> bool:
         """Return whether the infected at the start are inferred from the first reports."""
         placed = {*placed_compartments(context)} & {*self.compartments.infected}
@@ -210,9 +232,8 @@ class Compartments(Infections):
     def sizing_stream(self, data: Data) -> str:
         if self.sized_by is not None and self.sized_by not in data.streams:
             raise unknown("stream", self.sized_by, data.streams, "In `sized_by`: ")
-        own = {
-            name: one for name, one in data.streams.items() if one.groups is None
-        } or data.streams
+        every = {name: data.streams[name] for name in curves_in(data) or data.streams}
+        own = {name: one for name, one in every.items() if one.groups is None} or every
         return self.sized_by or min(own, key=lambda name: not own[name].measure.is_count)
 
     def r0_is_initial(self, context: Context) -> bool:
@@ -244,40 +265,31 @@ class Compartments(Infections):
             seeding=Seeding().bind(context),
             transmission=transmission,
             travellers=None if context.data.travel is None else Travellers().bind(context),
+            strains=self.strains and self.strains.bind(context),
             solver=context.solver,
             sized_by=self.sizing_stream(context.data),
         )
 
     def settled(self, model: "JointModel") -> Self:
-        """Keep the counts of many regions from informing the generation time.
+        """Give strains a generation time in whole days, and keep many regions from informing it.
 
         Under a trend, counts of infections bear on it only through how alike neighbours are in
         their swings and in their levels. Any slight misfit in that adds up over many regions.
         """
+        history = self.history
+        if self.strains and history.family is None and len(strains(self.compartments)) < 2:
+            steady = history.at_prior_medians(model)
+            timing = float(steady.generation_time), float(steady.generation_sd)
+            history = history._with(longest=longest_generation(*timing))
         many = self.population.shape[-1] > FEW_REGIONS and self.transmission.growth.drifts
         free = "R0" in model.priors and not any(one.sees_later_stages for one in model.signals)
         free &= not (self.history.varying or model.hierarchy.statements or self.travellers)
         if many and free and self._cuts_feedback and not self.transmission.log_R:
-            return self._with(history=self.history.with_reference(model.priors))
-        return self
+            history = history.with_reference(model.priors)
+        return self._with(history=history)
 
     def check_sound(self, model: "JointModel", *, needs_gradient: bool) -> None:
-        """Raise `InputError` if a strain would be lost, or a parameter would have no gradient."""
-        if len(found := strains(self.compartments)) > 1:
-            named = " and ".join("+".join(strain) for strain in found)
-            lost = f"The model has {len(found)} strains ({named}), and all but the fittest"
-            lost += " would be lost"
-            if self.generation is not None or self.stochastic:
-                raise InputError(
-                    f"{lost}: the renewal equation follows one strain only. Leave out --disease, "
-                    "--generation-time and --dynamics stochastic, so that the rates set the timing."
-                )
-            if self.seeding.inferred:
-                example = ", ".join(f"{strain[0]} = 10" for strain in found)
-                raise InputError(
-                    f"{lost} from an inferred start. Give the people who are infected with each on "
-                    f"the first day with --initial, such as {example}."
-                )
+        """Raise `InputError` if a parameter would have no gradient."""
         if needs_gradient:
             known = [*model.fixed, *self.history.daily, *self.mixing.daily]
             check_differentiable(self.compartments, [site.name for site in model.sites], known)
@@ -334,6 +346,8 @@ class Compartments(Infections):
             daily["contact"] = contact
         daily |= seeding.daily(values, daily)
         steady = history.local(values, steady)
+        if self.strains is not None:
+            steady = self.strains.at_start(self, values, steady)
         infections, renewal = seeding.steady_infections(values, steady, signal), None
         if isinstance(timing, DailyGenerationTime):
             growth = transmission.opening_growth(values, timing, level, rates)
@@ -355,10 +369,11 @@ class Compartments(Infections):
             imported=seeding.arrivals(values, steady, signal),
             under_way=seeding.inferred,
             travel=None if self.travellers is None else self.travellers(values),
+            strains=self.strains and renewal and self.strains.competition(self, values, renewal),
         )
 
     def run(self, inputs: SimulationInputs, signal: Signal) -> Latent:
-        solved, infectiousness = solve(
+        solved, infectiousness, by_strain = solve(
             inputs.compartments,
             inputs.parameters,
             inputs.initial,
@@ -371,9 +386,24 @@ class Compartments(Infections):
             rerouting=inputs.rerouting,
             population=self.population,
             travel=inputs.travel,
+            strains=inputs.strains,
         )
+        if by_strain is not None:
+            infectiousness = by_strain.infectiousness.sum(axis=1)
+        elif self.strains is not None:
+            labels = [flow.label for flow in inputs.compartments.flows]
+            moved = [solved.flows[label] / labels.count(label) for label in labels]
+            own = infections_by_strain(inputs.compartments, moved)
+            by_strain = ByStrain(own.swapaxes(0, 1), None, None)
         return Latent(
-            solved.incidence, solved.flows, solved.states, inputs, {}, None, infectiousness
+            solved.incidence,
+            solved.flows,
+            solved.states,
+            inputs,
+            {},
+            None,
+            infectiousness,
+            by_strain,
         )
 
     def rates(self, values: Values, latent: Latent, over: tuple[int, ...]) -> RtAndGrowth:

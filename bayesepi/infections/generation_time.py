@@ -42,7 +42,7 @@ class GenerationTimeFamily:
         """Return the distribution at these parameter values. A table is tilted to their mean."""
         if self.table is not None:
             return DailyGenerationTime(
-                _tilted(self.table, values[MEAN]) if MEAN in values else self.table
+                tilted(self.table, values[MEAN]) if MEAN in values else self.table
             )
         return DailyGenerationTime(_gamma(values[MEAN], values[SD], self.longest))
 
@@ -55,7 +55,7 @@ def longest_generation(mean: float, sd: float) -> int:
 def kernel_like(steady: NextGenerationMatrix, longest: int) -> DailyGenerationTime:
     """Return a daily distribution with the mean and variance that the compartments imply."""
     mean = jnp.maximum(steady.generation_time, LEAST_MEAN)
-    return DailyGenerationTime(_tilted(_gamma(mean, steady.generation_sd, longest), mean))
+    return DailyGenerationTime(tilted(_gamma(mean, steady.generation_sd, longest), mean))
 
 
 def _gamma(mean: Any, sd: Any, longest: int) -> Any:
@@ -64,7 +64,7 @@ def _gamma(mean: Any, sd: Any, longest: int) -> Any:
     return delay_shares(mean - 1, jnp.sqrt(variance), longest - 1)
 
 
-def _tilted(table: Any, mean: Any) -> Any:
+def tilted(table: Any, mean: Any) -> Any:
     """Return the distribution with this mean that is closest to the table: an exponential tilt."""
     days, shares = np.arange(1.0, len(table) + 1), table
     for _ in range(_NEWTON_STEPS):

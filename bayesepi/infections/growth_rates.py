@@ -22,15 +22,16 @@ def rt_and_growth(
     """Return Rt and the growth rate, aggregated over the axes `over` of (day, age, region)."""
     history, transmission, inputs = infections.history, infections.transmission, latent.inputs
     values, real_days = history.as_simulated(stated), transmission.real_days
-    if inputs.renewal is not None:
+    by_strain = infections.strains and infections.strains.paths(infections, values, latent)
+    if by_strain:
+        infectiousness = jnp.maximum(by_strain.infectiousness.sum(axis=1), NOBODY)
+    elif inputs.renewal is not None:
         infectiousness = jnp.maximum(inputs.infectiousness(latent), NOBODY)
     else:
         infected = jnp.stack([latent.states[name] for name in history.compartments.infected])
         infected = jnp.maximum(infected, NOBODY)
         weights = history.infectiousness(values, inputs.steady, inputs.days)
-        ends = (weights * infected).sum(axis=0)
-        # The day's mean under exponential growth, to fourth order.
-        infectiousness = (ends[:-1] + ends[1:] + 4 * jnp.sqrt(ends[:-1] * ends[1:])) / 6
+        infectiousness = daily_mean((weights * infected).sum(axis=0))
     factor: Any = 1.0
     if history.reference:  # Rt under the stated generation time, over Rt under the reference.
         slopes = _slope(jnp.log(latent.infections.sum(axis=1) + NOBODY), real_days)
@@ -49,10 +50,18 @@ def rt_and_growth(
     # The infected lag behind R, so take the growth that Rt leads to.
     if transmission.log_R and (transmission.log_R.drifts or not transmission.growth):
         return RtAndGrowth(rt, steady_growth())
+    if by_strain and by_strain.potentials is not None:  # The mix of strains adds to growth.
+        infectiousness = jnp.maximum(by_strain.potentials.sum(axis=1), NOBODY)
     growth = _realised_growth(infections, values, latent, infectiousness, over)
     if dated is not None:
         growth = jnp.where(dated.unspread.all(over), steady_growth(), growth)
     return RtAndGrowth(rt, growth)
+
+
+def daily_mean(ends: Array) -> Array:
+    """Return each day's mean from the values at its ends: to fourth order, under steady growth."""
+    ends = jnp.maximum(ends, 1e-100)
+    return (ends[:-1] + ends[1:] + 4 * jnp.sqrt(ends[:-1] * ends[1:])) / 6
 
 
 def _realised_growth(

@@ -15,6 +15,7 @@ from bayesepi.core.priors import Prior
 from bayesepi.core.types import Values
 from bayesepi.core.verdict import Check
 from bayesepi.core.wording import joined
+from bayesepi.data.data import curves_in
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
 from bayesepi.dynamics.compartmental.generation_time import (
     NextGenerationMatrix,
@@ -26,6 +27,7 @@ from bayesepi.infections.diseases import get_disease
 from bayesepi.infections.generation_time import MEAN, SD, GenerationTimeFamily, kernel_like
 from bayesepi.infections.given_generation_time import LEAST_MEAN
 from bayesepi.model.part import Context, Part, bound
+from bayesepi.model.predictive import prior_medians
 
 if TYPE_CHECKING:
     from bayesepi.model.joint import JointModel
@@ -115,11 +117,17 @@ class NaturalHistory(Part):
         timing = steady if self.family is None else self.timing(values)
         return found | {"generation_time": timing.generation_time}
 
-    def steady(self, values: Values) -> NextGenerationMatrix:
+    def steady(self, values: Values, strain: int | None = None) -> NextGenerationMatrix:
         """Return the model linearised for one population, of the mean size and parameters."""
         own = self._opening(values)
         means = {name: (self.shares * x).sum() for name, x in own.items() if jnp.ndim(x)}
-        return generations(self.compartments, own | means, self.cell)
+        return generations(self.compartments, own | means, self.cell, strain=strain)
+
+    def at_prior_medians(self, model: "JointModel") -> NextGenerationMatrix:
+        """Return `steady` at the priors' medians, for shapes that must not depend on a draw."""
+        with jax.ensure_compile_time_eval():
+            medians = model.hierarchy.before_parts(model.fixed | prior_medians(model))
+            return self.steady({"beta": 1.0} | medians)
 
     def local(self, values: Values, steady: NextGenerationMatrix) -> NextGenerationMatrix:
         """Return the model linearised for each (age, region), or `steady` if they are all alike."""
@@ -289,8 +297,9 @@ def _own_parameters(context: Context) -> Iterator[Parameter]:
         if name in context.data.covariates:
             yield Parameter(name, meaning(name), derived=True)
         elif name == "beta" and proportional:
+            # Sequences alone say nothing of the total, which is held level.
             prior, beta = (
-                Prior.of("LogNormal", 0.2, 0.7),
+                Prior.of("LogNormal", 0.2, 0.7) if curves_in(context.data) else 1.0,
                 Parameter(name, meaning(name), None, dims if by_beta else every),
             )
             label = "R0 averaged over the period" * settings.averages(context)

@@ -60,7 +60,7 @@ class Seeding(Part):
         if inferred := settings.is_under_way(context):
             dims = ({"age": data.ages} if len(data.ages) > 1 else {}) | {"region": data.regions}
             meaning = "Steady daily count that would keep as many infected as at the start"
-            prior = _initial_cases_prior(context, signal)
+            prior = _initial_cases_prior(context, signal) if signal.is_curve else 1.0
             declared.append(Parameter(INITIAL, meaning, prior, dims, acts_as="seed"))
         imported = None
         if data.imported is not None:

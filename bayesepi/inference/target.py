@@ -9,6 +9,7 @@ from bayesepi.core.batches import concatenated
 from bayesepi.core.errors import InputError
 from bayesepi.core.types import Floats, Values
 from bayesepi.model.joint import JointModel
+from bayesepi.model.names import RESULTS
 from bayesepi.model.predictive import prior_medians
 from bayesepi.model.quantities import headline, quantities_in_batches, quantities_of
 from bayesepi.sampling.target import Target
@@ -30,7 +31,7 @@ class ModelTarget(Target):
         return self.model.resized(super().values(vectors))
 
     def derived(self, values: Values) -> dict[str, Floats]:
-        given = {*values, *self.model.fixed}
+        given = {*values, *self.model.fixed, *(() if self.model.curves else RESULTS)}
         return concatenated(
             {name: rows for name, rows in headline(batch).items() if name not in given}
             for batch in quantities_in_batches(self.model, values)

@@ -102,7 +102,7 @@ class Model:
         _check_data(data)
         calendar = Calendar.of(data, ahead)
         choices = Choices.of(data, self._priors, self._fixed, self._derived)
-        infections = self.infections.with_functions_of_time(choices)
+        infections = self.infections.with_functions_of_time(choices).suited_to(data)
         delayed = any(signal.mean_delay for signal in self.signals.values())
         context = Context(data, calendar, solver or Solver(), choices, infections, {}, delayed)
         joint = self._bound(context)

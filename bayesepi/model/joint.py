@@ -153,6 +153,11 @@ class JointModel(Part):
         return self.signals[0]
 
     @property
+    def curves(self) -> tuple[Signal, ...]:
+        """The signals that follow the epidemic's course: all but that of sequences."""
+        return tuple(signal for signal in self.signals if signal.is_curve)
+
+    @property
     def sizing(self) -> Signal:
         """The signal that sets the size of the epidemic."""
         return self.signal(str(self.infections.sized_by))

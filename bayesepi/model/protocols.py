@@ -17,6 +17,7 @@ from bayesepi.data.data import Data
 from bayesepi.data.measures import MEASURES, MeasureName, ObservationType
 from bayesepi.data.stream import Stream
 from bayesepi.dynamics.compartmental.generation_time import NextGenerationMatrix
+from bayesepi.dynamics.compartmental.strain_renewal import ByStrain
 from bayesepi.model.future import Future
 from bayesepi.model.part import Context, Part, bound, setting
 from bayesepi.model.simulation_inputs import SimulationInputs
@@ -56,6 +57,8 @@ class Latent(NamedTuple):
     """Under stochastic infections, the mean number that a case would infect: (day, region)."""
     infectiousness: Array | None = None
     """Each day's total infectiousness under the renewal equation, if the solver kept it."""
+    by_strain: ByStrain | None = None
+    """If there are several strains, their infections and infectiousness."""
 
 
 class RtAndGrowth(NamedTuple):
@@ -234,6 +237,8 @@ class Signal(Part):
 
     takes_counts: ClassVar[bool] = False
     """Whether it is a `Counts`, whose data are screened before a fit and can drive a filter."""
+    is_curve: ClassVar[bool] = True
+    """Whether its reports follow the epidemic's course, and so can be plotted and forecast."""
     draws_in_jax: ClassVar[bool] = True
     """Whether `evaluate` draws reports, with the key that the values hold under `key_name`."""
 

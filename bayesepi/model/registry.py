@@ -18,6 +18,7 @@ PARTS = {
     "infections.Branching": "infections.branching",
     "infections.Compartments": "infections.compartments",
     "infections.Renewal": "infections.compartments",
+    "infections.Strains": "infections.strains",
     "processes.AR1": "processes.autoregression",
     "processes.ChangePoints": "processes.regression",
     "processes.Covariates": "processes.regression",
@@ -31,6 +32,7 @@ PARTS = {
     "signals.Proportion": "signals.shares",
     "signals.Rate": "signals.shares",
     "signals.Survey": "signals.survey",
+    "signals.Variants": "signals.variants",
     "signals.Wastewater": "signals.wastewater",
 }
 """The module that defines each part."""

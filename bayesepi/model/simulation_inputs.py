@@ -11,7 +11,7 @@ from bayesepi.dynamics.compartmental.network import Network
 from bayesepi.dynamics.compartmental.rates import living_population
 from bayesepi.dynamics.compartmental.renewal import RenewalState
 from bayesepi.dynamics.solving.day import Day, DayState, Simulator
-from bayesepi.dynamics.solving.simulation import Rerouting, Travel, initial_state
+from bayesepi.dynamics.solving.simulation import Competition, Rerouting, Travel, initial_state
 from bayesepi.dynamics.solving.solvers import Solver
 
 if TYPE_CHECKING:
@@ -38,6 +38,7 @@ class SimulationInputs(NamedTuple):
     """The further inputs of stochastic infections."""
     rerouting: Rerouting | None = None
     travel: Travel | None = None
+    strains: Competition | None = None
 
     def infectiousness(self, latent: "Latent") -> Array:
         """Return each day's total infectiousness Λ (its infections if R were 1) under `renewal`."""

@@ -17,7 +17,7 @@ class Edition(NamedTuple):
 
     @property
     def refuses_unsound_models(self) -> bool:
-        """Whether a model is refused if a strain would be lost, or a parameter has no gradient."""
+        """Whether a model is refused if a parameter has no gradient."""
         return self.number >= 3
 
     @property
@@ -37,13 +37,15 @@ def _edition_2(model: Model, study: Study) -> Model:
 
     Many regions inform the generation time. Weekly counts have the prior on their overdispersion
     that daily ones have, and one stream's `weekday = "none"` does not reach the others. No
-    ascertainment drifts, and only a seasonal disease has a season by default.
+    ascertainment drifts, and only a seasonal disease has a season by default. Of several declared
+    strains, an inferred start and the renewal equation keep only the fittest.
     """
     infections = model.infections.replace(
         _given_r0_is_initial=False,
         _reported_level_days=LEVEL_DAYS,
         _cuts_feedback=False,
         _detects_season=False,
+        _finds_strains=False,
     )
     signals: dict[str, Any] = dict(model.signals)
     for at, (name, signal) in enumerate(signals.items()):

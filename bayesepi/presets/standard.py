@@ -3,10 +3,11 @@
 from typing import Any
 
 from bayesepi.core.errors import InputError, unknown
-from bayesepi.data.data import Data
+from bayesepi.data.data import Data, curves_in
 from bayesepi.data.stream import Stream
 from bayesepi.infections.branching import Branching
 from bayesepi.infections.compartments import Compartments
+from bayesepi.infections.strains import Strains
 from bayesepi.model.composition import Model
 from bayesepi.model.joint import JointModel
 from bayesepi.model.protocols import Signal
@@ -52,7 +53,8 @@ def _needs_draws(model: JointModel) -> str | None:
         return "priors that depend on other parameters"
     kinds: list[str] = [signal.kind for signal in model.signals if not signal.measure.is_count]
     kinds += ["stream of wider regions" for signal in model.signals if signal.members is not None]
-    return f"a {kinds[0].replace('wastewater', 'sample of wastewater')}" if kinds else None
+    named = {"wastewater": "sample of wastewater", "sequences": "stream of sequences"}
+    return f"a {named.get(kinds[0], kinds[0])}" if kinds else None
 
 
 def stream_options(study: Study, data: Data) -> dict[str, Observation]:
@@ -71,7 +73,10 @@ def stream_options(study: Study, data: Data) -> dict[str, Observation]:
 
 def _standard(study: Study, data: Data) -> Model:
     kind = Branching if study.dynamics == "stochastic" else Compartments
-    options, weekly = study.transmission, study.transmission.kind == "weekly"
+    options, weekly = (
+        study.transmission,
+        study.transmission.kind == "weekly" and bool(curves_in(data)),
+    )
     effects: Any = ChangePoints(options.change_points) if options.change_points else None
     if data.covariates.keys() - study.compartments.parameters.keys():
         effects = effects + Covariates() if effects else Covariates()
@@ -90,6 +95,9 @@ def _standard(study: Study, data: Data) -> Model:
         commuting_ages=study.commuting_ages,
         initial=study.initial or None,
         importation=study.importation,
+        strains=Strains(**given)
+        if (given := study.strains.model_dump(exclude_none=True))
+        else None,
     )
     signals = {}
     for name, own in stream_options(study, data).items():

@@ -45,6 +45,7 @@ from bayesepi.signals.likelihoods import (
     with_variance,
 )
 from bayesepi.signals.negative_counts import without_negatives
+from bayesepi.signals.severity import Severities, Severity
 from bayesepi.signals.suppressed import Suppressed
 from bayesepi.signals.truncation.completion import complete_counts
 
@@ -78,6 +79,8 @@ class Counts(Signal):
         completeness: The share reported so far for each of the last days, oldest first.
         negatives: Whether to "pool" a negative count with the reports before it, "drop" it, or
             count it as "zero".
+        severity: For some strains, how many times as likely their infections are to be counted
+            here, as a number or a prior.
     """
 
     _: KW_ONLY
@@ -91,6 +94,7 @@ class Counts(Signal):
     holidays: tuple[dt.date, ...] = setting(default=())
     completeness: tuple[Share, ...] = setting(default=())
     negatives: Negatives = setting(default="pool")
+    severity: Severities | None = setting(default=None)
     _preserves_total: bool = setting(default=True)
     _infers_earlier: bool = setting(default=True)
 
@@ -102,6 +106,7 @@ class Counts(Signal):
     """Whether the user set the overdispersion's square, `inverse_size`, in its place."""
     changes: ReportingChanges | None = bound()
     drifting: Drift = bound()
+    by_strain: Severity | None = bound()
     wait: ReportingDelay | None = bound()
     calendar: CalendarEffects = bound()
     late: LateReports = bound()
@@ -151,6 +156,7 @@ class Counts(Signal):
             weekday=weekday,
             changes=ReportingChanges(prefix).bind(context),
             drifting=drifting,
+            by_strain=Severity(prefix, self.severity).bind(context) if self.severity else None,
             wait=self.delay and ReportingDelay(prefix, earlier, self.delay).bind(context),
             calendar=calendar.bind(context),
             late=LateReports(prefix, self.completeness).bind(context),
@@ -211,6 +217,8 @@ class Counts(Signal):
                 latent.flows[n] if flow else latent.states[n][1:] for n in self.counted
             )
             events = sum(others, first)
+            if self.by_strain is not None:
+                events = events * self.by_strain(values, latent)
             if self.wait is not None:
                 events = self.wait(values, events, under_way=latent.inputs.under_way)
         factor = self.calendar(values, ordinary=ordinary)

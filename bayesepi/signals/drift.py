@@ -19,7 +19,7 @@ from jax import Array
 from bayesepi.core.parameters import Parameter, effect
 from bayesepi.core.types import WEEK, Drifting, Values
 from bayesepi.core.verdict import Check
-from bayesepi.data.data import Data
+from bayesepi.data.data import Data, curves_in
 from bayesepi.model.future import Future
 from bayesepi.model.part import Context, Part, bound, setting
 from bayesepi.model.protocols import Process, Sum
@@ -73,7 +73,7 @@ def _unsteadiness(data: Data, name: str) -> int:
 
 def _showing_a_course(data: Data) -> list[str]:
     """Return the streams whose reports span a week or more."""
-    days = {n: np.flatnonzero(s.reported.any(axis=(1, 2))) for n, s in data.streams.items()}
+    days = {n: np.flatnonzero(data.streams[n].reported.any(axis=(1, 2))) for n in curves_in(data)}
     return [name for name in days if len(days[name]) and np.ptp(days[name]) >= WEEK]
 
 

@@ -23,6 +23,7 @@ from bayesepi.signals.calendar_effects import ReportingChanges
 from bayesepi.signals.delays import ReportingDelay
 from bayesepi.signals.drift import Drift, has_survey
 from bayesepi.signals.given_delay import Delay
+from bayesepi.signals.severity import Severities, Severity
 
 if TYPE_CHECKING:
     from bayesepi.model.joint import JointModel
@@ -42,6 +43,7 @@ class Indicator(RowSignal):
     _: KW_ONLY
     delay: Delay | None = setting(default=None)
     drift: Process | Drifting = setting(default="auto")
+    severity: Severities | None = setting(default=None)
     # Taken from the reports unless given, so that no prior depends on their unit.
     _usual_level: float | None = setting(default=None)
     _usual_incidence: float | None = setting(default=None)
@@ -53,6 +55,7 @@ class Indicator(RowSignal):
     people: Any = bound()
     wait: ReportingDelay | None = bound()
     drifting: Drift = bound()
+    by_strain: Severity | None = bound()
     changes: ReportingChanges | None = bound()
 
     def bound_to(self, context: Context, stream: Stream) -> Self:
@@ -86,6 +89,7 @@ class Indicator(RowSignal):
             people=np.maximum(part.pooled(data.population), 1.0),
             wait=self.delay and ReportingDelay(part.prefix, False, self.delay).bind(context),
             drifting=Drift(part.prefix, self.drift).bind(context),
+            by_strain=Severity(part.prefix, self.severity).bind(context) if self.severity else None,
             changes=ReportingChanges(part.prefix).bind(context),
             declared=(factor,),
         )
@@ -97,6 +101,8 @@ class Indicator(RowSignal):
     def level(self, values: Values, latent: Latent) -> Array:
         """Return the delayed infections per person times the factor, as (day, age, region)."""
         events = latent.infections
+        if self.by_strain is not None:
+            events = events * self.by_strain(values, latent)
         if self.wait is not None:
             events = self.wait(values, events, under_way=latent.inputs.under_way)
         weighted = self.pooled(

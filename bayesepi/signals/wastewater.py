@@ -15,6 +15,7 @@ from markupsafe import Markup
 from bayesepi.core.parameters import Parameter, effect
 from bayesepi.core.priors import Prior
 from bayesepi.core.types import Floats, Values
+from bayesepi.data.data import curves_in
 from bayesepi.data.samples import Samples
 from bayesepi.data.stream import Stream
 from bayesepi.model.part import Context, PriorOrValue, bound, chosen, setting
@@ -47,6 +48,7 @@ class Wastewater(Indicator):
             ``(mean, sd)`` of a gamma distribution, or a mapping with `probabilities` from day 0. By
             default it is (6, 4). Beside signals that have no delay, it has none either.
         drift: How the load of an infection changes, as for `Counts`.
+        severity: For some strains, their relative load, as for `Counts`.
         log_sd: The scale of a typical site's error in the logarithm, as a number or a prior; by
             default LogNormal(log(0.4), 0.7).
     """
@@ -73,7 +75,7 @@ class Wastewater(Indicator):
     def bind(self, context: Context) -> Self:
         data, stream = context.data, context.data.streams[context.place]
         delay = self.delay or (
-            _USUAL_SHEDDING if len(data.streams) == 1 or context.delayed else None
+            _USUAL_SHEDDING if len(curves_in(data)) == 1 or context.delayed else None
         )
         part = self._with(delay=delay).bound_to(context, stream)
         assert stream.samples is not None

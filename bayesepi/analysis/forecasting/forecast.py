@@ -41,7 +41,7 @@ from bayesepi.data.cadence import (
     report_days,
     weekday_number,
 )
-from bayesepi.data.data import Data
+from bayesepi.data.data import Data, with_curves
 from bayesepi.data.places import Places
 from bayesepi.data.stream import Stream
 from bayesepi.inference.runs.run import Run
@@ -238,7 +238,7 @@ def forecast(
     """
     check_options(run.study.method, draws=draws, damping=damping, seed=seed)
     check_days(days, least=1)
-    data, today = run.data, len(run.data.dates) - 1
+    data, today = with_curves(run.data, "forecast of counts"), len(run.data.dates) - 1
     weekday = None if weeks_end is None else weekday_number(weeks_end)
     streams = data.streams.values()
     due = [report_days(stream, data.dates, days, weekday) for stream in streams]
@@ -259,7 +259,7 @@ def forecast(
 
     counts, mixtures, expected = {}, {}, {}
     rngs = rng.spawn(len(streams)) if nested else [rng] * len(streams)
-    for at, reports in enumerate(projection.model.signals):
+    for at, reports in enumerate(projection.model.curves):
         stream, ((ends, _), every) = data.streams[reports.name], due[at]
         by_chance, mean, noise = None, paths.means[at][solved], np.ones(())
         if reports.name in paths.drawn:
@@ -283,5 +283,5 @@ def forecast(
             curve * span, projection.calendar[today : ends[-1] + 1], places
         )
     steps = {name: every.days for name, (_, every) in zip(data.streams, due, strict=True)}
-    shares = {reports.name: reports.share_so_far() for reports in run.model.signals}
+    shares = {reports.name: reports.share_so_far() for reports in run.model.curves}
     return Forecast(data, counts, expected, steps, tuple(warnings), shares, mixtures)

@@ -26,7 +26,7 @@ from bayesepi.data.cadence import (
     latest_report,
     over_periods,
 )
-from bayesepi.data.data import Data
+from bayesepi.data.data import Data, with_curves
 from bayesepi.data.places import Places
 from bayesepi.data.stream import Stream
 from bayesepi.inference.runs.run import Run
@@ -78,7 +78,7 @@ def nowcast(
     check_options(run.study.method, draws=draws, damping=0, seed=seed)
     check_days(days, least=1)
     check_days(sum, least=1)
-    data = run.data
+    data = with_curves(run.data, "nowcast")
     periods = {
         name: _periods(name, stream, data.dates, days, sum) for name, stream in data.streams.items()
     }
@@ -91,7 +91,7 @@ def nowcast(
     values = {name: value[solved] for name, value in present.values.items()}
 
     final, reported = {}, {}
-    for reports, mean in zip(projection.model.signals, paths.means, strict=True):
+    for reports, mean in zip(projection.model.curves, paths.means, strict=True):
         name, stream = reports.name, data.streams[reports.name]
         ends, span = periods[name]
         counts = reports.completed(as_published(stream), values, mean[solved].clip(0), first, rng)

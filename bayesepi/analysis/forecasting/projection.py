@@ -64,12 +64,12 @@ Follower = Callable[..., tuple[Paths, OriginState]]
 
 def outcome(model: JointModel, values: Values, latent: Latent) -> tuple[Paths, OriginState]:
     """Return the paths of one simulated epidemic, and its state at the forecast origin."""
-    drawing = [s for s in model.signals if s.draws_in_jax or s.name in latent.predictions]
+    drawing = [s for s in model.curves if s.draws_in_jax or s.name in latent.predictions]
     found = {signal.name: signal.evaluate(values, latent) for signal in drawing}
     paths = Paths(
         latent.infections,
-        tuple(signal.daily_mean(values, latent) for signal in model.signals),
-        tuple(signal.daily_mean(values, latent, ordinary=True) for signal in model.signals),
+        tuple(signal.daily_mean(values, latent) for signal in model.curves),
+        tuple(signal.daily_mean(values, latent, ordinary=True) for signal in model.curves),
         {name: Drawn(each.drawn, each.excess) for name, each in found.items()},
     )
     today = model.fitted_days - 1
@@ -162,8 +162,8 @@ class Projection:
             parts.append((paths.infections * counted / (infected + LEAST_EXPECTED)).sum(axis=2))
             growths.append(present.growth)
         growth, curves = np.concatenate(growths), np.concatenate(parts)
-        if self.model.infections.stochastic:
-            # Extrapolate the trend, so that the seasonal change does not cancel the random part.
+        if self.model.infections.stochastic or self.model.infections.strains:
+            # Extrapolate the trend, so that the seasonal change cancels neither chance nor strains.
             trend = np.exp(np.outer(growth, np.arange(self.future.days) + (WEEK + 1) / 2))
             curves[:, today:] = trend[..., None] * curves[:, today - WEEK : today].mean(1)[:, None]
         return growth, curves

@@ -30,7 +30,7 @@ from bayesepi.core.display import Displayed, Parts
 from bayesepi.core.errors import InputError
 from bayesepi.core.verdict import OVERALL
 from bayesepi.data.cadence import as_day
-from bayesepi.data.data import Data
+from bayesepi.data.data import Data, with_curves
 from bayesepi.data.places import Places
 from bayesepi.inference.diagnostics.checks import prior_influence
 from bayesepi.inference.runs.run import Run
@@ -150,7 +150,7 @@ def scenario(
     """
     check_options(run.study.method, draws=draws, damping=damping, seed=seed)
     check_days(days, least=0)
-    data = run.data
+    data = with_curves(run.data, "scenario")
     begins, ends = _period(data, start, end, days)
     first = (begins - data.dates[0]).days
     projection = Projection.of(run, horizon=days, first=first, draws=draws, seed=seed)

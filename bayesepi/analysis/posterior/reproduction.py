@@ -9,6 +9,7 @@ from bayesepi.analysis.theory.reproduction import reproduction_number
 from bayesepi.core.batches import over_draws
 from bayesepi.core.types import Floats, Values
 from bayesepi.core.verdict import OVERALL
+from bayesepi.data.data import with_curves
 from bayesepi.inference.runs.run import Run
 from bayesepi.model.joint import JointModel
 
@@ -53,6 +54,7 @@ def growth_table(run: Run) -> pd.DataFrame:
 
     `doubling_days` belongs to the median growth rate, and is negative for a halving time.
     """
+    with_curves(run.data, "Rt")
     paths = run.results["trajectories"].dataset
     dates, regions = run.data.dates, (OVERALL, *run.data.regions)
 

@@ -25,6 +25,7 @@ from bayesepi.core import wording
 from bayesepi.core.batches import over_draws
 from bayesepi.core.display import Displayed, Parts
 from bayesepi.core.types import WEEK, Floats, Values
+from bayesepi.data.data import with_curves
 from bayesepi.data.places import Places
 from bayesepi.inference.runs.run import Run
 from bayesepi.model.joint import JointModel
@@ -39,11 +40,12 @@ _SAID = ("ascertainment", "conflict")
 
 def expected(run: Run, *, noise: bool = False) -> pd.DataFrame:
     """Return each stream's expected value by region and date. See `Fit.expected`."""
+    with_curves(run.data, "expected reports")
     check_options(run.study.method, draws=None, damping=0, seed=None)
     projection = Projection.of(run, horizon=0, first=0, draws=None, seed=None)
     paths, present = projection.follow(unchanged, projection.continued(unchanged, damping=0))
     solved, tables = solved_draws(run, projection, paths)[0], []
-    for signal, mean in zip(projection.model.signals, paths.means, strict=True):
+    for signal, mean in zip(projection.model.curves, paths.means, strict=True):
         places = Places.of(run.data, signal.name)
         if noise and signal.takes_counts:
             counts: Any = signal
@@ -99,8 +101,9 @@ class SignalWeights(Displayed):
 def signal_weights(run: Run) -> SignalWeights:
     """Weigh the streams by how precisely each alone would give the trend of the last four weeks."""
     require_draws(run.study.method, "the weight of a signal")
+    with_curves(run.data, "trend")
     values = run.model.fixed | {n: np.median(rows, axis=0) for n, rows in run.draws().items()}
-    rows = [(one.name, _trend_sd(run, one, values)) for one in run.model.signals]
+    rows = [(one.name, _trend_sd(run, one, values)) for one in run.model.curves]
     table = pd.DataFrame(rows, columns=["stream", "sd"])
     precision = table["sd"] ** -2
     table["weight"] = precision / (precision.sum() or 1.0)

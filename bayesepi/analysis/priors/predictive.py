@@ -12,7 +12,7 @@ from bayesepi.core.errors import InputError
 from bayesepi.core.runtime import runtime
 from bayesepi.core.types import Floats
 from bayesepi.core.verdict import Check, Verdict
-from bayesepi.data.data import Data
+from bayesepi.data.data import Data, with_curves
 from bayesepi.inference.mcmc.inference_data import prior_groups
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
@@ -60,7 +60,7 @@ def prior_predictive(study: Study, data: Data) -> PriorPredictive:
             raise InputError("Every parameter is fixed, so there is no prior. Use `simulate`.")
         groups = xr.DataTree.from_dict(prior_groups(model, study.seed))
     rows = []
-    for stream in data.streams:
+    for stream in with_curves(data, "prior predictive counts").streams:
         observed, predicted, solved = _counts(groups, stream)
         if not solved:
             raise InputError(

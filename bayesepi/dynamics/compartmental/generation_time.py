@@ -15,6 +15,7 @@ from jax.typing import ArrayLike
 
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
 from bayesepi.dynamics.compartmental.rates import Parameters, complete_parameters, flow_rates
+from bayesepi.dynamics.compartmental.strains import strain_of_flows
 
 _SQUARINGS = 12
 _BEND = 0.02
@@ -107,11 +108,19 @@ class NextGenerationMatrix(NamedTuple):
         return 1 / jax.lax.scan(next_day, first, growth)[1]
 
 
-@partial(jax.jit, static_argnums=0)  # One model calls it many times, and it is slow to trace.
+# One model calls it many times, and it is slow to trace.
+@partial(jax.jit, static_argnums=0, static_argnames="strain")
 def generations(
-    model: CompartmentModel, parameters: Parameters, population: ArrayLike, t: ArrayLike = 0.0
+    model: CompartmentModel,
+    parameters: Parameters,
+    population: ArrayLike,
+    t: ArrayLike = 0.0,
+    strain: int | None = None,
 ) -> NextGenerationMatrix:
-    """Linearise the model around a fully susceptible population. Parameters must be scalars."""
+    """Linearise the model around a fully susceptible population. Parameters must be scalars.
+
+    Of several strains, the result is that of the fittest, unless one is chosen.
+    """
     values = complete_parameters(model, parameters, population)
     values.pop("importation", None)
     nobody = jnp.zeros(())
@@ -126,6 +135,8 @@ def generations(
     slopes = jax.jacfwd(rates)(jnp.zeros(len(model.infected)))
     gains = model.stoichiometry[[model.compartments.index(name) for name in model.infected]]
     infects = np.array([flow in model.infections for flow in model.flows])
+    if strain is not None:
+        slopes *= np.array([own in (None, strain) for own in strain_of_flows(model)])[:, None]
     new, exits = (gains * infects) @ slopes, -(gains * ~infects) @ slopes
 
     stay = _inverse(exits)

@@ -1,6 +1,10 @@
 """Finding the strains of a declared model: groups of compartments that spread independently."""
 
+from collections.abc import Sequence
+
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from scipy.sparse.csgraph import connected_components
 
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel, Infection
@@ -25,3 +29,25 @@ def strains(model: CompartmentModel) -> list[tuple[str, ...]]:
     groups = (labels == label for label in range(count))
     cycles = [np.flatnonzero(own).tolist() for own in groups if infects[np.ix_(own, own)].any()]
     return sorted(tuple(model.infected[index] for index in cycle) for cycle in cycles)
+
+
+def strain_of_flows(model: CompartmentModel) -> list[int | None]:
+    """Return for each flow the strain that it infects people with, or None if it is no infection.
+
+    That is the first strain whose compartments its force of infection names.
+    """
+    found = strains(model)
+    return [
+        next((at for at, own in enumerate(found) if {*own} & {*flow.expression.names}), 0)
+        if flow in model.infections
+        else None
+        for flow in model.flows
+    ]
+
+
+def by_strain(model: CompartmentModel, moved: Sequence[Array]) -> Array:
+    """Return each strain's new infections along a new first axis, from the people on each flow."""
+    pairs = list(zip(strain_of_flows(model), moved, strict=True))
+    return jnp.stack(
+        [sum(people for own, people in pairs if own == at) for at in range(len(strains(model)))]
+    )

@@ -21,6 +21,13 @@ from bayesepi.dynamics.compartmental.rates import (
     living_population,
 )
 from bayesepi.dynamics.compartmental.renewal import RenewalState
+from bayesepi.dynamics.compartmental.strain_renewal import (
+    ByStrain,
+    StrainDay,
+    StrainState,
+    shares_by,
+)
+from bayesepi.dynamics.compartmental.strains import by_strain
 from bayesepi.dynamics.compartmental.travel import Routes, Schedule, TravelDay
 from bayesepi.dynamics.solving.held_commuting import Commuted, HeldDay
 from bayesepi.dynamics.solving.solvers import Solver
@@ -36,6 +43,9 @@ class DayState(NamedTuple):
     """The recent infections; None if the infected compartments set the generation time."""
     commuted: Commuted | None = None
     """Yesterday's commuting term, if that is computed once a day (see `held_commuting.py`)."""
+    strains: StrainState | None = None
+    by_strain: ByStrain | None = None
+    """With `strains`, the results of the day before."""
 
 
 class Day(NamedTuple):
@@ -49,6 +59,7 @@ class Day(NamedTuple):
     rerouted: Any = None
     """Whether people commute by the `Simulator.other_network`."""
     travel: Schedule | None = None
+    strains: StrainDay | None = None
 
 
 class _Changes(NamedTuple):
@@ -78,6 +89,8 @@ class Simulator:
     other_network: Network | None = None
     routes: Routes | None = None
     """The matrices of people who travel and stay, among which each `Day` chooses."""
+    strains_set_total: bool = field(default=True, metadata={"static": True})
+    """Whether the strains' advantages add infections. If not, they only divide them."""
 
     def begun(self, day_state: DayState, day: Day) -> DayState:
         """Return the first day's state, with `commuted` initialised if the network needs it."""
@@ -95,7 +108,11 @@ class Simulator:
         """
         model, (parameters, network) = self.model, self._on(day)
         state, renewal = _with_half(model, day_state.state, day.imported), day_state.renewal
-        if renewal is not None:
+        strains, shares = day_state.strains, None
+        if strains is not None:
+            assert renewal is not None
+            state, forces, shares = self._among_strains(renewal, strains, state, day)
+        elif renewal is not None:
             forces = self.forces(renewal, state, renewal.potential, day)
         commuted = day_state.commuted and self._held(day).commuted(state, day_state.commuted)
         travel = self._travel(day)
@@ -115,13 +132,25 @@ class Simulator:
         arrived = {} if travel is None else dict.fromkeys(travel.travelling, nobody)
         changes = self.solver.advance(rates, day.t, _Changes((nobody,) * len(model.flows), arrived))
         after = changes.applied_to(model, state)
+        today = None
         if renewal is not None:
-            new = sum(day.imported.values(), infections_among(model, changes.moved))
-            renewal = renewal.after(new)
+            local = infections_among(model, changes.moved)
+            renewal = renewal.after(new := sum(day.imported.values(), local))
+            if strains is not None and day.strains is not None:
+                own = by_strain(model, changes.moved) if shares is None else shares * local
+                today = ByStrain(own, strains.infectiousness, strains.potentials(day.strains))
+                strains = strains.after(own if shares is None else shares * new, day.strains)
             if travel is not None:  # The infected take their infectiousness with them.
                 noon = {name: (state[name] + after[name]) / 2 for name in state}
                 renewal = renewal._replace(recent=travel.carried(renewal.recent, noon))
-        return DayState(_with_half(model, after, day.imported), renewal, commuted), changes.moved
+                if strains is not None and day.strains is not None:
+                    odds = day.strains.odds[:, None]
+                    strains = strains._replace(
+                        recent=travel.carried(strains.recent, noon),
+                        relative=travel.carried(strains.relative * odds, noon) / odds,
+                    )
+        after = _with_half(model, after, day.imported)
+        return DayState(after, renewal, commuted, strains, today), changes.moved
 
     def forces(self, renewal: RenewalState, state: State, potential: Array, day: Day) -> Forces:
         """Return the day's forces of infection for the total infectiousness `potential`."""
@@ -132,6 +161,50 @@ class Simulator:
             model, infecting, parameters, t=day.t + 0.5, network=network, population=everyone
         )
         return {flow: renewal.hazard(force) for flow, force in forces.items()}
+
+    def _among_strains(
+        self, renewal: RenewalState, strains: StrainState, state: State, day: Day
+    ) -> tuple[State, Forces, Array | None]:
+        """Return the state, the forces of infection, and each strain's share of the infections.
+
+        Strains that have compartments of their own need no shares. Immune people whom a strain
+        infects today are returned among the susceptibles, under a force that takes them too.
+        """
+        assert day.strains is not None
+        model, potentials = self.model, strains.potentials(day.strains)
+        if strains.occupancy is not None:
+            filled = renewal._replace(occupancy=(strains.occupancy * potentials).sum(axis=1))
+            return state, self.forces(filled, state, jnp.ones(()), day), None
+        total = potentials.sum(axis=0) if self.strains_set_total else renewal.potential
+        forces = self.forces(renewal, state, total, day)
+        parameters, network = self._on(day)
+        parameters = {name: value for name, value in parameters.items() if name != "importation"}
+        everyone, first = living_population(model, state), model.infections[0]
+
+        def force_of(potential: Array) -> Array:
+            infecting = renewal.infecting(model, state, potential)
+            return forces_of_infection(
+                model,
+                infecting,
+                parameters,
+                t=day.t + 0.5,
+                network=network,
+                population=everyone if self._fixed is None else self._fixed,
+            )[first]
+
+        shares = shares_by(jax.vmap(force_of)(potentials), day.strains)
+        if strains.escape is None or model.immune is None:
+            return state, forces, shares
+        at_risk = state[model.susceptible]
+        open_to = strains.open_to(state[model.immune], everyone - at_risk)
+        again = -jnp.expm1(-forces[first]) * (shares * open_to).sum(axis=0)
+        forces = {**forces, first: forces[first] + jnp.log1p(again / at_risk)}
+        state = {
+            **state,
+            model.susceptible: at_risk + again,
+            model.immune: state[model.immune] - again,
+        }
+        return state, forces, shares_by(shares * (at_risk + open_to), day.strains)
 
     @property
     def _fixed(self) -> Array | None:

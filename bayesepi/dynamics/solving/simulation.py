@@ -1,6 +1,7 @@
 """The simulator: a model run day by day. It is jitted, differentiable and vmappable."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -24,6 +25,7 @@ from bayesepi.dynamics.compartmental.rates import (
     living_population,
 )
 from bayesepi.dynamics.compartmental.renewal import RenewalState
+from bayesepi.dynamics.compartmental.strain_renewal import ByStrain, StrainDay, StrainState
 from bayesepi.dynamics.compartmental.travel import Routes, Schedule
 from bayesepi.dynamics.solving.day import Day, DayState, Simulator, infections_among
 from bayesepi.dynamics.solving.solvers import Solver
@@ -52,6 +54,22 @@ class Travel(NamedTuple):
 
     routes: Routes
     schedule: Schedule
+
+
+class Competition(NamedTuple):
+    """Several strains under the renewal equation: their first state, and their inputs by day."""
+
+    first: StrainState
+    days: StrainDay
+    sets_total: bool = True
+    """See `Simulator.strains_set_total`."""
+
+
+class Solved(NamedTuple):
+    trajectory: Trajectory
+    infectiousness: Array | None
+    """Each day's total infectiousness, if travel moves it under the renewal equation."""
+    by_strain: ByStrain | None
 
 
 def simulate(
@@ -136,12 +154,12 @@ def solve(
     rerouting: Rerouting | None = None,
     population: Array | None = None,
     travel: Travel | None = None,
-) -> tuple[Trajectory, Array | None]:
+    strains: Competition | None = None,
+) -> Solved:
     """Run `simulate` without the cost of its checks, on plain arrays that are within bounds.
 
     `DayState` and `Day` explain `renewal` and `imported`, which here has a row for each day. Pass
-    the living `population` if no parameter changes it, to spare its derivatives. Beside the
-    trajectory, return each day's total infectiousness if travel moves it under `renewal`.
+    the living `population` if no parameter changes it, to spare its derivatives.
     """
     state, series = initial_state(model, initial), daily_series(daily, days)
     constants = {name: jnp.asarray(value, dtype=float) for name, value in parameters.items()}
@@ -152,7 +170,13 @@ def solve(
     simulator = Simulator(
         model, solver, constants, jnp.asarray(living, dtype=float), network, other, routes
     )
-    return _solve(simulator, DayState(state, renewal), calendar)
+    first = DayState(state, renewal)
+    if strains is not None:
+        simulator = replace(simulator, strains_set_total=strains.sets_total)
+        nobody = ByStrain(*[jnp.zeros_like(strains.first.recent[0])] * 3)
+        first = first._replace(strains=strains.first, by_strain=nobody)
+        calendar = calendar._replace(strains=strains.days)
+    return _solve(simulator, first, calendar)
 
 
 def checked_inputs(
@@ -239,15 +263,15 @@ def collect(
 
 
 @jax.jit
-def _solve(simulator: Simulator, first: DayState, days: Day) -> tuple[Trajectory, Array | None]:
+def _solve(simulator: Simulator, first: DayState, days: Day) -> Solved:
     # In the backward pass, all but the matrix products is faster to recompute than to store.
     @partial(jax.checkpoint, prevent_cse=False, policy=jax.checkpoint_policies.dots_saveable)
     def step(day_state: DayState, day: Day) -> tuple[DayState, tuple]:
         after, moved = simulator.one_day(day_state, day)
         carried = day_state.renewal if simulator.routes is not None else None
-        return after, (after.state, moved, carried and carried.potential)
+        return after, (after.state, moved, carried and carried.potential, after.by_strain)
 
     if len(days.t):
         first = simulator.begun(first, jax.tree.map(lambda by_day: by_day[0], days))
-    _, (states, moved, infectiousness) = jax.lax.scan(step, first, days)
-    return collect(simulator.model, first.state, states, moved), infectiousness
+    _, (states, moved, *further) = jax.lax.scan(step, first, days)
+    return Solved(collect(simulator.model, first.state, states, moved), *further)

@@ -8,7 +8,7 @@ from scipy import special
 
 from bayesepi.core.types import WEEK, Floats
 from bayesepi.core.verdict import Check, Level
-from bayesepi.data.data import Data
+from bayesepi.data.data import Data, curves_in, with_streams
 from bayesepi.data.notes import warnings_in
 from bayesepi.data.sparseness import sparse_counts_notice
 from bayesepi.data.stream import Stream
@@ -37,12 +37,12 @@ def count_checks(model: JointModel, method: str) -> Iterator[Check]:
             yield from _whole_number_checks(name, stream.as_read)
         if stream.measure.adds_up:
             yield from _kind_checks(name, stream.as_read)
-        drifts = signal.drift_process is not None and len(model.signals) > 1
+        drifts = signal.drift_process is not None and len(model.curves) > 1
         yield from reporting_checks(data, name, intervals=sampled, backed=drifts)
         if count_negatives(stream):
             yield _corrections_check(name, stream, signal.negatives)
-    if all(signal.counts_people for signal in model.signals):
-        yield from _few_cases_checks(data)
+    if model.curves and all(signal.counts_people for signal in model.curves):
+        yield from _few_cases_checks(with_streams(data, curves_in(data)))
     # Point methods have no stochastic form to turn to.
     if sampled and (notice := sparseness_of(model)):
         yield Check("Sparse counts", "warn", notice)

@@ -12,6 +12,7 @@ from scipy import stats
 
 from bayesepi.core.errors import listing
 from bayesepi.core.verdict import Check, Level
+from bayesepi.data.data import curves_in
 from bayesepi.data.places import as_counts
 from bayesepi.inference.diagnostics.misfit_causes import in_region, likeliest_cause
 from bayesepi.inference.diagnostics.residuals import BAND, Residuals, band_coverage
@@ -48,7 +49,7 @@ def gross_misfits(run: "Run") -> Iterator[Check]:
 
 
 def _by_stream(run: "Run") -> Iterator[Residuals]:
-    streams = (Residuals.of(run.results, run.data, name) for name in run.data.streams)
+    streams = (Residuals.of(run.results, run.data, name) for name in curves_in(run.data))
     return (residuals for residuals in streams if residuals.reported.any())
 
 

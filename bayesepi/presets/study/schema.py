@@ -56,6 +56,11 @@ class Study(Settings):
     def _accept_kind_alone(cls, given: Any) -> Any:
         return {"kind": given} if isinstance(given, str) else given
 
+    @field_validator("strains", mode="before")
+    @classmethod
+    def _accept_names_alone(cls, given: Any) -> Any:
+        return {"names": given} if isinstance(given, list | tuple) else given
+
     @field_validator("solver", mode="before")
     @classmethod
     def _accept_name_or_solver(cls, given: Any) -> Any:

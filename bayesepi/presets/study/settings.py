@@ -119,11 +119,27 @@ class Observation(_Table):
     negatives: Negatives = "pool"
     """Add a negative count (a data revision) to the reports before it, leave it out, or count it
     as zero."""
+    severity: dict[str, float | str] | None = None
+    """For some variants, how many times as likely their infections are to be in this stream: a
+    number or a prior, as {Alpha = "LogNormal(0, 0.5)"}."""
 
     @field_validator("delay", "detection", mode="before")
     @classmethod
     def _read_a_file(cls, given: Any) -> Any:
         return _distribution_in(given, "delay", LONGEST_DELAY)
+
+
+class Variants(_Table):
+    names: Annotated[tuple[str, ...] | None, Flag(name="strains", usage="Write A,B.")] = None
+    """The variants to follow; the rest are grouped as "other". Left out, the dozen commonest."""
+    reference: str | None = None
+    """The variant that R0 and the trend are of. Left out, the commonest at first."""
+    drift: float | str | None = None
+    """The sd of an advantage's change in 14 days, as a number or a prior. Left out, 0.01."""
+    generation_time: dict[str, float | str] | None = None
+    """For some variants, the ratio of their generation time to the usual one, or its prior."""
+    escape: dict[str, float | str] | None = None
+    """For some variants, the share of those immune to others whom they can infect, or its prior."""
 
 
 class Integration(_Table):
@@ -187,6 +203,8 @@ class Settings(_Table):
     interventions: Annotated[Measures, Flag(usage="Name a file.")] = ()
     """Measures whose effect on transmission is estimated: each one's first day, [first, last], or
     either by region. Or a file of them."""
+    strains: Variants = Variants()
+    """How the variants of a stream of sequences differ."""
     observation: Observation = Observation()
     """How the main stream of counts arises from the epidemic."""
     streams: dict[str, Observation] = Field(default_factory=dict)
@@ -284,6 +302,7 @@ STRUCTURAL = (
     "dynamics",
     "transmission",
     "interventions",
+    "strains",
     "observation",
     "streams",
     "initial",

@@ -27,9 +27,10 @@ Kind = Literal[
     "survey",
     "concentration",
     "wastewater",
+    "sequences",
 ]
 PER_HEAD: tuple[Kind, ...] = ("proportion", "percent", "rate")
-SAMPLED: tuple[Kind, ...] = ("survey", "concentration", "wastewater")
+SAMPLED: tuple[Kind, ...] = ("survey", "concentration", "wastewater", "sequences")
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Weeks = Literal["iso", "mmwr"]
 WeekLabel = Literal["first", "last"]
@@ -60,7 +61,7 @@ class Reading(_Table):
     value_column: str | None = None
     """The column of counts."""
     denominator_column: str | None = None
-    """For a share or a survey, the column of the total. The values may then be the positives."""
+    """For a share, a survey or sequences, the column of the total. Values may be the positives."""
     per: float | None = Field(default=None, gt=0)
     """The people that a rate is out of, by default 100000; or 100 for a survey in percent."""
     lower_column: str | None = None
@@ -83,6 +84,10 @@ class Reading(_Table):
     """For wastewater, whether the values and limits are logarithms, and to which base."""
     sites: Path | None = None
     """For wastewater, a file of the sites with their region and the people that they serve."""
+    variant_column: str | None = None
+    """For sequences, the column of variants, lineages or subtypes."""
+    variant_columns: str | None = None
+    """For sequences with a column for each variant, those columns, as A,B."""
     age_column: str | None = None
     """The column of age groups, to keep them apart; without it they are summed."""
     sheet: str | None = None

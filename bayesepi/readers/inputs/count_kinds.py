@@ -35,11 +35,12 @@ _MEANINGS: dict[Kind, str] = {
     "survey": "the results of a survey",
     "concentration": "measurements on the day",
     "wastewater": "concentrations in wastewater",
+    "sequences": "sequences or typed samples, by variant",
 }
 _CHOICES = (
     "Say what they are with --kind daily, weekly, monthly, cumulative, incidence7 or prevalence. "
-    "If they are no counts, use --kind proportion, percent, rate, survey, wastewater or "
-    "concentration."
+    "If they are no counts, use --kind proportion, percent, rate, survey, wastewater, "
+    "concentration or sequences."
 )
 
 

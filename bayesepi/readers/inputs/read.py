@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayesepi.core.errors import InputError, listing
 from bayesepi.data.data import ALL_AGES, Data, daily_imports, during, joined
-from bayesepi.data.notes import as_note, settled_by
+from bayesepi.data.notes import as_note
 from bayesepi.data.releases import Period
 from bayesepi.readers.cells.region_names import Labels, key
 from bayesepi.readers.core.sources import Reading, Sources, validated
@@ -43,6 +43,8 @@ from bayesepi.readers.inputs.travel import read_travel
 from bayesepi.readers.inputs.vintages import read_vintages
 from bayesepi.readers.layout.age_axis import bounds
 from bayesepi.readers.layout.header import read_table
+
+_NOMINAL_PEOPLE = 1e6
 
 
 class Read(NamedTuple):
@@ -205,8 +207,7 @@ def _assemble(inputs: _Inputs, options: Sources, *, need_population: bool) -> Re
         sites=inputs.sites,
     )
     panel, period = vintages.panel, Period.of(options)
-    released = vintages.publications or settled_by(panel.table.notes).get("as_of_column")
-    if options.as_of is not None and not released:
+    if options.as_of is not None and not vintages.is_released:
         raise panel.table.error(
             "It does not say when its counts were released, which --as-of needs. Name the column "
             "of release dates with --as-of-column, or cut the days with --end."
@@ -221,6 +222,8 @@ def _assemble(inputs: _Inputs, options: Sources, *, need_population: bool) -> Re
         commuters = summed_to(commuters, panel.places.labels, aliases)
         population = commuters.as_population()
     need_population |= kind == "incidence7"
+    if by_shares_alone := population is None and kind == "sequences" and not inputs.streams:
+        need_population = False
     if population is None and need_population:
         purpose = "turn rates per 100,000 into counts" if kind == "incidence7" else "fit a model"
         raise InputError(
@@ -232,6 +235,9 @@ def _assemble(inputs: _Inputs, options: Sources, *, need_population: bool) -> Re
     sizes = regions.sizes(
         len(panel.ages), required=need_population or inputs.population is not None
     )
+    if by_shares_alone:
+        panel.table.note("Without --population, all regions count equally in the overall shares.")
+        sizes = np.full_like(sizes, _NOMINAL_PEOPLE)
     counts = vintages.counts(kind, options, regions.chosen, sizes, period)
     stream, imported, holidays = counts.stream, None, None
     if options.imported_column is not None:

@@ -11,6 +11,7 @@ from scipy import stats
 from bayesepi.core.types import Floats
 from bayesepi.data.releases import count_until
 from bayesepi.data.samples import Samples
+from bayesepi.data.sequences import Sequences
 from bayesepi.data.stream import Stream
 from bayesepi.readers.core import vocabulary
 from bayesepi.readers.core.sources import Reading
@@ -33,6 +34,8 @@ class Sampled(NamedTuple):
     """For a survey: the people tested, with the number of days of testing as `parts`."""
     samples: Samples | None = None
     """For wastewater, with the positions of the panel's places and the days since its first."""
+    sequences: Sequences | None = None
+    """For sequences, likewise. The panel's `parts` are then the days that each count covers."""
 
     def counts(self, reading: Reading, regions: list[int]) -> Counts:
         """Return the chosen regions' values on a daily calendar that holds every day of testing."""
@@ -43,7 +46,9 @@ class Sampled(NamedTuple):
         days = dates.to_numpy("datetime64[D]")
         values = panel.on(days).published
         stream = Stream(values, np.ones(values.shape, np.int64), "concentration")
-        if self.samples is not None:
+        if self.sequences is not None:
+            stream = Stream(values, panel.parts.clip(1), "sequences", sequences=self.sequences)
+        elif self.samples is not None:
             stream = replace(stream, kind="wastewater", samples=self.samples)
         elif tested is not None:
             daily = tested.on(days)

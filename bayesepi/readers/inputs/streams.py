@@ -35,7 +35,8 @@ MAIN = "cases"
 # testing leaves admissions and deaths alone.
 _NOT_INHERITED = {"label", "reporting_change", "per", "sites", "limit", "log_base"}
 _NOT_INHERITED |= {f"{one}_column" for one in ("denominator", "start", "lower", "upper")}
-_NOT_INHERITED |= {f"{one}_column" for one in ("site", "lab", "flow", "limit")}
+_NOT_INHERITED |= {f"{one}_column" for one in ("site", "lab", "flow", "limit", "variant")}
+_NOT_INHERITED |= {"variant_columns"}
 
 Given: TypeAlias = Source | StreamSource | Mapping[str, Any]
 
@@ -73,9 +74,10 @@ def read_stream(
         if options.as_of is not None and not is_count and panel.gaps.all():
             sentence = f"{label} is left out, as none of it had been released by {options.as_of}."
             return Further(label, None, [Note.on(panel.table.name, sentence, warns=True)])
-        if options.as_of is not None and vintages.publications is None:
+        if options.as_of is not None and not vintages.is_released:
             panel.table.note("It has no releases, so it may hold reports later than --as-of.")
-        if list(map(age_key, panel.ages)) != list(map(age_key, data.ages)):
+        of_all_ages = reading.kind == "sequences"
+        if not of_all_ages and list(map(age_key, panel.ages)) != list(map(age_key, data.ages)):
             raise panel.table.error(
                 f"Its age groups are {listing(panel.ages)}, but those of the cases are "
                 f"{listing(data.ages)}. Use the same in both."
@@ -87,6 +89,10 @@ def read_stream(
             population = population @ (groups[:, None] == list(filter(None, dict.fromkeys(groups))))
         counts = vintages.counts(kind, reading, where.used, population, Period(end=data.dates[-1]))
         stream = where.applied_to(counts.stream)
+        if of_all_ages:  # The first age group holds them.
+            empty = ((0, 0), (0, len(data.ages) - 1), (0, 0))
+            values = np.pad(stream.values, empty, constant_values=np.nan)
+            stream = replace(stream, values=values, spans=np.pad(stream.spans, empty, "edge"))
         if not stream.moved(counts.dates, data.dates).reported.any():
             raise panel.table.error("No count falls on the days of the cases. Check its dates.")
         reporting = read_reporting(reading, kind, regions, data.dates, panel.table)
@@ -107,7 +113,10 @@ def read_stream(
 def reading_of(name: str, own: dict[str, Any], options: Sources, *, same_file: bool) -> Reading:
     """Return a further stream's options, with those that it takes from the main one."""
     if not same_file:
-        shared = {"age_column": options.age_column, "trust_reports": options.trust_reports}
+        shared = {
+            "age_column": None if own.get("kind") == "sequences" else options.age_column,
+            "trust_reports": options.trust_reports,
+        }
         inherited = dict(options.for_other_files()) | shared
         return validated(Reading, inherited | own)
     inherited = {key: getattr(options, key) for key in Reading.model_fields.keys() - _NOT_INHERITED}
@@ -115,6 +124,8 @@ def reading_of(name: str, own: dict[str, Any], options: Sources, *, same_file: b
         inherited |= {"kind": None, "absent": None}
     # A stream that is picked out by rows shares the value column of the cases.
     by_rows = "where" in own or ("date_column" in own and options.kind == "linelist")
+    if own.get("kind") == "sequences":
+        return validated(Reading, inherited | {"value_column": None, "age_column": None} | own)
     return validated(Reading, inherited | ({} if by_rows else {"value_column": name}) | own)
 
 

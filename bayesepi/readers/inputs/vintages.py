@@ -28,6 +28,7 @@ from bayesepi.readers.inputs.mixtures import warn_of_mixtures
 from bayesepi.readers.inputs.publications import Publications
 from bayesepi.readers.inputs.release_column import find_release_column, read_release_column
 from bayesepi.readers.inputs.samples import Sampled, as_released, read_concentrations, read_survey
+from bayesepi.readers.inputs.sequences import read_sequences
 from bayesepi.readers.inputs.shares import as_per_head
 from bayesepi.readers.inputs.snapshots import read_snapshots
 from bayesepi.readers.inputs.wastewater import read_wastewater
@@ -53,6 +54,11 @@ class Vintages(NamedTuple):
     """The denominators of a share."""
     per_head: bool = False
     """Whether they belong to a share or a rate, so that a zero is never a day without a report."""
+
+    @property
+    def is_released(self) -> bool:
+        """Whether it says when its numbers were released."""
+        return bool(self.publications or settled_by(self.panel.table.notes).get("as_of_column"))
 
     def inherited(self, reading: Reading) -> Reading:
         """Return the options for another column of this source, with `release_counts` settled."""
@@ -150,6 +156,9 @@ def read_vintages(
 
     `known` is called only if the source is a line list.
     """
+    if reading.kind == "sequences":
+        sampled = read_sequences(read_table(source, role, reading), reading, as_of, known)
+        return Vintages(sampled.panel, sampled=sampled)
     if reading.kind in SAMPLED:
         table = as_released(unstacked(read_table(source, role, reading), reading), reading, as_of)
         if reading.kind == "wastewater":

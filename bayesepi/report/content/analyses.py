@@ -11,6 +11,7 @@ from bayesepi.analysis.comparison.commuting.finding import with_commuting_test
 from bayesepi.analysis.forecasting.forecast import Forecast, forecast
 from bayesepi.analysis.forecasting.nowcast import Nowcast, nowcast
 from bayesepi.analysis.forecasting.scenario import ScenarioResult, scenario
+from bayesepi.analysis.forecasting.variants import Variants, variants
 from bayesepi.analysis.posterior.attribution import Attribution, attribution
 from bayesepi.analysis.posterior.incidence import Incidence, weekly_incidence
 from bayesepi.analysis.posterior.measure_effects import (
@@ -24,6 +25,7 @@ from bayesepi.analysis.posterior.trend import latest_trend
 from bayesepi.core.errors import InputError
 from bayesepi.core.types import Floats
 from bayesepi.core.verdict import OVERALL
+from bayesepi.data.data import curves_in
 from bayesepi.inference.diagnostics.checks import prior_influence
 from bayesepi.inference.runs.run import Run
 from bayesepi.report.content.predictive_intervals import Bands, predictive_bands
@@ -31,7 +33,7 @@ from bayesepi.report.content.predictive_intervals import Bands, predictive_bands
 ALL_REGIONS, ALL_AGES = "All regions", "All ages"
 MOST_PANELS, MOST_ROUTES = 12, 60
 QUANTILE_NAMES = ("q2.5", "q25", "q50", "q75", "q97.5")
-FORECAST_DAYS = 14
+FORECAST_DAYS, VARIANT_DAYS = 14, 28
 SCENARIO_TITLES = {"commuting": "If commuting were halved", "contact": "If contact fell by a fifth"}
 _SCENARIO_FACTORS: dict[str, Any] = {"commuting": 0.5, "contact": 0.8}
 # A scenario shares its draws with its baseline, so few of them settle the difference.
@@ -80,6 +82,16 @@ class Material:
         return intervention_effects(self.run) if has_interventions(self.run) else None
 
     @property
+    def shows_total(self) -> bool:
+        """Whether the data show the epidemic's course, as sequences alone do not."""
+        return bool(self.run.model.curves)
+
+    @cached_property
+    def variants(self) -> Variants | None:
+        wanted = self.run.model.infections.strains is not None and self.runnable
+        return variants(self.run, days=VARIANT_DAYS) if wanted else None
+
+    @property
     def runnable(self) -> bool:
         """Whether the model can be run again, as it has every function that its user wrote."""
         return not self.run.model.missing_functions()
@@ -123,7 +135,7 @@ class Material:
     @cached_property
     def signals(self) -> SignalWeights | None:
         """Which signal drives the trend, if there are several."""
-        several = len(self.run.data.streams) > 1 and self.run.model.infections.drifts
+        several = len(self.run.model.curves) > 1 and self.run.model.infections.drifts
         return signal_weights(self.run) if several else None
 
     @property
@@ -133,7 +145,7 @@ class Material:
 
     @cached_property
     def bands(self) -> dict[str, Bands]:
-        return {name: predictive_bands(self.run, name) for name in self.run.data.streams}
+        return {name: predictive_bands(self.run, name) for name in curves_in(self.run.data)}
 
     @cached_property
     def _growth(self) -> pd.DataFrame:

@@ -8,6 +8,7 @@ import numpy as np
 from bayesepi.analysis.comparison.commuting.finding import commuting_answer
 from bayesepi.analysis.comparison.commuting.patterns import is_testable
 from bayesepi.analysis.forecasting.forecast import writer_of
+from bayesepi.analysis.forecasting.variants import Variants
 from bayesepi.analysis.posterior.measure_effects import CAUTION, InterventionEffects
 from bayesepi.analysis.posterior.trend import LIKELY, QUESTION, SURE, TRENDS, overall_answer
 from bayesepi.core import wording
@@ -18,7 +19,7 @@ from bayesepi.report.content.estimates import pace
 from bayesepi.report.content.forecast_tables import forecast_sentence, periods
 
 _WITHHELD = "This fit cannot say."
-_ASSUMPTIONS = ("generation-time", "late-reports", "level", "season", "sudden-changes")
+_ASSUMPTIONS = ("generation-time", "late-reports", "level", "season", "sudden-changes", "variants")
 _SMALL_SHARE = 0.05
 _RISING = ("growing", "probably growing")
 _MOST_ON_REPORTS = 2
@@ -33,12 +34,14 @@ class Answer(NamedTuple):
 
 def answers(material: Material) -> list[Answer]:
     """Return the answers that apply. If the fit failed, all but the one on trust are withheld."""
-    found = [_growing(material)]
-    if material.several_regions:
+    found = [_growing(material)] if material.shows_total else []
+    if material.variants is not None:
+        found.append(_variants(material.variants))
+    if material.several_regions and material.shows_total:
         found.append(_where(material))
     if ahead := _ahead(material):
         found.append(ahead)
-    if material.commuting and material.runnable:
+    if material.commuting and material.runnable and material.shows_total:
         found.append(_commuting(material))
     if material.signals is not None:
         lead, *changes = material.signals.sentences
@@ -150,6 +153,17 @@ def _ahead(material: Material) -> Answer | None:
     elif doubts:
         reasons.append("It holds only if the latest reports are right.")
     return Answer("What comes next?", answer, reasons, "warn" if len(reasons) > 1 else "plain")
+
+
+def _variants(result: Variants) -> Answer:
+    question, (lead, *others) = "Which variant is taking over?", result.sentences
+    if (turning := result.turning) is not None:
+        answer, _, reason = turning.partition(": ")
+        return Answer(
+            question, f"{answer}.", [reason[0].upper() + reason[1:], lead, *others], "warn"
+        )
+    alone = "Sequences alone do not show whether the epidemic is growing."
+    return Answer(question, lead, [*others, *[alone] * (not result.shows_total)])
 
 
 def _interventions(effects: InterventionEffects) -> Answer:

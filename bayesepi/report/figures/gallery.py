@@ -18,6 +18,7 @@ from bayesepi.report.figures.diagram import flow_diagram
 from bayesepi.report.figures.forecast import forecast_figure, nowcast_figure, scenario_figure
 from bayesepi.report.figures.interventions import interventions_figure
 from bayesepi.report.figures.maps import map_figure, map_names
+from bayesepi.report.figures.variants import variant_rt_figure, variants_figure
 from bayesepi.sampling.methods import METHODS, require_draws
 
 _MOST_TRACES, _MOST_PAIRED = 6, 4
@@ -58,10 +59,16 @@ def figures(run: Run) -> Mapping[str, Figure]:
 
 def gallery(material: Material) -> Gallery:
     run = material.run
-    drawings: dict[str, Drawing] = {"rt": partial(fit_figures.rt_figure, material)}
-    if material.several_regions:
+    drawings: dict[str, Drawing] = {}
+    if material.shows_total:
+        drawings["rt"] = partial(fit_figures.rt_figure, material)
+    if material.shows_total and material.several_regions:
         drawings["rt_by_region"] = partial(fit_figures.regions_figure, material)
-    for reports in run.model.signals:
+    if (variants := material.variants) is not None:
+        drawings["variants"] = partial(variants_figure, variants)
+        if material.shows_total:
+            drawings["rt_by_variant"] = partial(variant_rt_figure, variants)
+    for reports in run.model.curves:
         drawings[f"{reports.prefix}fit"] = partial(fit_figures.fit_figure, material, reports.name)
         if len(run.data.ages) > 1:
             by_age = partial(fit_figures.age_figure, material, reports.name)
@@ -71,7 +78,7 @@ def gallery(material: Material) -> Gallery:
     drawings |= _outlook_drawings(material)
     if (effects := material.interventions) is not None:
         drawings["interventions"] = partial(interventions_figure, effects)
-    if material.commuting and material.runnable:
+    if material.commuting and material.runnable and material.shows_total:
         drawings["routes"] = lambda: attribution_figure(material.attribution)
     if names := map_names(material):
         drawings["map"] = partial(map_figure, material, names)
@@ -93,7 +100,7 @@ def _outlook_drawings(material: Material) -> dict[str, Drawing]:
         f"{one.prefix}forecast": partial(
             forecast_figure, forecast, stream=one.name, regions=shown[one.name]
         )
-        for one in material.run.model.signals
+        for one in material.run.model.curves
     }
 
     def draw_nowcast(stream: str) -> Figure:

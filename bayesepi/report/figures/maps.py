@@ -20,7 +20,7 @@ from bayesepi.inference.runs.run import Run
 from bayesepi.report.content.analyses import Material
 from bayesepi.report.content.maps.arrows import Arrow, arrows_note, route_arrows
 from bayesepi.report.content.maps.atlas import LETTER, SIZE, Atlas, rings
-from bayesepi.report.content.maps.layers import Layer, dated_layers, share_layer
+from bayesepi.report.content.maps.layers import Layer, dated_layers, dated_names, share_layer
 from bayesepi.report.figures import style
 from bayesepi.sampling.methods import require_draws
 
@@ -36,7 +36,7 @@ def map_names(material: Material) -> list[str]:
     """Return the names of the maps that can be drawn for this run."""
     if not Atlas.exists_for(material.run.data) or material.run.verdict.lacks_cases:
         return []
-    return ["incidence", "rt", "growth", *[ROUTES] * material.commuting]
+    return [*dated_names(material), *[ROUTES] * (material.commuting and material.shows_total)]
 
 
 def map_of(run: Run, name: str | None, date: dt.date | str | None) -> Figure:

@@ -13,6 +13,7 @@ from bayesepi.report.content.analyses import FORECAST_DAYS, SCENARIO_TITLES, Mat
 from bayesepi.report.content.answers import answers
 from bayesepi.report.content.equations import equations
 from bayesepi.report.content.outbreak_tables import outbreak_section
+from bayesepi.report.content.variant_tables import variant_table
 from bayesepi.report.figures.gallery import gallery
 from bayesepi.report.pages.explorer import LONGEST_HORIZON, explorer_data
 from bayesepi.report.pages.html import write_page
@@ -34,10 +35,11 @@ def write_report(run: Run, path: str | Path) -> None:
         "answers": answers(material),
         "estimates": estimates.estimates_table(material),
         "r0_qualifier": r0_qualifier(run),
-        "milestones": estimates.rt_table(run),
-        "growth": estimates.growth_by_place(material),
+        "milestones": estimates.rt_table(run) if material.shows_total else None,
+        "growth": estimates.growth_by_place(material) if material.shows_total else None,
+        "variant_table": material.variants and variant_table(material.variants),
         "maps": Maps.of(material) if "map" in figures else None,
-        "explorer": explorer_data(material) if material.runnable else None,
+        "explorer": explorer_data(material) if material.runnable and material.shows_total else None,
         "longest_horizon": LONGEST_HORIZON,
         "forecast_days": FORECAST_DAYS,
         "scenario_titles": SCENARIO_TITLES,

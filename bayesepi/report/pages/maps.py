@@ -27,8 +27,9 @@ class Maps:
     @classmethod
     def of(cls, material: Material) -> Self:
         atlas = Atlas.of(material.run.data)
-        arrows = route_arrows(material, atlas) if material.commuting else []
-        shares = share_layer(material) if material.commuting else None
+        routes = material.commuting and material.shows_total
+        arrows = route_arrows(material, atlas) if routes else []
+        shares = share_layer(material) if routes else None
         return cls(atlas, dated_layers(material), shares, arrows, arrows_note(material, arrows))
 
     def outline(self, shape: Any) -> str:

@@ -78,6 +78,11 @@ class ParameterPacking:
         return np.flatnonzero(marked[len(self.hyper) :])
 
     @property
+    def summands(self) -> int:
+        """The number of regional effects that are confounded with others of their region."""
+        return sum(_free_size(site) for site in self.regional if site.acts_as == "summand")
+
+    @property
     def hierarchical(self) -> bool:
         """Whether the prior of some site depends on another."""
         return bool(self.scales.any()) or any(site.conditional is not None for site in self.sites)

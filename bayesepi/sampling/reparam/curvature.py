@@ -26,6 +26,8 @@ _KRYLOV_WIDTH = 16
 _KRYLOV_SURPLUS = 2
 # A floor on eigenvalues, as far from the mode the Hessian may be flat or indefinite.
 _FLATTEST = 0.02
+# Confounded effects are each far tighter than the ridge along which they trade off.
+_FLATTEST_RIDGE = 1e-4
 
 
 def signs(rng: np.random.Generator, patterns: int, size: int) -> Floats:
@@ -49,7 +51,12 @@ def whiten(
 
 
 def correct_blocks(
-    curvature: Curvature, whitening: Whitening, rank: int, rng: np.random.Generator
+    curvature: Curvature,
+    whitening: Whitening,
+    rank: int,
+    rng: np.random.Generator,
+    *,
+    confounded: bool,
 ) -> Whitening:
     """Return the whitening corrected in the `rank` directions with curvature furthest from one."""
     size = whitening.following.shape[1]
@@ -62,7 +69,7 @@ def correct_blocks(
         basis = np.vstack([basis, fresh])
         fresh = _regional_products(curvature, whitening, fresh)
         products = np.vstack([products, fresh])
-    values, vectors = _eigen(basis @ products.T)
+    values, vectors = _eigen(basis @ products.T, _FLATTEST_RIDGE if confounded else _FLATTEST)
     worst = np.argsort(-np.abs(np.log(values)))[:rank]
     return whitening._replace(
         correction=LowRankPreconditioner(vectors[:, worst].T @ basis, values[worst] ** -0.5 - 1)
@@ -123,9 +130,9 @@ def _regional_products(curvature: Curvature, whitening: Whitening, rows: Floats)
     ]
 
 
-def _eigen(curvature: Floats) -> tuple[Floats, Floats]:
+def _eigen(curvature: Floats, flattest: float = _FLATTEST) -> tuple[Floats, Floats]:
     values, vectors = np.linalg.eigh((curvature + curvature.swapaxes(-1, -2)) / 2)
-    return np.maximum(np.abs(values), _FLATTEST), vectors
+    return np.maximum(np.abs(values), flattest), vectors
 
 
 def _axes(root: Floats) -> Floats:

@@ -198,7 +198,8 @@ def _approximate_latent(
         if arrived:
             break
     if rank := len(potential.identity.whitening.correction.excess):
-        whitening = correct_blocks(potential.fisher(hyper, mode), whitening, rank, rng)
+        curvature, confounded = potential.fisher(hyper, mode), potential.layout.summands > 0
+        whitening = correct_blocks(curvature, whitening, rank, rng, confounded=confounded)
     shares = potential.target.seed_shares(np.append(hyper, mode))
     regions = next((s.shape[-1] for s in potential.layout.sites if s.acts_as == "seed"), 1)
     shear = transport.shear.fitted(shares, regions, whitening)

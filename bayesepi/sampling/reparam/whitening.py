@@ -36,7 +36,7 @@ class Whitening(NamedTuple):
         (regions, block), core = layout.blocks, layout.core_size
         size = regions * block
         exact = regions == 1 and len(layout.regional) == 1
-        rank = 0 if exact else min(size, 32 + size // 25, 256)
+        rank = 0 if exact else min(size, 32 + size // 25 + layout.summands, 256)
         blocks = np.tile(np.eye(block), (regions, 1, 1))
         return cls(
             np.eye(core), np.zeros((core, size)), blocks, LowRankPreconditioner.none(rank, size)

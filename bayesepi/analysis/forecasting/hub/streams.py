@@ -22,7 +22,11 @@ _UNINFORMATIVE = {"new", "daily", "weekly", "inc", "incident", "count", "counts"
 
 def kinds_of(data: Data) -> dict[str, str]:
     """Return each stream's kind. One of wider regions can answer no target."""
-    return {name: stream.kind for name, stream in data.streams.items() if stream.groups is None}
+    return {
+        name: stream.kind
+        for name, stream in data.streams.items()
+        if stream.groups is None and stream.sequences is None
+    }
 
 
 def choose_stream(

@@ -9,12 +9,15 @@ import numpy as np
 from bayesepi.analysis.posterior.trend import EDGES, TRENDS
 from bayesepi.core.types import WEEK, Floats
 from bayesepi.report.content.analyses import Material
+from bayesepi.report.content.variant_tables import shares_by_place, variant_to_map
 
-# ColorBrewer's schemes RdBu, BuPu and Greens, which it lists as safe for colour-blind readers.
+# ColorBrewer's schemes RdBu, BuPu, Greens and Oranges, all safe for colour-blind readers.
 _RED_BLUE = ("#2166ac", "#67a9cf", "#d1e5f0", "#f2f2f2", "#fddbc7", "#ef8a62", "#b2182b")
 _PURPLES = ("#f7fcfd", "#e0ecf4", "#bfd3e6", "#9ebcda", "#8c96c6", "#8c6bb1", "#88419d")
 _GREENS = ("#f7fcf5", "#e5f5e0", "#c7e9c0", "#a1d99b", "#74c476")
+_ORANGES = ("#feedde", "#fdd0a2", "#fdae6b", "#fd8d3c", "#e6550d", "#a63603")
 _UNKNOWN = "#ffffff"
+_VARIANT_EDGES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _RT_EDGES = (0.7, 0.85, 0.95, 1.05, 1.2, 1.5)
 _SHARE_EDGES = (0.05, 0.1, 0.2, 0.35)
 _VAGUE = "uncertain by more than a factor of 2"
@@ -47,7 +50,13 @@ class Layer:
 
 
 def dated_layers(material: Material) -> dict[str, Layer]:
-    return {"incidence": _incidence(material), "rt": _rt(material), "growth": _growth(material)}
+    layers = {"incidence": _incidence, "rt": _rt, "growth": _growth, "variant": _variant}
+    return {name: layers[name](material) for name in dated_names(material)}
+
+
+def dated_names(material: Material) -> list[str]:
+    of_total = ["incidence", "rt", "growth"] * material.shows_total
+    return of_total + ["variant"] * (material.variants is not None)
 
 
 def share_layer(material: Material) -> Layer:
@@ -87,6 +96,23 @@ def _growth(material: Material) -> Layer:
     doubt = "cannot tell, as the reports are in doubt" * bool(doubted.any())
     shown = np.where(doubted, np.nan, chance)
     return Layer("Chance of growth", shown[None], EDGES, colours, keys, doubted, doubt)
+
+
+def _variant(material: Material) -> Layer:
+    assert material.variants is not None
+    name = variant_to_map(material.variants)
+    values = shares_by_place(material.variants, name)
+    keys = _ranges([f"{edge:.0%}" for edge in _VARIANT_EDGES])
+    vague, doubt = values[2] - values[1] > 0.4, "uncertain by more than 40 points"
+    return Layer(
+        f"Share of {name}, in %",
+        100 * values,
+        100 * np.array(_VARIANT_EDGES),
+        _ORANGES,
+        keys,
+        vague,
+        doubt,
+    )
 
 
 def _round_steps(values: Floats) -> Floats:
