@@ -118,10 +118,8 @@ def forecasts(folder: Path, options: Any) -> Iterator[dict[str, Any]]:
             yield {
                 "origin": origin,
                 "typed": typed,
-                "wis": weighted_interval_score(truth, quantiles, HUB_LEVELS).mean(),
-                "log_wis": weighted_interval_score(
-                    np.log(truth), np.log(quantiles), HUB_LEVELS
-                ).mean(),
+                "wis": weighted_interval_score(quantiles, truth).mean(),
+                "log_wis": weighted_interval_score(np.log(quantiles), np.log(truth)).mean(),
                 "covered": np.mean((quantiles[:, 1] <= truth) & (truth <= quantiles[:, -2])),
                 "passed": fit.verdict.passed,
                 "seconds": fit.run.record["seconds"],

@@ -91,7 +91,7 @@ def step_error(model: JointModel, sampled: Values) -> float:
     coarse, fine = quantities_of(model, sampled), over_draws(_expected, finer, sampled, often=False)
     errors = []
     for signal, rough, exact in zip(model.signals, coarse.expected, fine, strict=True):
-        floor = _SMALL_COUNT if signal.counts_people else np.abs(signal.observed).mean()
+        floor = _SMALL_COUNT if signal.counts_people else np.abs(signal.observed).mean() or 1.0
         errors.append((np.abs(rough - exact) / np.maximum(exact, floor))[:, signal.reported])
     return max(float(np.nan_to_num(error, nan=np.inf).max(initial=0)) for error in errors)
 

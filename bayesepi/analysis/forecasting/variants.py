@@ -211,8 +211,8 @@ def variants(
 def _pair_weights(information: Floats) -> tuple[Floats, Floats]:
     """Return the weights of the days, and of the regions, in one strain's advantage over another.
 
-    Two strains are told apart where both are sequenced, so they are half the harmonic mean of the
-    two's information. The shapes are (day, strain, strain) and (strain, strain, region).
+    Two strains are told apart where both are sequenced. A day weighs as its change in their log
+    odds would in a regression on time. The shapes are (day, strain, strain) and (strain, strain, region).
     """
 
     def pairs(own: Floats, axis: int) -> Floats:
@@ -220,6 +220,9 @@ def _pair_weights(information: Floats) -> tuple[Floats, Floats]:
         return one * other / (one + other)
 
     by_day, by_region = pairs(information.sum(axis=2), 1), pairs(information.sum(axis=0), 0)
+    days = np.arange(len(by_day))[:, None, None]
+    middle = (days * by_day).sum(axis=0) / by_day.sum(axis=0)
+    by_day = (by_day * (days - middle))[::-1].cumsum(axis=0)[::-1].clip(0)
     return by_day / by_day.sum(axis=0), by_region / by_region.sum(axis=-1, keepdims=True)
 
 
