@@ -57,6 +57,7 @@ def fit(
     transmission: settings.TransmissionKind | Table | None = None,
     season: settings.SeasonKind | None = None,
     interventions: Table | pd.DataFrame | PathLike | None = None,
+    strains: Table | Sequence[str] | None = None,
     observation: Table | None = None,
     likelihood: settings.Likelihood | None = None,
     weekday: settings.Weekday | None = None,
@@ -106,6 +107,7 @@ def fit(
             "none" does not. By default, influenza and RSV do.
         interventions: Measures whose effect is estimated, such as ``{"lockdown": "2020-03-23"}``:
             in any form that `processes.Interventions` takes, or as a file.
+        strains: With sequences: the variants to follow, or the settings of `infections.Strains`.
         observation: How the counts arise, such as ``{"completeness": [0.9, 0.6]}``. Three of its
             keys are keywords too, and override it:
         likelihood: The observation model; "negative-binomial" by default.

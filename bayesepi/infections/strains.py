@@ -14,7 +14,7 @@ from markupsafe import Markup
 from bayesepi.core.errors import InputError, unknown
 from bayesepi.core.parameters import Parameter, effect
 from bayesepi.core.priors import Prior
-from bayesepi.core.types import Floats, Values
+from bayesepi.core.types import WEEK, Floats, Values
 from bayesepi.core.verdict import Check
 from bayesepi.data.data import curves_in
 from bayesepi.data.sequences import Typed
@@ -49,8 +49,9 @@ class Strains(Part):
 
     Each has a growth advantage per day over a reference strain: a pooled one, plus a region's own
     deviation, plus a random walk. Until it is first sequenced, a strain follows the logistic curve
-    of that advantage in each region. From then on it spreads by its own renewal equation. R0 and
-    the processes on transmission are those of the reference.
+    of that advantage in each region, which introductions may steepen until a week later. From then
+    on it spreads by its own renewal equation. R0 and the processes on transmission are those of the
+    reference.
 
     A model with `signals.Variants` has strains by default, as has one whose compartments declare
     several. Their advantages then follow from the declared rates, and only `names` and `reference`
@@ -86,6 +87,8 @@ class Strains(Part):
     weights: Any = bound()
     """(day, strain): the weights of the days over which its level and advantage are averages."""
     unseen: Any = bound()
+    arriving: Any = bound()
+    """(day, strain): the days left until a week after it was first seen, for a later arrival."""
     knots: Knots = bound()
     paddable = False
 
@@ -120,14 +123,15 @@ class Strains(Part):
         knots = Knots(_DRIFT_DAYS).on(context.calendar)
         lag = round(max(s.mean_delay for s in context.signals.values() if not s.is_curve))
         seen = (typed.counts.sum(axis=2) > 0).argmax(axis=0) - lag
-        unseen = np.arange(context.calendar.days)[:, None] <= seen.clip(0)
-        unseen[:, part.first] = False
+        seen[part.first] = -1
+        days = np.arange(context.calendar.days)[:, None]
         by_day = part.information.sum(axis=2) + 1e-9
         later = ((0, context.calendar.days - len(by_day)), (0, 0))
         own = list(part._own_properties(context))
         return part._with(
             knots=knots,
-            unseen=unseen,
+            unseen=days <= seen,
+            arriving=np.maximum(seen + WEEK - days, 0.0) * (seen >= WEEK),
             weights=np.pad(by_day / by_day.sum(axis=0), later),
             own=tuple((what, at, parameter.name) for what, at, parameter in own),
             declared=(*part._parameters(context, knots), *(parameter for *_, parameter in own)),
@@ -174,6 +178,7 @@ class Strains(Part):
         gained = advantage.cumsum(axis=0)
         gained -= (self.weights[..., None] * gained).sum(axis=0)
         log_odds = gained + self._by_region(values, "variant_level")
+        log_odds -= (self.arriving * jnp.insert(values["introduction"], self.first, 0.0))[..., None]
         past = renewal.recent[:, None] * jax.nn.softmax(log_odds[0], axis=0)[:, None]
         back = np.arange(1, len(past) + 1)[:, None, None, None]
         first = StrainState(
@@ -219,7 +224,7 @@ class Strains(Part):
             "susceptibles. Against {}, each had a growth <code>advantage</code> per day, which "
             "took a random step every 14 days, and a mean log odds, <code>variant_level</code>. "
             "Both were partially pooled over any regions. Until it was first sequenced, a strain "
-            "followed its logistic curve."
+            "followed its logistic curve, steepened by its <code>introduction</code>."
         )
         own = [
             f"{self.labels[at]} had its own {what.replace('_', ' ')}." for what, at, _ in self.own
@@ -265,6 +270,12 @@ class Strains(Part):
                     spread,
                     acts_as="summand",
                 )
+        meaning = (
+            "Further daily rise in a strain's odds by introductions, around its first sequence"
+        )
+        yield Parameter(
+            "introduction", meaning, Prior.of("LogNormal", np.log(0.05), 1.5), others, high=2.0
+        )
         meaning = "Typical change in 14 days in a strain's growth advantage"
         yield Parameter("advantage_drift", meaning, chosen(self.drift, _DRIFT_SD), if_weak=None)
         steps = {knots.dim("step"): knots.dates[1:]} | every

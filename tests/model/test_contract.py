@@ -10,6 +10,7 @@ import pytest
 import bayesepi as be
 from bayesepi import infections, processes, signals
 from bayesepi.data.samples import Samples
+from bayesepi.data.sequences import Sequences
 from bayesepi.model.registry import PARTS, as_document, from_document, part_type
 from tests.epidemics import stream
 from tests.model import custom_parts as own
@@ -21,6 +22,17 @@ def sampled(values):
     rows = {"day": day, "region": region, "site": region.astype(str), "people": 1.0, "limit": 2.0}
     samples = Samples(pd.DataFrame(rows).assign(value=values[day, region].clip(2)))
     return replace(stream(samples.on_grid(*values.shape), "wastewater"), samples=samples)
+
+
+def sequenced(values):
+    day, region = np.indices(values.shape).reshape(2, -1)
+    later = (values.ravel() * day / len(values) / 2).round()
+    rows = pd.DataFrame({"day": day, "region": region, "released": pd.NaT})
+    parts = [
+        rows.assign(variant="A", count=values.ravel() - later),
+        rows.assign(variant="B", count=later),
+    ]
+    return replace(stream(values, "sequences"), sequences=Sequences(pd.concat(parts)))
 
 
 MODELS = {
@@ -69,6 +81,14 @@ MODELS = {
                 "sewage": sampled(counts() + 1),
             }
         ),
+    ),
+    "strains": (
+        be.Model(
+            infections.Renewal((5, 2), strains=infections.Strains(escape={"B": "Beta(2, 2)"})),
+            cases=signals.Counts(weekday="none", severity={"B": "LogNormal(0, 0.3)"}),
+            typed=signals.Variants(),
+        ),
+        regions(streams={"cases": stream(counts()), "typed": sequenced(counts())}),
     ),
     "branching": (
         be.Model(

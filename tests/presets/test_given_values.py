@@ -70,20 +70,6 @@ def test_without_a_given_r0_and_in_older_runs_it_is_the_average():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("options", "remedy"),
-    [
-        ({}, "A = 10, B = 10"),
-        ({"initial": {"A": 200, "B": 3}, "generation_time": (5, 2)}, "one strain only"),
-        ({"initial": {"A": 200, "B": 3}, "dynamics": "stochastic"}, "one strain only"),
-    ],
-)
-def test_a_model_that_would_lose_a_strain_is_refused(options, remedy):
-    with pytest.raises(be.InputError, match=f"2 strains \\(A and B\\).*{remedy}"):
-        build_model(Study(model=TWO_STRAINS, **options), flat())
-
-
-@pytest.mark.slow
 def test_two_strains_with_a_given_start_each_grow_at_their_own_rate():
     study = Study(model=TWO_STRAINS, transmission="constant", initial={"A": 200, "B": 3})
     model = build_model(study, flat(days=20))

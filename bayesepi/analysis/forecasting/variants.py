@@ -212,7 +212,8 @@ def _pair_weights(information: Floats) -> tuple[Floats, Floats]:
     """Return the weights of the days, and of the regions, in one strain's advantage over another.
 
     Two strains are told apart where both are sequenced. A day weighs as its change in their log
-    odds would in a regression on time. The shapes are (day, strain, strain) and (strain, strain, region).
+    odds would in a regression on time. The shapes
+    are (day, strain, strain) and (strain, strain, region).
     """
 
     def pairs(own: Floats, axis: int) -> Floats:

@@ -47,7 +47,7 @@ WEEKDAYS = np.array([2.9, 1, 1, 1, 1, 0.05, 0.05])[DAYS % 7]
 # The packages that may add a check to a fit's verdict.
 JUDGES = ("infections", "inference", "model", "prefit", "processes", "sampling", "signals")
 # These only describe a fit.
-STATEMENTS = {"estimated", "informed", "level", "season", "sudden-changes"}
+STATEMENTS = {"estimated", "informed", "level", "season", "sudden-changes", "variants"}
 # Every default fit of counts says what it assumed.
 ASSUMED = {"mostly-prior", "generation-time"}
 

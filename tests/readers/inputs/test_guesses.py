@@ -38,6 +38,7 @@ AT_ODDS = {
     "index_scale": "ratio",
     **dict.fromkeys(["lower_column", "upper_column", "site_column", "lab_column"], "a"),
     **dict.fromkeys(["flow_column", "limit_column", "sites"], "a"),
+    **dict.fromkeys(["variant_column", "variant_columns"], "a"),
     "limit": 5,
     "log_base": "e",
     "per": 1000,

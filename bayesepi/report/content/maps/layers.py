@@ -105,7 +105,7 @@ def _variant(material: Material) -> Layer:
     keys = _ranges([f"{edge:.0%}" for edge in _VARIANT_EDGES])
     vague, doubt = values[2] - values[1] > 0.4, "uncertain by more than 40 points"
     return Layer(
-        f"Share of {name}, in %",
+        f"Share of {name}",
         100 * values,
         100 * np.array(_VARIANT_EDGES),
         _ORANGES,

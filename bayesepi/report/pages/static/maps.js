@@ -11,6 +11,7 @@ const readings = {
   incidence: { count: 3, write: interval(plain.format) },
   rt: { count: 3, write: interval((value) => value.toFixed(2)) },
   growth: { count: 1, write: ([share]) => chance(share) },
+  variant: { count: 3, write: interval((value) => `${value.toFixed(0)}%`) },
 };
 
 const sheets = await Promise.all(
