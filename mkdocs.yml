@@ -50,6 +50,7 @@ nav:
       - A first fit: tutorials/first-fit.md
       - tutorials/this-week.md
       - tutorials/signals.md
+      - tutorials/variants.md
       - tutorials/forecasts.md
       - tutorials/hub.md
       - tutorials/outbreak.md
@@ -60,6 +61,7 @@ nav:
       - guides/files.md
       - guides/line-lists.md
       - guides/signals.md
+      - guides/variants.md
       - guides/diseases.md
       - guides/late-reports.md
       - guides/suspect-reports.md
@@ -86,6 +88,7 @@ nav:
   - Evidence:
       - evidence/accuracy.md
       - evidence/signals.md
+      - evidence/variants.md
       - evidence/performance.md
       - evidence/germany.md
       - evidence/papers.md

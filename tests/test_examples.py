@@ -16,6 +16,7 @@ NEEDS_FILES = {
     "respiratory.toml",
     "survey.toml",
     "wastewater.toml",
+    "variants.toml",
 }
 
 

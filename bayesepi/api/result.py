@@ -23,6 +23,7 @@ from bayesepi.analysis.comparison.commuting.finding import (
     with_commuting_test,
 )
 from bayesepi.analysis.comparison.commuting.patterns import SHUFFLES
+from bayesepi.analysis.forecasting import signal_tables
 from bayesepi.analysis.forecasting.forecast import Forecast, forecast
 from bayesepi.analysis.forecasting.hub.plan import make_plan
 from bayesepi.analysis.forecasting.hub.submission import Submission, submission
@@ -32,8 +33,8 @@ from bayesepi.analysis.forecasting.nowcast import Nowcast, nowcast
 from bayesepi.analysis.forecasting.outbreak import OutbreakOutlook, outbreak_outlook
 from bayesepi.analysis.forecasting.projection import DAMPING
 from bayesepi.analysis.forecasting.scenario import ScenarioResult, scenario
+from bayesepi.analysis.forecasting.signal_tables import SignalWeights
 from bayesepi.analysis.forecasting.variants import Variants, variants
-from bayesepi.analysis.posterior import signal_tables
 from bayesepi.analysis.posterior.attribution import Attribution, attribution
 from bayesepi.analysis.posterior.measure_effects import (
     InterventionEffects,
@@ -46,7 +47,6 @@ from bayesepi.analysis.posterior.reproduction import (
     r0_qualifier,
     rt_milestones,
 )
-from bayesepi.analysis.posterior.signal_tables import SignalWeights
 from bayesepi.analysis.posterior.trend import QUESTION, overall_answer
 from bayesepi.analysis.priors.sensitivity import PriorSensitivity, prior_sensitivity
 from bayesepi.core.compile_cache import keep_compiled_code

@@ -348,12 +348,18 @@ class Compartments(Infections):
         steady = history.local(values, steady)
         if self.strains is not None:
             steady = self.strains.at_start(self, values, steady)
-        infections, renewal = seeding.steady_infections(values, steady, signal), None
+        infections, renewal, competition = (
+            seeding.steady_infections(values, steady, signal),
+            None,
+            None,
+        )
         if isinstance(timing, DailyGenerationTime):
             growth = transmission.opening_growth(values, timing, level, rates)
             recent = seeding.history(values, timing, infections, growth)
             most = _MOST_INFECTED if self.depletion == "linear" else None
             renewal = RenewalState(timing, steady.occupancy, recent, most)
+            if self.strains is not None:
+                competition = self.strains.competition(self, values, renewal)
         return SimulationInputs(
             compartments=history.compartments,
             solver=self.solver,
@@ -369,7 +375,7 @@ class Compartments(Infections):
             imported=seeding.arrivals(values, steady, signal),
             under_way=seeding.inferred,
             travel=None if self.travellers is None else self.travellers(values),
-            strains=self.strains and renewal and self.strains.competition(self, values, renewal),
+            strains=competition,
         )
 
     def run(self, inputs: SimulationInputs, signal: Signal) -> Latent:

@@ -98,7 +98,7 @@ class DeclaredStrains(Strains):
         occupancy = self._each(infections, values).occupancy.T[..., None, None]
         kernels, reference = self.kernels(values, renewal.kernel), jnp.eye(count)[self.first]
         even = jnp.ones((infections.days, count, 1))
-        days = StrainDay(even, even[..., 0] < 0)
+        days = StrainDay(even, even[..., 0] < 0, even[..., 0])
         return Competition(StrainState(kernels, past, past, reference, occupancy), days)
 
     def paths(self, infections: "Compartments", values: Values, latent: Latent) -> ByStrain:

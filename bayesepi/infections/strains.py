@@ -36,8 +36,9 @@ if TYPE_CHECKING:
 _LEVEL_SD, _ADVANTAGE_SD = 6.0, 0.15
 # Inferred, it follows the noise of rare variants, and forecasts are worse.
 _DRIFT_DAYS, _DRIFT_SD = 14, 0.01
+_LONGEST_ARRIVAL = 100
 _COMING = "random/strain drift"
-_NOBODY = 1e-100
+_NOBODY = 1e-200
 CANNOT_TELL = (
     "These data cannot tell {what} from a variant's other advantages, so that rests on the prior. "
     "The variants' shares and their growth do not."
@@ -131,7 +132,7 @@ class Strains(Part):
         return part._with(
             knots=knots,
             unseen=days <= seen,
-            arriving=np.maximum(seen + WEEK - days, 0.0) * (seen >= WEEK),
+            arriving=np.clip(seen + WEEK - days, 0.0, _LONGEST_ARRIVAL) * (seen >= WEEK),
             weights=np.pad(by_day / by_day.sum(axis=0), later),
             own=tuple((what, at, parameter.name) for what, at, parameter in own),
             declared=(*part._parameters(context, knots), *(parameter for *_, parameter in own)),
@@ -178,19 +179,20 @@ class Strains(Part):
         gained = advantage.cumsum(axis=0)
         gained -= (self.weights[..., None] * gained).sum(axis=0)
         log_odds = gained + self._by_region(values, "variant_level")
-        log_odds -= (self.arriving * jnp.insert(values["introduction"], self.first, 0.0))[..., None]
+        to_arrive = self.arriving * jnp.insert(values["introduction"], self.first, 0.0)
+        log_odds -= to_arrive[..., None]
         past = renewal.recent[:, None] * jax.nn.softmax(log_odds[0], axis=0)[:, None]
         back = np.arange(1, len(past) + 1)[:, None, None, None]
         first = StrainState(
             self.kernels(values, renewal.kernel),
-            past * jnp.exp(-back * advantage[0][:, None]),
+            past * jnp.exp(to_arrive[0, :, None, None] - back * advantage[0][:, None]),
             past / jnp.exp(log_odds[0])[:, None],
             jnp.eye(len(self.labels))[self.first],
         )
         if any(what == "escape" for what, *_ in self.own):
             escape = self._own(values, "escape", 0.0)
             first = first._replace(escape=escape, infected=jnp.zeros_like(past[0]))
-        days = StrainDay(jnp.exp(log_odds), self.unseen)
+        days = StrainDay(jnp.exp(log_odds), self.unseen, jnp.exp(-to_arrive))
         return Competition(first, days, self.sets_total)
 
     def kernels(self, values: Values, usual: DailyGenerationTime) -> Array:

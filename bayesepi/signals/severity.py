@@ -52,4 +52,6 @@ class Severity(Part):
         return 1 + extra / jnp.maximum(infections.sum(axis=1), 1e-100)
 
     def describe(self) -> list[str]:
-        return ["Events were weighted by the severity of the strains among the day's infections."]
+        return [
+            "Events were weighted by the severity of the strains among the infections of their day."
+        ]

@@ -17,7 +17,7 @@ QUICK = {"method": "approximate", "progress": False, "commuting_test": False}
 
 
 def data_of(names=("A", "B"), regions=("X",), people=1e12, **more):
-    index = pd.MultiIndex.from_product([DAYS, regions], names=["date", "region"])
+    index = pd.MultiIndex.from_product([DAYS, list(regions)], names=["date", "region"])
     typed = pd.DataFrame({name: 30 - 5 * at for at, name in enumerate(names)}, index)
     cases = pd.Series(100 + np.arange(len(index)) % 5, index, name="cases").reset_index()
     streams = {"typed": {"file": typed.reset_index(), "kind": "sequences"}}

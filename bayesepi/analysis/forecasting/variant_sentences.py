@@ -42,6 +42,10 @@ def sentences_on(result: "Variants") -> list[str]:
             f"{name} is at {share_of(name)}, and gains on it by {gain} a day, as if its R were "
             f"{wording.percent(ratios.loc[name, 'q50'] - 1)} higher. {_when(passing.loc[name])}"
         )
+    ahead = gains[(gains["q97.5"] < 0) & (gains.index == result.reference)]
+    for name, behind in ahead.iterrows():
+        gain = wording.estimate(-behind[["q50", "q97.5", "q2.5"]], _per_day)
+        found.insert(1, f"It gains on {name} by {gain} a day.")
     if not rising:
         found.append("No other is clearly gaining on it.")
     if not passing["p_before"][leader] > 0.5 and pd.notna(since := passing["date_q50"][leader]):

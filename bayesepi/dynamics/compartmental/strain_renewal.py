@@ -24,6 +24,8 @@ class StrainDay(NamedTuple):
     """(strain, region): the odds against the reference strain, were no one to travel."""
     unseen: Array
     """For each strain, whether it has yet to be seen. Until then, it keeps to its `odds`."""
+    arrived: Array
+    """For each strain, the factor on its `odds` while it is being introduced, and then 1."""
 
 
 class StrainState(NamedTuple):
@@ -32,7 +34,7 @@ class StrainState(NamedTuple):
     kernels: Array
     """(day back, strain): the generation-time distributions."""
     recent: Array
-    """(day back, strain, age, region): past infections."""
+    """(day back, strain, age, region): past infections, each over that day's `arrived`."""
     relative: Array
     """The same, each over the strain's odds on that day."""
     reference: Array
@@ -50,14 +52,16 @@ class StrainState(NamedTuple):
         usual = (self.reference[:, None, None] * own).sum(axis=0)
         return day.odds[:, None] * jnp.where(day.unseen[:, None, None], usual, own)
 
-    @property
-    def infectiousness(self) -> Array:
-        """Today's Λ without the advantages: the infections if every strain's R were 1."""
-        return (self.kernels[..., None, None] * self.recent).sum(axis=0)
+    def infectiousness(self, day: StrainDay) -> Array:
+        """Return today's infections if each strain's R were 1. Introductions add nothing to R."""
+        own = (self.kernels[..., None, None] * self.recent).sum(axis=0)
+        return day.arrived[:, None, None] * own
 
     def after(self, infections: Array, day: StrainDay) -> Self:
         """Return the next day's state, given today's infections as (strain, age, region)."""
-        recent = jnp.concatenate([infections[None], self.recent[:-1]])
+        recent = jnp.concatenate(
+            [(infections / day.arrived[:, None, None])[None], self.recent[:-1]]
+        )
         relative = jnp.concatenate([(infections / day.odds[:, None])[None], self.relative[:-1]])
         infected = None if self.infected is None else self.infected + infections
         return self._replace(recent=recent, relative=relative, infected=infected)

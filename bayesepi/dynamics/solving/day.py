@@ -138,7 +138,9 @@ class Simulator:
             renewal = renewal.after(new := sum(day.imported.values(), local))
             if strains is not None and day.strains is not None:
                 own = by_strain(model, changes.moved) if shares is None else shares * local
-                today = ByStrain(own, strains.infectiousness, strains.potentials(day.strains))
+                today = ByStrain(
+                    own, strains.infectiousness(day.strains), strains.potentials(day.strains)
+                )
                 strains = strains.after(own if shares is None else shares * new, day.strains)
             if travel is not None:  # The infected take their infectiousness with them.
                 noon = {name: (state[name] + after[name]) / 2 for name in state}

@@ -245,7 +245,17 @@ def _on_a_calendar(
     frame = frame[frame["date"] <= dates[-1]]
     ones = np.ones((len(dates), 1, len(places)), np.intp)
     panel = Panel(
-        table, timeline, dates, ALL_AGES, places, 1.0 * ones, ones < 0, ones, "", None, one_series
+        table,
+        timeline,
+        dates,
+        ALL_AGES,
+        places,
+        ones.astype(float),
+        ones < 0,
+        ones,
+        "",
+        None,
+        one_series,
     )
     ends = frame["date"].to_numpy("datetime64[D]")
     spans = np.ones(len(ends), np.intp)

@@ -11,6 +11,7 @@ from bayesepi.analysis.comparison.commuting.finding import with_commuting_test
 from bayesepi.analysis.forecasting.forecast import Forecast, forecast
 from bayesepi.analysis.forecasting.nowcast import Nowcast, nowcast
 from bayesepi.analysis.forecasting.scenario import ScenarioResult, scenario
+from bayesepi.analysis.forecasting.signal_tables import SignalWeights, signal_weights
 from bayesepi.analysis.forecasting.variants import Variants, variants
 from bayesepi.analysis.posterior.attribution import Attribution, attribution
 from bayesepi.analysis.posterior.incidence import Incidence, weekly_incidence
@@ -20,7 +21,6 @@ from bayesepi.analysis.posterior.measure_effects import (
     intervention_effects,
 )
 from bayesepi.analysis.posterior.reproduction import growth_table
-from bayesepi.analysis.posterior.signal_tables import SignalWeights, signal_weights
 from bayesepi.analysis.posterior.trend import latest_trend
 from bayesepi.core.errors import InputError
 from bayesepi.core.types import Floats

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from scipy import stats
 
+from bayesepi.analysis.forecasting.signal_tables import ascertainment_draws
 from bayesepi.analysis.posterior.by_region import LEVELS
-from bayesepi.analysis.posterior.signal_tables import ascertainment_draws
 from bayesepi.core.types import Floats
 from bayesepi.inference.runs.run import Run
 from bayesepi.report.content.analyses import ALL_AGES, MOST_PANELS, QUANTILE_NAMES, Material

@@ -12,6 +12,7 @@ import xarray as xr
 from scipy import signal
 
 import bayesepi
+import bayesepi as be
 from bayesepi.core.parameters import Site
 from bayesepi.core.verdict import Check, Verdict
 from bayesepi.data.notes import Note
@@ -187,6 +188,15 @@ def close_measures(_):
     return model.infections.transmission.log_R.of[0].checks(model, None)
 
 
+def few_sequences(_):
+    typed = pd.DataFrame({"date": small_data().dates, "old": 9, "new": DAYS % 3 == 0}).astype(
+        {"new": int}
+    )
+    model = build_model(Study(), be.read_data(typed, kind="sequences"))
+    values = prior_medians(model) | {"variant_level": np.array([-3.3])}
+    return model.main.checks(model, {name: pd.Series(np.ravel(x)) for name, x in values.items()})
+
+
 def drifted(fall, *others):
     data = small_data()
     data = replace(data, streams=dict.fromkeys(["cases", *others], data.main_stream))
@@ -251,6 +261,7 @@ FAULTS = [
     ("mostly-prior", "warn", "^gamma", lambda run: with_gamma(run, lambda gamma: gamma)),
     ("prior-conflict", "warn", "a trend", lambda run: with_gamma(run, lambda gamma: 4 * gamma)),
     ("initial-cases", "warn", "10 times as many", lambda _: begun_with(10)),
+    ("few-sequences", "warn", "largely on the prior", few_sequences),
     ("close-interventions", "warn", "schools and bars came too close", close_measures),
     ("interventions", "warn", "left out.*masks", close_measures),
     ("interventions-without-delay", "warn", "--delay", close_measures),
