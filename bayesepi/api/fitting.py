@@ -129,8 +129,8 @@ def fit(
         commuting_ages: The age groups to which the commuters belong; by default all.
         commuting_test: Whether `out` and the report hold the test of commuting; by default they do.
         solver: A name ("rk4" by default), or a `Solver` with its settings.
-        method: "nuts" by default. "approximate" is faster, "numpyro" is NumPyro's own NUTS, and
-            the rest give point estimates.
+        method: "nuts" by default. "approximate" is faster and "laplace" the fastest, "numpyro"
+            is NumPyro's own NUTS, and the rest give point estimates.
         chains: The number of chains.
         draws: For each chain. By default, enough to pass the checks, within a limit.
         target_accept: The acceptance rate for which warm-up tunes the step, as Stan's adapt_delta.

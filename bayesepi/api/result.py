@@ -182,6 +182,45 @@ class Fit(Displayed):
         """
         return growth_table(self.run)
 
+    def update(
+        self,
+        data: Data | None = None,
+        *,
+        out: PathLike | None = None,
+        replace: bool = False,
+        progress: bool = True,
+        **options: Any,
+    ) -> "Fit":
+        """Fit the same study to newer data, starting from what this fit has learnt.
+
+        The result is the posterior that a new fit would give, with the same checks. The days may
+        slide, counts may be revised, and regions may come or go. If the start does not help, the
+        fit is done afresh.
+
+        Args:
+            data: The newer data. By default, the study's own files are read again, to their end.
+            out: A folder to save the run and its report in.
+            replace: Whether to replace a run that is already there.
+            progress: Whether to show progress on standard error.
+            **options: Keywords of `fit` to change, such as `seed`.
+
+        Returns:
+            The new `Fit`. This one stays as it is.
+
+        Raises:
+            InputError: As for `fit`, or if there are neither data nor files to read.
+
+        Examples:
+            >>> be.load("last-week").update(out="this-week")  # doctest: +SKIP
+        """
+        from bayesepi.api.updating import updated
+
+        folder = None if out is None else Path(out).expanduser()
+        fit = Fit(updated(self.run, data, options, out=folder, replace=replace, progress=progress))
+        if folder is not None:
+            fit._add_report(folder)
+        return fit
+
     @keep_compiled_code()
     def expected(self, *, noise: bool = False) -> pd.DataFrame:
         """Give each stream's expected value on every day, whether it was observed or not.

@@ -63,6 +63,8 @@ METHODS = {
 }
 # NumPyro adapts within its own windows, which take this many transitions in all.
 METHODS["numpyro"] = replace(METHODS["nuts"], warmup=(1000,), draws=1000, acceptance=0.9)
+# Its draws are independent. They come in two rows, so that they have the shape of any other's.
+METHODS["laplace"] = replace(METHODS["approximate"], warmup=(), draws=500)
 
 
 class Attempt(NamedTuple):

@@ -21,11 +21,13 @@ from bayesepi.inference.diagnostics.fit_checks import posterior_fit_checks
 from bayesepi.inference.diagnostics.summary import summarise, tail_ess_by_row
 from bayesepi.inference.mcmc.inference_data import posterior_results
 from bayesepi.inference.mcmc.posterior import Posterior, draw_posterior
+from bayesepi.inference.mcmc.warm_start import Record
 from bayesepi.inference.runs.fingerprint import versions
 from bayesepi.inference.runs.run import Run
 from bayesepi.inference.step_size import step_error
 from bayesepi.presets.study.schema import Study
 from bayesepi.sampling.diagnostics.approximation import approximation_check
+from bayesepi.sampling.diagnostics.importance import accuracy_checks
 from bayesepi.sampling.diagnostics.sampler_checks import (
     restart_checks,
     sampler_checks,
@@ -36,11 +38,15 @@ _STEP_ERROR_DRAWS = 25
 
 
 def fit_bayesian(
-    study: Study, data: Data, progress: Progress | None = None, checkpoint: Checkpoint | None = None
+    study: Study,
+    data: Data,
+    progress: Progress | None = None,
+    checkpoint: Checkpoint | None = None,
+    start: Record | None = None,
 ) -> Run:
     progress, started = progress or Progress(), time.perf_counter()
     with runtime(study.device) as machine:
-        posterior = draw_posterior(study, data, machine, progress, checkpoint)
+        posterior = draw_posterior(study, data, machine, progress, checkpoint, start)
         progress.stage("Checking the fit")
         results = posterior_results(posterior, study.seed)
         error = _step_error(posterior)
@@ -59,6 +65,8 @@ def fit_bayesian(
         "discarded": [attempt._asdict() for attempt in posterior.discarded],
         "sampling_seconds": posterior.sampling_seconds,
         "cut_short": posterior.cut_short,
+        "learnt": posterior.learnt,
+        "warm_start": posterior.warm,
     }
     run = Run(resolved, data, results, summary, Verdict(()), record)
     computation = list(_computation_checks(run, posterior))
@@ -85,13 +93,11 @@ def input_checks(run: Run) -> Iterator[Check]:
 
 def _computation_checks(run: Run, posterior: Posterior) -> Iterator[Check]:
     draws, stats = (run.results[group].to_dataset() for group in ("posterior", "sample_stats"))
-    yield from sampler_checks(
-        run.summary,
-        tail_ess_by_row(draws),
-        stats,
-        run.study.method,
-        cut_short=bool(posterior.cut_short),
-    )
+    if posterior.accuracy is not None:
+        yield from accuracy_checks(posterior.accuracy)
+    else:
+        tails, cut_short = tail_ess_by_row(draws), bool(posterior.cut_short)
+        yield from sampler_checks(run.summary, tails, stats, run.study.method, cut_short=cut_short)
     yield from restart_checks(posterior.discarded)
     if posterior.sample.bias:
         yield approximation_check(posterior.sample.bias)

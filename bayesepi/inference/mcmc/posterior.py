@@ -17,11 +17,15 @@ from bayesepi.core.types import Floats
 from bayesepi.data.data import Data
 from bayesepi.dynamics.compartmental.network import holds_commuting
 from bayesepi.dynamics.solving.solvers import ADAPTIVE
+from bayesepi.inference.mcmc.warm_start import Record, laid_out, recorded
 from bayesepi.inference.step_size import coarsest, finer, step_error, with_steps
 from bayesepi.inference.target import ModelTarget, explain_no_start
 from bayesepi.model.joint import JointModel
+from bayesepi.model.quantities import quantities_of
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
+from bayesepi.sampling.diagnostics.importance import Accuracy
+from bayesepi.sampling.laplace import draw_laplace
 from bayesepi.sampling.mcmc.chains import choose_layout
 from bayesepi.sampling.mcmc.draws import Sample
 from bayesepi.sampling.mcmc.job import Job, Outcome
@@ -49,6 +53,11 @@ class Posterior:
     discarded: tuple[Attempt, ...] = ()
     cut_short: Stage | None = None
     """The stage that the time limit stopped or prevented, if any."""
+    accuracy: Accuracy | None = None
+    learnt: Record | None = None
+    """What a later fit of newer data can start from."""
+    warm: bool = False
+    """Whether this one started from an earlier one."""
 
 
 def draw_posterior(
@@ -57,8 +66,9 @@ def draw_posterior(
     runtime: Runtime,
     progress: Progress | None = None,
     checkpoint: Checkpoint | None = None,
+    start: Record | None = None,
 ) -> Posterior:
-    """Settle the solver's step, and sample the model by the study's method."""
+    """Settle the solver's step, and sample the model. `start` is what an earlier fit has learnt."""
     checkpoint = replace(checkpoint or Checkpoint(), deadline=Deadline(study.time_limit))
     model = coarsest(study, build_model(study, data))
     if not model.sites:
@@ -76,12 +86,12 @@ def draw_posterior(
         checkpoint,
         progress or Progress(),
         study.target_accept,
+        laid_out(start, model) if start and study.method != "numpyro" else None,
     )
     try:
-        model, outcome, seconds = (_own if study.method in KERNELS else _stock)(study, model, job)
+        return (_stock if study.method == "numpyro" else _own)(study, model, job)
     except NoStartError:
         raise explain_no_start(model) from None
-    return Posterior(model, outcome.sample, layout, seconds, outcome.discarded, job.deadline.cut)
 
 
 def with_settled_step(study: Study, model: JointModel) -> JointModel:
@@ -95,17 +105,20 @@ def with_settled_step(study: Study, model: JointModel) -> JointModel:
             return model
 
 
-def _own(study: Study, model: JointModel, job: Job) -> tuple[JointModel, Outcome, float]:
+def _own(study: Study, model: JointModel, job: Job) -> Posterior:
     """Fit the transport map, and sample through it."""
     progress, search_began, search_seconds = job.progress, 0.0, 0.0
 
     def compile_ahead(potential: PotentialEnergy) -> None:
         progress.stage("Compiling")
-        job.runtime.ahead(chains_for(job, potential.target, potential.identity).compile)
+        if job.name in KERNELS:
+            job.runtime.ahead(chains_for(job, potential.target, potential.identity).compile)
+        # The other core would be idle during the search, so it compiles what comes after.
+        job.runtime.ahead(quantities_of, potential.target.density, _any_draw(potential))
 
     def on_start(potential: PotentialEnergy, start: Floats) -> None:
         nonlocal search_began
-        if progress.display and not search_began:
+        if progress.display and not search_began and job.name in KERNELS:
             on_cpu = job.runtime.devices[0].platform == "cpu"
             in_turn = -(-job.chains // usable_cores()) if on_cpu else 1
             gradients = usual_gradients(job.method, potential.layout.size, job.draws, in_turn)
@@ -125,17 +138,31 @@ def _own(study: Study, model: JointModel, job: Job) -> tuple[JointModel, Outcome
     if not search_began:  # The step was loaded.
         model = with_steps(model, int(steps), held=bool(held))
     potential, started = PotentialEnergy(ModelTarget(model), job.runtime), time.perf_counter()
-    outcome = sample_through(job, potential, transport, search_seconds)
-    return model, outcome, time.perf_counter() - started
+    if job.name in KERNELS:
+        outcome = sample_through(job, potential, transport, search_seconds)
+    else:
+        outcome = draw_laplace(job, potential, transport)
+    learnt = recorded(model, transport, outcome.sample.step_size)
+    return replace(_posterior(model, job, outcome, started), learnt=learnt)
 
 
-def _stock(study: Study, model: JointModel, job: Job) -> tuple[JointModel, Outcome, float]:
+def _any_draw(potential: PotentialEnergy) -> dict[str, Floats]:
+    return {site.name: np.ones((1, *site.shape)) for site in potential.layout.sites}
+
+
+def _posterior(model: JointModel, job: Job, outcome: Outcome, started: float) -> Posterior:
+    seconds, (sample, discarded, accuracy) = time.perf_counter() - started, outcome
+    found = (job.layout, seconds, discarded, job.deadline.cut, accuracy)
+    return Posterior(model, sample, *found, warm=job.start is not None)
+
+
+def _stock(study: Study, model: JointModel, job: Job) -> Posterior:
     """Sample with NumPyro. The search gives it the solver's step and a start, and nothing else."""
     job.progress.stage("Finding a starting point")
     model, transport = _search(study, model, job, padded=False)
     potential = PotentialEnergy(ModelTarget(model, padded=False), job.runtime)
     start, started = transport.forward(np.zeros(potential.layout.size))[0], time.perf_counter()
-    return model, sample_with_numpyro(job, potential, start), time.perf_counter() - started
+    return _posterior(model, job, sample_with_numpyro(job, potential, start), started)
 
 
 def _search(
@@ -161,8 +188,13 @@ def _search(
             if (shorter := finer(study, model, np.inf)) is None:
                 raise
         else:
+            spread = None
+            if job.start is not None:
+                starts = job.start.starts(potential.layout, start)
+                if np.isfinite(energies := potential.energies(starts)[0]).any():
+                    start, spread = starts[energies.argmin()], job.start.spread
             on_start(potential, start)
-            transport = fit_transport(potential, start, rng, job.deadline)
+            transport = fit_transport(potential, start, rng, job.deadline, spread)
             centre, _ = transport.forward(np.zeros(target.layout.size))
             error = step_error(model, target.values(centre[None]))
             if (shorter := finer(study, model, error)) is None or job.deadline.stops("search"):

@@ -63,7 +63,7 @@ class Example:
 
 Dynamics = Literal["deterministic", "stochastic"]
 TransmissionKind = Literal["constant", "weekly"]
-Method = Literal["nuts", "approximate", "numpyro", "least-squares", "bisection", "swarm"]
+Method = Literal["nuts", "approximate", "laplace", "numpyro", "least-squares", "bisection", "swarm"]
 Device = Literal["cpu", "gpu"]
 ChainLayout = Literal["auto", "threads", "vectorised", "sharded"]
 
@@ -234,7 +234,8 @@ class Settings(_Table):
 
     method: Annotated[Method, _FITTING, Example()] = "nuts"
     """nuts is MCMC by the No-U-Turn sampler, and approximate is the faster unadjusted Langevin
-    MCMC. numpyro is NumPyro's own NUTS, a slower fallback. The rest give point estimates."""
+    MCMC. laplace is the fastest: a nested Laplace approximation that checks itself. numpyro is
+    NumPyro's own NUTS, a slower fallback. The rest give point estimates."""
     chains: Annotated[int | None, _FITTING, Example(4)] = Field(default=None, ge=1, le=1024)
     """The number of MCMC chains."""
     draws: Annotated[int | None, _FITTING, Example(1000)] = Field(default=None, ge=8, le=1_000_000)

@@ -120,7 +120,7 @@ def _outlook_drawings(material: Material) -> dict[str, Drawing]:
 
 def _sampler_drawings(run: Run) -> dict[str, Drawing]:
     chains, stats = _telling_chains(run), run.results["sample_stats"].dataset
-    if not chains:
+    if not chains or run.study.method == "laplace":
         return {}
     diverging = stats["diverging"].to_numpy()
     drawings: dict[str, Drawing] = {"trace": partial(arviz_compat.trace_plot, chains, diverging)}

@@ -7,8 +7,10 @@ from bayesepi.core.checkpoint import Checkpoint
 from bayesepi.core.progress import Progress
 from bayesepi.core.runtime import Runtime
 from bayesepi.core.timing import Deadline
+from bayesepi.sampling.diagnostics.importance import Accuracy
 from bayesepi.sampling.mcmc.draws import Sample
 from bayesepi.sampling.methods import METHODS, Attempt, Method
+from bayesepi.sampling.warm_start import WarmStart
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,8 @@ class Job:
     checkpoint: Checkpoint = field(default_factory=Checkpoint)
     progress: Progress = field(default_factory=Progress)
     target_accept: float | None = None
+    start: WarmStart | None = None
+    """What an earlier fit of like data has learnt, if the search and warm-up are to begin there."""
 
     @property
     def method(self) -> Method:
@@ -39,3 +43,5 @@ class Job:
 class Outcome(NamedTuple):
     sample: Sample
     discarded: tuple[Attempt, ...] = ()
+    accuracy: Accuracy | None = None
+    """For draws from the Laplace approximation, how far they are from the posterior."""

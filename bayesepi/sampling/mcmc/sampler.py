@@ -133,6 +133,8 @@ class Sampler:
         method = self.job.method
         self.job.progress.stage("Warming up", sum(method.warmup))
         step_size, to_come = method.first_step(state.position.shape[1]), sum(method.warmup)
+        if self.job.start is not None and self.job.start.step_size and not self.refits:
+            step_size = min(self.job.start.step_size, method.longest_step)
         seen = []
         for window, count in enumerate(method.warmup):
             block = self._advance("warm-up", state, count, Tuning(step_size, LONG_TURN))

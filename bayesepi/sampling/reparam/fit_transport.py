@@ -38,16 +38,21 @@ _LEAST_STIFFNESS = 1.0
 
 
 def fit_transport(
-    potential: PotentialEnergy, start: Floats, rng: np.random.Generator, deadline: Deadline
+    potential: PotentialEnergy,
+    start: Floats,
+    rng: np.random.Generator,
+    deadline: Deadline,
+    spread: Floats | None = None,
 ) -> Transport:
     """Return a transport map fitted to the posterior, searching from the vector `start`.
 
+    `spread` is a first guess of the root of the hyperparameters' covariance.
     The `deadline` ends the search only between rounds, as half a round is of no use.
     """
     layout, count = potential.layout, len(potential.layout.hyper)
     transport = potential.identity._replace(
         centre=start[:count],
-        spread=_FIRST_SD * np.eye(count),
+        spread=_FIRST_SD * np.eye(count) if spread is None else spread,
         mode=start[count:],
     )
     noise = _paired_noise(layout, rng)

@@ -31,6 +31,7 @@ from bayesepi.model.predictive import prior_medians
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
 from bayesepi.sampling.diagnostics.approximation import approximation_check, measure_bias
+from bayesepi.sampling.diagnostics.importance import Accuracy, accuracy_checks
 from bayesepi.sampling.diagnostics.sampler_checks import (
     restart_checks,
     sampler_checks,
@@ -261,6 +262,12 @@ FAULTS = [
     ("mostly-prior", "warn", "^gamma", lambda run: with_gamma(run, lambda gamma: gamma)),
     ("prior-conflict", "warn", "a trend", lambda run: with_gamma(run, lambda gamma: 4 * gamma)),
     ("initial-cases", "warn", "10 times as many", lambda _: begun_with(10)),
+    (
+        "laplace",
+        "fail",
+        "not to be trusted",
+        lambda _: accuracy_checks(Accuracy(0.3, 500, 0.2, {})),
+    ),
     ("few-sequences", "warn", "largely on the prior", few_sequences),
     ("close-interventions", "warn", "schools and bars came too close", close_measures),
     ("interventions", "warn", "left out.*masks", close_measures),
