@@ -43,6 +43,8 @@ if TYPE_CHECKING:
     from bayesepi.api.models import solve as solve
     from bayesepi.api.plotting import plot as plot
     from bayesepi.api.result import Fit as Fit
+    from bayesepi.api.weekly import changes as changes
+    from bayesepi.api.weekly import overview as overview
     from bayesepi.core.errors import InputError as InputError
     from bayesepi.data.data import Data as Data
     from bayesepi.dynamics.compartmental.compartments import CompartmentModel as CompartmentModel
@@ -81,6 +83,7 @@ _NAMES = {
     "api.models": ["solve"],
     "api.plotting": ["plot"],
     "api.result": ["Fit"],
+    "api.weekly": ["changes", "overview"],
     "dynamics.compartmental.compartments": ["CompartmentModel", "Flow", "Infection"],
     "dynamics.compartmental.network": ["Network"],
     "dynamics.lattice.automaton": ["simulate_lattice"],

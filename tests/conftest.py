@@ -50,6 +50,15 @@ def usual_seeds():
 
 
 @pytest.fixture(scope="session")
+def aged_fit():
+    import bayesepi as be
+    from tests import simulated_ages
+
+    options = {"generation_time": (5, 2), "method": "approximate", "weekday": "none"}
+    return be.fit(simulated_ages.data(), progress=False, **options)
+
+
+@pytest.fixture(scope="session")
 def real_data():
     """The folder of public data sets, which the project may not redistribute."""
     folder = os.environ.get("BAYESEPI_DATA")

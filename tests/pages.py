@@ -42,14 +42,15 @@ def chromium():
 
 
 @contextmanager
-def opened(browser, path, width=1200):
+def opened(browser, path, width=1200, height=900):
     """The page with its charts drawn. On leaving, it must have logged and requested nothing."""
-    page, noise = browser.new_page(viewport={"width": width, "height": 900}), []
+    page, noise = browser.new_page(viewport={"width": width, "height": height}), []
     page.on("console", lambda message: noise.append(message.text))
     page.on("pageerror", lambda error: noise.append(str(error)))
     page.on("request", lambda request: noise.append(request.url))
     page.goto(path.as_uri())
-    page.wait_for_selector("#projection-chart canvas")
+    if page.locator("#explorer-app").count():
+        page.wait_for_selector("#projection-chart canvas")
     yield page
     page.close()
     assert [entry for entry in noise if not entry.startswith("data:")] == [path.as_uri()]

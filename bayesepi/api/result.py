@@ -36,6 +36,7 @@ from bayesepi.analysis.forecasting.scenario import ScenarioResult, scenario
 from bayesepi.analysis.forecasting.signal_tables import SignalWeights
 from bayesepi.analysis.forecasting.variants import Variants, variants
 from bayesepi.analysis.posterior.attribution import Attribution, attribution
+from bayesepi.analysis.posterior.growth_by_age import growth_by_age
 from bayesepi.analysis.posterior.measure_effects import (
     InterventionEffects,
     has_interventions,
@@ -55,7 +56,7 @@ from bayesepi.core.progress import progress_bars
 from bayesepi.core.verdict import Verdict
 from bayesepi.data.data import Data, as_read
 from bayesepi.inference.mcmc.inference_data import by_report
-from bayesepi.inference.runs.folder import REPORT
+from bayesepi.inference.runs.folder import REPORT, TABLES
 from bayesepi.inference.runs.run import Run
 from bayesepi.inference.runs.storage import save_run
 from bayesepi.model.composition import Model
@@ -169,8 +170,11 @@ class Fit(Displayed):
         """
         return self.run.summary.copy()
 
-    def rt(self) -> pd.DataFrame:
+    def rt(self, *, by_age: bool = False) -> pd.DataFrame:
         """Estimate the time-varying (effective) reproduction number, Rt.
+
+        Args:
+            by_age: Whether to give it for each age group over all regions, in place of each region.
 
         Returns:
             Rt, the growth rate and the doubling time by date, with credible intervals: overall, and
@@ -180,7 +184,10 @@ class Fit(Displayed):
             >>> be.load("demo").rt()["date"].nunique()
             56
         """
-        return growth_table(self.run)
+        if not by_age:
+            return growth_table(self.run)
+        with keep_compiled_code():
+            return growth_by_age(self.run)
 
     def update(
         self,
@@ -450,6 +457,10 @@ class Fit(Displayed):
         vaccinate: ByRegion | None = None,
         travel: float | None = None,
         without: str | Sequence[str] | None = None,
+        ages: str | Sequence[str] | None = None,
+        within_ages: bool = False,
+        effectiveness: float = 1.0,
+        lag: int = 0,
         start: dt.date | str | None = None,
         end: dt.date | str | None = None,
         days: int = 28,
@@ -467,6 +478,11 @@ class Fit(Displayed):
             vaccinate: Susceptible people made immune each day: in all, or by region.
             travel: A factor on the people who travel and stay.
             without: Fitted interventions to take away: their names, or "all".
+            ages: The age groups that `contact` and `vaccinate` apply to, or a range such as "60+".
+                `contact` then scales all the contacts that they have.
+            within_ages: Whether it scales only their contacts with each other, as at school.
+            effectiveness: The share of the vaccinated who become immune.
+            lag: The days from a dose until they do.
             start: The first day of the interventions; by default the day after the data.
             end: Their last day; by default they stay.
             days: How far to look beyond the data.
@@ -493,6 +509,10 @@ class Fit(Displayed):
             vaccinate=vaccinate,
             travel=travel,
             without=without,
+            ages=ages,
+            within_ages=within_ages,
+            effectiveness=effectiveness,
+            lag=lag,
             start=start,
             end=end,
             days=days,
@@ -689,7 +709,7 @@ class Fit(Displayed):
         Args:
             folder: Where to write.
             replace: Whether to replace a run that is already there.
-            report: Whether to write report.html too.
+            report: Whether to write report.html and its tables too.
 
         Raises:
             InputError: If the folder is taken, or cannot be written.
@@ -714,9 +734,12 @@ class Fit(Displayed):
 
 
 def report_failure(run: Run, folder: Path) -> str | None:
-    """Add the report to a saved run. If that fails, return what to tell the user."""
+    """Add the report and its tables to a saved run. If that fails, return what to tell the user."""
     try:
-        Fit(run).report(folder / REPORT)
+        from bayesepi.report.pages.fit_page import write_report
+
+        with keep_compiled_code():
+            write_report(with_commuting_test(run), folder / REPORT, tables=folder / TABLES)
     except Exception as error:
         return (
             f"The run is saved, but its report failed ({type(error).__name__}: {error}). "

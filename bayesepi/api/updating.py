@@ -1,9 +1,12 @@
 """A run's study on newer data, started from what that run has learnt."""
 
+import dataclasses
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from bayesepi.analysis.comparison.changes import changes
 from bayesepi.analysis.comparison.commuting.finding import with_commuting_test
 from bayesepi.core.compile_cache import keep_compiled_code
 from bayesepi.core.errors import InputError
@@ -47,6 +50,9 @@ def updated(
     study, data = prepared(data, study, options)
     with progress_bars(progress) as bars:
         run = fit_study(study, data, bars, start=old.record.get("learnt"))
+    # A study may be carried over to other places or diseases, and then has nothing to compare.
+    with suppress(InputError):
+        run = dataclasses.replace(run, record=run.record | {"changes": changes(old, run).record()})
     if out is not None:
         run = with_commuting_test(run)
         save_run(run, out, replace=replace)

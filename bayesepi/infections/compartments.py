@@ -86,6 +86,7 @@ class Compartments(Infections):
             by its value. The standard model has its change points and covariates here.
         sudden_changes: Dates around which transmission may change within days, or "auto" to look
             for them in the counts.
+        age_trends: Whether each age group has a trend of its own, if transmission has a trend.
         season: Whether forecasts of `growth` follow a "yearly" season, or "none". By default those
             of influenza and RSV do, and any others if their earlier years show one.
         coupling: How commuting carries infection: "commute", "visitors", "net-flow" or "none".
@@ -124,6 +125,7 @@ class Compartments(Infections):
     depletion: Literal["exponential", "linear"] = "exponential"
     importation: bool = setting(default=False)
     sized_by: str | None = None
+    age_trends: bool = setting(default=True)
     strains: Annotated[Strains | None, BeforeValidator(_listed)] = setting(
         default=None, role="traced"
     )

@@ -9,6 +9,7 @@ a trend that fits badly.
 import math
 from typing import Any, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -17,6 +18,7 @@ from bayesepi.core.errors import InputError
 from bayesepi.core.parameters import effect
 from bayesepi.core.types import WEEK, Floats, Values
 from bayesepi.dynamics.compartmental.generation_time import dominant_projection
+from bayesepi.infections.age_trends import AgeTrends
 from bayesepi.infections.given_generation_time import GenerationTime
 from bayesepi.infections.natural_history import Timing
 from bayesepi.infections.sudden_changes import SuddenChanges
@@ -67,6 +69,7 @@ class Transmission(Part):
     contacts: Any = bound()
     """With ages, the contact matrix by which their susceptibilities are scaled, if they are."""
     by_age: bool = bound("static")
+    age_trends: AgeTrends | None = bound()
     days: int = bound("static")
     real_days: Any = bound()
     """In a padded model, how many days are the data's. The others have no transmission."""
@@ -93,6 +96,7 @@ class Transmission(Part):
             raise InputError(
                 "Sudden changes add to a trend. Give one, or use ChangePoints instead."
             )
+        by_age = settings.age_trends and settings.drifts and len(data.ages) > 1
         shift = 0.0 if growth.sets_level else level_days(settings.generation)
         susceptibility = effect(
             "susceptibility",
@@ -112,6 +116,7 @@ class Transmission(Part):
             level_days=shift,
             reported_level_days=settings._reported_level_days or shift,
             by_age=len(data.ages) > 1,
+            age_trends=AgeTrends().bind(context) if by_age else None,
             days=calendar.days,
             real_days=np.int64(calendar.fitted) if calendar.padded else None,
             declared=(susceptibility,) if len(data.ages) > 1 else (),
@@ -162,8 +167,12 @@ class Transmission(Part):
         if _CHANGE in values:
             by_day.append(self._future_contact(values, timing))
         factors = [factor[:, None, :] for factor in by_day]
-        if self.by_age:
-            factors.append(jnp.ones((self.days, 1, 1)) * self._susceptibility(values)[:, None])
+        if self.age_trends is not None:
+            logs = values["susceptibility"] + self.age_trends(values)
+            factors.append(jax.vmap(self._susceptibility)(logs)[..., None])
+        elif self.by_age:
+            by_age = self._susceptibility(values["susceptibility"])
+            factors.append(jnp.ones((self.days, 1, 1)) * by_age[:, None])
         return math.prod(factors[1:], start=factors[0]) if factors else None
 
     @property
@@ -188,7 +197,7 @@ class Transmission(Part):
 
     def innovations(self, values: Values, future: Future) -> dict[str, Any]:
         """Return the future of log R, and a growth rate that stays, until `steered` changes it."""
-        found = {}
+        found = self.age_trends.innovations(values, future) if self.age_trends else {}
         if self.log_R.drifts and future.days:
             found[_LOG_R] = self.log_R.extend(values, future)[:, 1:]
         if self.trend and future.days:
@@ -235,9 +244,9 @@ class Transmission(Part):
         factor = reproduction[:, 1:] / reproduction[:, :1]
         return jnp.pad(factor, ((self.days - len(factor), 0), (0, 0)), constant_values=1)
 
-    def _susceptibility(self, values: Values) -> Array:
+    def _susceptibility(self, logs: Array) -> Array:
         """Return the susceptibility by age, scaled so that R0 stays the whole population's."""
-        by_age = jnp.exp(values["susceptibility"])
+        by_age = jnp.exp(logs)
         if self.contacts is None:
             return by_age
         matrix = by_age[:, None] * jnp.asarray(self.contacts)

@@ -38,7 +38,8 @@ def _edition_2(model: Model, study: Study) -> Model:
     Many regions inform the generation time. Weekly counts have the prior on their overdispersion
     that daily ones have, and one stream's `weekday = "none"` does not reach the others. No
     ascertainment drifts, and only a seasonal disease has a season by default. Of several declared
-    strains, an inferred start and the renewal equation keep only the fittest.
+    strains, an inferred start and the renewal equation keep only the fittest. All ages share one
+    trend.
     """
     infections = model.infections.replace(
         _given_r0_is_initial=False,
@@ -46,6 +47,7 @@ def _edition_2(model: Model, study: Study) -> Model:
         _cuts_feedback=False,
         _detects_season=False,
         _finds_strains=False,
+        age_trends=False,
     )
     signals: dict[str, Any] = dict(model.signals)
     for at, (name, signal) in enumerate(signals.items()):

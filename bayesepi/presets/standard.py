@@ -91,6 +91,7 @@ def _standard(study: Study, data: Data) -> Model:
         else None,
         sudden_changes=options.sudden_changes if weekly else (),
         season=options.season,
+        age_trends=options.by_age,
         coupling=study.coupling,
         commuting_ages=study.commuting_ages,
         initial=study.initial or None,

@@ -110,7 +110,10 @@ _STUDIES = {
         },
     ),
     "mobility": (regions(mobility_index=MOBILITY), {"generation_time": (5, 2)}),
-    "ages": (aged(contacts=np.array([[8.0, 2], [4, 3]])), {"commuting_ages": ["young"]}),
+    "ages": (
+        aged(contacts=np.array([[8.0, 2], [4, 3]])),
+        {"commuting_ages": ["young"], "transmission": {"by_age": False}},
+    ),
     "two-streams": (
         with_deaths(),
         {

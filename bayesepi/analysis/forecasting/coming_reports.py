@@ -18,7 +18,8 @@ from bayesepi.data.stream import Stream
 class ComingReports:
     """A sampler of one stream's future reports.
 
-    Its methods return (draw, period, place) reports, and for counts the distributions behind them.
+    Its methods return (draw, period, age, region) reports, and for counts the distributions behind
+    them by place.
     """
 
     places: Places
@@ -47,7 +48,7 @@ class ComingReports:
         else:
             counts, excess = (over_periods(part, ends, spans) for part in self.by_chance)
         parts = np.zeros_like(sums), sums, excess
-        return self.places.over_ages(counts), CountMixture(*map(self.places.over_ages, parts))
+        return counts, CountMixture(*map(self.places.over_ages, parts))
 
     def by_day(self, periods: Periods, off: Any) -> tuple[Floats, CountMixture]:
         """Draw a report for each day, and add them up with those already made in each period.
@@ -71,7 +72,7 @@ class ComingReports:
         mixture = CountMixture(*(over_periods(part, ends, spans) for part in by_place))
         if self.stream.measure.over_days == "mean":
             counts = counts / spans[:, None, None]
-        return self.places.over_ages(counts), mixture
+        return counts, mixture
 
     def _drawn(self, mean: Floats, spans: Any) -> tuple[Floats, Floats]:
         """Return counts drawn around `mean`, and their extra-Poisson variance."""

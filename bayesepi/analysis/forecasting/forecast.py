@@ -24,8 +24,11 @@ from bayesepi.analysis.forecasting.reporting_days import days_off
 from bayesepi.analysis.forecasting.scores import HUB_LEVELS
 from bayesepi.analysis.posterior.by_region import (
     LEVELS,
+    ByAge,
+    by_age,
     by_place,
     quantile_columns,
+    quantile_table,
     tidy,
     with_total,
 )
@@ -69,19 +72,19 @@ class Forecast(Displayed):
     """For each stream, the share of each past count that has probably been reported."""
     _mixtures: Mapping[str, CountMixture] = field(default_factory=dict)
     """For each stream, the distributions that `paths` were drawn from, without the total."""
+    _by_age: Mapping[str, ByAge] = field(default_factory=dict)
 
     @property
     def origin(self) -> pd.Timestamp:
         """The last day of the data."""
         return self.data.dates[-1]
 
-    def quantiles(self, levels: Sequence[float] = LEVELS) -> pd.DataFrame:
-        """Return the mean and quantiles (columns such as q2.5) by stream, region and date."""
-        tables = [
-            tidy({"mean": paths.mean("draw")} | quantile_columns(paths, levels), stream=stream)
-            for stream, paths in self.paths.items()
-        ]
-        return pd.concat(tables, ignore_index=True)
+    def quantiles(self, levels: Sequence[float] = LEVELS, *, by_age: bool = False) -> pd.DataFrame:
+        """Return the mean and quantiles (columns such as q2.5) by stream, region and date.
+
+        With `by_age`, each age group has rows of its own.
+        """
+        return quantile_table(self.paths, levels, self._by_age if by_age else None)
 
     def samples(self, count: int | None = None) -> pd.DataFrame:
         """Return a row for each stream, region, draw and date: all draws, or `count` evenly spaced.
@@ -257,7 +260,7 @@ def forecast(
     (solved, warnings), rng = solved_draws(run, projection, paths), projection.future.rng
     values = {name: value[solved] for name, value in present.values.items()}
 
-    counts, mixtures, expected = {}, {}, {}
+    counts, mixtures, expected, ages = {}, {}, {}, {}
     rngs = rng.spawn(len(streams)) if nested else [rng] * len(streams)
     for at, reports in enumerate(projection.model.curves):
         stream, ((ends, _), every) = data.streams[reports.name], due[at]
@@ -274,9 +277,9 @@ def forecast(
         else:
             drawn, mixture = coming.by_report(drawn_for[at])
         mixtures[reports.name] = CountMixture(*(part[:, : len(ends)] for part in mixture))
-        counts[reports.name] = by_place(
-            drawn[:, : len(ends)], projection.calendar[list(ends)], places
-        )
+        drawn, dates = drawn[:, : len(ends)], projection.calendar[list(ends)]
+        counts[reports.name] = by_place(places.over_ages(drawn), dates, places)
+        ages[reports.name] = by_age(drawn, dates, places, data)
         curve = places.over_ages(paths.levels[at][solved, today - first : ends[-1] - first + 1])
         span = every.days if stream.measure.adds_up else 1
         expected[reports.name] = by_place(
@@ -284,4 +287,4 @@ def forecast(
         )
     steps = {name: every.days for name, (_, every) in zip(data.streams, due, strict=True)}
     shares = {reports.name: reports.share_so_far() for reports in run.model.curves}
-    return Forecast(data, counts, expected, steps, tuple(warnings), shares, mixtures)
+    return Forecast(data, counts, expected, steps, tuple(warnings), shares, mixtures, ages)

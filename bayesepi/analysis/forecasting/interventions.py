@@ -11,7 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from bayesepi.analysis.forecasting.projection import OriginState, Paths, outcome
-from bayesepi.core.errors import InputError, unknown
+from bayesepi.analysis.posterior.by_region import NO_AGES
+from bayesepi.core.errors import InputError, listing, unknown
 from bayesepi.core.types import Floats, Values
 from bayesepi.data.data import Data
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel, Flow
@@ -19,6 +20,7 @@ from bayesepi.dynamics.compartmental.network import Network
 from bayesepi.dynamics.solving.simulation import Rerouting
 from bayesepi.model.joint import JointModel
 from bayesepi.readers.cells.region_names import Directory
+from bayesepi.readers.layout.age_axis import bounds, containing
 
 ByRegion = float | Mapping[str, float]
 ByRoute = float | Mapping[Any, float]
@@ -37,7 +39,7 @@ class Interventions(NamedTuple):
     contact: Any
     """The factor on transmission, with shape (region,)."""
     doses: Any
-    """The number of susceptible people made immune each day, with shape (age, region)."""
+    """The number of susceptible people made immune, with shape (day, age, region)."""
     travel: Any
     """The factor on the people who travel and stay."""
     removed: dict[str, Any]
@@ -55,19 +57,31 @@ class Interventions(NamedTuple):
         vaccinate: ByRegion | None = None,
         travel: float | None = None,
         without: Sequence[str] | None = None,
+        ages: Sequence[str] | None = None,
+        within_ages: bool = False,
+        effectiveness: float = 1.0,
+        lag: int = 0,
     ) -> Self:
         if travel is not None and data.travel is None:
             raise InputError("This fit has no travel to change. Fit several regions with --travel.")
-        residents = data.population.sum(axis=0)
+        if not (_amount("effectiveness", effectiveness) <= 1 and _amount("lag", lag) == int(lag)):
+            raise InputError("Give an effectiveness from 0 to 1, and a lag in whole days.")
+        chosen, network = _among_ages(ages, data), model.infections.network
+        if commuting is not None:
+            network = _network(network, data, commuting)
+        if ages is not None and contact is not None and network.contacts is not None:
+            changes = (np.logical_and if within_ages else np.logical_or).outer(chosen, chosen)
+            factors = np.where(changes, _amount("contact by age", contact), 1.0)
+            network, contact = replace(network, contacts=network.contacts * factors), None
+        people = data.population * chosen[:, None]
+        residents, protecting = people.sum(axis=0), np.pad(active, (int(lag), 0))[: len(active)]
         doses = _by_region("vaccinate", 0.0 if vaccinate is None else vaccinate, data, 0.0)
         doses /= residents if isinstance(vaccinate, Mapping) else residents.sum()
         return cls(
             active,
-            model.infections.network
-            if commuting is None
-            else _network(model.infections.network, data, commuting),
+            network,
             _by_region("contact", 1.0 if contact is None else contact, data, 1.0),
-            doses * data.population,
+            protecting[:, None, None] * effectiveness * doses * people,
             np.float64(_amount("travel", 1.0 if travel is None else travel)),
             _removed(model, without or ()),
         )
@@ -89,7 +103,7 @@ def under_measures(
         )
     daily = inputs.daily | {
         "contact": inputs.daily.get("contact", 1.0) * jnp.where(active, contact, 1.0),
-        _DOSES: jnp.where(active, measures.doses, 0.0),
+        _DOSES: measures.doses,
     }
     if inputs.network.outflow is not None and measures.network.outflow is not None:
         # No more people can commute than live in a region.
@@ -115,6 +129,26 @@ def saturated_share(model: JointModel, measures: Interventions, values: Values) 
     scale = mixing.by_cell(values, mixing.commuting)
     scale = scale if mixing.varying else scale[:, None, None]
     return float((scale * away.max(axis=0, initial=0) > 1).any(axis=(1, 2)).mean())
+
+
+def _among_ages(ages: Sequence[str] | None, data: Data) -> Any:
+    """Return a mask of the age groups that are named, or that lie in a range such as "60+"."""
+    if ages is None:
+        return np.ones(len(data.ages), bool)
+    if len(data.ages) == 1:
+        raise InputError(NO_AGES)
+    chosen = np.array([[containing(own, [age]) == 0 for own in data.ages] for age in ages])
+    for age, inside in zip(ages, chosen, strict=True):
+        if not inside.any():
+            raise unknown("age group", age, data.ages)
+        for own in np.array(data.ages)[~inside]:
+            one, other = bounds(own), bounds(age)
+            if one and other and one[0] <= other[1] and other[0] <= one[1]:
+                raise InputError(
+                    f"The ages {age} take in only part of the group {own}. Name whole groups: "
+                    f"{listing(data.ages)}."
+                )
+    return chosen.reshape(-1, len(data.ages)).any(axis=0)
 
 
 def _removed(model: JointModel, without: Sequence[str]) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """What the last days' counts will be once their late reports are in."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,12 @@ from bayesepi.analysis.forecasting.projection import (
     unchanged,
 )
 from bayesepi.analysis.forecasting.reporting_days import as_published
-from bayesepi.analysis.posterior.by_region import by_place, quantile_columns, tidy
+from bayesepi.analysis.posterior.by_region import (
+    ByAge,
+    by_age,
+    by_place,
+    quantile_table,
+)
 from bayesepi.core.display import Displayed, Parts
 from bayesepi.core.errors import InputError
 from bayesepi.core.verdict import OVERALL
@@ -48,14 +53,14 @@ class Nowcast(Displayed):
     spans: Mapping[str, int]
     """For each stream, the days that one count adds up. For months, the length of the last one."""
     warnings: tuple[str, ...] = ()
+    _by_age: Mapping[str, ByAge] = field(default_factory=dict)
 
-    def quantiles(self, levels: Sequence[float] = _LEVELS) -> pd.DataFrame:
-        """Return the mean and quantiles (columns such as q2.5) by stream, region and date."""
-        tables = [
-            tidy({"mean": paths.mean("draw")} | quantile_columns(paths, levels), stream=stream)
-            for stream, paths in self.paths.items()
-        ]
-        return pd.concat(tables, ignore_index=True)
+    def quantiles(self, levels: Sequence[float] = _LEVELS, *, by_age: bool = False) -> pd.DataFrame:
+        """Return the mean and quantiles (columns such as q2.5) by stream, region and date.
+
+        With `by_age`, each age group has rows of its own.
+        """
+        return quantile_table(self.paths, levels, self._by_age if by_age else None)
 
     def _parts(self) -> Parts:
         lines = [f"Nowcast{' of simulated data' * self.data.simulated}, for all regions together:"]
@@ -90,7 +95,7 @@ def nowcast(
     (solved, warnings), rng = solved_draws(run, projection, paths), projection.future.rng
     values = {name: value[solved] for name, value in present.values.items()}
 
-    final, reported = {}, {}
+    final, reported, ages = {}, {}, {}
     for reports, mean in zip(projection.model.curves, paths.means, strict=True):
         name, stream = reports.name, data.streams[reports.name]
         ends, span = periods[name]
@@ -99,8 +104,9 @@ def nowcast(
         places, days_in = Places.of(data, name), np.ones_like(span)[:, None]
         if stream.measure.over_days == "mean":  # Each of its days is added up, as a count's are.
             so_far, days_in = so_far * stream.spans, span[:, None]
-        counts = np.pad(places.over_ages(counts), ((0, 0), (first, 0), (0, 0)))
-        final[name] = by_place(over_periods(counts, ends, span) / days_in, dates, places)
+        cells = over_periods(counts, ends - first, span) / days_in[..., None]
+        final[name] = by_place(places.over_ages(cells), dates, places)
+        ages[name] = by_age(cells, dates, places, data)
         known = over_periods(places.over_ages(so_far), ends, span) / days_in
         if not stream.measure.is_count:
             known[:, np.isnan(places.observed(periods[name])[:, 1:])] = np.nan
@@ -115,7 +121,7 @@ def nowcast(
                 "file of several releases, or give the `completeness` of the last days."
             )
     spans = {name: int(own.lengths[-1]) for name, own in periods.items()}
-    return Nowcast(data, final, reported, spans, tuple(warnings))
+    return Nowcast(data, final, reported, spans, tuple(warnings), ages)
 
 
 def _periods(name: str, stream: Stream, dates: pd.DatetimeIndex, days: int, summed: int) -> Periods:

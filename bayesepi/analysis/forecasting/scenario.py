@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -24,7 +24,15 @@ from bayesepi.analysis.forecasting.projection import (
     check_options,
     solved_draws,
 )
-from bayesepi.analysis.posterior.by_region import LEVELS, by_place, labelled, quantile_columns, tidy
+from bayesepi.analysis.posterior.by_region import (
+    LEVELS,
+    NO_AGES,
+    ByAge,
+    by_age,
+    by_place,
+    quantile_columns,
+    tidy,
+)
 from bayesepi.core import wording
 from bayesepi.core.display import Displayed, Parts
 from bayesepi.core.errors import InputError
@@ -32,6 +40,7 @@ from bayesepi.core.verdict import OVERALL
 from bayesepi.data.cadence import as_day
 from bayesepi.data.data import Data, with_curves
 from bayesepi.data.places import Places
+from bayesepi.data.stream import Stream
 from bayesepi.inference.diagnostics.checks import prior_influence
 from bayesepi.inference.runs.run import Run
 
@@ -57,20 +66,23 @@ class ScenarioResult(Displayed):
     warnings: tuple[str, ...] = ()
     _reported_only: bool = False
     """Whether the model knows only the infections that the main stream counts."""
+    _by_age: Mapping[str, tuple[ByAge, ByAge]] = field(default_factory=dict)
 
-    def summary(self) -> pd.DataFrame:
+    def summary(self, *, by_age: bool = False) -> pd.DataFrame:
         """Return a row for each quantity, region and statistic (the total over days, or the peak).
 
         `baseline` and `scenario` are medians. The difference is scenario less baseline, draw by
-        draw, in people and in percent; `p_lower` is the chance that it is below zero.
+        draw, in people and in percent, so what is averted is negative. `p_lower` is the chance that
+        it is below zero. With `by_age`, each age group has rows of its own.
         """
         tables = []
-        for quantity, baseline in self.baseline.items():
+        for labels, baseline, changed in self._pairs(by_age):
             statistics = {"total": xr.DataArray.sum, "peak": xr.DataArray.max}
-            if quantity in self.data.streams and not self.data.streams[quantity].measure.adds_up:
+            stream = self.data.streams.get(labels["quantity"])
+            if stream is not None and not stream.measure.adds_up:
                 del statistics["total"]
             for statistic, over in statistics.items():
-                before, after = over(baseline, "date"), over(self.changed[quantity], "date")
+                before, after = over(baseline, "date"), over(changed, "date")
                 percent = (100 * (after - before) / before.where(before > 0)).where(
                     after != before, 0
                 )
@@ -78,20 +90,30 @@ class ScenarioResult(Displayed):
                 columns |= quantile_columns(after - before, _INTERVAL, "difference_")
                 columns |= quantile_columns(percent, _INTERVAL, "percent_")
                 columns["p_lower"] = (after < before).mean("draw")
-                tables.append(tidy(columns, quantity=quantity, statistic=statistic))
+                tables.append(tidy(columns, **labels, statistic=statistic))
         return pd.concat(tables, ignore_index=True)
 
-    def quantiles(self, levels: Sequence[float] = LEVELS) -> pd.DataFrame:
+    def quantiles(self, levels: Sequence[float] = LEVELS, *, by_age: bool = False) -> pd.DataFrame:
         """Return quantiles by quantity, series (baseline, scenario, difference), region, date."""
         tables = []
-        for quantity, before in self.baseline.items():
-            after = self.changed[quantity]
+        for labels, before, after in self._pairs(by_age):
             both = {"baseline": before, "scenario": after, "difference": after - before}
             tables += [
-                tidy(quantile_columns(draws, levels), quantity=quantity, series=series)
+                tidy(quantile_columns(draws, levels), **labels, series=series)
                 for series, draws in both.items()
             ]
         return pd.concat(tables, ignore_index=True)
+
+    def _pairs(self, by_age: bool) -> Iterator[tuple[dict[str, str], xr.DataArray, xr.DataArray]]:
+        if by_age and len(self.data.ages) == 1:
+            raise InputError(NO_AGES)
+        for quantity, before in self.baseline.items():
+            if not by_age:
+                yield {"quantity": quantity}, before, self.changed[quantity]
+                continue
+            befores, afters = self._by_age[quantity]
+            for age in befores:
+                yield {"quantity": quantity, "age": age}, befores[age], afters[age]
 
     def _parts(self) -> Parts:
         last = self.baseline[INFECTIONS].indexes["date"][-1]
@@ -109,6 +131,9 @@ class ScenarioResult(Displayed):
                 f"{write(row['baseline'])}, a change of {row['percent_q50']:+.1f}% (95% credible "
                 f"interval {row['percent_q2.5']:+.1f}% to {row['percent_q97.5']:+.1f}%)"
             )
+            if row["statistic"] == "total" and row["difference_q97.5"] < 0:
+                averted = -row[["difference_q50", "difference_q97.5", "difference_q2.5"]]
+                lines[-1] += f"; {wording.estimate(averted, write)} averted"
         if self._reported_only:
             lines.append("Other infections are not counted. To count them, fix the ascertainment.")
         return [*lines, *(f"Warning: {warning}" for warning in self.warnings)]
@@ -124,6 +149,10 @@ def scenario(
     vaccinate: ByRegion | None = None,
     travel: float | None = None,
     without: str | Sequence[str] | None = None,
+    ages: str | Sequence[str] | None = None,
+    within_ages: bool = False,
+    effectiveness: float = 1.0,
+    lag: int = 0,
     end: dt.date | str | None = None,
     damping: float = DAMPING,
     draws: int | None = None,
@@ -143,6 +172,11 @@ def scenario(
             region.
         travel: A factor on the people who travel and stay.
         without: Fitted interventions to take away: their names, or "all".
+        ages: The age groups that `contact` and `vaccinate` apply to, or a range such as "60+".
+            `contact` then scales all the contacts that they have.
+        within_ages: Whether it scales only their contacts with each other, as at school.
+        effectiveness: The share of the vaccinated who become immune.
+        lag: The days from a dose until they do.
         end: The last day of the interventions; by default they stay.
         damping: As for `forecast`.
         draws: As for `forecast`.
@@ -157,7 +191,9 @@ def scenario(
     active = (projection.calendar >= begins) & (projection.calendar <= ends)
     given: dict[str, Any] = {"commuting": commuting, "contact": contact, "vaccinate": vaccinate}
     given |= {"travel": travel, "without": [without] if isinstance(without, str) else without}
-    measures = Interventions.of(projection.model, data, active, **given)
+    named = [ages] if isinstance(ages, str) else ages
+    how: dict[str, Any] = {"within_ages": within_ages, "effectiveness": effectiveness, "lag": lag}
+    measures = Interventions.of(projection.model, data, active, **given, **how, ages=named)
     nothing = Interventions.of(projection.model, data, active)
 
     future = projection.continued(under_measures, nothing, damping=damping)
@@ -174,25 +210,31 @@ def scenario(
             "travel is capped at everyone."
         )
 
-    def quantities(paths: Paths) -> dict[str, xr.DataArray]:
-        named = {}
+    def quantities(paths: Paths) -> tuple[dict[str, xr.DataArray], dict[str, ByAge]]:
+        people = Stream(data.main_stream.values, data.main_stream.spans)
+        every = {INFECTIONS: (paths.infections, Places.of(replace(data, streams={"": people}), ""))}
         for name, daily in zip(data.streams, paths.levels, strict=True):
-            places = Places.of(data, name)
-            named[name] = by_place(places.over_ages(daily[solved]), projection.dates, places)
-        if INFECTIONS in named:
-            named[f"reported {INFECTIONS}"] = named.pop(INFECTIONS)
-        infections = labelled(paths.infections[solved].sum(axis=2), projection.dates, data)
-        return {INFECTIONS: infections} | named
+            every[f"reported {name}" if name == INFECTIONS else name] = daily, Places.of(data, name)
+        dates = projection.dates
+        return (
+            {n: by_place(at.over_ages(x[solved]), dates, at) for n, (x, at) in every.items()},
+            {n: by_age(x[solved], dates, at, data) for n, (x, at) in every.items()},
+        )
 
     until = "" if end is None else f" to {ends:%Y-%m-%d}"
-    description = f"{_describe(given)} from {begins:%Y-%m-%d}{until}"
-    courses = quantities(baseline), quantities(changed)
+    whom = (
+        f" {'among' if within_ages else 'for'} ages {wording.joined(list(named))}" if named else ""
+    )
+    description = f"{_describe(given)}{whom} from {begins:%Y-%m-%d}{until}"
+    (before, befores), (after, afters) = quantities(baseline), quantities(changed)
     return ScenarioResult(
         data,
         description,
-        *courses,
+        before,
+        after,
         tuple(warnings),
         run.model.main.counts_all_infections(run.model.fixed),
+        {name: (befores[name], afters[name]) for name in befores},
     )
 
 

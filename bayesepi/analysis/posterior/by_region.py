@@ -1,6 +1,6 @@
 """Draws by region and in total, labelled and summarised as tidy tables."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,8 @@ from bayesepi.data.data import Data
 from bayesepi.data.places import Places
 
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
+NO_AGES = "This fit has one age group. To keep them apart, read the data with --age-column."
+ByAge = dict[str, xr.DataArray]
 
 
 def with_total(by_region: Floats) -> Floats:
@@ -68,3 +70,29 @@ def quantile_columns(
         )
         for at, level in enumerate(levels)
     }
+
+
+def by_age(cells: Floats, dates: pd.DatetimeIndex, places: Places, data: Data) -> ByAge:
+    """Label each age of a (draw, date, age, region) array as `by_place` does. One age gives {}."""
+    return {
+        age: by_place(cells[..., at, places.columns], dates, places)
+        for at, age in enumerate(data.ages)
+        if len(data.ages) > 1
+    }
+
+
+def quantile_table(
+    paths: Mapping[str, xr.DataArray], levels: Sequence[float], ages: Mapping[str, ByAge] | None
+) -> pd.DataFrame:
+    """Return the mean and quantiles by stream, region and date, or those of the streams' `ages`."""
+
+    def table(draws: xr.DataArray, **labels: str) -> pd.DataFrame:
+        return tidy({"mean": draws.mean("draw")} | quantile_columns(draws, levels), **labels)
+
+    if ages is None:
+        tables = [table(draws, stream=stream) for stream, draws in paths.items()]
+    else:
+        tables = [table(x, stream=s, age=age) for s, own in ages.items() for age, x in own.items()]
+    if not tables:
+        raise InputError(NO_AGES)
+    return pd.concat(tables, ignore_index=True)

@@ -17,7 +17,7 @@ from bayesepi.core.types import Floats, Values
 from bayesepi.inference.runs.run import Run
 from bayesepi.model.joint import JointModel
 
-QUANTILES = (0.05, 0.5, 0.95)
+QUANTILES = (0.025, 0.5, 0.975)
 _MOST_CELLS = 20_000_000
 _LEAST_DRAWS, _MOST_DRAWS = 50, 200
 

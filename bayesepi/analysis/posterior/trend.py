@@ -43,3 +43,8 @@ def overall_answer(chance: float, verdict: Verdict) -> str:
     if doubts := verdict.doubts(OVERALL):
         return f"These data cannot tell, as {doubts[0].doubt}."
     return _ANSWERS[latest_trend(chance, OVERALL, verdict)]
+
+
+def in_a_sentence(trend: str) -> str:
+    """Return a trend as it can follow "it is"."""
+    return "in doubt" if trend == "cannot tell" else trend

@@ -18,7 +18,8 @@ _CONFLICTING_SHIFT = 3.0
 
 
 def step_error_check(error: float, model: JointModel) -> Check:
-    found = f"a much finer solve changes expected counts by up to {100 * error:.2g}%"
+    size = "less than 0.01%" if error < 1e-4 else f"up to {100 * error:.2g}%"
+    found = f"a much finer solve changes expected counts by {size}"
     if holds_commuting(model.infections.network):
         found = f"commuting was worked out once a day, and {found}"
     if error <= _LARGEST_STEP_ERROR:

@@ -22,6 +22,7 @@ from bayesepi.core.writing import PRIVATE, unwritable
 
 MANIFEST, POSTERIOR, DATA = "run.json", "posterior.nc", "data.nc"
 STUDY, SUMMARY, REPORT = "study.toml", "summary.csv", "report.html"
+TABLES, TABLE_INDEX = "tables", "index.csv"
 KIND = "bayesepi run"
 
 _SCRATCH, _INCOMING = f"{PRIVATE}scratch", f"{PRIVATE}incoming"
@@ -60,7 +61,7 @@ def holds_damaged_run(folder: Path) -> bool:
 
 def other_files(folder: Path) -> list[str]:
     """Return the names in a run's folder that are not the run's own files."""
-    own = (MANIFEST, POSTERIOR, DATA, STUDY, SUMMARY, REPORT)
+    own = (MANIFEST, POSTERIOR, DATA, STUDY, SUMMARY, REPORT, TABLES)
     return [name for name in _contents(folder) if name not in own]
 
 
@@ -124,12 +125,22 @@ def _take_turn(scratch: Path, folder: Path, *, replace: bool) -> None:
         if not replace and holds_run(folder):
             raise _taken(folder)
         (folder / REPORT).unlink(missing_ok=True)  # It describes the old run.
+        _remove_tables(folder / TABLES)
         try:
             scratch.rename(folder / _INCOMING)
             return
         except OSError:
             if not tries_left:
                 raise
+
+
+def _remove_tables(tables: Path) -> None:
+    """Remove the files that the index of the report's tables lists, and no others."""
+    with suppress(OSError, ValueError):
+        listed = (tables / TABLE_INDEX).read_text("utf-8").splitlines()[1:]
+        for name in (*(line.partition(",")[0] for line in listed), TABLE_INDEX):
+            (tables / Path(name).name).unlink(missing_ok=True)
+        tables.rmdir()
 
 
 def _move_up(folder: Path) -> None:

@@ -80,6 +80,8 @@ class Transmission(_Table):
     persistence: float | None = Field(default=None, ge=-0.9, le=0.95)
     """The AR(1) coefficient of the regional random effects: the share of a region's deviation from
     the trend that lasts a week. Left out, it is inferred."""
+    by_age: bool = True
+    """Whether weekly transmission gives each age group a trend of its own."""
     change_points: Annotated[tuple[dt.date, ...], Example()] = ()
     """Days from which transmission is higher or lower by an unknown factor, as [2021-03-15]."""
     sudden_changes: Literal["auto"] | tuple[dt.date, ...] = "auto"

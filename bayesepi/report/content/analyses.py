@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesepi.analysis.comparison.changes import Changes
 from bayesepi.analysis.comparison.commuting.finding import with_commuting_test
 from bayesepi.analysis.forecasting.forecast import Forecast, forecast
 from bayesepi.analysis.forecasting.nowcast import Nowcast, nowcast
 from bayesepi.analysis.forecasting.scenario import ScenarioResult, scenario
 from bayesepi.analysis.forecasting.signal_tables import SignalWeights, signal_weights
 from bayesepi.analysis.forecasting.variants import Variants, variants
+from bayesepi.analysis.forecasting.weeks import Past, Period, past, periods
 from bayesepi.analysis.posterior.attribution import Attribution, attribution
+from bayesepi.analysis.posterior.growth_by_age import growth_by_age
 from bayesepi.analysis.posterior.incidence import Incidence, weekly_incidence
 from bayesepi.analysis.posterior.measure_effects import (
     InterventionEffects,
@@ -148,29 +151,58 @@ class Material:
         return {name: predictive_bands(self.run, name) for name in curves_in(self.run.data)}
 
     @cached_property
-    def _growth(self) -> pd.DataFrame:
+    def growth(self) -> pd.DataFrame:
         return growth_table(self.run)
 
     def quantiles(self, name: str) -> Floats:
         """Return the `QUANTILE_NAMES` quantiles of "Rt" or "growth", as (quantile, place, day)."""
-        columns = self._growth[[f"{name}_{quantile}" for quantile in QUANTILE_NAMES]]
+        columns = self.growth[[f"{name}_{quantile}" for quantile in QUANTILE_NAMES]]
         return columns.to_numpy().T.reshape(len(QUANTILE_NAMES), len(self.places), -1)
 
     @property
     def chance_of_growth(self) -> Floats:
         """The posterior probability of a positive growth rate, with shape (place, day)."""
-        return self._growth["p_growing"].to_numpy().reshape(len(self.places), -1)
+        return self.growth["p_growing"].to_numpy().reshape(len(self.places), -1)
 
     @cached_property
     def latest(self) -> pd.DataFrame:
         """`growth_table` on the last day, with each place's `trend` and median `incidence`."""
         days = len(self.run.data.dates)
-        rows = self._growth.iloc[days - 1 :: days].reset_index(drop=True)
+        rows = self.growth.iloc[days - 1 :: days].reset_index(drop=True)
         pairs = zip(rows["p_growing"], rows["region"], strict=True)
         trends = [latest_trend(chance, region, self.run.verdict) for chance, region in pairs]
         return rows.assign(
             name=self.places, trend=trends, incidence=self.incidence.values[0, :, -1]
         )
+
+    @cached_property
+    def by_age(self) -> pd.DataFrame | None:
+        """Rt and growth by age and date, if there are age groups."""
+        wanted = len(self.run.data.ages) > 1 and self.runnable and not self.run.verdict.lacks_cases
+        return growth_by_age(self.run) if wanted else None
+
+    @cached_property
+    def latest_by_age(self) -> pd.DataFrame:
+        assert self.by_age is not None
+        rows = self.by_age.groupby("age", sort=False).tail(1)
+        trends = [latest_trend(chance, OVERALL, self.run.verdict) for chance in rows["p_growing"]]
+        return rows.assign(trend=trends)
+
+    @cached_property
+    def next_week(self) -> Period | None:
+        """The main stream's forecast for its first week, or first report if that is longer."""
+        return self.forecast and next(periods(self.forecast), None)
+
+    @cached_property
+    def last_week(self) -> Past | None:
+        """The main stream over as many of its last days."""
+        return self.next_week and past(self.run, self.next_week.days)
+
+    @cached_property
+    def changes(self) -> Changes | None:
+        """What moved since the run that this one is an update of."""
+        record = self.run.record.get("changes")
+        return record and Changes.from_record(record)
 
     @cached_property
     def incidence(self) -> Incidence:

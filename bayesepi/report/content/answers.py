@@ -10,14 +10,23 @@ from bayesepi.analysis.comparison.commuting.patterns import is_testable
 from bayesepi.analysis.forecasting.forecast import writer_of
 from bayesepi.analysis.forecasting.variants import Variants
 from bayesepi.analysis.posterior.measure_effects import CAUTION, InterventionEffects
-from bayesepi.analysis.posterior.trend import LIKELY, QUESTION, SURE, TRENDS, overall_answer
+from bayesepi.analysis.posterior.trend import (
+    LIKELY,
+    QUESTION,
+    SURE,
+    TRENDS,
+    in_a_sentence,
+    overall_answer,
+)
 from bayesepi.core import wording
 from bayesepi.core.types import WEEK
 from bayesepi.core.verdict import OVERALL, without
 from bayesepi.report.content.analyses import Material
 from bayesepi.report.content.estimates import pace
-from bayesepi.report.content.forecast_tables import forecast_sentence, periods
+from bayesepi.report.content.forecast_tables import forecast_sentence
 
+WHERE, FOR_WHOM, CHANGED = "Where?", "At what ages?", "What has changed?"
+VARIANT = "Which variant is taking over?"
 _WITHHELD = "This fit cannot say."
 _ASSUMPTIONS = ("generation-time", "late-reports", "level", "season", "sudden-changes", "variants")
 _SMALL_SHARE = 0.05
@@ -32,16 +41,28 @@ class Answer(NamedTuple):
     tone: Literal["plain", "pass", "warn", "fail"] = "plain"
 
 
-def answers(material: Material) -> list[Answer]:
-    """Return the answers that apply. If the fit failed, all but the one on trust are withheld."""
+def answers(material: Material, *, in_full: bool = True) -> list[Answer]:
+    """Return the answers that apply. If the fit failed, all but the one on trust are withheld.
+
+    Unless they are wanted `in_full`, the costly one on commuting is left out.
+    """
     found = [_growing(material)] if material.shows_total else []
     if material.variants is not None:
         found.append(_variants(material.variants))
     if material.several_regions and material.shows_total:
         found.append(_where(material))
+    if material.by_age is not None:
+        found.append(_ages(material))
+    if material.changes is not None:
+        lead, *others = material.changes.sentences
+        first, _, rest = lead.partition(". ")
+        reasons = [rest, *others, *material.changes.warnings]
+        found.append(
+            Answer(CHANGED, f"{first}.", reasons, "warn" if material.changes.warnings else "plain")
+        )
     if ahead := _ahead(material):
         found.append(ahead)
-    if material.commuting and material.runnable and material.shows_total:
+    if in_full and material.commuting and material.runnable and material.shows_total:
         found.append(_commuting(material))
     if material.signals is not None:
         lead, *changes = material.signals.sentences
@@ -136,11 +157,26 @@ def _where(material: Material) -> Answer:
     regional = any(term.regional for term in transmission.terms) or history.varying
     if material.runnable and not regional:
         reasons.append("In this fit all regions share one trend, which hides differences.")
-    return Answer("Where?", answer, reasons)
+    return Answer(WHERE, answer, reasons)
+
+
+def _ages(material: Material) -> Answer:
+    rows = material.latest_by_age.sort_values("p_growing", ascending=False)
+    phrases = [
+        f"{in_a_sentence(str(trend))} at ages {wording.joined(list(own['age']), 99)}"
+        for trend, own in rows.groupby("trend", sort=False)
+    ]
+    if len(phrases) == 1:
+        phrases = [f"{in_a_sentence(rows['trend'].iloc[0])} at all ages"]
+    reasons = []
+    if material.run.model.infections.transmission.age_trends is None:
+        reasons.append("In this fit all ages share one trend, which hides differences.")
+    answer = "; ".join(phrases)
+    return Answer(FOR_WHOM, f"{answer[0].upper()}{answer[1:]}.", reasons)
 
 
 def _ahead(material: Material) -> Answer | None:
-    if (forecast := material.forecast) is None or not (first := next(periods(forecast), None)):
+    if (forecast := material.forecast) is None or not (first := material.next_week):
         return None
     about = writer_of(forecast)(float(f"{np.median(first.paths[:, 0]):.2g}"))
     answer = f"About {about} {forecast.stream()} {first.name}."
@@ -156,7 +192,7 @@ def _ahead(material: Material) -> Answer | None:
 
 
 def _variants(result: Variants) -> Answer:
-    question, (lead, *others) = "Which variant is taking over?", result.sentences
+    question, (lead, *others) = VARIANT, result.sentences
     if (turning := result.turning) is not None:
         answer, _, reason = turning.partition(": ")
         return Answer(
@@ -233,9 +269,9 @@ def _trust(material: Material) -> Answer:
         "The checks test the computation and the match to the data. They cannot prove the model."
     )
     limits = [limit]
-    if material.run.study.method == "approximate":
+    if material.run.study.method in ("approximate", "laplace"):
         limits.append(
-            "The posterior is approximate. Confirm results that matter with --method nuts."
+            "The computation was a quick approximation. If much rests on it, ask for an exact fit."
         )
     caveats = list(_caveats(material))
     return Answer(question, verdict.headline, [*caveats, *limits], "warn" if caveats else "pass")

@@ -14,7 +14,7 @@ from bayesepi.report.content.analyses import Material
 
 _INTERVAL = "95% credible interval"
 _MOST_VALUES = 8
-_LEVEL = math.log(2) / 365
+_LEVEL, _FEW_DAYS = math.log(2) / 365, 3
 
 
 def meaning(run: Run, name: str) -> str:
@@ -69,11 +69,21 @@ def growth_by_place(material: Material) -> pd.DataFrame:
     latest = material.latest
     regions = latest.iloc[1:].sort_values("growth_q50", ascending=False)
     rows = pd.concat([latest.head(1), regions]) if material.several_regions else latest.head(1)
+    incidence = {"Last 7 days per 100,000": rows["incidence"]}
+    return _growth_rows(rows, {"Region": rows["name"]}).assign(**incidence)
+
+
+def growth_of_ages(material: Material) -> pd.DataFrame:
+    """Return each age group's Rt, growth and doubling time on the last day."""
+    return _growth_rows(material.latest_by_age, {"Age": material.latest_by_age["age"]})
+
+
+def _growth_rows(rows: pd.DataFrame, labels: dict[str, pd.Series]) -> pd.DataFrame:
     rt, growth = (
         rows[[f"{x}_q50", f"{x}_q2.5", f"{x}_q97.5"]].to_numpy() for x in ("Rt", "growth")
     )
     table = {
-        "Region": rows["name"],
+        **labels,
         "Rt": [wording.estimate(values, wording.fixed) for values in rt],
         "Growth per day": [wording.estimate(values, wording.change) for values in np.expm1(growth)],
         "Trend (chance of growth)": [
@@ -84,7 +94,6 @@ def growth_by_place(material: Material) -> pd.DataFrame:
             wording.NOTHING if trend in ("unclear", "cannot tell") else pace(*values)
             for trend, values in zip(rows["trend"], growth, strict=True)
         ],
-        "Last 7 days per 100,000": rows["incidence"],
     }
     return pd.DataFrame(table)
 
@@ -95,11 +104,15 @@ def pace(middle: float, low: float, high: float) -> str:
         return "stays about level"
 
     def days(growth: float) -> str:
-        return wording.number(math.log(2) / abs(growth), 2)
+        found = math.log(2) / abs(growth)
+        return (
+            wording.number(found, 2) if found < _FEW_DAYS else wording.whole(float(f"{found:.2g}"))
+        )
 
     fastest, slowest = (high, low) if middle > 0 else (low, high)
-    # An interval that takes in zero growth has no upper end in days.
-    limits = f"{days(fastest)} to {days(slowest) if slowest * middle > 0 else 'never'}"
+    # Near zero growth, the days have no upper end that would mean anything.
+    ends = slowest * middle > 0 and abs(slowest) > _LEVEL
+    limits = f"{days(fastest)} to {days(slowest)}" if ends else f"{days(fastest)} at the soonest"
     return f"{'doubles' if middle > 0 else 'halves'} in {days(middle)} days ({limits})"
 
 

@@ -1,49 +1,17 @@
 """The report's tables on what lies ahead, and on the evidence for commuting."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 
-from bayesepi.analysis.forecasting.forecast import Forecast, periods_of, writer_of
+from bayesepi.analysis.forecasting.forecast import Forecast, writer_of
 from bayesepi.analysis.forecasting.scenario import INFECTIONS, ScenarioResult
+from bayesepi.analysis.forecasting.weeks import periods
 from bayesepi.core import wording
-from bayesepi.core.types import WEEK, Floats
 from bayesepi.report.content.analyses import Material
 
 _INTERVAL = (0.5, 0.025, 0.975)
 # A forecast departs from the present growth if it keeps less than half of a change that shows.
 _KEPT_PACE, _SLIGHT_CHANGE, _FEW_COUNTS = 0.5, 0.05, 10
-
-
-class Period(NamedTuple):
-    """The main stream's forecast: a total over some days, or a prevalence on the last of them."""
-
-    end: pd.Timestamp
-    days: int
-    paths: Floats
-    """The forecast's draws, with shape (draw, place)."""
-
-    @property
-    def name(self) -> str:
-        when = "on" if self.days == 1 else f"in the {self.days} days to"
-        return f"{when} {wording.day(self.end)}"
-
-
-def periods(forecast: Forecast) -> Iterator[Period]:
-    """Yield the main stream's forecast by week, or by report if reports are further apart."""
-    stream = forecast.stream()
-    paths = forecast.paths[stream]
-    reports = max(WEEK // forecast.cadence[stream], 1)
-    over_days = forecast.data.streams[stream].measure.over_days
-    counted = 1 if over_days == "last" else reports
-    spans = periods_of(forecast, stream).spans(forecast.data.streams[stream].measure)
-    for last in range(paths.sizes["date"] - 1, -1, -reports)[::-1]:
-        if last + 1 >= counted:
-            totals = paths.to_numpy()[:, last + 1 - counted : last + 1].sum(axis=1)
-            totals = totals / counted if over_days == "mean" else totals
-            yield Period(paths.indexes["date"][last], counted * int(spans[last]), totals)
 
 
 def forecast_table(material: Material, forecast: Forecast) -> pd.DataFrame:

@@ -7,14 +7,15 @@ import pandas as pd
 from bayesepi.analysis.forecasting.outbreak import outbreak_outlook
 from bayesepi.core import wording
 from bayesepi.report.content.analyses import Material
+from bayesepi.report.content.shown import Shown
 
 _MOST_SOURCES, _DRAWS = 3, 500
 
 
 class OutbreakSection(NamedTuple):
     sentence: str
-    chances: pd.DataFrame
-    sources: pd.DataFrame
+    chances: Shown
+    sources: Shown
     warnings: tuple[str, ...]
 
 
@@ -40,7 +41,8 @@ def outbreak_section(material: Material) -> OutbreakSection | None:
         }
     )
     shown = chances if material.several_regions else chances.head(1)
-    return OutbreakSection(sentence, shown, _sources(material, outlook.sources), outlook.warnings)
+    sources = Shown(_sources(material, outlook.sources), outlook.sources)
+    return OutbreakSection(sentence, Shown(shown, outlook.chances), sources, outlook.warnings)
 
 
 def _sources(material: Material, sources: pd.DataFrame) -> pd.DataFrame:

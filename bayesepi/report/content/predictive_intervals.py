@@ -24,6 +24,8 @@ class Bands(NamedTuple):
     """Each reported count on the middle day of its report, with NaN on the other days."""
     predicted: Floats
     """The predictive `QUANTILES`, on a further first axis, for every day that a report covers."""
+    outer: Floats
+    """Likewise, the ends of the 95% interval."""
     unit: str
     span: int
     """The usual number of days that a report adds up."""
@@ -59,10 +61,12 @@ def predictive_bands(run: Run, stream: str) -> Bands:
         return weighted / np.maximum(_with_sums(covered * people), 1e-9)
 
     covered_sums, middle_sums = _with_sums(covered) > 0, _with_sums(middle) > 0
-    predicted = np.quantile(by_day(draws), QUANTILES, axis=0)
+    predicted = np.quantile(by_day(draws), (*QUANTILES, 0.025, 0.975), axis=0)
+    predicted = np.where(covered_sums, predicted, np.nan)
     return Bands(
         np.where(middle_sums, by_day(counts[None])[0], np.nan),
-        np.where(covered_sums, predicted, np.nan),
+        predicted[: len(QUANTILES)],
+        predicted[len(QUANTILES) :],
         run.data.streams[stream].unit(stream, usual, monthly),
         usual,
     )

@@ -1,5 +1,7 @@
 """The report's table of variants, and the map of the one that is gaining."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -14,7 +16,9 @@ def variant_table(result: Variants) -> pd.DataFrame:
     """Return a row for each variant, over all regions, as text."""
     today = result.data.dates[-1]
 
-    def column(table: pd.DataFrame, write: object, date: pd.Timestamp | None = None) -> pd.Series:
+    def column(
+        table: pd.DataFrame, write: Callable[[float], str], date: pd.Timestamp | None = None
+    ) -> pd.Series:
         rows = table[table["region"] == OVERALL]
         rows = (rows if date is None else rows[rows["date"] == date]).set_index("variant")
         return rows[_ENDS].apply(wording.estimate, axis=1, write=write)
@@ -34,6 +38,24 @@ def variant_table(result: Variants) -> pd.DataFrame:
     }
     table = pd.DataFrame(columns).reindex(list(result.names)).fillna("the reference")
     return table.rename_axis("Variant").reset_index()
+
+
+def variant_numbers(result: Variants) -> pd.DataFrame:
+    """Return the numbers of `variant_table`, with a row for each variant and quantity."""
+    today = result.data.dates[-1]
+    days = [today, today + pd.Timedelta(days=result.days)]
+    tables = {
+        "share": result.shares().loc[lambda rows: rows["date"].isin(days)],
+        "advantage": result.advantages(),
+        "ratio": result.advantages(ratio=True),
+        **(
+            {"Rt": result.rt().loc[lambda rows: rows["date"] == today]}
+            if result.shows_total
+            else {}
+        ),
+    }
+    table = pd.concat(tables, names=["quantity", None]).reset_index("quantity")
+    return table[table["region"] == OVERALL]
 
 
 def variant_to_map(result: Variants) -> str:

@@ -203,4 +203,6 @@ def _fan(axes: Axes, draws: xr.DataArray, colour: str, label: str, kind: str, *s
     axes.plot(dates, np.median(values, axis=0), color=colour, lw=1.3, label=f"{label}, median")
     for share in shares:
         limits = np.percentile(values, [50 - share / 2, 50 + share / 2], axis=0)
-        style.band(axes, dates, limits, _SHADES[share], f"{share}% {kind} interval", colour)
+        # A scenario has several fans, each in its own colour, so each needs its own entry.
+        whose = f"{label}, " * (kind == "credible")
+        style.band(axes, dates, limits, _SHADES[share], f"{whose}{share}% {kind} interval", colour)

@@ -13,9 +13,11 @@ from bayesepi.report.content.analyses import Material
 from bayesepi.report.content.estimates import scalars
 from bayesepi.report.figures import fit as fit_figures
 from bayesepi.report.figures import style
+from bayesepi.report.figures.ages import forecast_by_age_figure, growth_by_age_figure
 from bayesepi.report.figures.attribution import attribution_figure
 from bayesepi.report.figures.diagram import flow_diagram
 from bayesepi.report.figures.forecast import forecast_figure, nowcast_figure, scenario_figure
+from bayesepi.report.figures.glance import glance_figure
 from bayesepi.report.figures.interventions import interventions_figure
 from bayesepi.report.figures.maps import map_figure, map_names
 from bayesepi.report.figures.variants import variant_rt_figure, variants_figure
@@ -61,9 +63,14 @@ def gallery(material: Material) -> Gallery:
     run = material.run
     drawings: dict[str, Drawing] = {}
     if material.shows_total:
+        drawings["glance"] = partial(glance_figure, material)
         drawings["rt"] = partial(fit_figures.rt_figure, material)
     if material.shows_total and material.several_regions:
         drawings["rt_by_region"] = partial(fit_figures.regions_figure, material)
+    if material.by_age is not None:
+        drawings["growth_by_age"] = partial(growth_by_age_figure, material)
+        if material.forecast is not None:
+            drawings["forecast_by_age"] = partial(forecast_by_age_figure, material)
     if (variants := material.variants) is not None:
         drawings["variants"] = partial(variants_figure, variants)
         if material.shows_total:

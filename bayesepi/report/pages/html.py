@@ -17,11 +17,13 @@ from typing import Any, NamedTuple
 
 import jinja2
 import matplotlib as mpl
+import pandas as pd
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from bayesepi.core import wording
 from bayesepi.core.setting_names import naming_flags
+from bayesepi.core.tables import as_csv
 from bayesepi.core.writing import replacing
 from bayesepi.data.notes import by_file
 from bayesepi.inference.runs.run import Run
@@ -47,11 +49,16 @@ class Image(NamedTuple):
 
 def write_page(run: Run, path: str | Path, template: str, context: Mapping[str, Any]) -> Path:
     """Fill a template, which also gets `run`, `study` and `data`, and write it to `path`."""
+    own = {"run": run, "study": run.study, "data": run.data, "contents": []}
+    return write_template(path, template, own | dict(context))
+
+
+def write_template(path: str | Path, template: str, context: Mapping[str, Any]) -> Path:
     path = Path(path)
     with naming_flags(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         page = _environment().get_template(template)
-        text = page.render(run=run, study=run.study, data=run.data, contents=[], **context)
+        text = page.render(**context)
     with replacing(path) as unfinished:
         unfinished.write_text(text, encoding="utf-8", errors="replace")
     return path
@@ -71,6 +78,12 @@ def embedded(figure: Figure, *, raster: bool = False) -> Image:
     return Image(f"data:image/{kind};base64,{base64.b64encode(content).decode()}", width, height)
 
 
+def csv_link(table: pd.DataFrame) -> str:
+    """Return the table as a data URL. The byte order mark tells spreadsheets its encoding."""
+    content = as_csv(table).encode("utf-8-sig", errors="replace")
+    return f"data:text/csv;base64,{base64.b64encode(content).decode()}"
+
+
 def _static(name: str) -> Markup:
     return Markup(resources.files(__package__).joinpath("static", name).read_text("utf-8"))
 
@@ -86,5 +99,7 @@ def _environment() -> jinja2.Environment:
         extensions=["jinja2.ext.do"],
     )
     environment.filters.update(inspect.getmembers(wording, inspect.isfunction))
-    environment.globals.update(embedded=embedded, static=_static, by_file=by_file)
+    environment.globals.update(
+        embedded=embedded, csv_link=csv_link, static=_static, by_file=by_file
+    )
     return environment

@@ -160,9 +160,10 @@ def test_the_forecast_table_adds_up_weeks(constant_run):
 @pytest.mark.parametrize(
     ("days", "expected"),
     [
-        ((10, 20, 5), "doubles in 10 days (5.0 to 20)"),
-        ((-10, -5, -20), "halves in 10 days (5.0 to 20)"),
-        ((10, -50, 5), "doubles in 10 days (5.0 to never)"),
+        ((10, 20, 2.5), "doubles in 10 days (2.5 to 20)"),
+        ((-10, -5, -20), "halves in 10 days (5 to 20)"),
+        ((10, -50, 5), "doubles in 10 days (5 at the soonest)"),
+        ((15, 3830, 7.2), "doubles in 15 days (7 at the soonest)"),
         ((1000, -50, 50), "stays about level"),
     ],
 )

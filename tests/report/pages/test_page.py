@@ -110,16 +110,16 @@ def test_hostile_text_stays_text(browser, hostile_page):
 def test_the_controls_show_the_right_numbers(browser, hostile_page, constant_run):
     paths = compartment_paths(constant_run, days=200)
     with opened(browser, hostile_page) as page:
-        assert list(lines(page, "projection-chart")) == ["I"]
+        assert list(lines(page, "projection-chart")) == ["Infectious (I)"]
         page.select_option("#place", index=3)
         page.fill("#horizon", "200")
-        page.get_by_label("I", exact=True).uncheck()
+        page.get_by_label("Infectious (I)").uncheck()
         assert lines(page, "projection-chart") == {}
-        page.get_by_label("R", exact=True).check()
+        page.get_by_label("Recovered (R)").check()
         page.check("#isolated")
 
         shown = lines(page, "projection-chart")
-        assert list(shown) == ["R", "R without commuting"]
+        assert list(shown) == ["Recovered (R)", "Recovered (R) without commuting"]
         assert page.locator("#horizon-days").text_content() == "200 days"
         for line, expected in zip(shown.values(), (paths.as_fitted, paths.isolated), strict=True):
             np.testing.assert_allclose(line, expected[1, :, 2, 3], rtol=3e-4)
@@ -130,7 +130,7 @@ def test_the_controls_show_the_right_numbers(browser, hostile_page, constant_run
 
         page.fill("#horizon", "0")
         page.check("#logarithmic")
-        assert len(lines(page, "projection-chart")["R"]) == 42
+        assert len(lines(page, "projection-chart")["Recovered (R)"]) == 42
         assert page.evaluate("document.getElementById('projection-chart').plot.scales.y.distr") == 3
 
 

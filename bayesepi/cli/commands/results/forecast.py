@@ -58,6 +58,8 @@ def command(
         result = submission.forecast
 
     tables = {"forecast.csv": result.quantiles(), "forecast_peak.csv": result.peak()}
+    if len(fitted.data.ages) > 1:
+        tables["forecast_by_age.csv"] = result.quantiles(by_age=True)
     lines = [str(submission or result)]
     if (limit := threshold if incidence7 is None else incidence7) is not None:
         chances = result.exceedance(limit, incidence7=incidence7 is not None)

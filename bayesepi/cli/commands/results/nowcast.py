@@ -35,5 +35,7 @@ def command(
     fitted = be.load(run)
     result = fitted.nowcast(days=days, sum=sum, draws=draws, seed=seed)
     tables = {"nowcast.csv": result.quantiles()}
+    if len(fitted.data.ages) > 1:
+        tables["nowcast_by_age.csv"] = result.quantiles(by_age=True)
     write_outputs(out or run, tables, by_stream("nowcast", result), [str(result)])
     return Status.of(fitted.verdict.passed)

@@ -13,8 +13,9 @@ def command(run: Path, /, *, out: Path | None = None) -> None:
     run
         The folder that `bayesepi fit` wrote.
     out
-        The HTML file to write; by default report.html in that folder.
+        The HTML file to write; by default report.html in that folder, with its tables beside it.
     """
+    from bayesepi.api.result import report_failure
     from bayesepi.core.errors import InputError
     from bayesepi.inference.runs.folder import REPORT
 
@@ -24,5 +25,8 @@ def command(run: Path, /, *, out: Path | None = None) -> None:
     fit = be.load(run)
     if out is None and path.exists():  # Without its functions, a run gives a shorter report.
         fit.run.model.require_functions()
-    fit.report(path)
+    if out is not None:
+        fit.report(path)
+    elif failure := report_failure(fit.run, run):
+        raise InputError(failure)
     print(f"Wrote {path}")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import bayesepi as be
-from bayesepi.cli.options.common import Damping, OutFolder, Repeated, RunFolder, Seed, given
+from bayesepi.cli.options.common import Damping, Flag, OutFolder, Repeated, RunFolder, Seed, given
 from bayesepi.cli.options.model import number
 from bayesepi.cli.shared.status import Status
 from bayesepi.core.errors import InputError
@@ -20,6 +20,10 @@ def command(
     vaccinate: Repeated = (),
     travel: float | None = None,
     without: Repeated = (),
+    ages: str | None = None,
+    within_ages: Flag = False,
+    effectiveness: float = 1.0,
+    lag: int = 0,
     start: dt.date | None = None,
     end: dt.date | None = None,
     days: int = 28,
@@ -43,6 +47,14 @@ def command(
         A factor on the people who travel and stay.
     without
         A fitted intervention to take away, as often as needed; or all.
+    ages
+        The age groups that --contact and --vaccinate apply to, as A,B or as a range such as 60+.
+    within_ages
+        Change only their contacts with each other, as at school.
+    effectiveness
+        The share of the vaccinated who become immune.
+    lag
+        The days from a dose until they do.
     start
         The first day of the interventions; by default the day after the data. An earlier day gives
         a counterfactual: what would have happened.
@@ -77,11 +89,17 @@ def command(
         vaccinate=_amounts(vaccinate, "--vaccinate"),
         travel=travel,
         without=without or None,
+        ages=ages and ages.split(","),
+        within_ages=within_ages,
+        effectiveness=effectiveness,
+        lag=lag,
         draws=draws,
         seed=seed,
         **given(damping=damping),
     )
     tables = {"scenario.csv": result.summary(), "scenario_daily.csv": result.quantiles()}
+    if len(fitted.data.ages) > 1:
+        tables["scenario_by_age.csv"] = result.summary(by_age=True)
     write_outputs(out or run, tables, {"scenario.png": be.plot(result)}, [str(result)])
     return Status.of(fitted.verdict.passed)
 

@@ -1,6 +1,6 @@
 """The main routes of infection, as arrows on a map."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,9 +37,8 @@ def route_arrows(material: Material, atlas: Atlas) -> list[Arrow]:
         found = route[["q50", "q2.5", "q97.5"]]
         text = f"{route['source_name']} → {route['destination_name']}: "
         text += f"{wording.estimate(found, wording.whole)} infections"
-        clearance = 1.5 * LETTER * bool(atlas.labels)
         widths = np.clip(scale * route[["q50", "q97.5"]].to_numpy(float), 2.5, 40)
-        likely, at_most = (_outline(start, end, width, widths[0], clearance) for width in widths)
+        likely, at_most = (_outline(start, end, width, widths[0], atlas) for width in widths)
         arrows.append(Arrow(likely, at_most, text))
     return arrows
 
@@ -54,14 +53,29 @@ def arrows_note(material: Material, arrows: list[Arrow]) -> str:
     )
 
 
-def _outline(start: Floats, end: Floats, width: float, core: float, clearance: float) -> Floats:
+def _on_labels(atlas: Atlas, points: Floats, centre: Floats) -> Any:
+    """Return a mask of the points that lie on the label nearest to a region's centre."""
+    label = min(atlas.labels, key=lambda one: np.hypot(*(centre - one[1:])), default=None)
+    if label is None:
+        return np.zeros(len(points), bool)
+    return (np.abs(points - label[1:]) < np.array([0.33 * len(label.text), 0.9]) * LETTER).all(1)
+
+
+def _outline(start: Floats, end: Floats, width: float, core: float, atlas: Atlas) -> Floats:
     """Return an arrow's polygon. It bends to one side, so as not to cover the reverse route."""
     length = max(float(np.hypot(*(end - start))), 1e-6)
     along = (end - start) / length
     across = np.array([along[1], -along[0]])
-    gap, head = min(clearance / length, 0.2), min((1.6 * core + 8) / length, 0.5)
-    steps = np.append(np.linspace(gap, 1 - gap - head, _POINTS), 1 - gap)[:, None]
-    spine = start + length * (steps * along + 4 * _BEND * steps * (1 - steps) * across)
+
+    def curve(steps: Floats) -> Floats:
+        steps = steps[:, None]
+        return start + length * (steps * along + 4 * _BEND * steps * (1 - steps) * across)
+
+    fine = np.linspace(0, 1, 101)
+    first = min(fine[_on_labels(atlas, curve(fine), start)].max(initial=0), 0.25)
+    last = max(fine[_on_labels(atlas, curve(fine), end)].min(initial=1), 0.5)
+    head = min((1.6 * core + 8) / length, 0.7 * (last - first))
+    spine = curve(np.append(np.linspace(first, last - head, _POINTS), last))
     heading = np.gradient(spine[:-1], axis=0)
     heading[-1] = spine[-1] - spine[-2]
     sideways = heading[:, ::-1] * [1, -1] / np.hypot(*heading.T)[:, None]

@@ -1,12 +1,8 @@
-// Moves the maps through time. maps.py makes the data. It continues the module of explorer.js.
+// Moves the maps through time. maps.py makes the data.
 
-const [mapDay, mapPlace] = ["map-day", "map-place"].map(byId);
+const mapDay = byId("map-day");
 const longDate = dates({ dateStyle: "long" });
 const chance = (share) => (share > 0.9905 ? "over 99%" : share < 0.0095 ? "under 1%" : `${Math.round(100 * share)}%`);
-const interval = (write) => (values) => {
-  const [middle, low, high] = values.map(write);
-  return `${middle} (${low} to ${high})`;
-};
 const readings = {
   incidence: { count: 3, write: interval(plain.format) },
   rt: { count: 3, write: interval((value) => value.toFixed(2)) },
@@ -31,6 +27,7 @@ function colourMaps() {
   const time = 1000 * (firstDay + day * DAY);
   byId("map-date").value = fullDate.format(time);
   byId("map-shown").textContent = longDate.format(time);
+  for (const { holder } of sheets) holder.dataset.when = longDate.format(time);
   mapDay.ariaValueText = longDate.format(time);
   for (const { regions, palette } of sheets) {
     for (const region of regions) {
@@ -45,31 +42,24 @@ function colourMaps() {
 }
 
 /** Mark a place on every map, and give its numbers. */
-function readMaps(place = mapPlace.selectedIndex) {
+function readMaps(place = chosenPlace) {
   for (const { name, holder, values } of sheets) {
     const { count, write } = readings[name];
     const found = Array.from({ length: count }, (_, row) => values(place, row)[mapDay.valueAsNumber]);
-    byId(`reading-${name}`).textContent = `${data.places[place]}: ${found.includes(null) ? "–" : write(found)}`;
+    byId(`reading-${name}`).textContent = `${page.places[place]}: ${found.includes(null) ? "–" : write(found)}`;
     holder.querySelector(".chosen").setAttribute("href", `#outline-${place}`);
   }
-}
-
-function choose(place) {
-  mapPlace.selectedIndex = byId("place").selectedIndex = place;
-  readMaps();
-  drawAll();
+  byId("map-to-explorer")?.replaceChildren(`See the curves of ${chosenPlace ? page.places[chosenPlace] : "all regions"}`);
 }
 
 const placeAt = ({ target }) => Number(target.closest("[data-place]")?.dataset.place ?? 0);
 
-offer("map-place", data.places);
+offerPlaces("map-place", readMaps);
 byId("map-controls").hidden = false;
 mapDay.addEventListener("input", colourMaps);
-mapPlace.addEventListener("input", () => choose(mapPlace.selectedIndex));
-byId("place").addEventListener("input", ({ target }) => readMaps((mapPlace.selectedIndex = target.selectedIndex)));
 for (const { holder } of sheets) {
   const sheet = holder.querySelector("svg");
-  sheet.addEventListener("click", (event) => choose(placeAt(event)));
+  sheet.addEventListener("click", (event) => choosePlace(placeAt(event)));
   sheet.addEventListener("pointerover", (event) => readMaps(placeAt(event) || undefined));
   sheet.addEventListener("pointerleave", () => readMaps());
 }
