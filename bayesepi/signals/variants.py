@@ -36,6 +36,8 @@ _USUAL_DELAY = Delay(mean=5, sd=3)
 _USUAL_NOISE, _NOISE_DOUBT, _REGIONAL_NOISE_SD = 0.02, 1.0, 0.5
 _BIAS_DAYS, _BIAS_PERSISTENCE, _BIAS_SD = 14, 0.5, 0.4
 _LEAST_SHARE = 1e-10
+# At higher concentrations, the likelihood's log-gamma terms cancel to rounding error.
+_LEAST_VARIANCE = 1e-8
 # Infections a day for each person, where nothing tells their number. So few deplete no one.
 _NOMINAL_INCIDENCE = 1e-7
 
@@ -136,7 +138,8 @@ class Variants(Signal):
     def concentration(self, values: Values) -> Any:
         """Return the Dirichlet's total concentration in each region, 1 / φ²."""
         own = values.get(f"{self.prefix}regional_overdispersion", np.zeros(1))
-        return (values[f"{self.prefix}overdispersion"][..., None] * math.e**own) ** -2
+        scatter = values[f"{self.prefix}overdispersion"][..., None] * math.e**own
+        return 1 / (scatter**2 + _LEAST_VARIANCE)
 
     def observe(self, values: Values, latent: Latent, *, observed: bool) -> None:
         if observed:
