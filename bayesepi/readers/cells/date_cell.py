@@ -53,7 +53,7 @@ _WEEKDAY = re.compile(
 _TIME = re.compile(
     r"(t|,? )\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m|uhr)? ?(z|[a-z]{3,4})? ?([+-]\d\d(:?\d\d)?)?$"
 )
-_UNTIL = re.compile(r" (?:-|to|bis) | ?– ?|(?<=-\d\d)/(?=\d{4}-)")
+_UNTIL = re.compile(r" (?:-|to|bis) | ?– ?|(?<=-\d\d)[-/_](?=\d{4}-)")
 _YEAR_FIRST = re.compile(r"x?(\d{4})[-/._ 年] ?(\d\d?)[-/._ 月] ?(\d\d?)[.日]?")
 _YEAR_LAST = re.compile(r"x?(\d\d?)([-/._ ]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _NO_YEAR = re.compile(r"(\d\d?)(?:/(\d\d?)|\.(\d\d?)\.)")

@@ -85,6 +85,8 @@ def parse_numbers(
     for index, (text, reading) in enumerate(zip(texts, readings, strict=True)):
         if not reading and text not in BLANKS and not is_no_report(text):
             raise CellError(index, "is not a number. Correct it, or write NA if it is not known")
+        if expected == "counts" and text.endswith("%"):
+            raise CellError(index, "is no count. Use --kind percent, or another --value-column")
         if any(abs(value) > _LARGEST for value in reading.values()):
             raise CellError(
                 index, "is too large for a count. If such numbers are ids, head them 'region'"

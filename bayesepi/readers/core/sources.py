@@ -56,8 +56,10 @@ class Reading(_Table):
     """What the numbers are called, such as admissions. It is the stream's name in every output."""
     date_column: str | None = None
     """The column of dates, weeks or months."""
+    year_column: str | None = None
+    """The column of years, beside one that numbers the weeks or months."""
     region_column: str | None = None
-    """The column of region ids or names."""
+    """The column of region ids or names; or none, if all rows are of one region."""
     value_column: str | None = None
     """The column of counts."""
     denominator_column: str | None = None
@@ -91,9 +93,9 @@ class Reading(_Table):
     age_column: str | None = None
     """The column of age groups, to keep them apart; without it they are summed."""
     sheet: str | None = None
-    """The workbook's sheet, by name or by number from 1."""
+    """The workbook's sheet, by name or by number from 1; or the table in a zip archive."""
     where: Annotated[tuple[str, ...], Parameter(show_default=False)] = ()
-    """Read only the rows with COLUMN=VALUE. May be given several times."""
+    """Read only the rows with COLUMN=VALUE, or with COLUMN!=VALUE. May be given several times."""
     date_order: DateOrder | None = None
     """The order of day, month and year in dates such as 03/04/21."""
     year: int | None = Field(default=None, ge=1800, le=2200)
@@ -194,6 +196,8 @@ class Sources(Reading, _Files):
     """The column of the mobility index to use: one of its measures, or one series for all."""
     index_scale: IndexScale | None = None
     """How the mobility index writes a fall of 15%: as -15, -0.15, 85 or 0.85."""
+    travel_columns: str | None = None
+    """The travel file's columns of origins, destinations and their number, as A,B,C."""
     travel_floor: float | None = Field(default=None, gt=0, le=1)
     """Cut departures back so that travel leaves each region at least this share of its people."""
     imported_column: str | None = None

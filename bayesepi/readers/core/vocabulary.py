@@ -153,6 +153,7 @@ OTHER_PLACE = Words(
     r"|street|nation|citizen|\b(lat|lon|long|latitude|longitude|resolution|type)\b"
 )
 OUTCOME = Words("recovered|deceased|dead|died|alive|released|isolated|stable|critical", whole=True)
+IMPORTED = Words("^import")
 YES = Words("1|y|yes|true|t|ja|oui|si|sim|да|import(ed|iert|ado|e)?|travel", whole=True)
 NO = Words("0|n|no|false|f|nein|non|nao|нет|local(e|ly)?(acquired)?|autochthonous|", whole=True)
 
@@ -189,7 +190,8 @@ UNASSIGNED = Words(
 )
 PLACEHOLDER = Words(
     r"\b(unknown|unassigned|unallocated|unspecified|undetermined|pending|missing|unbekannt\w*"
-    r"|inconnue?|desconocid[oa]|ignorado|onbekend)\b|\bnot (yet )?(stated|known|reported|assigned)"
+    r"|inconnue?|desconocid[oa]|ignorado|onbekend|uk[ej]+n[dt]+|okand|tuntematon|nieznan\w+)\b"
+    r"|\bnot (yet )?(stated|known|reported|assigned)"
     r"|^(out of|outside|non ?residents?)\b|under investigation|to be (confirmed|determined)"
     r"|di definizione|\bfuori (regione|provincia)|調査中|[都道府県]外$|待明确|境外"
 )

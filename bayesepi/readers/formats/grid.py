@@ -19,7 +19,7 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from bayesepi.core.errors import InputError, suggestion
+from bayesepi.core.errors import InputError, listing, suggestion
 from bayesepi.data.notes import Note
 from bayesepi.readers.core import limits
 from bayesepi.readers.formats import delimited, workbook
@@ -32,6 +32,7 @@ from bayesepi.readers.formats.row_names import with_row_names
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame | pd.Series
 
 _BATCH_ROWS, _SAMPLE_BYTES = 100, 1_000_000
+_TABLE_FILE = re.compile(r"(?!__MACOSX).*\.(csv|tsv|txt|dat|xlsx?|ods|parquet)", re.IGNORECASE)
 _UNPACKING_ERRORS = (
     gzip.BadGzipFile,
     zipfile.BadZipFile,
@@ -64,6 +65,7 @@ class Grid:
     """(row, column): the cells of a workbook that repeat one with which they are merged."""
     from_1904: bool = False
     notes: tuple[Note, ...] = ()
+    other_sheets: tuple[str, ...] = ()
 
 
 def read_grid(
@@ -80,7 +82,10 @@ def read_grid(
     if "#" in path.name and not path.exists():
         name, _, sheet = path.name.rpartition("#")
         path = path.parent / name
-    content = file_content(path, role)
+    content, archived = file_content(path, role), ()
+    if content.startswith(b"PK\x03\x04") and (member := _table_in(content, path, sheet)):
+        content, archived = member[1], (Note.on(path.name, f"Read {member[0]!r}.", sheet=sheet),)
+        sheet = None if sheet == member[0] else sheet
     if content.startswith(b"PAR1"):
         return replace(_from_frame(_parquet(content, path), str(path), path.name), format="Parquet")
     if content.startswith(workbook.SIGNATURES):
@@ -88,7 +93,27 @@ def read_grid(
     decoded = decode(content, str(path), encoding)
     notes = () if decoded.unicode else (_on_encoding(decoded, path.name),)
     del content
-    return replace(_from_text(decoded, path), notes=notes)
+    return replace(_from_text(decoded, path), notes=(*archived, *notes))
+
+
+def _table_in(content: bytes, path: Path, wanted: str | None) -> tuple[str, bytes] | None:
+    """Return the name and content of the one table in a zip archive; None if it is a workbook."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        names = archive.namelist()
+        tables = [name for name in names if _TABLE_FILE.fullmatch(name)]
+        if not tables or {"[Content_Types].xml", "mimetype"} & set(names):
+            return None
+        tables = [name for name in tables if not name.endswith(".txt")] or tables
+        if wanted not in names and len(tables) > 1:
+            raise InputError(
+                f"{path} holds several tables: {listing(tables)}. Choose one, as with --sheet "
+                f"{tables[0]!r} or {path.name}#{tables[0]}."
+            )
+        name = wanted if wanted and wanted in names else tables[0]
+        try:
+            return name, archive.read(name)
+        except _UNPACKING_ERRORS as error:
+            raise InputError(f"{path} is damaged or locked. Download it again.") from error
 
 
 def _from_sheet(sheet: workbook.Sheet, path: Path) -> Grid:
@@ -98,16 +123,11 @@ def _from_sheet(sheet: workbook.Sheet, path: Path) -> Grid:
     if sheet.copies:
         copies = np.zeros(codes.shape, bool)
         copies[*np.transpose(sheet.copies)] = True
-    return Grid(
-        origin,
-        path.name,
-        codes,
-        texts,
-        lines,
-        format=f"sheet {sheet.name!r}{sheet.others}",
-        copies=copies,
-        from_1904=sheet.from_1904,
-        notes=(Note.on(path.name, "", sheet=sheet.name),),
+    others = f" (not {listing([repr(one) for one in sheet.others])})" if sheet.others else ""
+    grid = Grid(origin, path.name, codes, texts, lines, f"sheet {sheet.name!r}{others}")
+    notes = (Note.on(path.name, "", sheet=sheet.name),)
+    return replace(
+        grid, copies=copies, from_1904=sheet.from_1904, notes=notes, other_sheets=sheet.others
     )
 
 

@@ -10,13 +10,12 @@ from xml.etree.ElementTree import ParseError
 
 from python_calamine import (
     CalamineError,
-    CalamineSheet,
     CalamineWorkbook,
     SheetTypeEnum,
     SheetVisibleEnum,
 )
 
-from bayesepi.core.errors import InputError, listing, unknown
+from bayesepi.core.errors import InputError, unknown
 from bayesepi.readers.cells.date_cell import spell
 from bayesepi.readers.core import limits
 from bayesepi.readers.formats.sheet_marks import Cell, column_number, read_marks
@@ -36,8 +35,8 @@ class Sheet(NamedTuple):
     copies: list[Cell]
     """The cells that only repeat the one above, with which they are merged."""
     from_1904: bool
-    others: str
-    """A remark that names the sheets that were not read, or ""."""
+    others: tuple[str, ...] = ()
+    """The sheets that were not read."""
 
 
 def check_extent(archive: zipfile.ZipFile, origin: str) -> None:
@@ -64,8 +63,7 @@ def read_sheet(content: bytes, origin: str, wanted: str | None) -> Sheet:
             for name in tried:
                 sheet = _sheet(book, content, name, origin)
                 if len(tried) == 1 or holds_table(sheet.rows):
-                    others = listing([repr(other) for other in names if other != name])
-                    return sheet._replace(others=f" (not {others})" if others else "")
+                    return sheet._replace(others=tuple(one for one in names if one != name))
     except InputError:
         raise
     except _DAMAGE as error:
@@ -86,7 +84,9 @@ def _named(wanted: str, names: list[str], origin: str) -> str:
 
 
 def _sheet(book: CalamineWorkbook, content: bytes, name: str, origin: str) -> Sheet:
-    sheet, marks = book.get_sheet_by_name(name), read_marks(content, name)
+    merged = b"content.xml" not in content[-10_000:]  # Calamine knows no merges in an ods file.
+    sheet = book.get_sheet_by_name(name, load_merged_cells=merged)
+    marks = read_marks(content, name)
     last_row, last_column = map(max, zip(sheet.end or (0, 0), *marks.errors, strict=True))
     limits.CELLS.check((last_row + 1) * (last_column + 1), origin)
     # To Python, TRUE is the number 1.
@@ -100,18 +100,11 @@ def _sheet(book: CalamineWorkbook, content: bytes, name: str, origin: str) -> Sh
     for (row, column), error in marks.errors.items():
         rows[row][column] = error
     copies = []
-    for (top, column), (bottom, _) in marks.merges or _merges(sheet):
+    for (top, column), (bottom, _) in sheet.merged_cell_ranges or [] if merged else marks.merges:
         for row in range(top + 1, min(bottom, last_row) + 1) if column <= last_column else ():
             rows[row][column] = rows[top][column]
             copies.append((row, column))
-    return Sheet(name, rows, copies, marks.from_1904, "")
-
-
-def _merges(sheet: CalamineSheet) -> list[tuple[Cell, Cell]]:
-    try:
-        return sheet.merged_cell_ranges or []
-    except CalamineError:  # It knows none in an OpenDocument file, and newer versions say so.
-        return []
+    return Sheet(name, rows, copies, marks.from_1904)
 
 
 def _holds_dates(rows: Rows) -> bool:

@@ -37,10 +37,15 @@ class Commuters:
     within: Mapping[str, list[str]] = field(default_factory=dict)
     """For each column of larger areas, by heading: the area that each place lies in."""
 
+    @property
+    def are_shares(self) -> bool:
+        """Whether each home's numbers add up to 1 or 100, with those who stay."""
+        return self.flows.diagonal().any() and _whole(self.flows) is not None
+
     def as_population(self) -> Population | None:
         """Return the row sums as populations, or None unless the diagonal holds those who stay."""
         stay, sizes = self.flows.diagonal(), self.flows.sum(axis=1)
-        if not stay.any() or (stay[sizes > 0] == 0).any():
+        if not stay.any() or (stay[sizes > 0] == 0).any() or self.are_shares:
             return None
         self.table.note(
             "Populations are the row sums, taking the diagonal for all residents who stay. "
@@ -50,6 +55,19 @@ class Commuters:
 
 
 def read_commuters(source: Source, options: Sources) -> Commuters:
+    commuters = _read(source, options)
+    flows, fractions = commuters.flows, (commuters.flows.data % 1).any()
+    shares = _whole(flows) or _whole(flows.T) or flows.max() <= 1
+    if (fractions or _whole(flows) == 100) and shares and not commuters.are_shares:
+        swap = "If they are of each column's residents, give --home-column 'columns'. "
+        raise commuters.table.error(
+            f"The numbers look like shares. {swap * bool(_whole(flows.T))}Give numbers of "
+            "commuters, or shares that add up to all of a home's residents, with those who stay."
+        )
+    return commuters
+
+
+def _read(source: Source, options: Sources) -> Commuters:
     table = with_full_headings(read_table(source, "mobility", options.for_other_files()))
     side = None if options.commuters_column in table.header else _matrix_side(table)
     if side is None:
@@ -110,8 +128,6 @@ def _flows(
     values, blank = table.numbers(columns, "people", options.decimal)
     table.refuse(values < 0, columns, "is negative. Give the number of commuters")
     values = np.nan_to_num(values)
-    if 0 < values.max() <= 1 and (values % 1).any():
-        raise table.error("The numbers look like shares. Give numbers of commuters.")
     slots, pairs = pd.factorize((home * places + work).ravel())
     modes = [c for c in table.called(vocabulary.MODE) if table.holds(c) == Sort.WORD]
     combined = combine(
@@ -119,12 +135,17 @@ def _flows(
         Entries(columns, values, blank, slots.reshape(values.shape)),
         len(pairs),
         groups=sorted({*group_columns(table, {*ends, *columns}, None), *modes, *beside}),
-        duplicates=None,
         remedy="Keep one number for each pair of home and work.",
     )
     flows = csr_array((combined.values, np.divmod(pairs, places)), shape=(places, places))
     flows.eliminate_zeros()
     return flows
+
+
+def _whole(flows: csr_array) -> float | None:
+    """Return 1 or 100 if that is what each of several rows adds up to, and else None."""
+    sums = (sums := flows.sum(axis=1))[sums > 0]
+    return next((n for n in (1, 100) if len(sums) > 1 and np.allclose(sums, n, rtol=0.02)), None)
 
 
 def _other_labels(

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from bayesepi.data.rolling import rolling_evidence
+from bayesepi.readers.cells.date_cell import is_period
 from bayesepi.readers.cells.date_column import Days
 from bayesepi.readers.core import vocabulary
 from bayesepi.readers.core.sources import Absent, Kind, Reading
@@ -37,6 +39,8 @@ _MEANINGS: dict[Kind, str] = {
     "wastewater": "concentrations in wastewater",
     "sequences": "sequences or typed samples, by variant",
 }
+# Log likelihood ratios.
+_PERHAPS_ROLLING, _CLEARLY_ROLLING = 3.0, 6.0
 _CHOICES = (
     "Say what they are with --kind daily, weekly, monthly, cumulative, incidence7 or prevalence. "
     "If they are no counts, use --kind proportion, percent, rate, survey, wastewater, "
@@ -81,10 +85,14 @@ def _evident_kind(panel: Panel, reading: Reading) -> Kind:
         seldom_falls and rises >= 4 and name not in vocabulary.NEW
     ):
         doubt = "hardly ever fall" if seldom_falls else f"are called {name!r}, though they fall"
+        choices = [
+            "--kind cumulative if they are running totals",
+            f"--kind {'monthly' if once_a_month(panel.days) else new} if they are new counts",
+        ]
+        # A wave may well rise for a few reports on end.
+        likely = choices if len(values) > 5 or name in vocabulary.CUMULATIVE else choices[::-1]
         raise table.error(
-            f"The numbers {doubt}, so they may be cumulative. Use --kind cumulative if they are "
-            f"running totals, or --kind {'monthly' if once_a_month(panel.days) else new} if they "
-            "are new counts."
+            f"The numbers {doubt}, so they may be cumulative. Use {', or '.join(likely)}."
         )
     if new != "daily":
         return new
@@ -93,6 +101,7 @@ def _evident_kind(panel: Panel, reading: Reading) -> Kind:
             "The numbers change only once a week, so each may be a week's total. Use --kind weekly "
             "if it is, or --kind daily if each is the count of its own day."
         )
+    _ask_about_rolling(panel)
     _ask_about_spacing(panel, reading.absent)
     return new
 
@@ -108,6 +117,22 @@ def period_of(panel: Panel, reading: Reading) -> Kind:
     of_weeks = heading in vocabulary.WEEK or reading.week_label is not None
     weekly = is_weekly(without_padding(panel)) or (of_weeks and stray_dates(days).any())
     return "weekly" if weekly else "daily"
+
+
+def _ask_about_rolling(panel: Panel) -> None:
+    """Raise or warn if the numbers vary from day to day as rolling sums of seven days do."""
+    unbroken = np.flatnonzero(np.diff(panel.days, prepend=panel.days[0]) != DAY)[-1]
+    smoother, rolling = rolling_evidence(panel.published[unbroken:].sum(axis=1))
+    doubt = (
+        "By their dates or how they vary, they may be rolling sums. Use --kind weekly if each is "
+        "the sum of the last seven days, or --kind daily if it is the count of its own day."
+    )
+    table, timeline = panel.table, panel.timeline
+    first = table.texts[table.codes[0, timeline.columns[-1]]]
+    if rolling > _CLEARLY_ROLLING or (is_period(first) and unbroken < len(panel.days) - 2):
+        raise panel.table.error(f"The numbers may not be daily counts. {doubt}")
+    if smoother > _PERHAPS_ROLLING:
+        panel.table.warn(f"The numbers were taken for daily counts. {doubt}")
 
 
 def _ask_about_spacing(panel: Panel, absent: Absent | None) -> None:

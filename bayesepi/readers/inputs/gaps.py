@@ -6,8 +6,9 @@ import pandas as pd
 from bayesepi.core.errors import InputError
 from bayesepi.core.types import Floats
 from bayesepi.readers.core import vocabulary
-from bayesepi.readers.core.sources import Absent
+from bayesepi.readers.core.sources import Absent, Reading
 from bayesepi.readers.layout.panel import Panel
+from bayesepi.readers.layout.region_axis import amount_columns
 from bayesepi.readers.layout.sorts import Sort
 from bayesepi.readers.layout.table import Mask
 
@@ -18,6 +19,19 @@ _SMALL = 3
 def omits_zeros(values: Floats) -> bool:
     """Return whether zeros seem to be left out: counts that are so often 1 would sometimes be 0."""
     return not (values == 0).any() and (values == 1).sum() >= 10
+
+
+def without_days_to_come(panel: Panel, reading: Reading) -> Panel:
+    """Return the panel without the dates that were entered ahead of any number."""
+    table, filled = panel.table, panel.days[~panel.gaps.all(axis=(1, 2))]
+    if not len(filled) or filled[-1] == panel.days[-1] or reading.absent == "zero":
+        return panel
+    if not panel.timeline.across:  # A further stream may be ahead of this one.
+        measures = table.called(vocabulary.MEASURE, amount_columns(table))
+        filled = np.append(filled, panel.timeline.days[table.codes[:, measures].any(axis=1)])
+    if (ahead := panel.days > filled.max()).any():
+        table.note(f"Left out {ahead.sum():,} dates after {filled.max()}, which have no number.")
+    return panel.on(panel.days[~ahead])
 
 
 def find_absent(panel: Panel, values: Floats, gaps: Mask, given: Absent | None) -> Absent:

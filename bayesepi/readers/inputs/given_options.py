@@ -15,7 +15,7 @@ _NEEDLESS = {
     "decimal": "no number leaves its decimal mark in doubt",
     "duplicates": "no two rows are of the same date and region",
     "encoding": "the files are in Unicode",
-    "year": "the dates have their years",
+    **dict.fromkeys(("year", "year_column"), "the dates have their years"),
 }
 # When these are unused, the user expects a different file from the one read, so they warn.
 _AT_ODDS = {
@@ -34,7 +34,8 @@ _AT_ODDS = {
         ("site_column", "lab_column", "flow_column", "limit_column", "limit", "log_base", "sites"),
         "the numbers were not read with --kind wastewater",
     ),
-    "travel_floor": "no travel was read",
+    **dict.fromkeys(("travel_columns", "travel_floor"), "no travel was read"),
+    **dict.fromkeys(("variant_column", "variant_columns"), "no sequences were read"),
     "value_column": "the counts are not in one column",
     "week_label": "the counts are not all of weeks that are dated by a day",
     "weeks": "there are no numbered weeks, and no dates that begin or end such weeks",

@@ -11,7 +11,7 @@ from bayesepi.readers.layout.table import Table
 
 def warn_of_mixtures(table: Table, reading: Reading, region: int | None) -> None:
     """Warn if the rows mix diseases or include non-cases, unless --where selects by that column."""
-    chosen = {table.find(name) for name, _, _ in (c.partition("=") for c in reading.where)}
+    chosen = {table.find(one.partition("=")[0].removesuffix("!")) for one in reading.where}
     free = [column for column in table.columns if column not in (*chosen, region)]
     for column in (*table.called(vocabulary.SUBJECT, free), *table.called(vocabulary.STATUS, free)):
         positions, texts = table.distinct(column)

@@ -1,6 +1,6 @@
 """Populations: from a file, from a column of the cases, from a mapping or from a number."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -43,6 +43,8 @@ class Population:
     columns: Mapping[str, list[str]] = field(default_factory=dict)
     """The file's other columns, such as the state, by heading, with a cell for each region."""
     notes: list[str] = field(default_factory=list)
+    asides: Sequence[str] = ()
+    """The texts of rows that have no number, among which may be a region that was not filled in."""
 
 
 def read_population(
@@ -73,7 +75,6 @@ def read_population(
         Entries(columns, values, blank, age_grid * len(places) + region_of[:, None]),
         len(finer) * len(places),
         groups=group_columns(table, {*columns, age, region}, region),
-        duplicates=None,
         remedy="Keep one row for each region.",
     )
     sizes = np.zeros((len(ages), len(places)))
@@ -86,7 +87,7 @@ def read_population(
     if ages == ALL_AGES or age is not None:
         table.note("", population_column=options.population_column)
     others = {table.header[column]: list(table.cells(column)[first_rows]) for column in free}
-    return Population(table.origin, places, sizes, others, table.notes)
+    return Population(table.origin, places, sizes, others, table.notes, table.asides)
 
 
 def survey(source: PopulationSource, options: Sources) -> tuple[set[str], tuple[str, ...]]:

@@ -156,23 +156,9 @@ def read_data(
     options |= {"as_of": as_of, "as_of_column": as_of_column}
     options |= {"holidays": holidays, "imported_column": imported_column}
     options |= {"reporting_change": reporting_change, "trust_reports": trust_reports}
-    sites = options.pop("sites", None)
-    settings = validated(Sources, options)
-    covariates, streams = covariates or {}, streams or {}
-    inputs = _Inputs(
-        cases,
-        population,
-        mobility,
-        mobility_index,
-        contacts,
-        aliases,
-        covariates,
-        streams,
-        boundaries,
-        travel,
-        sites,
-    )
-    return _assemble(inputs, settings, need_population=True).data
+    files = (cases, population, mobility, mobility_index, contacts, aliases)
+    more = (covariates or {}, streams or {}, boundaries, travel, options.pop("sites", None))
+    return _assemble(_Inputs(*files, *more), validated(Sources, options), need_population=True).data
 
 
 def read_sources(sources: Sources, *, need_population: bool = True) -> Data:

@@ -37,6 +37,8 @@ class Regions:
     own_names: Sequence[str]
     selected: bool = False
     """Whether the user left some regions out."""
+    otherwise: str = ""
+    """As in `Panel`."""
 
     @property
     def chosen_labels(self) -> list[Labels]:
@@ -73,9 +75,9 @@ class Regions:
         if self.population is None:
             return sizes
         origin, places = self.population.origin, self.population.places
-        if required:
-            directory = Directory(places.labels, self.aliases)
-            self._require(directory, self.rows, origin)
+        blank = Directory([(text,) for text in self.population.asides]).match(self.chosen_labels)
+        if required and not any(row is not None for row in blank):
+            self._require(Directory(places.labels, self.aliases), self.rows, origin)
         for position, region in enumerate(self.chosen):
             if (row := self.rows[region]) is not None:
                 sizes[:, position] = self.population.sizes[:, row]
@@ -103,8 +105,8 @@ class Regions:
 
     def flows(self, commuters: Commuters, sizes: Floats) -> csr_array:
         """Return the (home, work) commuters among the chosen regions, with a zero diagonal."""
-        table = commuters.table
-        commuters = summed_to(commuters, self.labels, self.aliases)
+        table, shares = commuters.table, commuters.are_shares
+        commuters = commuters if shares else summed_to(commuters, self.labels, self.aliases)
         directory, found = self.find(commuters.places)
         absent = [region for region in self.chosen if found[region] is None]
         misspelt = any(directory.hint(self.labels[region], found) for region in absent[:20])
@@ -120,6 +122,13 @@ class Regions:
         shape = (len(self.chosen), len(commuters.places))
         pick = csr_array((np.ones(len(pairs)), tuple(np.array(pairs).T)), shape=shape)
         flows = csr_array(pick @ commuters.flows @ pick.T)
+        if shares:
+            whole = np.maximum(pick @ commuters.flows.sum(axis=1), 1e-9)
+            flows = csr_array(flows * np.nan_to_num(sizes.sum(axis=0) / whole)[:, None])
+            table.warn(
+                "Each home's numbers add up to 1 or 100, so they were taken for shares of all its "
+                "residents. If they are shares of its workers, there are fewer commuters."
+            )
         flows.setdiag(0)
         flows.eliminate_zeros()
         flows.sort_indices()
@@ -175,9 +184,10 @@ class Regions:
             others = [labels[0] for labels in absent[1:]]
             also = f" Nor does it have {listing(others)}." if others else ""
             hint = directory.hint(absent[0], found)
+            remedy = f"{self.otherwise * (not hint)} {_REMEDY}"
             if not hint and not any(row is not None for row in found):
                 hint = f" Its regions are {listing([labels[0] for labels in directory.entries])}."
             raise InputError(
                 f"{origin} has no region {absent[0][0]!r}, which the cases have."
-                f"{hint}{also} {_REMEDY}"
+                f"{hint}{also} {remedy.strip()}"
             )

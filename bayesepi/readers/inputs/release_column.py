@@ -15,7 +15,7 @@ from bayesepi.readers.inputs.periods import is_weekly, once_a_month
 from bayesepi.readers.inputs.publications import Listed, Publications
 from bayesepi.readers.layout.date_axis import is_day
 from bayesepi.readers.layout.duplicates import Entries, combine, without_subtotals
-from bayesepi.readers.layout.panel import REPEATS, Panel, lay_out
+from bayesepi.readers.layout.panel import Panel, lay_out
 from bayesepi.readers.layout.sorts import Sort
 from bayesepi.readers.layout.table import Table
 
@@ -129,14 +129,8 @@ def _listed(
     keys, first, entry = np.unique(
         release[rows] * items + item, return_index=True, return_inverse=True
     )
-    combined = combine(
-        table,
-        entries._replace(slots=entry.reshape(entries.slots.shape)),
-        len(keys),
-        groups=[],
-        duplicates=reading.duplicates,
-        remedy=REPEATS,
-    )
+    by_release = entries._replace(slots=entry.reshape(entries.slots.shape))
+    combined = combine(table, by_release, len(keys), [], reading.duplicates)
     listed = Listed(keys // items, keys % items, combined.values, combined.gaps, combined.parts)
     example = np.zeros(items, np.intp)
     example[listed.item] = first

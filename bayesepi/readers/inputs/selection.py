@@ -30,8 +30,15 @@ def choose_regions(
         if population is not None:
             peopled = [row is not None and population.sizes[:, row].sum() > 0 for row in rows]
         chosen = true_regions(panel, kind, peopled)
+    known = population is not None and population.places is not panel.places
+    if panel.otherwise and len(chosen) > 1 and not (wanted or known):
+        panel.table.warn(
+            f"{listing([repr(labels[region][0]) for region in chosen])} were taken for regions, "
+            f"but nothing says so. {panel.otherwise} --population or --regions confirms them."
+        )
     selected = bool(wanted) and len(chosen) < len(labels)
-    return Regions(labels, rows, chosen, population, aliases, panel.places.names, selected)
+    names = panel.places.names
+    return Regions(labels, rows, chosen, population, aliases, names, selected, panel.otherwise)
 
 
 def _with_population(
@@ -44,8 +51,8 @@ def _with_population(
         if len(own) > 1 and len(wanted) != 1:
             raise InputError(
                 f"One population was given, but {panel.table.origin} has {len(own)} regions: "
-                f"{listing(panel.places.ids)}. Give a file of populations, or choose one region "
-                "with --regions."
+                + f"{listing(panel.places.ids)}. {panel.otherwise}".strip()
+                + " Give a file of populations, or choose one region with --regions."
             )
         return own, [0] * len(own)
     if panel.one_series and rows == [None]:

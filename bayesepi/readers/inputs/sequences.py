@@ -8,9 +8,9 @@ import pandas as pd
 
 from bayesepi.core.errors import listing
 from bayesepi.core.types import WEEK, Floats
-from bayesepi.data.data import ALL_AGES
 from bayesepi.data.releases import count_until
 from bayesepi.data.sequences import COLUMNS, OTHER, Sequences
+from bayesepi.readers.cells.date_cell import is_period
 from bayesepi.readers.cells.region_names import key
 from bayesepi.readers.core import vocabulary
 from bayesepi.readers.core.sources import Reading
@@ -21,8 +21,10 @@ from bayesepi.readers.inputs.periods import DAY, dated_by_first_day, month_ends
 from bayesepi.readers.inputs.release_column import find_release_column, release_days
 from bayesepi.readers.inputs.samples import Sampled
 from bayesepi.readers.layout.date_axis import Timeline, find_timeline
+from bayesepi.readers.layout.duplicates import without_subtotals
 from bayesepi.readers.layout.panel import Panel
 from bayesepi.readers.layout.region_axis import (
+    WHOLE_AREA,
     Places,
     amount_columns,
     finest,
@@ -30,6 +32,7 @@ from bayesepi.readers.layout.region_axis import (
     read_places,
 )
 from bayesepi.readers.layout.sorts import Sort
+from bayesepi.readers.layout.sums import exact_sums, near_sum
 from bayesepi.readers.layout.table import Table
 
 _VARIANT = Words(r"varian|clade|lineage|pango|strain|linie|linaje|lignage|type?\b|\b(voc|who)\b")
@@ -61,15 +64,27 @@ def read_sequences(
     positions, places = read_places(table, region)
     rows = pd.DataFrame({"date": timeline.days, "region": positions})
     rows["released"] = released[table.lines].to_numpy()
-    numeric = [c for c in amount_columns(table) if c in free and c not in (variant, region)]
+    amounts = {*amount_columns(table), *table.called(_COUNT)}
+    numeric = [
+        c for c in free if c in amounts - {variant, region} and table.holds(c) == Sort.NUMBER
+    ]
     numeric = [c for c in numeric if table.header[c] not in vocabulary.POPULATION]
     numeric = [c for c in numeric if not numbers_rows(table, c)] or numeric
     if variant is None:
         frame, listed = _wide(table, reading, rows, numeric), False
     else:
         frame, listed = _long(table, reading, rows.assign(variant=table.cells(variant)), numeric)
-    frame = _as_additions(_typed(frame, table), table, reading, listed=listed)
-    return _on_a_calendar(frame, table, timeline, places, reading, one_series=region is None)
+    groups = [c for c in free if c not in (variant, region, *numeric)] * (not listed)
+    slots = frame.groupby(["date", "region", "variant", "released"], dropna=False).ngroup()
+    if slots.duplicated().any():
+        counts = frame["count"].to_numpy()
+        frame = frame[
+            without_subtotals(table, groups, frame.index.to_numpy(), slots.to_numpy(), counts)
+        ]
+    frame = _as_additions(
+        _typed(frame.reset_index(drop=True), table), table, reading, listed=listed
+    )
+    return _on_a_calendar(frame, table, timeline, places, reading)
 
 
 def _variant_column(table: Table, reading: Reading, free: list[int]) -> int | None:
@@ -79,8 +94,7 @@ def _variant_column(table: Table, reading: Reading, free: list[int]) -> int | No
     # A "strain" may be each sequence's own name, and a "type" the same for all.
     found = [c for c in table.called(_VARIANT, free) if table.holds(c) == Sort.WORD]
     found = [c for c in found if 1 < len(table.distinct(c)[1]) < len(table)] or found
-    if len(found) > 1:
-        raise table.error(f"Choose among {table.listed(found)} with --variant-column.")
+    found = table.one_of(found, "variant_column")
     for column in found:
         table.note(f"Variants are in {table.listed(found)}.", variant_column=table.option(column))
     return found[0] if found else None
@@ -113,8 +127,8 @@ def _wide(table: Table, reading: Reading, rows: pd.DataFrame, numeric: list[int]
     else:
         columns = [column for column in numeric if column != total]
         values = np.nan_to_num(_numbers(table.unnoted(), columns, reading))
-        adds_up = np.isclose(2 * values, values.sum(axis=1, keepdims=True)).all(axis=0)
-        columns = [c for c, is_sum in zip(columns, adds_up, strict=True) if not is_sum] or columns
+        sums = {*exact_sums(values), near_sum(values, 0)}
+        columns = [column for at, column in enumerate(columns) if at not in sums]
         if table.called(_NO_VARIANT, columns) or len(columns) + (total is not None) < 2:
             raise table.error(
                 f"It is not clear which of {table.listed(table.columns)} tell the variants apart. "
@@ -136,7 +150,7 @@ def _wide(table: Table, reading: Reading, rows: pd.DataFrame, numeric: list[int]
     else:
         _unit(table, reading, values.sum(axis=1), values, None)
     parts = [rows.assign(variant=name, count=values[:, at]) for at, name in enumerate(names)]
-    return pd.concat(parts, ignore_index=True)
+    return pd.concat(parts)
 
 
 def _long(
@@ -146,11 +160,15 @@ def _long(
     total = reading.denominator_column and table.find(reading.denominator_column)
     numeric = [c for c in numeric if c != total and table.header[c] not in vocabulary.CASE_ID]
     repeats = rows.duplicated().any()
+    # A number that all the variants of a date share is their total.
+    cells = pd.DataFrame(table.codes[:, numeric], columns=numeric)
+    by_date = cells.groupby([rows["date"], rows["region"]])
+    shared = [c for c in numeric if by_date.ngroups < len(rows) and by_date[c].nunique().max() == 1]
+    numeric = [column for column in numeric if column not in shared] or numeric
     counts = table.called(_COUNT, numeric) or ([] if repeats else numeric)
     if reading.value_column is not None:
         counts = [table.find(reading.value_column)]
-    if len(counts) > 1:
-        raise table.error(f"Choose the counts among {table.listed(counts)} with --value-column.")
+    counts = table.one_of(counts, "value_column")
     if not counts:
         say = table.warn if numeric else table.note
         say("Each row is taken for one sequence. If a column counts them, give --value-column.")
@@ -162,7 +180,16 @@ def _long(
     unit = _unit(table, reading, sums.to_numpy(), rows["count"].to_numpy(), totals)
     if repeats:
         table.note("Rows of the same date, region and variant were added up.")
-    return rows.assign(count=np.nan_to_num(rows["count"] * unit)), False
+    rows["count"], sums = np.nan_to_num(rows["count"] * unit), sums * unit
+    first = ~rows.duplicated(["date", "region", "released"])
+    for column in shared if totals is None else ():
+        own = table.unnoted().numbers([column], "measures", reading.decimal)[0][:, 0]
+        if (own >= sums).all() and (own > sums).any() and (own < 10 * sums).any():
+            name = table.listed([column])
+            table.warn(f"If {name} counts all the sequences, give --denominator-column {name}.")
+    if totals is not None and (rest := first & (totals - sums >= 0.5)).any():
+        rows = pd.concat([rows, rows.assign(variant=OTHER, count=totals - sums)[rest]])
+    return rows, False
 
 
 def _unit(
@@ -171,9 +198,11 @@ def _unit(
     """Return the sequences that a value of 1 stands for in each row. Shares need `totals`."""
     table.note("", denominator_column=reading.denominator_column, per=reading.per)
     filled, per = sums[sums > 0], reading.per
-    if per is None and (values % 1).any():
-        per = 1.0 if (filled < 1.02).all() else None
-        per = 100.0 if np.mean(np.abs(filled - 100) < 2) > 0.9 else per
+    hundreds = len(filled) > 1 and np.mean(np.abs(filled - 100) < 2) > 0.9
+    if per is None and ((values % 1).any() or totals is not None):
+        per = 100.0 if hundreds else 1.0 if (filled < 1.02).all() else None
+    elif per is None and hundreds:
+        table.warn("Each date's numbers add up to 100. If percentages, give --denominator-column.")
     if per is None:
         return np.ones(len(sums))
     if totals is None:
@@ -189,6 +218,8 @@ def _typed(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
     """Return the rows that name a variant, with one spelling for each."""
     labels = frame["variant"].unique()
     left = [name for name in labels if name in _UNTYPED or name in vocabulary.TOTAL]
+    grid = frame.pivot_table("count", ["date", "region"], "variant", "sum", 0.0, sort=False)
+    left += [name for name in grid.columns[[*exact_sums(grid.to_numpy())]] if name not in left]
     if left:
         table.note(f"Left out, as they name no variant: {listing([repr(one) for one in left])}.")
     spelt = {name.casefold(): name for name in labels[::-1]} | {"others": OTHER}
@@ -230,33 +261,20 @@ def _as_additions(
 
 
 def _on_a_calendar(
-    frame: pd.DataFrame,
-    table: Table,
-    timeline: Timeline,
-    places: Places,
-    reading: Reading,
-    *,
-    one_series: bool,
+    frame: pd.DataFrame, table: Table, timeline: Timeline, places: Places, reading: Reading
 ) -> Sampled:
     """Return the sequences by the last day that each count covers, with a panel of their totals."""
+    daily = (np.diff(np.unique(timeline.days)) == DAY).any()
+    if daily and is_period(table.cells(timeline.columns[-1])[0]):
+        table.note("The weeks overlap, so only those that do not are used.")
+        frame = frame[(frame["date"].max() - frame["date"]).dt.days % WEEK == 0]
+        timeline = timeline._replace(week_label="last")
     totals = frame.groupby("date")["count"].sum().round(6)
     dates = totals.index[totals > 0].to_numpy("datetime64[D]")
     frame = frame[frame["date"] >= dates[0]]
     frame = frame[frame["date"] <= dates[-1]]
-    ones = np.ones((len(dates), 1, len(places)), np.intp)
-    panel = Panel(
-        table,
-        timeline,
-        dates,
-        ALL_AGES,
-        places,
-        ones.astype(float),
-        ones < 0,
-        ones,
-        "",
-        None,
-        one_series,
-    )
+    panel = Panel.empty(table, timeline, dates, places, one_series=places.ids == [WHOLE_AREA])
+    panel.values[:], panel.gaps[:] = 1, False
     ends = frame["date"].to_numpy("datetime64[D]")
     spans = np.ones(len(ends), np.intp)
     if (period := period_of(panel, reading)) == "weekly":

@@ -7,10 +7,12 @@ from scipy.optimize import nnls
 
 from bayesepi.core.errors import listing
 from bayesepi.core.types import Floats
+from bayesepi.readers.cells.numbers import is_no_report
 from bayesepi.readers.cells.region_names import Labels
 from bayesepi.readers.core import vocabulary
 from bayesepi.readers.core.sources import PER_HEAD, SAMPLED, Kind
 from bayesepi.readers.layout.panel import Panel
+from bayesepi.readers.layout.sums import exact_sums, near_sum
 
 _MOST_ELSEWHERE, _LEAST_DATES = 0.1, 6
 
@@ -25,9 +27,12 @@ def true_regions(panel: Panel, kind: Kind, peopled: Sequence[bool] | None) -> li
         if any(word in vocabulary.TOTAL or word in vocabulary.UNASSIGNED for word in words):
             return False
         known = peopled is not None and peopled[region]
-        return known or not any(word in vocabulary.PLACEHOLDER for word in words)
+        # Among codes of two letters, NA is Namibia or Navarre.
+        missing = is_no_report(labels[0]) and not (coded and len(labels[0]) == 2)
+        return known or not (missing or any(word in vocabulary.PLACEHOLDER for word in words))
 
     everything = range(len(panel.places))
+    coded = sum(len(one) <= 2 and one.isalpha() for one in panel.places.ids) > 1
     chosen = list(filter(is_region, everything)) or list(everything)
     if peopled is not None:
         chosen = sorted(set(chosen) - _incomplete(panel, chosen, peopled))
@@ -35,8 +40,8 @@ def true_regions(panel: Panel, kind: Kind, peopled: Sequence[bool] | None) -> li
     # Beside the states' codes, the nation is their total even if it also counts territories.
     if len(chosen) > 1 and [panel.places.labels[r][0] for r in named] == ["US"]:
         chosen.remove(named[0])
-    elif not panel.counted and (total := _total(panel, kind, chosen)) is not None:
-        chosen.remove(total)
+    elif not panel.counted:
+        chosen = _without_totals(panel, kind, chosen, peopled)
     if left := [_title(panel.places.labels[r]) for r in sorted(set(everything) - set(chosen))]:
         panel.table.note(
             f"Left out as a total or as of no region: {listing(left)}. --regions can name it."
@@ -85,22 +90,41 @@ def _warn_of_levels(panel: Panel, chosen: list[int]) -> None:
             )
 
 
-def _total(panel: Panel, kind: Kind, among: list[int]) -> int | None:
-    """Return the region whose numbers are the others' total, such as a state, or None."""
-    series = np.nan_to_num(panel.published.sum(axis=1))[:, among]
-    if len(among) < 3:
+def _without_totals(
+    panel: Panel, kind: Kind, among: list[int], peopled: Sequence[bool] | None
+) -> list[int]:
+    """Return the regions without those whose numbers are a total of others, such as a state."""
+    # A total may count the cases of no region too.
+    everywhere = np.nan_to_num(panel.published.sum(axis=1))
+    if kind in ("incidence7", *PER_HEAD, *SAMPLED) and kind != "sequences":
+        mean = _mean_of(everywhere[:, among]) if len(among) > 3 else None
+        return [region for at, region in enumerate(among) if at != mean]
+    if not (sums := exact_sums(everywhere)).keys() & set(among):
+        total = _near_total(panel, kind, among, everywhere[:, among])
+        among = [region for region in among if region != total]
+    apart = []
+    if sums and panel.row_slots is None and not panel.timeline.across:
+        # Beside a total and its parts, further columns are other measures.
+        parts = {part for own in sums.values() for part in own}
+        apart = [r for r in among if r not in parts and r not in sums and everywhere[:, r].any()]
+        apart = [region for region in apart if peopled is None or not peopled[region]]
+    if apart:
+        panel.table.warn(
+            f"{listing([repr(panel.places.ids[r]) for r in apart])} are no part of "
+            f"{panel.places.ids[[*sums][-1]]!r}, and so were not taken for regions. Name the "
+            "--regions to say which are meant."
+        )
+    return [region for region in among if region not in sums and region not in apart] or among
+
+
+def _near_total(panel: Panel, kind: Kind, among: list[int], series: Floats) -> int | None:
+    if (largest := near_sum(series, _MOST_ELSEWHERE)) is None:
         return None
-    if kind == "incidence7" or kind in (*PER_HEAD, *SAMPLED):
-        return None if len(among) < 4 or (mean := _mean_of(series)) is None else among[mean]
-    largest = int(series.sum(axis=0).argmax())
+    if len(among) > 3 and near_sum(series, 0.002) is not None:
+        return among[largest]
     own = series[:, largest]
     excess = 2 * own - series.sum(axis=1)
-    if len(np.unique(own)) < 3 or np.abs(excess).sum() > _MOST_ELSEWHERE * own.sum():
-        return None
-    if len(among) > 3 and np.abs(excess).sum() <= 0.002 * own.sum():
-        return among[largest]
-    # A total may include cases from elsewhere, but unlike a large city is hardly ever below the
-    # sum.
+    # A total may include cases from elsewhere, but unlike a city is hardly ever below the sum.
     if (excess < 0).mean() > 0.02:
         return None
     if len(among) > 3 and (own > 0).sum() >= _LEAST_DATES and kind != "cumulative":

@@ -17,9 +17,8 @@ from bayesepi.readers.layout.region_axis import Places, merge_spellings
 from bayesepi.readers.layout.sorts import Sort
 from bayesepi.readers.layout.table import Indices, Table
 
-_HEADINGS = (
-    "Head the columns from, to and travellers, and date or day unless the flows are constant"
-)
+_ENDS = (vocabulary.HOME, vocabulary.WORK)
+_PEOPLE = vocabulary.Words(f"{vocabulary.FLOW.pattern}|travel")
 
 
 def read_travel(
@@ -30,12 +29,14 @@ def read_travel(
     if len(data.regions) < 2:
         raise table.error("Travel needs two regions or more. Leave out --travel.")
     table, days, dated = _days(table, data, day_one, options)
-    ends, count = _columns(table, [c for c in table.columns if c not in dated])
+    free = [column for column in table.columns if column not in dated]
+    *ends, count = _columns(table, free, options.travel_columns)
     people = table.numbers([count], "people", options.decimal)[0][:, 0]
     table.refuse(~(people >= 0), [count], "is no number of travellers. Give one from 0 up")
-    if 0 < people.max() <= 1 and (people % 1).any():
-        raise table.error("The numbers look like shares. Give numbers of travellers.")
     routes = pd.DataFrame(table.codes[:, ends]).assign(day=0 if days is None else days)
+    leaving = pd.Series(people).groupby([routes[0], routes["day"]]).sum()
+    if (people.max() <= 1 and (people % 1).any()) or np.allclose(leaving, 100, rtol=0.02):
+        raise table.error("The numbers look like shares. Give numbers of travellers.")
     table.refuse(
         routes.duplicated().to_numpy(), ends[1:], "repeats a route of the same day. Keep one row"
     )
@@ -66,12 +67,12 @@ def _days(
 ) -> tuple[Table, Indices | None, list[int]]:
     """Return the table, each row's day counted from the first of `data`, and the columns used."""
     numbered = [c for c in table.called(vocabulary.DAY) if table.holds(c) == Sort.NUMBER]
-    if not date_columns(table, options.for_other_files()) and not numbered:
-        return table, None, []
     if dated := date_columns(table, options.for_other_files()):
         table, timeline = find_timeline(table, options.for_other_files())
         days = timeline.days - data.dates[0].to_datetime64().astype("datetime64[D]")
         return table, days.astype(np.intp), [*dated, *numbered]
+    if not numbered:
+        return table, None, []
     numbers = table.numbers(numbered[:1], "measures", options.decimal)[0][:, 0]
     table.refuse(
         ~(numbers >= 0) | (numbers % 1 > 0), numbered[:1], "is no number of a day. Correct it"
@@ -81,26 +82,23 @@ def _days(
     return table, numbers.astype(np.intp) - first - (data.dates[0] - day_one).days, numbered[:1]
 
 
-def _columns(table: Table, free: list[int]) -> tuple[list[int], int]:
-    """Return the columns of origins and of destinations, and that of the numbers."""
-    origins, destinations = (
-        table.called(words, free) for words in (vocabulary.HOME, vocabulary.WORK)
-    )
-    numeric = [
-        c for c in free if c not in (*origins, *destinations) and table.holds(c) == Sort.NUMBER
-    ]
-    numeric = (
-        numeric
-        if len(numeric) < 2
-        else [
-            c
-            for c in numeric
-            if table.header[c] in vocabulary.FLOW or "travel" in table.header[c].casefold()
-        ]
-    )
-    if not (origins and destinations and len(numeric) == 1) or origins[0] == destinations[0]:
-        raise table.error(f"Its columns are {table.listed(table.columns)}. {_HEADINGS}.")
-    return [origins[0], destinations[0]], numeric[0]
+def _columns(table: Table, free: list[int], given: str | None) -> list[int]:
+    """Return the columns of origins, of destinations and of the numbers."""
+    if given is not None:
+        found = [table.find(name) for name in given.split(",")]
+        table.note("", travel_columns=given)
+    else:
+        found = [c for words in _ENDS for c in table.called(words, free)[:1]]
+        numeric = [c for c in free if c not in found and table.holds(c) == Sort.NUMBER]
+        found += table.called(_PEOPLE, numeric) if len(numeric) > 1 else numeric
+    if len(set(found)) != 3 or len(found) > 3:
+        likely = sorted(free, key=lambda column: table.holds(column) != Sort.WORD)
+        raise table.error(
+            f"Its columns are {table.listed(table.columns)}. Name those of the origins, the "
+            "destinations and the number of travellers, as with --travel-columns "
+            f"{','.join(table.header[column] for column in likely[:3])!r}."
+        )
+    return found
 
 
 def _places(table: Table, ends: list[int], regions: Regions) -> tuple[Indices, Indices]:

@@ -20,6 +20,7 @@ from bayesepi.readers.core.sources import PER_HEAD, SAMPLED, Absent, Kind, Readi
 from bayesepi.readers.formats.grid import Source
 from bayesepi.readers.inputs.count_kinds import period_of
 from bayesepi.readers.inputs.counts import Counts, to_counts
+from bayesepi.readers.inputs.gaps import without_days_to_come
 from bayesepi.readers.inputs.line_list.case_groups import Known
 from bayesepi.readers.inputs.line_list.counting import count_cases
 from bayesepi.readers.inputs.line_list.delays import Delay
@@ -189,7 +190,7 @@ def read_vintages(
             table = table.hiding(table.find(apart))
         if (column := find_release_column(table, reading)) is not None:
             return _from_column(table, column, role, reading, as_of)
-        panel = panel_of(table, role, reading, "counts")
+        panel = without_days_to_come(panel_of(table, role, reading, "counts"), reading)
         warn_if_cases(panel, reading)
         regions = settled_by(panel.table.notes).get("region_column")
         warn_of_mixtures(panel.table, reading, regions and panel.table.find(regions))

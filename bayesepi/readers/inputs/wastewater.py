@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,6 @@ import pandas as pd
 
 from bayesepi.core.errors import listing
 from bayesepi.core.types import Floats
-from bayesepi.data.data import ALL_AGES
 from bayesepi.data.samples import COLUMNS, Samples
 from bayesepi.readers.cells.region_names import key
 from bayesepi.readers.core import vocabulary
@@ -38,7 +36,8 @@ _HEADINGS = {
 _PEOPLE = Words(rf"{vocabulary.POPULATION.pattern}|people|served")
 _LOGS = Words(r"\b(log|ln)")
 _BELOW = re.compile(
-    r"(?:<=?|≤)\s*(?P<limit>[\d.,]+)?.*|n\.?d\.?|b[dq]l|bl?o[dq]|no[nt][ -]?detect\w*|below .*",
+    r"(?:<=?|≤)\s*(?P<limit>[\d.,]+(?: \d{3})*(?:e[+-]?\d+)?)?.*"
+    r"|n\.?[dn]\.?|b[dq]l|b?l?o[dq]|no[nt][ -]?detect\w*|below .*",
     re.I,
 )
 # A smallest value that so many samples share is a limit, and no measurement.
@@ -78,9 +77,8 @@ def read_wastewater(
         f"{table.listed([columns['value_column']])}. {(~samples.detected).sum():,} are at or below "
         "their limit of detection."
     )
-    gaps, places = np.isnan(grid), Places.called(ids)
-    values, parts, whole = np.nan_to_num(grid), (~gaps).astype(np.intp), ids == [WHOLE_AREA]
-    panel = Panel(table, timeline, days, ALL_AGES, places, values, gaps, parts, "", None, whole)
+    panel = Panel.empty(table, timeline, days, Places.called(ids), one_series=ids == [WHOLE_AREA])
+    panel.values[:], panel.gaps[:], panel.parts[:] = np.nan_to_num(grid), np.isnan(grid), grid >= 0
     return Sampled(panel, samples=samples)
 
 
@@ -93,12 +91,12 @@ def _columns(table: Table, reading: Reading, free: list[int]) -> dict[str, int]:
         if name in ("people", "flow_column", "limit_column"):
             among = [column for column in among if table.holds(column) == Sort.NUMBER]
         called = table.called(words, among)
-        if name not in found and len(called) > 1 and name != "people":
-            flag = name.replace("_", "-")
-            raise table.error(f"Choose among {table.listed(called)} with --{flag}.")
-        if called:
-            found.setdefault(name, called[0])
+        if called and name not in found:
+            found[name] = called[0] if name == "people" else table.one_of(called, name)[0]
     numeric = [c for c in free if c not in found.values() and table.holds(c) == Sort.NUMBER]
+    numeric = [
+        c for c in numeric if table.header[c] not in vocabulary.ID and np.ptp(table.codes[:, c])
+    ] or numeric
     if "value_column" not in found and len(numeric) != 1:
         raise table.error(
             f"Name the concentrations with --value-column: {table.listed(numeric or free)}."
@@ -131,11 +129,10 @@ def _measured(table: Table, columns: dict[str, int], reading: Reading) -> dict[s
     positions, texts = table.distinct(column)
     marks = [_BELOW.fullmatch(text.strip()) for text in texts]
     below = np.array([mark is not None for mark in marks])[positions]
-    plain = replace(table, codes=table.codes.copy())
-    plain.codes[below, column] = 0
-    values = plain.numbers([column], "measures", reading.decimal)[0][:, 0]
-    stated = pd.Series([mark and mark["limit"] for mark in marks], dtype=str).str.replace(",", ".")
-    limits = pd.to_numeric(stated, errors="coerce").to_numpy(float)[positions]
+    bare = [mark["limit"] or "" if mark else text for mark, text in zip(marks, texts, strict=True)]
+    plain = table.only([]).with_labels(table.header[column], bare, positions)
+    numbers = plain.numbers([0], "measures", reading.decimal)[0][:, 0]
+    values, limits = np.where(below, np.nan, numbers), np.where(below, numbers, np.nan)
     if "limit_column" in columns:
         own = table.numbers([columns["limit_column"]], "measures", reading.decimal)[0][:, 0]
         limits = np.where(np.isnan(own), limits, own)

@@ -15,6 +15,9 @@ from bayesepi.readers.layout.region_axis import is_group, label_columns
 from bayesepi.readers.layout.sorts import Sort
 from bayesepi.readers.layout.table import Indices, Mask, Table
 
+_ADD = "If they are parts of one count, add them up with --duplicates sum."
+_LAST = "If the later repeats or corrects the earlier, use --duplicates last."
+
 
 class Entries(NamedTuple):
     """The numbers of a table, as (row, value column).
@@ -56,29 +59,33 @@ def combine(
     table: Table,
     entries: Entries,
     size: int,
-    *,
     groups: Sequence[int],
-    duplicates: Duplicates | None,
-    remedy: str,
+    duplicates: Duplicates | None = None,
+    remedy: str = "",
 ) -> Combined:
-    """Sum the entries into `size` slots. `remedy` is the advice to give if rows are duplicates."""
+    """Sum the entries into `size` slots. `remedy` is for duplicates that no option can settle."""
     slots, blank = entries.slots.ravel(), entries.blank.ravel()
     values = np.where(blank, 0, entries.values.ravel())
     if np.bincount(slots).max() > 1:
         rows = np.repeat(np.arange(len(table)), entries.slots.shape[1])
-        keep = without_subtotals(table, groups, rows, slots, values)
+        keep = without_subtotals(table.unnoted(), groups, rows, slots, values)
         identity = pd.DataFrame(table.codes[:, list(groups)][rows]).assign(slot=slots)[keep]
-        superseded = identity.index[identity.duplicated(keep="last")]
-        if len(superseded) and duplicates is None:
+        if len(superseded := identity.index[identity.duplicated(keep="last")]):
             twins = identity.index[(identity == identity.loc[superseded[0]]).all(axis=1)]
-            raise _repeat_error(table, entries, twins[0], twins[1], remedy)
-        if len(superseded):
+            varies = np.ptp(table.codes[rows[twins]], axis=0)
+            differing = [c for c in np.flatnonzero(varies).tolist() if c not in entries.columns]
+            for column in differing if duplicates != "last" else ():
+                named = duplicates == "sum" and total_rows(table, column).any()
+                if named or _unnamed_total(table, column, rows, slots, values * keep).any():
+                    return combine(table, entries, size, [*groups, column], duplicates, remedy)
+            if duplicates is None:
+                raise _repeat_error(table, entries, twins, differing, remedy)
             action = "added up" if duplicates == "sum" else "replaced by later ones"
             table.note(
                 f"{len(superseded):,} repeated entries were {action}.", duplicates=duplicates
             )
-        if duplicates == "last":
-            keep[superseded] = False
+        keep = without_subtotals(table, groups, rows, slots, values)
+        keep[superseded] &= duplicates != "last"
         slots, values, blank = slots[keep], values[keep], blank[keep]
         if groups and np.bincount(slots).max() > 1:
             table.note(f"Rows were summed over {table.listed(groups)}.")
@@ -93,11 +100,8 @@ def without_subtotals(
     """Return a mask of the entries to keep: a total replaces its parts, so none counts twice."""
     keep = np.ones(len(slots), bool)
     for column in groups:
-        total = total_rows(table, column)[rows]
-        if not total.any():
-            total = _unnamed_total(
-                table.distinct(column)[0][rows], slots, np.nan_to_num(values) * keep
-            )
+        if not (total := total_rows(table, column)[rows]).any():
+            total = _unnamed_total(table, column, rows, slots, values * keep)
         parts = keep & ~total & np.isin(slots, slots[keep & total])
         if parts.any():
             label = table.cells(column)[rows[total.argmax()]]
@@ -108,28 +112,45 @@ def without_subtotals(
     return keep
 
 
-def _unnamed_total(labels: Indices, slots: Indices, values: Floats) -> Mask:
+def _unnamed_total(
+    table: Table, column: int, rows: Indices, slots: Indices, values: Floats
+) -> Mask:
     """Return a mask of the group, such as sex 0, that about equals the others' sum in each slot."""
+    labels, values = table.distinct(column)[0][rows], np.nan_to_num(values)
     sums = np.bincount(labels, values)
     largest = labels == sums.argmax()
-    excess = np.bincount(slots, np.where(largest, values, -values))
-    enough = len(sums) > 2 and len(np.unique(values[largest])) > 2
-    return largest & (enough and np.abs(excess).sum() <= 0.02 * sums.max())
+    own, rest = (np.bincount(slots, values * mask) for mask in (largest, ~largest))
+    own, rest = own[rest != 0], rest[rest != 0]  # The parts may begin later than their total.
+    enough = len(sums) > 2 and len(np.unique(own)) > 2
+    return largest & (enough and np.abs(own - rest).sum() <= 0.02 * own.sum())
 
 
-def _repeat_error(table: Table, entries: Entries, one: int, other: int, remedy: str) -> InputError:
-    (row, other_row), (column, _) = np.divmod([one, other], entries.slots.shape[1])
-    if row == other_row:
-        name = table.header[entries.columns[column]]
-        return table.error(f"The column {name!r} occurs twice. {remedy}")
-    differing = [
-        c
-        for c in table.columns
-        if c not in entries.columns and table.codes[row, c] != table.codes[other_row, c]
-    ]
-    worded = [c for c in differing if table.holds(c) != Sort.NUMBER]
-    difference = f", and differ in {table.listed(worded or differing)}" if differing else ""
+def _repeat_error(
+    table: Table, entries: Entries, twins: pd.Index, differing: list[int], remedy: str
+) -> InputError:
+    """Return the error about these entries of one slot, with the likeliest remedy first."""
+    rows, columns = np.divmod(twins.to_numpy(), entries.slots.shape[1])
+    if rows[0] == rows[1]:
+        name = table.header[entries.columns[columns[0]]]
+        return table.error(f"The column {name!r} occurs twice. {remedy or _ADD} {_LAST}")
+    differing = [c for c in differing if table.holds(c) != Sort.NUMBER] or differing
+    additive = not np.nansum(entries.values % 1)
+    remedies = [_ADD] * additive + [_LAST]
+    if differing:
+        name, labels = table.header[differing[0]], table.distinct(differing[0])[1]
+        whole = [one for one in labels if one in vocabulary.TOTAL or one in vocabulary.ALL_KINDS]
+        measures = [one for one in labels if one in vocabulary.MEASURE]
+        label = [*(one for one in measures if one in vocabulary.CASES), *whole, *labels][0]
+        choose = f"Choose the rows, as with --where {f'{name}={label}'!r}."
+        unlike = bool(whole or measures or name in vocabulary.SUBJECT) or not additive
+        remedies = [choose] if unlike else [_ADD, choose]
+        remedies.append(f"If {name!r} holds the regions, give --region-column {name!r}.")
+        remedies += [_LAST] * (table.holds(differing[0]) != Sort.WORD)
+    elif not np.ptp(table.codes[rows], axis=0).any():
+        remedies.reverse()
+    remedies += ["If each row is one case, use --kind linelist."] * additive
+    difference = f", and differ in {table.listed(differing)}" if differing else ""
     return table.error(
-        f"{table.line_word.capitalize()}s {table.lines[row]} and {table.lines[other_row]} are "
-        f"duplicates{difference}. {remedy}"
+        f"{table.line_word.capitalize()}s {table.lines[rows[0]]} and {table.lines[rows[1]]} are "
+        f"duplicates{difference}. {remedy or ' '.join(remedies)}"
     )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,7 @@ from bayesepi.readers.core import vocabulary
 from bayesepi.readers.core.sources import Reading
 from bayesepi.readers.core.vocabulary import Words
 from bayesepi.readers.formats.grid import Grid, Source, read_grid
+from bayesepi.readers.layout.region_axis import WHOLE_AREA
 from bayesepi.readers.layout.sorts import Sort, Sorts, is_wordy
 from bayesepi.readers.layout.table import Indices, Mask, Table
 
@@ -55,15 +57,20 @@ def read_table(source: Source, role: str, reading: Reading) -> Table:
         above=_above(grid, top, used),
         copies=None if grid.copies is None else _part(grid.copies, body, used),
         from_1904=grid.from_1904,
+        other_sheets=grid.other_sheets,
+        whole=reading.per or (1 if reading.kind in ("proportion", "survey", "sequences") else 100),
     )
     below_title = f", with the header in {table.line_word} {grid.lines[top]}" if top else ""
     if grid.header_row is None:
         table.note(f"Read as {grid.format}{below_title}.")
     asides, again = _asides(table), np.flatnonzero(table.codes[:, 0] == grid.codes[top, used[0]])
     asides[again[(table.codes[again] == grid.codes[top, used]).all(axis=1)]] = True
-    table = table.without(asides, "text that is not data")
+    texts = tuple(table.texts[np.setdiff1d(table.codes[np.flatnonzero(asides)[:500]], 0)])
+    table = replace(table.without(asides, "text that is not data"), asides=texts)
     if grid.fields is not None:
         _check_fields(table, grid, top, body[~asides])
+    if reading.region_column == "none" and "none" not in table.header:
+        table = table.with_labels("none", [WHOLE_AREA], np.zeros(len(table), np.intp))
     return _filtered(table, reading.where)
 
 
@@ -218,16 +225,20 @@ def _check_fields(table: Table, grid: Grid, top: int, body: Indices) -> None:
 
 
 def _filtered(table: Table, conditions: Sequence[str]) -> Table:
-    """Return the rows that meet the --where conditions. Several on one column are alternatives."""
-    wanted: dict[int, Mask] = {}
+    """Return the rows that meet the --where conditions. A column's values are alternatives."""
+    wanted: dict[int | str, Mask] = {}
     for condition in conditions:
         name, _, value = condition.partition("=")
-        column = table.find(name)
+        excluded = name.endswith("!") and name not in table.header
+        column = table.find(name[:-1] if excluded else name)
         positions, texts = table.distinct(column)
         meets = np.array([text.casefold() == value.strip().casefold() for text in texts])
-        if not meets.any():
+        if excluded:
+            wanted[condition] = ~meets[positions]
+        elif meets.any():
+            wanted[column] = wanted.get(column, False) | meets[positions]
+        else:
             raise table.error(f"--where {condition!r}: {unknown('value', value, texts)}")
-        wanted[column] = wanted.get(column, False) | meets[positions]
     if not wanted:
         return table
     keep = np.logical_and.reduce(list(wanted.values()))

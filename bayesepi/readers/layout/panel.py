@@ -1,5 +1,6 @@
 """A table of any layout as values by date, age and region, exactly as the file gives them."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.core.types import Floats
+from bayesepi.data.data import ALL_AGES
 from bayesepi.readers.cells.date_cell import spell_bare
 from bayesepi.readers.cells.date_column import Days
 from bayesepi.readers.cells.numbers import Expected, plain_digits
@@ -25,6 +27,7 @@ from bayesepi.readers.layout.region_axis import (
     is_group,
     is_helper,
     label_columns,
+    mend_spellings,
     merge_spellings,
     numbers_rows,
     read_places,
@@ -38,10 +41,8 @@ from bayesepi.readers.layout.table import Indices, Mask, Table
 INDEX = "mobility index"
 _LONGEST_COUNT = 10
 """The most digits that a count can have. Longer numbers are taken for ids."""
-REPEATS = (
-    "Add them up with --duplicates sum, keep the later with --duplicates last, or tell them apart "
-    "with --region-column or --where COLUMN=VALUE. If each row is one case, use --kind linelist."
-)
+_MUCH_UNDATED = 0.05
+_FRACTION = re.compile(r"[.,](\d?[1-9]|\d{4,})(e0)?$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,14 +58,25 @@ class Panel:
     values: Floats
     gaps: Mask
     parts: Indices
-    measure: str
+    measure: str = ""
     """The name of the value column, if the values are in one."""
-    row_slots: Indices | None
+    row_slots: Indices | None = None
     """Each row's position in a flattened (age, region), if a row has a single region."""
-    one_series: bool
+    one_series: bool = False
     """Whether the file has neither a column of regions nor a column for each."""
     counted: bool = False
     """Whether the values are numbers of rows, in a line list."""
+    otherwise: str = ""
+    """If nothing in the file says that its places are regions: how else to read it."""
+
+    @classmethod
+    def empty(
+        cls, table: Table, timeline: Timeline, days: Days, places: Places, **more: Any
+    ) -> "Panel":
+        """Return a panel that has no numbers yet."""
+        ages = more.pop("ages", ALL_AGES)
+        zeros = np.zeros((len(days), len(ages), len(places)), np.intp)
+        return cls(table, timeline, days, ages, places, 1.0 * zeros, zeros == 0, zeros, **more)
 
     @property
     def published(self) -> Floats:
@@ -106,14 +118,8 @@ def panel_of(table: Table, role: str, reading: Reading, expected: Expected) -> P
     Of several numeric columns, the one named like `role` gives the values.
     """
     panel, entries, groups = lay_out(table, role, reading, expected)
-    combined = combine(
-        panel.table,
-        entries,
-        panel.values.size,
-        groups=groups,
-        duplicates=reading.duplicates,
-        remedy=REPEATS if expected == "counts" else "Keep one value for each date and region.",
-    )
+    remedy = reading.remedy("", "Keep one value for each date and region.")
+    combined = combine(panel.table, entries, panel.values.size, groups, reading.duplicates, remedy)
     arrays = {name: flat.reshape(panel.values.shape) for name, flat in combined._asdict().items()}
     return replace(panel, **arrays)
 
@@ -135,11 +141,12 @@ def lay_out(
     days, day_of = np.unique(timeline.days, return_inverse=True)
     age_of, ages = read_ages(table, age)
     region_of, places = read_places(table, region)
+    if region is not None and not timeline.across:
+        region_of, places = mend_spellings(table, region_of, places, day_of)
     region_grid = region_of[:, None]
     if by_column:
         positions, ids = merge_spellings([table.header[c] for c in columns], table.origin)
         region_grid, places = positions[None, :], Places.called(ids)
-    shape = (len(days), len(ages), len(places))
     length = int((days[-1] - days[0]).astype(int)) + 1
     limits.VALUES.check(length * len(ages) * len(places), table.origin)
     day_grid = day_of[None, :] if timeline.across else day_of[:, None]
@@ -151,20 +158,42 @@ def lay_out(
     one_column = len(columns) == 1 and not timeline.across
     if one_column:
         table.note("", value_column=table.option(columns[0]))
-    panel = Panel(
-        table=table,
-        timeline=timeline,
-        days=days,
+    if timeline.undated is not None and expected == "counts":
+        lost = np.nansum(timeline.undated.numbers(columns, expected, reading.decimal)[0])
+        say = table.warn if lost > _MUCH_UNDATED * np.nansum(values) else table.note
+        if lost < np.nansum(values):  # Or else they were a total.
+            say(f"{lost:,.0f} of the {role} have no date, and so count on no day.")
+    panel = Panel.empty(
+        table,
+        timeline,
+        days,
+        places,
         ages=ages,
-        places=places,
-        values=np.zeros(shape),
-        gaps=np.ones(shape, bool),
-        parts=np.zeros(shape, np.intp),
+        otherwise=_otherwise(table, region, columns, reading) if len(places) > 1 else "",
         measure=table.header[columns[0]] if one_column else "",
         row_slots=None if by_column else age_of * len(places) + region_of,
-        one_series=region is None and len(places) == 1,
+        one_series=(region is None and len(places) == 1) or places.ids == [WHOLE_AREA],
     )
     return panel, Entries(columns, values, blank, slots), groups
+
+
+def _otherwise(table: Table, region: int | None, columns: list[int], reading: Reading) -> str:
+    """Return how else to read a table whose headings do not say what its regions are."""
+    if region is None:
+        for imported in table.called(vocabulary.IMPORTED, columns)[:1]:
+            return (
+                f"If one counts imported cases, give --imported-column {table.listed([imported])}."
+            )
+        measure = table.listed(table.called(vocabulary.CASES, columns)[:1] or columns[:1])
+        return f"If the columns are measures, choose one, as with --value-column {measure}."
+    name, named = table.header[region], (vocabulary.REGION, vocabulary.LABEL, vocabulary.PLACE)
+    if reading.region_column is not None or any(name in words for words in named):
+        return ""
+    return (
+        f"If {name or 'that column'!r} holds something else, choose its rows, as with --where "
+        f"{f'{name}={table.cells(region)[0]}'!r}, or add them up with --region-column none "
+        "--duplicates sum."
+    )
 
 
 def _layout(
@@ -172,27 +201,29 @@ def _layout(
 ) -> tuple[int | None, list[int], bool]:
     """Return the region column, the value columns, and whether each value column is a region."""
     free = [c for c in table.columns if c not in timeline.columns and c != age]
+    chosen = {table.find(one.partition("=")[0]) for one in reading.where if "!=" not in one}
     if timeline.across:
         free = [c for c in free if table.header[c] not in vocabulary.POPULATION]
         region = row_regions(table, free, reading.region_column)
         table.note(f"Dates run along the header; {regions_phrase(table, region)}.")
         return region, list(timeline.columns), False
 
-    repeats = not pd.Index(timeline.days).is_unique
     value = None if reading.value_column is None else table.find(reading.value_column)
     if reading.region_column is not None:
         region = table.find(reading.region_column)
     else:
-        region = _region_column(table, [c for c in free if c != value], timeline.days, repeats)
+        region = _region_column(table, [c for c in free if c != value], timeline.days)
     if value is not None and value in (region, age, *timeline.columns):
         raise table.error(
             f"The column {table.header[value]!r} holds the dates, regions or ages. "
             "Name the column of numbers with --value-column."
         )
-    numeric = [value] if value is not None else _numeric(table, free, region, repeats)
+    numeric = [value] if value is not None else _numeric(table, free, region, timeline.days)
+    numeric = [column for column in numeric if column not in chosen] or numeric
     measures = [c for c in numeric if _is_measure(table.header[c], role)]
     dates = f"Dates are in {table.listed(timeline.columns)}"
-    if region is None and numeric and 4 * len(measures) < len(numeric):
+    mixed = reading.kind is None and role == "cases" and _mixes_fractions(table, numeric)
+    if region is None and numeric and 4 * len(measures) < len(numeric) and not mixed:
         each = "each other column of numbers is a region"
         table.note(
             f"{dates}; {each if len(numeric) > 1 else f'values in {table.listed(numeric)}'}."
@@ -211,12 +242,20 @@ def regions_phrase(table: Table, region: int | None) -> str:
     return f"regions are in {table.header[region] or 'the unnamed column'!r}"
 
 
+def _mixes_fractions(table: Table, columns: list[int]) -> bool:
+    """Return whether some columns are of fractions and others whole, unlike regions' counts."""
+    cells = table.texts[table.codes[:: len(table) // 20 + 1, columns[:50]]]
+    fractional = [any(map(_FRACTION.search, own)) for own in cells.T]
+    return 1 < sum(fractional) < len(fractional)
+
+
 def _is_measure(name: str, role: str) -> bool:
     named = name in vocabulary.MEASURE or plain(name) == plain(role)
     return named and not (name in vocabulary.TOTAL and name not in vocabulary.CUMULATIVE)
 
 
-def _region_column(table: Table, free: list[int], days: Days, repeats: bool) -> int | None:
+def _region_column(table: Table, free: list[int], days: Days) -> int | None:
+    repeats = not pd.Index(days).is_unique
     has_measure = bool(
         table.called(vocabulary.MEASURE, free) or table.called(vocabulary.COUNT, free)
     )
@@ -264,8 +303,9 @@ def _holds_bare_dates(table: Table, column: int) -> bool:
     return all(date and date.year for date in dates)
 
 
-def _numeric(table: Table, free: list[int], region: int | None, repeats: bool) -> list[int]:
+def _numeric(table: Table, free: list[int], region: int | None, days: Days) -> list[int]:
     """Return the columns that may hold values."""
+    repeats = not pd.Index(days).is_unique
     labels = [] if region is None else [region, *label_columns(table, free)]
     numeric = [
         column
@@ -277,7 +317,15 @@ def _numeric(table: Table, free: list[int], region: int | None, repeats: bool) -
         and name not in vocabulary.POPULATION
         and not (repeats and is_group(name) and name not in vocabulary.MEASURE)
     ]
-    return [column for column in numeric if not numbers_rows(table, column)] or numeric
+    numeric = [column for column in numeric if not numbers_rows(table, column)] or numeric
+    # With no regions, a few numbers that recur on every date are codes, such as those of ages.
+    coded = [c for c in numeric if repeats and region is None and _recurs(table, c, days)]
+    return [column for column in numeric if column not in coded] or numeric
+
+
+def _recurs(table: Table, column: int, days: Days) -> bool:
+    codes = pd.Series(table.codes[:, column])
+    return 1 < codes.nunique() == codes.groupby(days).nunique().min() < len(table) / 2
 
 
 def _value_column(table: Table, numeric: list[int], role: str, reading: Reading) -> list[int]:
@@ -287,7 +335,18 @@ def _value_column(table: Table, numeric: list[int], role: str, reading: Reading)
         return chosen
     by_editing = "Name one with --index-column" if role == INDEX else f"Head one {role!r}"
     if numeric:
-        remedy = "Choose one with --value-column, or name a column of ids with --region-column"
+        names = [table.header[column] for column in chosen or numeric]
+        likely = min(names, key=len) if chosen else names[0]
+        # Such as the measure in cases_Arnby and cases_Belmoor.
+        shared = set.intersection(*({*re.split(r"[\W_]+", name)[:1]} for name in names))
+        if (
+            chosen
+            and not table.called(vocabulary.REGION)
+            and not any(likely in n for n in names if n != likely)
+        ):
+            likely = next((word for word in shared if word in vocabulary.CASES), likely)
+        remedy = f"Choose one, as with --value-column {likely!r}, or name a column of ids with "
+        remedy += "--region-column"
         found = f"Several columns hold numbers: {table.listed(numeric)}"
     else:
         remedy = "Name one with --value-column"

@@ -1,5 +1,6 @@
 """Finding a table's column of regions, and all the labels that the table has for each region."""
 
+import difflib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -14,6 +15,7 @@ from bayesepi.readers.layout.sorts import Sort
 from bayesepi.readers.layout.table import Indices, Table
 
 WHOLE_AREA = "all"
+_MOST_MISSPELT, _SIMILAR = 20, 0.8
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,28 @@ def merge_spellings(texts: Sequence[str], origin: str | None) -> tuple[Indices, 
     for position, text in zip(positions, texts, strict=True):
         ids[position] = max(ids[position], text, key=lambda one: (len(one), one.isascii()))
     return positions, ids
+
+
+def mend_spellings(
+    table: Table, regions: Indices, places: Places, days: Indices
+) -> tuple[Indices, Places]:
+    """Merge each rare label into a similar one, if it fills just the dates which that one lacks."""
+    present = np.zeros((len(places), days.max() + 1), bool)
+    present[regions, days] = True
+    dates, ids, target = present.sum(axis=1), places.ids, np.arange(len(places))
+    for rare in np.flatnonzero(2 * dates < present.shape[1])[:_MOST_MISSPELT]:
+        for usual in np.flatnonzero(dates + dates[rare] == present.shape[1]):
+            similar = difflib.SequenceMatcher(None, ids[rare], ids[usual]).ratio() >= _SIMILAR
+            numbered = any(map(str.isdigit, ids[rare]))
+            if similar and not numbered and (present[rare] != present[usual]).all():
+                target[rare] = usual
+                table.warn(
+                    f"{ids[rare]!r} was taken for {ids[usual]!r}, which lacks just those dates: "
+                    f"{table.places(regions == rare)}."
+                )
+    kept, merged = np.unique(target, return_inverse=True)
+    labels, names = (tuple(own[at] for at in kept) for own in (places.labels, places.names))
+    return merged[regions] if len(kept) < len(ids) else regions, Places(labels, names)
 
 
 def is_group(name: str) -> bool:
@@ -136,7 +160,9 @@ def read_places(table: Table, column: int | None) -> tuple[Indices, Places]:
     """Return each row's region as a position, and the regions with their labels."""
     if column is None:
         return np.zeros(len(table), np.intp), Places.called([WHOLE_AREA])
-    reason = "stands where the region should be. Fill it in, or choose another --region-column"
+    name = table.header[column]
+    reason = f"stands where the region should be. Leave such rows out with --where {f'{name}!='!r}"
+    reason += ", or choose another --region-column"
     table.refuse(table.codes[:, column] == 0, [column], reason)
     positions, texts = table.distinct(column)
     merged, ids = merge_spellings(texts, table.origin)

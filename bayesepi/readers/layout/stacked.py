@@ -1,8 +1,9 @@
 """Reshaping tables whose header holds data into long form.
 
-These have a header of two rows, such as regions above measures, or are tables of years by months.
+These have regions and measures in two rows or joined in one, or are tables of years by months.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -13,8 +14,7 @@ from bayesepi.readers.cells.date_cell import spell, spell_month
 from bayesepi.readers.core import vocabulary
 from bayesepi.readers.core.sources import Reading
 from bayesepi.readers.core.vocabulary import plain
-from bayesepi.readers.formats.cell_texts import Texts
-from bayesepi.readers.layout.sorts import Sort, Sorts
+from bayesepi.readers.layout.sorts import Sort
 from bayesepi.readers.layout.table import Table
 
 
@@ -22,6 +22,12 @@ def unstacked(table: Table, reading: Reading) -> Table:
     """Return the table in long form if its header holds data, and otherwise unchanged."""
     if table.above:
         return _of_two_rows(table, reading)
+    if (measure := reading.value_column) and plain(measure) not in map(plain, table.header):
+        joined = re.compile(rf"^{re.escape(measure)}[\W_]+|[\W_]+{re.escape(measure)}$", re.I)
+        columns = [c for c, name in enumerate(table.header) if joined.search(name)]
+        if len(columns) > 1 and not table.called(vocabulary.REGION):
+            labels = [joined.sub("", table.header[column]) for column in columns]
+            return _long(table, columns, "region", labels, [measure] * len(columns))
     if Sort.DATE in map(table.holds, table.columns[:20]):
         return table
     months = [c for c, name in enumerate(table.header) if _is_month_name(name)]
@@ -94,17 +100,9 @@ def _long(
         and not (name in vocabulary.TOTAL and table.holds(column) == Sort.NUMBER)
     ]
     rows = table.only(others).rows(np.repeat(np.arange(len(table)), len(distinct)))
-    own = np.tile(len(table.texts) + np.arange(len(distinct), dtype=np.int32), len(table))
-    texts = Texts(np.concatenate([table.texts[:], distinct]))
+    rows = rows.with_labels(heading, distinct, np.tile(np.arange(len(distinct)), len(table)))
     table.note(f"The header holds the {heading}s, such as {distinct[0]!r}.")
-    long = replace(
-        rows,
-        header=(*rows.header, heading, *measures),
-        above=(),
-        codes=np.column_stack([rows.codes, own, values.reshape(len(rows), -1)]),
-        texts=texts,
-        sorts=Sorts(texts),
-        copies=None,
-    )
+    codes = np.column_stack([rows.codes, values.reshape(len(rows), -1)])
+    long = replace(rows, header=(*rows.header, *measures), codes=codes)
     # A table of years has cells for months still to come, and for a week 53 that never was.
     return long if names or not values.any() else long.rows(values.ravel() > 0)

@@ -15,7 +15,7 @@ from bayesepi.data.notes import Note
 from bayesepi.readers.cells.cell_error import CellError
 from bayesepi.readers.cells.numbers import Expected, parse_numbers, suppression_limit
 from bayesepi.readers.core.sources import Decimal
-from bayesepi.readers.core.vocabulary import TOTAL, Words, plain
+from bayesepi.readers.core.vocabulary import NAME, TOTAL, Words, plain
 from bayesepi.readers.formats.cell_texts import Texts
 from bayesepi.readers.layout.sorts import Sort, Sorts
 
@@ -47,6 +47,11 @@ class Table:
     copies: Mask | None = None
     """(row, column): the cells that repeat one with which they are merged."""
     from_1904: bool = False
+    other_sheets: tuple[str, ...] = ()
+    asides: tuple[str, ...] = ()
+    """The texts of the first rows that were set aside, as they have no number."""
+    whole: float = 100.0
+    """The number that `numbers` gives for 100%."""
     bound: Bound | None = None
     """Which end of its interval `numbers` gives for a suppressed count. By default it gives NaN."""
     suppression_limits: set[float] = field(default_factory=set)
@@ -114,6 +119,15 @@ class Table:
         """Return the columns whose headings match `words`."""
         return [c for c in (self.columns if among is None else among) if self.header[c] in words]
 
+    def one_of(self, columns: list[int], option: str) -> list[int]:
+        """Return at most one of these columns. Unless they are labels that agree, ask which."""
+        sizes = {len(self.distinct(column)[1]) for column in columns[1:] and columns}
+        labels = option not in ("value_column", "flow_column", "limit_column")
+        if sizes and not (labels and sizes == {len(self.combinations(columns)[1])}):
+            flag = f"--{option.replace('_', '-')} {self.listed(columns[:1])}"
+            raise self.error(f"Choose among {self.listed(columns)}, as with {flag}.")
+        return self.called(NAME, columns)[:1] or columns[:1]
+
     def cells(self, column: int) -> NDArray[np.object_]:
         return self.texts[self.codes[:, column]]
 
@@ -172,6 +186,13 @@ class Table:
             copies=None if self.copies is None else self.copies[:, list(columns)],
         )
 
+    def with_labels(self, heading: str, labels: Sequence[str], positions: Indices) -> Self:
+        """Return the table with a further column, of the labels at these positions."""
+        texts = Texts(np.concatenate([self.texts[:], np.array(labels, object)]))
+        codes = np.column_stack([self.codes, (len(self.texts) + positions).astype(np.int32)])
+        wider = replace(self, header=(*self.header, heading), codes=codes, above=(), copies=None)
+        return replace(wider, texts=texts, sorts=Sorts(texts))
+
     def hiding(self, column: int) -> Self:
         """Return the table without this column."""
         return self.only([other for other in self.columns if other != column])
@@ -208,6 +229,7 @@ class Table:
         positions = positions.reshape(block.shape)
         with self.locating(positions, columns):
             values, note = parse_numbers(self.texts[codes], expected=expected, decimal=decimal)
+        values *= [self.whole / 100 if text[-1:] == "%" else 1 for text in self.texts[codes]]
         self.adopt([note])
         marked = np.flatnonzero(self.sorts[codes] == Sort.NO_REPORT)
         if marks := [repr(text) for text in self.texts[codes[marked]]]:

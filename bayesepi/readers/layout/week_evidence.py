@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bayesepi.core.types import WEEK
 from bayesepi.readers.cells.calendars import CALENDARS, day_of, named_calendar
 from bayesepi.readers.cells.cell_error import CellError
 from bayesepi.readers.cells.date_cell import Spelled, is_period, spell, spell_bare
@@ -11,7 +12,7 @@ from bayesepi.readers.cells.date_column import Days, parse_dates
 from bayesepi.readers.core import vocabulary
 from bayesepi.readers.core.sources import Reading, WeekLabel, Weeks
 from bayesepi.readers.layout.sorts import Sort
-from bayesepi.readers.layout.table import Table
+from bayesepi.readers.layout.table import Mask, Table
 
 _REST_OF_WEEK = np.timedelta64(6, "D")
 _USUALLY = 0.9
@@ -32,6 +33,24 @@ def ends_the_week(starts: Days | None, ends: Days | None) -> bool:
     if starts is None or ends is None:
         return False
     return bool((ends - starts == _REST_OF_WEEK).mean() > _USUALLY)
+
+
+def follow_on(starts: Days | None, ends: Days | None) -> bool:
+    """Return whether these are periods, most of which begin on the day after another ends."""
+    if starts is None or ends is None or not (starts < ends).any() or (starts > ends).any():
+        return False
+    first, last = np.unique(np.stack([starts, ends]).view(np.int64), axis=1)
+    return len(first) > 2 and bool(np.mean(first[1:] - last[:-1] == 1) > 0.7)
+
+
+def longer_periods(table: Table, column: int, days: Days, reading: Reading) -> Mask:
+    """Return a mask of rows that by another column of dates cover far longer than the latest do."""
+    for other in _other_dates(table, [column], reading):
+        if follow_on(days, other) or follow_on(other, days):
+            lengths = np.abs(days - other).astype(int) + 1
+            usual = min(np.median(lengths), np.median(lengths[days >= np.unique(days)[-3]]))
+            return lengths > max(1.5 * usual, WEEK)
+    return np.zeros(len(table), bool)
 
 
 def label_by_heading(heading: str) -> WeekLabel | None:

@@ -37,7 +37,10 @@ OTHERS = [
 @pytest.mark.parametrize("case", [*CERTAIN, *GUESSED, *OTHERS], ids=lambda case: case[0])
 def test_names(tmp_path, case):
     encoding, *names = case
-    path = write(tmp_path, COUNTS.set_axis(names, axis=1).to_csv(), encoding=encoding)
+    wide = COUNTS.set_axis(names, axis=1)
+    path = write(
+        tmp_path, wide.rename_axis(columns="region").stack().rename("n").to_csv(), encoding=encoding
+    )
     data = read(path)
     assert list(data.regions) == names or case in OTHERS
     assert ["--encoding" in warning for warning in warnings_of(data)] == [True] * (

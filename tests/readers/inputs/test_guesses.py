@@ -28,6 +28,7 @@ NEEDLESS = {
     "decimal": "comma",
     "duplicates": "sum",
     "encoding": "cp1251",
+    "year_column": "a",
     "year": 2021,
 }
 AT_ODDS = {
@@ -62,7 +63,8 @@ def test_an_option_without_effect_is_named(tmp_path, name, value):
 
 
 @pytest.mark.parametrize(
-    "name", [n for n in Sources.model_fields if n.endswith("_column") and n not in AT_ODDS]
+    "name",
+    [n for n in Sources.model_fields if n.endswith("_column") and n not in AT_ODDS | NEEDLESS],
 )
 def test_the_other_columns_are_looked_for(tmp_path, name):
     with pytest.raises(be.InputError, match="Unknown column 'nothing'"):

@@ -181,7 +181,12 @@ def test_every_figure_is_saved_whole_and_every_table_as_numbers(browser, hostile
             table = pd.read_csv(
                 io.BytesIO(base64.b64decode(link.get_attribute("href").split(",")[1]))
             )
-            cells = table.drop(columns=["region"], errors="ignore").select_dtypes(exclude="number").astype(str).stack()
+            cells = (
+                table.drop(columns=["region"], errors="ignore")
+                .select_dtypes(exclude="number")
+                .astype(str)
+                .stack()
+            )
             assert not cells.str.fullmatch(r"[-−+]?[\d.,]+%?( \(.+\))?").any()
         assert page.evaluate("window.broken") is None
 

@@ -88,12 +88,12 @@ def _holds_dates(table: Table, column: int) -> bool:
 
 def _event_columns(table: Table, dated: list[int], reading: Reading) -> list[int]:
     if reading.date_column is not None:
-        return with_year(table, table.find(reading.date_column))
+        return with_year(table, table.find(reading.date_column), reading)
     unborn = [column for column in dated if table.header[column] not in vocabulary.BIRTH]
     if not unborn:
         others = [c for c in table.columns if c not in dated]
         rest = table.only(others)
-        if columns := date_columns(rest, reading) or unmarked_columns(rest):
+        if columns := date_columns(rest, reading) or unmarked_columns(rest, reading):
             return [others[column] for column in columns]
         raise table.error(
             f"No column holds the cases' dates among {table.listed(table.columns)}. Name it with "
@@ -107,7 +107,7 @@ def _event_columns(table: Table, dated: list[int], reading: Reading) -> list[int
     unreported = [c for c in likely if table.header[c] not in vocabulary.REPORTED]
     for candidates in (likely, onsets, plainly, unreported):
         if len(candidates) == 1 and 2 * filled[candidates[0]] >= fullest:
-            return with_year(table, candidates[0])
+            return with_year(table, candidates[0], reading)
     row = int(np.count_nonzero(table.codes[:1000, likely], axis=1).argmax())
     choices = [
         f"{table.header[c]!r} ({table.texts[table.codes[row, c]] or 'blank'} in {table.line(row)}; "

@@ -1,6 +1,7 @@
 """Counting the rows of a line list, and deriving releases from its report dates if it has any."""
 
 import datetime as dt
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from bayesepi.readers.inputs.periods import DAY, month_ends, on_one_weekday, onc
 from bayesepi.readers.inputs.publications import Listed, Publications
 from bayesepi.readers.layout.date_axis import Timeline
 from bayesepi.readers.layout.panel import Panel, regions_phrase
+from bayesepi.readers.layout.region_axis import WHOLE_AREA
 from bayesepi.readers.layout.table import Indices, Table
 from bayesepi.readers.layout.week_evidence import label_by_heading
 
@@ -77,20 +79,8 @@ def count_cases(
     gaps = (parts == 0) & (reading.absent not in (None, "zero"))
     if reading.absent == "zero":
         table.note("", absent="zero")
-    panel = Panel(
-        table,
-        timeline,
-        days,
-        ages,
-        places,
-        values,
-        gaps,
-        parts,
-        "",
-        row_slots,
-        region is None,
-        True,
-    )
+    panel = Panel(table, timeline, days, ages, places, values, gaps, parts, counted=True)
+    panel = replace(panel, row_slots=row_slots, one_series=places.ids == [WHOLE_AREA])
     if reports is None:
         return panel, None, None
     return _released(panel, reports, at[dates.report_column], slots, weights, reading, as_of)
