@@ -68,6 +68,7 @@ nav:
       - guides/diagnostics.md
       - guides/checking.md
       - guides/forecasts.md
+      - guides/every-week.md
       - guides/hubs.md
       - guides/commuting.md
       - guides/travel.md

@@ -180,6 +180,9 @@ class Fit(Displayed):
             Rt, the growth rate and the doubling time by date, with credible intervals: overall, and
             for each region.
 
+        Raises:
+            InputError: With `by_age`, if the data have no age groups.
+
         Examples:
             >>> be.load("demo").rt()["date"].nunique()
             56

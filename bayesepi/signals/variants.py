@@ -34,7 +34,8 @@ if TYPE_CHECKING:
 
 _USUAL_DELAY = Delay(mean=5, sd=3)
 _USUAL_NOISE, _NOISE_DOUBT, _REGIONAL_NOISE_SD = 0.02, 1.0, 0.5
-_BIAS_DAYS, _BIAS_PERSISTENCE, _BIAS_SD = 14, 0.5, 0.4
+# Inferred, the bias follows the stray sequences of rare variants, and hides a true rise.
+_BIAS_DAYS, _BIAS_PERSISTENCE, _BIAS_SD = 14, 0.5, 0.25
 _LEAST_SHARE = 1e-10
 # At higher concentrations, the likelihood's log-gamma terms cancel to rounding error.
 _LEAST_VARIANCE = 1e-8
@@ -58,7 +59,7 @@ class Variants(Signal):
         overdispersion: The scatter φ of a week's share p beyond that of sampling, which adds about
             p (1 - p) φ² to its variance. It is a number or a prior; by default LogNormal(log(0.02),
             1). Each region has its own factor on it.
-        bias_sd: The sd of a step in the bias, as a number or a prior; by default HalfNormal(0.4).
+        bias_sd: The sd of a step in the bias, as a number or a prior; by default 0.25.
     """
 
     _: KW_ONLY
@@ -227,7 +228,7 @@ class Variants(Signal):
             meaning = "A region's own factor on that scatter, as a logarithm"
             yield effect(f"{prefix}regional_overdispersion", meaning, regions, _REGIONAL_NOISE_SD)
         meaning = f"Typical step in 14 days in the bias of a variant's log odds in {self.name}"
-        prior = chosen(self.bias_sd, Prior.of("HalfNormal", _BIAS_SD))
+        prior = chosen(self.bias_sd, _BIAS_SD)
         yield Parameter(f"{prefix}bias_sd", meaning, prior, if_weak=None)
         dims = {knots.dim("week"): knots.dates, "strain": labels} | regions
         yield effect(f"{prefix}bias_steps", "Each step in that bias", dims, f"{prefix}bias_sd")

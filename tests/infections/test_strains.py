@@ -113,6 +113,9 @@ def test_a_weeks_likelihood_is_scipys_dirichlet_multinomial():
     expected = stats.dirichlet_multinomial.logpmf([210, 175], alpha, 385)
     found = bound.signals[-1].evaluate(values, latent).log_likelihood
     np.testing.assert_allclose(found[6::7, 0, 0], expected, rtol=1e-5)
+    found = bound.signals[-1].evaluate(values | {"typed_overdispersion": np.array(1e-12)}, latent)
+    expected = stats.binom.logpmf(175, 385, shares)
+    np.testing.assert_allclose(found.log_likelihood[6::7, 0, 0], expected, rtol=1e-3)
 
 
 @pytest.mark.parametrize(

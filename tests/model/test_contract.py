@@ -1,6 +1,7 @@
 """Every part goes through sampling, checks, forecasts, scenarios, saving and the report."""
 
 import datetime as dt
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from bayesepi import infections, processes, signals
 from bayesepi.data.samples import Samples
 from bayesepi.data.sequences import Sequences
 from bayesepi.model.registry import PARTS, as_document, from_document, part_type
+from bayesepi.sampling.reparam.coordinates import ParameterPacking, log_density_and_gradient
 from tests.epidemics import stream
 from tests.model import custom_parts as own
 from tests.presets.recorded_studies import COVARIATES, counts, regions, weekly
@@ -119,6 +121,16 @@ def test_the_models_here_use_every_registered_part():
 def test_a_model_is_the_same_after_a_round_trip_through_plain_data(name):
     model = MODELS[name][0]
     assert from_document(as_document(model)) == model
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", MODELS)
+def test_every_part_lowers_for_cuda_without_host_callbacks(name):
+    model = be.numpyro_model(MODELS[name][1], model=MODELS[name][0])
+    traced = log_density_and_gradient.trace(model, np.zeros(ParameterPacking(model.sites).size))
+    program = traced.lower(lowering_platforms=("cuda",)).as_text()
+    assert "stablehlo.while" in program
+    assert not [c for c in re.findall(r"custom_call @(\w+)", program) if "callback" in c]
 
 
 @pytest.mark.slow

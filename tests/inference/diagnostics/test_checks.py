@@ -190,7 +190,7 @@ def close_measures(_):
 
 
 def few_sequences(_):
-    typed = pd.DataFrame({"date": small_data().dates, "old": 9, "new": DAYS % 3 == 0}).astype(
+    typed = pd.DataFrame({"date": small_data().dates, "old": 9, "new": DAYS[:, 0] % 3 == 0}).astype(
         {"new": int}
     )
     model = build_model(Study(), be.read_data(typed, kind="sequences"))
