@@ -70,6 +70,7 @@ def main() -> None:
     parser.add_argument("--boundaries", type=Path, help="outlines, for the report")
     parser.add_argument("--against", type=Path)
     parser.add_argument("--method", default="approximate")
+    parser.add_argument("--disease")
     parser.add_argument("--time-limit", type=float, help="in minutes")
     parser.add_argument("--no-commuting-test", dest="commuting_test", action="store_false")
     parser.add_argument("--device", default="cpu")
@@ -81,9 +82,9 @@ def main() -> None:
     if not options.real:
         data = simulated(data, options.seed)
         print(f"Simulated cases, with kappa = {KAPPA} and gamma = {GAMMA}")
-    names = ("method", "time_limit", "commuting_test", "device", "seed")
+    names = ("method", "disease", "time_limit", "commuting_test", "device", "seed")
     fit = be.fit(data, **{name: getattr(options, name) for name in names})
-    print(fit.summary().loc[["kappa", "gamma", "R0"]].round(3), fit.verdict, sep="\n")
+    print(fit.summary().filter(["kappa", "gamma", "R0"], axis=0).round(3), fit.verdict, sep="\n")
 
     def report(stage: str) -> None:
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6

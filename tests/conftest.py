@@ -54,8 +54,7 @@ def aged_fit():
     import bayesepi as be
     from tests import simulated_ages
 
-    options = {"generation_time": (5, 2), "method": "approximate", "weekday": "none"}
-    return be.fit(simulated_ages.data(), progress=False, **options)
+    return be.fit(simulated_ages.data(), **simulated_ages.OPTIONS)
 
 
 @pytest.fixture(scope="session")

@@ -8,6 +8,7 @@ import bayesepi as be
 DAYS = pd.date_range("2023-01-02", periods=63, name="date")
 GROWTH = {"0-14": 0.03, "15-59": 0.0, "60+": -0.03}
 FITTED = 49
+OPTIONS = {"generation_time": (5, 2), "method": "approximate", "weekday": "none", "progress": False}
 
 
 def counts(seed=0):

@@ -17,6 +17,8 @@ FLAGS = """
     origins out population population-column prior region-column regions replace resume scheduler
     seed sheet start sum time-limit value-column where work-column year
     reporting-change trust-reports
+    denominator-column interventions label limit lower-column per site-column sites travel
+    travel-columns travel-floor upper-column variant-column variant-columns
     damping delay every horizons hub peers reference-date samples stream target total truth
 """.split()  # noqa: SIM905
 """Those that messages name alone, or with a number, a quoted value or COLUMN=VALUE."""
@@ -27,9 +29,11 @@ CHOICES = {
     "device": "cpu|gpu",
     "duplicates": "sum|last",
     "dynamics": "deterministic|stochastic",
-    "kind": "daily|weekly|monthly|cumulative|incidence7|prevalence|linelist|survey|concentration",
+    "kind": "daily|weekly|monthly|cumulative|incidence7|prevalence|linelist|survey|concentration"
+    "|proportion|percent|rate|wastewater|sequences",
     "likelihood": "negative-binomial|robust",
-    "method": "nuts|approximate|numpyro|least-squares|bisection|swarm",
+    "log-base": "none|10|e",
+    "method": "nuts|laplace|approximate|numpyro|least-squares|bisection|swarm",
     "release-counts": "totals|increments",
     "season": "yearly|none",
     "solver": "tsit5|kvaerno5",

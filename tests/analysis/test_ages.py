@@ -1,10 +1,11 @@
 """Growth, forecasts and scenarios by age, on curves whose truth is known."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayesepi as be
-from tests.simulated_ages import FITTED, GROWTH, counts
+from tests.simulated_ages import FITTED, GROWTH, OPTIONS, counts, data
 
 pytestmark = pytest.mark.slow
 
@@ -21,12 +22,21 @@ def test_a_rise_in_children_and_a_fall_in_the_old_are_both_found(aged_fit):
     assert last["Rt_q50"]["0-14"] > 1 > last["Rt_q50"]["60+"]
 
 
-def test_each_ages_forecast_covers_and_they_add_up(aged_fit):
+def test_each_ages_forecast_covers():
+    """The days of one forecast err together, so it takes several to judge its intervals."""
+    inside = []
+    for seed in range(5):
+        fit = be.fit(data(seed=seed), **OPTIONS)
+        table = fit.forecast().quantiles(by_age=True).query("region == 'overall'")
+        table, truth = table.set_index(["date", "age"]), counts(seed)[FITTED:].stack()
+        inside.append(truth.between(table["q2.5"][truth.index], table["q97.5"][truth.index]))
+        assert fit.verdict.passed
+    assert (pd.concat(inside).groupby("age").mean() >= 0.8).all()
+
+
+def test_the_ages_forecasts_go_their_own_ways_and_add_up(aged_fit):
     forecast = aged_fit.forecast()
     table = forecast.quantiles(by_age=True).query("region == 'overall'").set_index(["date", "age"])
-    truth = counts()[FITTED:].stack()
-    inside = truth.between(table["q2.5"][truth.index], table["q97.5"][truth.index])
-    assert (inside.groupby("age").mean() >= 0.85).all()
     change = table["mean"].groupby("age").last() / table["mean"].groupby("age").first()
     assert change["0-14"] > 1.15 and change["60+"] < 0.87
     whole = forecast.quantiles().query("region == 'overall'")["mean"]

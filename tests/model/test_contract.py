@@ -147,7 +147,8 @@ def test_each_site_is_sampled_and_each_signal_is_checked(fitted):
 def test_a_forecast_carries_on_from_the_data_and_widens(fitted):
     forecast = fitted[0].forecast(days=28, draws=100)
     for name, paths in forecast.paths.items():
-        values = forecast.data.streams[name].values.sum(axis=(1, 2))
+        stream = forecast.data.streams[name]
+        values = (np.sum if stream.measure.is_count else np.mean)(stream.values, axis=(1, 2))
         latest = values[np.isfinite(values)][-3:].mean()
         assert 0.4 < np.median(paths.sel(region="overall")[:, 0]) / latest < 2.5
         low, high = np.quantile(forecast.expected[name].sel(region="overall"), [0.1, 0.9], axis=0)

@@ -147,8 +147,8 @@ def _likely_mark(
     marks = {"," in texts[index] for index in either}
     unmarked = [abs(reading["point"]) for reading in readings if len(set(reading.values())) == 1]
     largest = max(unmarked, default=0)
-    # If the unmarked numbers stop short of 1000 and should be whole, the mark separates thousands.
-    whole = expected == "people" or (expected == "counts" and largest >= 100)
+    # If the unmarked numbers stop just short of 1000, the mark separates thousands.
+    whole = expected == "people" or largest >= 100
     if len(marks) == 1 and whole and largest < 1000:
         return "point" if marks == {True} else "comma"
     if marks == {False} and expected == "measures":

@@ -11,6 +11,7 @@ from bayesepi.readers.core.vocabulary import plain
 Labels = tuple[str, ...]
 """All the labels that one file has for one region, with its id first."""
 
+STOPS = ".,;:*"
 _DESIGNATIONS = {
     "town": re.compile(r"^(sk|ks|stadtkreis|kreisfreie stadt|stadt|city of) | (stadt|city)$"),
     "rural": re.compile(r"^(lk|landkreis|kreis|county of) |( landkreis| county| ?kreis)+$"),
@@ -18,9 +19,9 @@ _DESIGNATIONS = {
 
 
 def key(label: str) -> str:
-    """Return a label's form for comparison, which ignores case and equates 1001, 01001, 1001.0."""
+    """Return a label's form for comparison: in any case, with a stray stop, or 1001 for 01001.0."""
     number = re.fullmatch(r"0*(\d+?)(\.0+)?", label := plain_digits(label))
-    return number[1] if number else label.casefold()
+    return number[1] if number else label.casefold().rstrip(STOPS) or label
 
 
 def _loose(label: str) -> str:

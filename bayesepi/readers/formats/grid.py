@@ -82,9 +82,9 @@ def read_grid(
     if "#" in path.name and not path.exists():
         name, _, sheet = path.name.rpartition("#")
         path = path.parent / name
-    content, archived = file_content(path, role), ()
+    content, archived = file_content(path, role), []
     if content.startswith(b"PK\x03\x04") and (member := _table_in(content, path, sheet)):
-        content, archived = member[1], (Note.on(path.name, f"Read {member[0]!r}.", sheet=sheet),)
+        content, archived = member[1], [Note.on(path.name, f"Read {member[0]!r}.", sheet=sheet)]
         sheet = None if sheet == member[0] else sheet
     if content.startswith(b"PAR1"):
         return replace(_from_frame(_parquet(content, path), str(path), path.name), format="Parquet")

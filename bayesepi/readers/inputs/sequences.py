@@ -222,11 +222,13 @@ def _typed(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
     left += [name for name in grid.columns[[*exact_sums(grid.to_numpy())]] if name not in left]
     if left:
         table.note(f"Left out, as they name no variant: {listing([repr(one) for one in left])}.")
-    spelt = {name.casefold(): name for name in labels[::-1]} | {"others": OTHER}
+    spelt = {key(name): name for name in frame["variant"].value_counts().index[::-1]} | {
+        "others": OTHER
+    }
     frame = frame[~frame["variant"].isin(left) & (frame["count"] > 0)]
     if frame.empty:
         raise table.error("It holds no sequence. Check --variant-column and --value-column.")
-    return frame.assign(variant=frame["variant"].map({n: spelt[n.casefold()] for n in labels}))
+    return frame.assign(variant=frame["variant"].map({n: spelt[key(n)] for n in labels}))
 
 
 def _as_additions(

@@ -51,10 +51,11 @@ def read_wastewater(
     if timeline.across:
         raise table.error("Wastewater needs a row for each sample. Put the dates in a column.")
     columns = _columns(table, reading, [c for c in table.columns if c not in timeline.columns])
-    labels = {
-        name: table.cells(columns[f"{name}_column"]) if f"{name}_column" in columns else ""
-        for name in ("site", "lab", "region")
-    }
+    labels: dict[str, Any] = dict.fromkeys(("site", "lab", "region"), "")
+    for name in [name for name in labels if f"{name}_column" in columns]:
+        positions, texts = table.distinct(columns[f"{name}_column"])
+        merged, ids = merge_spellings(texts, None)
+        labels[name] = np.array(ids, object)[merged[positions]]
     frame = pd.DataFrame({"date": timeline.days, **labels, **_measured(table, columns, reading)})
     frame = frame.assign(**_numbers(table, columns, reading, flow="flow_column", people="people"))
     if sites is not None:
@@ -123,8 +124,8 @@ def _measured(table: Table, columns: dict[str, int], reading: Reading) -> dict[s
     column, base = columns["value_column"], reading.log_base
     if base is None and table.header[column] in _LOGS:
         raise table.error(
-            f"By its heading, {table.listed([column])} may hold logarithms. Give --log-base e or "
-            "10 if it does, and --log-base none if not."
+            f"By its heading, {table.listed([column])} may hold logarithms. Give --log-base e "
+            "or 10 if it does, and --log-base none if not."
         )
     positions, texts = table.distinct(column)
     marks = [_BELOW.fullmatch(text.strip()) for text in texts]
@@ -140,7 +141,7 @@ def _measured(table: Table, columns: dict[str, int], reading: Reading) -> dict[s
     if base in ("e", "10"):
         values, limits = ((np.e if base == "e" else 10.0) ** logs for logs in (values, limits))
     table.refuse(
-        values < 0, [column], "is no concentration. Correct it, or give --log-base for logarithms"
+        values < 0, [column], "is no concentration. Correct it, or give a logarithm's --log-base"
     )
     table.note("", limit=reading.limit, log_base=base)
     if not (values > 0).any():

@@ -75,8 +75,10 @@ class Panel:
     ) -> "Panel":
         """Return a panel that has no numbers yet."""
         ages = more.pop("ages", ALL_AGES)
-        zeros = np.zeros((len(days), len(ages), len(places)), np.intp)
-        return cls(table, timeline, days, ages, places, 1.0 * zeros, zeros == 0, zeros, **more)
+        zeros = np.zeros((len(days), len(ages), len(places)))
+        return cls(
+            table, timeline, days, ages, places, zeros, zeros == 0, zeros.astype(int), **more
+        )
 
     @property
     def published(self) -> Floats:
@@ -191,7 +193,7 @@ def _otherwise(table: Table, region: int | None, columns: list[int], reading: Re
         return ""
     return (
         f"If {name or 'that column'!r} holds something else, choose its rows, as with --where "
-        f"{f'{name}={table.cells(region)[0]}'!r}, or add them up with --region-column none "
+        f"{f'{name}={table.cells(region)[0]}'!r}, or add them up with --region-column 'none' "
         "--duplicates sum."
     )
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.readers.cells.numbers import plain_digits
-from bayesepi.readers.cells.region_names import Labels, key
+from bayesepi.readers.cells.region_names import STOPS, Labels, key
 from bayesepi.readers.core import limits, vocabulary
 from bayesepi.readers.layout.sorts import Sort
 from bayesepi.readers.layout.table import Indices, Table
@@ -49,8 +49,12 @@ def merge_spellings(texts: Sequence[str], origin: str | None) -> tuple[Indices, 
         limits.REGIONS.check(len(keys), origin)
     ids = [""] * len(keys)
     for position, text in zip(positions, texts, strict=True):
-        ids[position] = max(ids[position], text, key=lambda one: (len(one), one.isascii()))
+        ids[position] = max(ids[position], text, key=_fullness)
     return positions, ids
+
+
+def _fullness(label: str) -> tuple[int, bool, bool]:
+    return len(label.rstrip(STOPS) or label), label[-1:] not in STOPS, label.isascii()
 
 
 def mend_spellings(
@@ -71,8 +75,8 @@ def mend_spellings(
                     f"{table.places(regions == rare)}."
                 )
     kept, merged = np.unique(target, return_inverse=True)
-    labels, names = (tuple(own[at] for at in kept) for own in (places.labels, places.names))
-    return merged[regions] if len(kept) < len(ids) else regions, Places(labels, names)
+    fewer = Places(tuple(places.labels[at] for at in kept), tuple(places.names[at] for at in kept))
+    return (merged[regions], fewer) if len(fewer) < len(ids) else (regions, places)
 
 
 def is_group(name: str) -> bool:

@@ -191,7 +191,7 @@ class Material:
     @cached_property
     def next_week(self) -> Period | None:
         """The main stream's forecast for its first week, or first report if that is longer."""
-        return self.forecast and next(periods(self.forecast), None)
+        return None if self.forecast is None else next(periods(self.forecast), None)
 
     @cached_property
     def last_week(self) -> Past | None:

@@ -19,7 +19,7 @@ def growth_by_age_figure(material: Material) -> Figure:
         style.band(axes, rows["date"], (low, high), 0.25, "95% credible interval")
         axes.plot(rows["date"], middle, color=style.BLUE, lw=1.2, label="median")
         axes.axhline(0, color=style.BLACK, lw=0.8, ls="--", label="no growth")
-        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
         axes.set_title(str(age))
         style.date_axis(axes)
     for axes in panels[1:]:

@@ -206,8 +206,7 @@ def _approximate_latent(
         curvature, confounded = potential.fisher(hyper, mode), potential.layout.summands > 0
         whitening = correct_blocks(curvature, whitening, rank, rng, confounded=confounded)
     shares = potential.target.seed_shares(np.append(hyper, mode))
-    regions = next((s.shape[-1] for s in potential.layout.sites if s.acts_as == "seed"), 1)
-    shear = transport.shear.fitted(shares, regions, whitening)
+    shear = transport.shear.fitted(shares, whitening)
     return transport._replace(mode=mode, whitening=whitening, shear=shear)
 
 

@@ -4,6 +4,9 @@ A site that acts as a seed holds the log size of each group at the start. Where 
 group's *level* is the logarithm of a weighted sum of many seeds, and its early growth compensates
 for that level. So the other latent values depend on the seeds along a curve, which would hold NUTS
 to a short step. A shear adds the nonlinear part of that dependence.
+
+A region's own seeds, such as those of its age groups, mix at once. The data then fix their sum and
+little else. Shifting all of them alike makes that sum log-linear, and so straightens this ridge too.
 """
 
 from typing import Any, NamedTuple, Self
@@ -33,10 +36,14 @@ class SeedingShear(NamedTuple):
     """(seed, latent): the latent change per unit rise in a level, before `Whitening.coloured`."""
     mixed_by: Any
     """(hyperparameter,): 1 for the one that scales the mixing between regions."""
+    within: Any
+    """(seed of a region, region): its share in the sum of that region's seeds."""
 
     @classmethod
     def none(cls, layout: ParameterPacking) -> Self:
         seeds, size = layout.seeds, layout.latent_size
+        regions = next((site.shape[-1] for site in layout.sites if site.acts_as == "seed"), 1)
+        within = np.ones((len(seeds) // regions, regions))
         return cls(
             seeds,
             1.0 - np.isin(np.arange(size), seeds),
@@ -44,9 +51,10 @@ class SeedingShear(NamedTuple):
             np.zeros((len(seeds), len(seeds))),
             np.zeros((len(seeds), size)),
             np.array([site.acts_as == "mixing" for site in layout.hyper], dtype=float),
+            within / max(len(within), 1),
         )
 
-    def fitted(self, shares: Floats, regions: int, whitening: Whitening) -> Self:
+    def fitted(self, shares: Floats, whitening: Whitening) -> Self:
         """Return the shear with `offsets` from regressing the latent values on the levels."""
         seeds = whitening.transposed_times(
             np.eye(len(whitening.core), len(self.others))[self.seeds]
@@ -54,9 +62,27 @@ class SeedingShear(NamedTuple):
         by_seed = np.linalg.solve(seeds @ seeds.T, seeds)
         overlaps = shares @ shares.T + _RIDGE * np.eye(len(shares))
         offsets = np.hstack(whitening.uncoloured(np.linalg.solve(overlaps, shares) @ by_seed))
-        region = np.arange(len(shares)) % regions
+        region = np.arange(len(shares)) % self.within.shape[1]
         local = shares * (region[:, None] == region)
-        return self._replace(local=local, foreign=shares - local, offsets=offsets)
+        within = local.sum(axis=0).reshape(self.within.shape) + _RIDGE
+        within /= within.sum(axis=0)
+        return self._replace(local=local, foreign=shares - local, offsets=offsets, within=within)
+
+    def straightened(self, displacement: Any) -> Any:
+        """Return the global block's displacement, with each region's seeds shifted alike.
+
+        The shift depends only on their differences, so the Jacobian is one.
+        """
+        if len(self.within) < 2:
+            return displacement
+        xp, rows = namespace(displacement), displacement.shape[:-1]
+        logs = displacement[..., self.seeds].reshape(*rows, *self.within.shape)
+        centred = logs - (self.within * logs).sum(axis=-2, keepdims=True)
+        bend = xp.log((self.within * xp.exp(centred)).sum(axis=-2))
+        by_seed = xp.concatenate([xp.tile(bend, len(self.within)), xp.zeros((*rows, 1))], axis=-1)
+        # Each value's position among the seeds, or that of the zero after them.
+        others = self.others[: displacement.shape[-1]]
+        return displacement - by_seed[..., xp.where(others, -1, xp.cumsum(others == 0) - 1)]
 
     def correction(self, displacement: Any, hyper: Any, expansion_point: Any) -> Any:
         """Return the shift of the latent values for the nonlinear part of the levels' change.
@@ -73,5 +99,6 @@ class SeedingShear(NamedTuple):
             local, foreign = (transposed_product(values, m) for m in (self.local, self.foreign))
             return local + factor * foreign
 
-        rise = mixed(xp.expm1(logs), mixing) / (1 + (mixing - 1) * self.foreign.sum(axis=1))
+        seeds = self.straightened(displacement)[..., self.seeds]
+        rise = mixed(xp.expm1(seeds), mixing) / (1 + (mixing - 1) * self.foreign.sum(axis=1))
         return product(xp.log1p(rise) - mixed(logs, 1.0), self.offsets)

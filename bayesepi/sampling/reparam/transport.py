@@ -213,7 +213,10 @@ class Transport(NamedTuple):
         displacement += whitening.parts(shear.others)[0] * transposed_product(
             of_core, whitening.core
         )
-        parts = [displacement, by_block(whitening.blocks, regional + of_regional)]
+        parts = [
+            shear.straightened(displacement),
+            by_block(whitening.blocks, regional + of_regional),
+        ]
         return namespace(displacement).concatenate(parts, axis=-1)
 
 

@@ -89,7 +89,7 @@ def test_closing_routes_keeps_the_shape_of_a_sparse_network():
     ring = csr_array(100 * np.roll(np.eye(60), 1, axis=1) + 50 * np.roll(np.eye(60), 2, axis=1))
     data = as_data(np.ones((14, 60)), population=np.full(60, 1e4), commuters=ring)
     model = build_model(Study(), data)
-    closed = Interventions.of(model, data, None, commuting=0).network
+    closed = Interventions.of(model, data, np.ones(14, bool), commuting=0).network
     usual = model.infections.network
     assert closed.shares[0].entries.shape == usual.shares[0].entries.shape == (60, 3)
     assert closed.outflow.max() < 1e-50

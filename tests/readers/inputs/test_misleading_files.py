@@ -34,7 +34,7 @@ def refusal(path, **options):
         ("wide-total-and-measures.csv", {}, "'Antal_inlagda', 'Antal_döda' are no part"),
         ("dates-prepared-ahead.csv", {"last_days": 14}, None),
         ("unknown-place-na.csv", {}, None),
-        ("stray-full-stop.csv", {}, "'Arnby.' was taken for 'Arnby'"),
+        ("stray-full-stop.csv", {}, None),
         ("table-with-leaflet.zip", {}, None),
         ("summary-sheet-first.xlsx", {"sheet": "By day"}, None),
     ],
@@ -167,6 +167,19 @@ def test_labels_that_nothing_shows_to_be_regions_leave_a_warning_with_true_remed
     assert (summed.regions, total(summed)) == (("all",), 363)
     assert options_in(refusal(path, population=54_000))[0] == where
     assert not warnings_of(read(path, region_column="disease"))
+
+
+def test_a_label_that_fills_a_similar_ones_gap_is_a_misspelling(tmp_path):
+    data = read(write(tmp_path, CASES.read_text().replace("27,Belmoor", "27,Belmor")))
+    pd.testing.assert_frame_equal(counts_of(data), counts_of(read(CASES)))
+    assert ["'Belmor' was taken for 'Belmoor'" in one for one in warnings_of(data)] == [True]
+
+
+def test_sequences_with_thousands_marks_and_stray_stops(tmp_path):
+    rows = ["01;Delta;1.269", "01;BA.1;830", "02;Delta.;911", "02;BA.1;1.004", "03;Delta;2"]
+    path = write(tmp_path, "date;variant;count" + "".join(f"\n2022-01-{row}" for row in rows))
+    found = read(path, kind="sequences").main_stream.sequences.table
+    assert found.groupby("variant")["count"].sum().to_dict() == {"BA.1": 1834, "Delta": 2182}
 
 
 def test_na_is_a_region_among_codes(tmp_path):

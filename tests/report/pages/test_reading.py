@@ -23,7 +23,7 @@ pytestmark = pytest.mark.slow
 LONG = (
     "Kreisfreie Stadt Llanfairpwllgwyngyllgogerychwyrndrobwllllantysiliogogogoch an der Weinstraße"
 )
-KINDS = ["passed", "failed", "few", "ages", "signals", "variants", "long", "point"]
+KINDS = ["passed", "failed", "few", "ages", "signals", "variants", "long", "point", "country"]
 # The smallest text outside formulas, and whatever sticks out of the page and of any scrolling box.
 MEASURES = """() => {
     const shown = [...document.querySelectorAll("main :is(p, td, th, dd, li, a, label)")]
@@ -33,6 +33,19 @@ MEASURES = """() => {
         document.documentElement.scrollWidth,
     ];
 }"""
+
+
+def country():
+    """400 regions on a grid, each with commuters to the next."""
+    rng, names = np.random.default_rng(0), [f"District {at}" for at in range(400)]
+    means = 40 * np.exp(np.outer(np.arange(28), rng.normal(0.01, 0.02, 400)))
+    cases = pd.DataFrame(rng.poisson(means), pd.date_range("2022-03-01", periods=28), names)
+    north, east = np.divmod(np.arange(400), 20)
+    people = pd.DataFrame(
+        {"region": names, "population": 2e5, "lat": 48 + north / 4, "lon": 7 + east / 3}
+    )
+    commuters = pd.DataFrame({"home": names, "work": np.roll(names, 1), "commuters": 9000})
+    return be.read_data(cases, population=people, mobility=commuters)
 
 
 @pytest.fixture(scope="module")
@@ -56,6 +69,11 @@ def report(request, tmp_path_factory):
             return failing(
                 Check("R-hat" if kind == "failed" else "Few cases", "fail", "Raise --draws.")
             )
+        if kind == "country":
+            fit = be.fit(
+                country(), method="laplace", draws=50, commuting_test=False, progress=False
+            )
+            return replace(fit.run, verdict=Verdict(()))
         if kind == "variants":
             reading = simulate(3, regions=3, days=42, arrival=7).reading
             reading["cases"] = reading.pop("streams")["sequences"]["file"]
@@ -82,6 +100,7 @@ def report(request, tmp_path_factory):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_is_readable_and_in_reach_at_each_width_and_in_print(browser, report, kind):
+    assert report(kind).stat().st_size < 10e6
     for width, height in ((1366, 700), (375, 720)):
         with opened(browser, report(kind), width, height) as page:
             smallest, needed = page.evaluate(MEASURES)

@@ -1,5 +1,6 @@
 """The shear that straightens the ridge of the initial cases."""
 
+import jax
 import numpy as np
 import pytest
 
@@ -24,7 +25,7 @@ def test_sheared_draws_stay_on_a_curved_ridge():
     slopes = np.hstack([ORIGINS, np.eye(3)]) / 0.02
     root = np.linalg.cholesky(np.linalg.inv(slopes.T @ slopes + np.eye(6)))
     whitening = Whitening.identity(layout)._replace(core=root)
-    shear = SeedingShear.none(layout).fitted(ORIGINS, 3, whitening)
+    shear = SeedingShear.none(layout).fitted(ORIGINS, whitening)
 
     def misfit(draws):
         return np.sqrt(np.mean((np.log(np.exp(draws[:, :3]) @ ORIGINS.T) + draws[:, 3:]) ** 2))
@@ -33,6 +34,18 @@ def test_sheared_draws_stay_on_a_curved_ridge():
     correction = shear.correction(straight, np.zeros(0), np.zeros(0)) @ root.T
     assert misfit(straight) > 0.2
     assert misfit(straight + shear.others * correction) == pytest.approx(0.02, rel=0.1)
+
+
+def test_the_sum_of_a_regions_seeds_becomes_log_linear_with_a_unit_jacobian():
+    seeds = Site("initial_cases", ("age", "region"), (3, 2), acts_as="seed")
+    layout, weights = ParameterPacking((Site("growth", ("x",), (2,)), seeds)), ORIGINS[:2].T
+    shear = SeedingShear.none(layout)._replace(within=weights)
+    before = np.random.default_rng(0).standard_normal(8)
+    old, new = layout.split(before), layout.split(shear.straightened(before))
+    sums = (weights * np.exp(new["initial_cases"])).sum(axis=0)
+    np.testing.assert_allclose(np.log(sums), (weights * old["initial_cases"]).sum(axis=0))
+    np.testing.assert_array_equal(new["growth"], old["growth"])
+    assert np.linalg.det(jax.jacfwd(shear.straightened)(before)) == pytest.approx(1)
 
 
 def test_cases_stem_from_other_regions_only_by_commuting():

@@ -37,7 +37,7 @@ main(sys.argv[1:])
 
 @pytest.fixture(autouse=True)
 def in_empty_folder_with_a_failing_report(tmp_path, monkeypatch):
-    def fail(run, path):
+    def fail(run, path, tables=None):
         raise RuntimeError("no fonts")
 
     monkeypatch.chdir(tmp_path)
