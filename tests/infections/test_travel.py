@@ -157,7 +157,7 @@ def test_flows_that_would_empty_a_region_are_refused_with_a_remedy_that_works():
         (lambda t: t.assign(travellers=t["travellers"] / 1500), "look like shares"),
         (lambda t: pd.concat([t, t.tail(2)]), "repeats a route"),
         (lambda t: t[t["date"] != "2021-03-05"], "no row for 2021-03-05"),
-        (lambda t: t.drop(columns="to"), "Head the columns from, to"),
+        (lambda t: t.drop(columns="to"), r"needs one each for the origins.*travellers\.$"),
     ],
 )
 def test_a_faulty_table_is_refused(change, cause):

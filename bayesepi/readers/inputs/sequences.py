@@ -133,7 +133,7 @@ def _wide(table: Table, reading: Reading, rows: pd.DataFrame, numeric: list[int]
             raise table.error(
                 f"It is not clear which of {table.listed(table.columns)} tell the variants apart. "
                 "Name the column that lists them with --variant-column. If each has a column of "
-                "its own, name those with --variant-columns A,B, and any total with "
+                "its own, name those with --variant-columns 'A,B', and any total with "
                 "--denominator-column."
             )
     names = [table.header[column] for column in columns]

@@ -93,10 +93,11 @@ def _columns(table: Table, free: list[int], given: str | None) -> list[int]:
         found += table.called(_PEOPLE, numeric) if len(numeric) > 1 else numeric
     if len(set(found)) != 3 or len(found) > 3:
         likely = sorted(free, key=lambda column: table.holds(column) != Sort.WORD)
+        guess = ",".join(table.header[column] for column in likely[:3])
         raise table.error(
-            f"Its columns are {table.listed(table.columns)}. Name those of the origins, the "
-            "destinations and the number of travellers, as with --travel-columns "
-            f"{','.join(table.header[column] for column in likely[:3])!r}."
+            f"Its columns are {table.listed(table.columns)}. It needs one each for the origins, "
+            "the destinations and the number of travellers."
+            + f" Name them in that order, as with --travel-columns {guess!r}." * (len(free) >= 3)
         )
     return found
 

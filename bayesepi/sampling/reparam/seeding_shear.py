@@ -6,7 +6,7 @@ for that level. So the other latent values depend on the seeds along a curve, wh
 to a short step. A shear adds the nonlinear part of that dependence.
 
 A region's own seeds, such as those of its age groups, mix at once. The data then fix their sum and
-little else. Shifting all of them alike makes that sum log-linear, and so straightens this ridge too.
+little else. Shifting all of them alike makes that sum log-linear, which straightens this ridge.
 """
 
 from typing import Any, NamedTuple, Self

@@ -55,7 +55,7 @@ def test_each_layout_gives_the_same_counts(table, options, tmp_path):
 
 def test_what_a_total_leaves_is_other():
     table = WIDE[["BA.2"]].assign(sequenced=WIDE.sum(axis=1)).reset_index()
-    with pytest.raises(be.InputError, match="--denominator-column"):
+    with pytest.raises(be.InputError, match="denominator_column="):
         read(table)
     assert_counts(
         read(table, denominator_column="sequenced"), WIDE.rename(columns={"BA.1": "other"})
@@ -68,7 +68,7 @@ def test_shares_need_the_number_sequenced(per):
     table = LONG.assign(sequences=per * LONG["sequences"] / totals).rename(
         columns={"sequences": "x"}
     )
-    with pytest.raises(be.InputError, match=f"shares of {per},.*--denominator-column"):
+    with pytest.raises(be.InputError, match=f"shares of {per},.*denominator_column="):
         read(table)
     assert_counts(read(table.assign(all=totals), denominator_column="all"))
 
