@@ -6,7 +6,7 @@ times noise of each district's own. The districts start far apart in incidence. 
 commuter table, not at all, by population alone, or with the districts that they touch.
 
 Each epidemic is tested with the districts' outlines and without. The test needs no fit, so what is
-run here is all that a report runs. The districts are those of Rhineland-Palatinate, and come from
+run here is all that a report runs. The districts are German ones, and come from
 BAYESEPI_DATA, which must hold ``germany/`` and ``boundaries/``.
 """
 
@@ -19,6 +19,7 @@ import numpy as np
 import pandas as pd
 
 import bayesepi as be
+from bayesepi.analysis.comparison.commuting import evidence
 from bayesepi.analysis.comparison.commuting.finding import judge, lead_needed, log_bayes_factors
 from bayesepi.analysis.comparison.commuting.patterns import NEIGHBOURS, SHUFFLES, mixing_patterns
 from bayesepi.analysis.comparison.commuting.periods import Periods
@@ -38,6 +39,7 @@ DISTRICTS = {
     7: ("07111", "07131", "07137", "07138", "07140", "07141", "07143"),
     16: ("071", "072"),
     36: ("07",),
+    140: ("08", "09"),
 }
 
 
@@ -121,11 +123,13 @@ def findings(cases: Data, patterns: dict[str, list]) -> tuple[str, str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=100, help="for each truth and size")
-    parser.add_argument("--sizes", type=int, nargs="+", default=list(DISTRICTS), choices=DISTRICTS)
+    parser.add_argument("--sizes", type=int, nargs="+", default=[7, 16, 36], choices=DISTRICTS)
     parser.add_argument("--truths", nargs="+", default=TRUTHS, choices=TRUTHS)
     parser.add_argument("--seed", type=int, default=7000)
     parser.add_argument("--messy", action="store_true", help="see `simulate`")
+    parser.add_argument("--most-joint", type=int, default=evidence.MOST_JOINT, help="regions")
     options = parser.parse_args()
+    evidence.MOST_JOINT = options.most_joint
     country = germany()
     print(f"Of {options.runs} runs: {' / '.join(FINDINGS)}")
     print(f"districts  {'truth':<13} {'with outlines':<15} without")

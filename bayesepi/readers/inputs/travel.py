@@ -97,7 +97,8 @@ def _columns(table: Table, free: list[int], given: str | None) -> list[int]:
         raise table.error(
             f"Its columns are {table.listed(table.columns)}. It needs one each for the origins, "
             "the destinations and the number of travellers."
-            + f" Name them in that order, as with --travel-columns {guess!r}." * (len(free) >= 3)
+            + f" Name them in that order, as with --travel-columns {guess!r}."
+            * (len(free) >= 3)
         )
     return found
 

@@ -63,6 +63,19 @@ def test_searches_that_end_early_change_a_lead_by_little(monkeypatch):
     np.testing.assert_allclose(quick[TABLE] - quick, full[TABLE] - full, rtol=0.05, atol=0.1)
 
 
+@pytest.mark.parametrize("flows", [FLOWS, 0 * RING, 10_000 * RING], ids=["table", "none", "ring"])
+def test_the_factorised_filter_gives_the_joint_filters_leads(flows, monkeypatch):
+    data = epidemic(flows, 0)
+    data.main_stream.values[7:21, :, 3] = np.nan
+    joint = commuting_test(Study(), data, 1)
+    monkeypatch.setattr(filtering, "MOST_JOINT", 0)
+    factorised = commuting_test(Study(), data, 1)
+    ours, theirs = (one.table["log_bayes_factor"] for one in (factorised, joint))
+    assert factorised.finding == joint.finding
+    assert (ours != theirs).any()
+    np.testing.assert_allclose(ours[TABLE] - ours, theirs[TABLE] - theirs, rtol=0.15, atol=2)
+
+
 def test_neither_the_seed_nor_the_order_of_regions_nor_ages_matter():
     data = small_data()
     expected = commuting_test(Study(), data).table

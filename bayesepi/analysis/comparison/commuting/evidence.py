@@ -11,8 +11,9 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
+from bayesepi.analysis.comparison.commuting.kalman import FactorisedState, JointState, Scores
 from bayesepi.analysis.comparison.commuting.periods import Periods
 from bayesepi.core.runtime import usable_cores
 from bayesepi.core.types import Floats
@@ -39,13 +40,13 @@ class _Parameters(NamedTuple):
 _MEDIANS = _Parameters(0.25, 0.02, 7.0, 1.0, 0.05, 0.05, 1.0)
 _SDS = _Parameters(1.0, 1.0, 1.0, 1.5, 1.2, 1.5, 1.0)
 
-_FIRST_VARIANCE, _SHARED_VARIANCE = 4.0, 1.0
 _STRAY_CASES = 0.02
 """Cases added to each region and period, so that a single case cannot refute a pattern."""
 _NUDGE, _CLOSE_ENOUGH, _MOST_STEPS = 1e-4, 0.05, 40
 _SHARE_OF_THE_GAP = 0.03
-_SITE_STEPS, _SQUARINGS = 6, 4
 _BATCH_CELLS = 200_000
+MOST_JOINT = 100
+"""The most regions whose covariances are kept, as that work grows with the cube of their number."""
 
 
 class Evidence(NamedTuple):
@@ -53,15 +54,6 @@ class Evidence(NamedTuple):
     """The log marginal likelihood, up to a constant shared by patterns; NaN if the search fails."""
     point: Floats
     """The standardised parameters at the mode, from which another pattern's search can start."""
-
-
-class _Scores(NamedTuple):
-    """The filter's log densities and one-step-ahead predictions at a batch of parameter points."""
-
-    log_density: Floats
-    means: Floats
-    """The prediction of each log count from those before it, with shape (point, count)."""
-    sds: Floats
 
 
 def exchange(table: Any, residents: Floats, coupling: str) -> Floats:
@@ -119,7 +111,7 @@ def evidence(
     return Evidence(float(found), point)
 
 
-def _fisher_information(nudged: _Scores) -> Floats:
+def _fisher_information(nudged: Scores) -> Floats:
     means = (nudged.means[1:] - nudged.means[0]) / nudged.sds[0] / _NUDGE
     sds = np.log(nudged.sds[1:] / nudged.sds[0]) / _NUDGE
     return means @ means.T + 2 * sds @ sds.T
@@ -127,28 +119,30 @@ def _fisher_information(nudged: _Scores) -> Floats:
 
 def _scores(
     periods: Periods, patterns: Sequence[Floats], background: Floats, points: Floats
-) -> _Scores:
+) -> Scores:
     """Run the filter at each point: together for a small network, in threads for a large one."""
     batch = max(_BATCH_CELLS // background.size, 1)
 
-    def part(first: int) -> _Scores:
+    def part(first: int) -> Scores:
         rows = slice(first, first + batch)
         with np.errstate(all="ignore"):
             return _filter(periods, np.array(patterns[rows]), background, points[rows])
 
     with ThreadPoolExecutor(usable_cores()) as pool:
         parts = list(pool.map(part, range(0, len(points), batch)))
-    return _Scores(*map(np.concatenate, zip(*parts, strict=True)))
+    return Scores(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _filter(periods: Periods, patterns: Floats, background: Floats, points: Floats) -> _Scores:
+def _filter(periods: Periods, patterns: Floats, background: Floats, points: Floats) -> Scores:
     values = _Parameters(*(_MEDIANS * np.exp(points * _SDS)).T[..., None])
     mixing = values.weight[..., None] * patterns + values.background[..., None] * background
     people = periods.exposure * periods.residents
     so_far = np.cumsum(periods.counts, axis=0) / periods.residents
     counted = (periods.counts.sum() + 1) / periods.residents.sum()
 
-    state = _State(values.deviation, len(periods.residents), periods.level_days)
+    regions = len(periods.residents)
+    kind = JointState if regions <= MOST_JOINT else FactorisedState
+    state = kind(values.deviation, regions, periods.level_days)
     steps = [state.observe(periods.counts[0], people[0], periods.exposure[0], values.noise)]
     for now, days in enumerate(np.diff(periods.middles), 1):
         counts, both = periods.counts[now], slice(now - 1, now + 1)
@@ -164,93 +158,7 @@ def _filter(periods: Periods, patterns: Floats, background: Floats, points: Floa
         state.forget(np.exp(-days / values.memory), values.deviation)
         state.grow(days / 2)
         cases_a_day = np.sqrt(before * after) * periods.residents + _STRAY_CASES
-        _diagonal(state.levels)[:] += np.log1p(values.chance * generations * turnover / cases_a_day)
+        state.disturb(np.log1p(values.chance * generations * turnover / cases_a_day))
         steps.append(state.observe(counts, people[now], periods.exposure[now], values.noise))
     densities, means, sds = zip(*steps, strict=True)
-    return _Scores(sum(densities) - (points**2).sum(axis=1) / 2, np.hstack(means), np.hstack(sds))
-
-
-class _State:
-    """The Kalman filter's Gaussian state: each region's log incidence and growth rate, by point."""
-
-    def __init__(self, deviation: Floats, regions: int, level_days: float) -> None:
-        self.level_days = level_days
-        identity = np.tile(np.eye(regions), (len(deviation), 1, 1))
-        self.level, self.rate = np.zeros((2, len(deviation), regions))
-        # Covariances: of the levels, of levels with rates, and of the rates.
-        self.levels = _FIRST_VARIANCE * identity
-        self.crossed = 0 * identity
-        self.rates = deviation[..., None] ** 2 * identity
-
-    def grow(self, days: float) -> None:
-        self.level += days * self.rate
-        self.levels += days * (self.crossed + self.crossed.mT) + days**2 * self.rates
-        self.crossed += days * self.rates
-
-    def mix(self, exchanged: Floats, incidence: Floats, strays: Floats) -> Floats:
-        """Pass `incidence` through the exponential of `exchanged`, and return the result."""
-        operator = exchanged / 2**_SQUARINGS
-        _diagonal(operator)[:] = np.maximum(1 + _diagonal(operator), 0)
-        for _ in range(_SQUARINGS):
-            operator = operator @ operator
-        sources = operator * incidence[:, None, :]
-        after = sources.sum(axis=2) + strays
-        sources /= after[..., None]
-        self.level = np.log(after)
-        self.levels = sources @ self.levels @ sources.mT
-        self.crossed = sources @ self.crossed
-        return after
-
-    def forget(self, kept: Floats, deviation: Floats) -> None:
-        self.rate *= kept
-        self.crossed *= kept[..., None]
-        self.rates *= kept[..., None] ** 2
-        _diagonal(self.rates)[:] += deviation**2 * (1 - kept**2)
-
-    def observe(self, counts: Floats, people: Floats, days: Floats, noise: Floats) -> _Scores:
-        """Return the log predictive density of the reported counts, and update the state."""
-        seen = slice(None) if days.all() else np.flatnonzero(days)
-        counts = counts[seen]
-        mean = (self.level + self.level_days * self.rate)[:, seen] + np.log(people[seen])
-        top = mean.max(axis=1, keepdims=True)
-        mean += np.log((counts.sum() + 1) / np.exp(mean - top).sum(axis=1, keepdims=True)) - top
-        self.levels += _SHARED_VARIANCE
-        with_level = (self.levels + self.level_days * self.crossed)[..., seen]
-        with_rate = (self.crossed.mT + self.level_days * self.rates)[..., seen]
-        covariance = (with_level + self.level_days * with_rate)[:, seen].copy()
-        _diagonal(covariance)[:] += noise**2 / days[seen]
-
-        # Each Poisson likelihood is approximated by a normal one at the posterior mode.
-        expected = _likeliest(counts, mean, covariance)
-        logs, miss = np.log(expected), counts - expected
-        residual = logs + miss / expected - mean
-        _diagonal(covariance)[:] += 1 / expected
-        root = np.linalg.cholesky(covariance)
-        whiten = np.stack([linalg.lapack.dtrtri(one, lower=True)[0] for one in root])
-        white, sds = np.matvec(whiten, residual), _diagonal(root).copy()
-        poisson_over_normal = counts * logs - expected + (miss**2 / expected - logs) / 2
-        density = (poisson_over_normal - white**2 / 2 - np.log(sds)).sum(axis=1)
-
-        to_level, to_rate = with_level @ whiten.mT, with_rate @ whiten.mT
-        self.level += np.matvec(to_level, white)
-        self.rate += np.matvec(to_rate, white)
-        self.levels -= to_level @ to_level.mT
-        self.crossed -= to_level @ to_rate.mT
-        self.rates -= to_rate @ to_rate.mT
-        return _Scores(density, mean + residual - sds * white, sds)
-
-
-def _likeliest(counts: Floats, mean: Floats, covariance: Floats) -> Floats:
-    """Return the Poisson means at the posterior mode, under a normal prior on each log mean."""
-    with_all = covariance.mean(axis=2)
-    own = _diagonal(covariance) - 2 * with_all + with_all.mean(axis=1, keepdims=True) + 0.01
-    logs = np.log((counts * own + 1) / (own + np.exp(-mean)))
-    for _ in range(_SITE_STEPS):
-        expected = np.exp(logs)
-        logs += np.minimum((counts - expected - (logs - mean) / own) / (expected + 1 / own), 2)
-    return np.exp(logs)
-
-
-def _diagonal(matrices: Any) -> Floats:
-    """Return a writable view of the diagonals of a stack of matrices."""
-    return np.einsum("...ii->...i", matrices)
+    return Scores(sum(densities) - (points**2).sum(axis=1) / 2, np.hstack(means), np.hstack(sds))

@@ -45,7 +45,7 @@ _CALLED = {
     NEIGHBOURS: "spread to neighbours alone",
 }
 _LEAST_PERIODS = 3
-_MOST_REGIONS = 450  # The work grows with the cube of their number.
+_MOST_REGIONS = 450  # Each pattern is a dense matrix.
 _FEW_DAYS, _FEW_REGIONS, _FEW_A_WEEK, _SLIGHT_CONTRAST = 42, 16, 10, 10
 
 
