@@ -1,6 +1,6 @@
-"""bayesepi beside Stan, nutpie and TMB, on the weekly model of a state's districts over 90 days.
+"""bayesepi beside Stan, nutpie, NumPyro and TMB, on the weekly model of a state over 90 days.
 
-    python -m benchmarks.speed FOLDER [nuts approximate stan nutpie tmb] [--state RP]
+    python -m benchmarks.speed FOLDER [nuts approximate laplace stan nutpie numpyro tmb]
 
 Stan needs cmdstanpy and CmdStan, nutpie its package, and TMB Debian's r-cran-tmb. Each starts in a
 new process with nothing compiled. "Cold" is that whole process, and "warm" only warm-up and
@@ -22,7 +22,7 @@ import pandas as pd
 
 from bayesepi.sampling.diagnostics.convergence import convergence
 
-SAMPLERS = ("nuts", "approximate", "stan", "nutpie", "tmb")
+SAMPLERS = ("nuts", "approximate", "laplace", "stan", "nutpie", "numpyro", "tmb")
 COMPARED = ("gamma", "kappa", "trend_sd", "regional_sd", "persistence", "overdispersion")
 
 

@@ -1,5 +1,6 @@
 import gc
 import os
+import resource
 import sys
 from pathlib import Path
 
@@ -17,6 +18,8 @@ os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
 
 # Each full collection searches all that the tests before have traced and compiled.
 gc.set_threshold(200_000)
+
+_PEAKS, _GROWTH = [3_000_000], 500_000  # In Linux's kB.
 
 # The same examples on every run, so that a failure can be repeated.
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -39,6 +42,17 @@ def pytest_configure(config):
         return default_rng(seed)
 
     np.random.default_rng = reseeded
+
+
+@pytest.fixture(scope="module", autouse=True)
+def bounded_memory():
+    """Drop the compiled code now and then. Otherwise each process would grow to 10 GB."""
+    yield
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    if "jax" in sys.modules and peak > _PEAKS[-1] + _GROWTH:
+        _PEAKS.append(peak)
+        sys.modules["jax"].clear_caches()
+        gc.collect()
 
 
 @pytest.fixture(scope="module")

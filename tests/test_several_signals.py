@@ -81,14 +81,16 @@ def test_wastewater_alone_predicts_the_days_between_its_samples(real_data):
 @pytest.mark.slow
 def test_a_share_is_submitted_to_a_hub_and_backtested(real_data, tmp_path):
     files, target = real_data / "respiratory", "wk inc covid prop ed visits"
-    reading = {"population": files / "population.csv", "regions": ["06", "48"], "last_days": 77}
+    reading = {"population": files / "population.csv", "regions": ["06", "48"]}
     reading |= {
         "label": "admissions",
         "streams": {"visits": {"kind": "proportion", "value_column": "ed_proportion"}},
     }
-    data = be.read_data(files / "vintages.csv.gz", **reading)
+    data, recent = (
+        be.read_data(files / "vintages.csv.gz", last_days=days, **reading) for days in (None, 77)
+    )
     options = {"disease": "covid19-omicron", "method": "approximate", "progress": False}
-    fit = be.fit(data.as_of("2025-07-09"), **options)
+    fit = be.fit(recent.as_of("2025-07-09"), **options)
     table = fit.submission(files / "tasks.json", target=target).table
     medians = table.query("output_type_id == '0.5' and location == '06'").set_index("horizon")[
         "value"

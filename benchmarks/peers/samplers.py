@@ -21,8 +21,8 @@ HERE = Path(__file__).parent
 Found = tuple[dict[str, Any], float]
 
 
-def own(data: be.Data, method: str) -> Found:
-    run = be.fit(data, method=method, progress=False).run
+def own(data: be.Data, method: str, **options: int) -> Found:
+    run = be.fit(data, method=method, progress=False, **options).run
     draws = {name: array.to_numpy() for name, array in run.results["posterior"].data_vars.items()}
     return draws, run.record["sampling_seconds"]
 
@@ -132,6 +132,9 @@ def main() -> None:
     found, warm = {
         "nuts": lambda: own(data, "nuts"),
         "approximate": lambda: own(data, "approximate"),
+        "laplace": lambda: own(data, "laplace"),
+        # NumPyro's own NUTS and adaptation, on our density and coordinates, from near the mode.
+        "numpyro": lambda: own(data, "numpyro", chains=2, draws=int(draws)),
         "stan": lambda: stan(data, int(warmup), int(draws), folder),
         "nutpie": lambda: nutpie(data, int(warmup), int(draws)),
         "tmb": lambda: tmb(data, folder),

@@ -122,7 +122,7 @@ def run(tmp_path_factory):
         f"[generation_time]\nprobabilities = {[0, *GENERATION.tolist()]}\n"
         '[data]\ncases = "cases.csv"\npopulation = "people.csv"\n'
     )
-    assert main(["fit", "--study", str(folder / "study.toml"), "--out", str(folder / "run")]) == 0
+    assert main(["fit", str(folder / "study.toml"), "--out", str(folder / "run")]) == 0
     return folder / "run"
 
 

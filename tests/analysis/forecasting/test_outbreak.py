@@ -105,7 +105,7 @@ def test_the_command_and_the_report_give_the_same_answers(fit, outlook, tmp_path
     assert "District 03" in capsys.readouterr().out
     written = pd.read_csv(tmp_path / "run" / "outbreak.csv")
     np.testing.assert_allclose(written["p_ended"], outlook.chances["p_ended"])
-    assert outbreak_section(Material(fit.run)).sources.iloc[-1, -1].startswith("District 01 (")
+    assert outbreak_section(Material(fit.run)).sources.text.iloc[-1, -1].startswith("District 01 (")
 
 
 def test_a_deterministic_fit_is_refused(constant_run):

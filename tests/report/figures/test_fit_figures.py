@@ -39,7 +39,7 @@ def test_the_band_of_a_sum_is_not_the_sum_of_the_bands(constant_run):
 
 def test_only_figures_that_apply_are_offered(constant_run, ragged_run):
     common = {"rt", "fit", "forecast", "scenario_contact", "prior_posterior", "model"}
-    common |= {"trace", "rank", "pair"}
+    common |= {"glance", "trace", "rank", "pair"}
     assert set(figures(constant_run)) - common == {
         *("map", "map_incidence", "map_rt", "map_growth", "map_routes"),
         "rt_by_region",
@@ -48,6 +48,7 @@ def test_only_figures_that_apply_are_offered(constant_run, ragged_run):
         "energy",
     }
     by_age = {"fit_by_age", "deaths_fit", "deaths_fit_by_age", "deaths_forecast"}
+    by_age |= {"growth_by_age", "forecast_by_age"}
     assert set(figures(ragged_run)) == common | by_age
 
 
