@@ -184,7 +184,7 @@ def main() -> None:
     options = parser.parse_args()
     table = pd.DataFrame(cases[options.case](options.data / "variants", options))
     if options.case != "clades":
-        print(table.round(4).to_string(index=False))
+        print(table.to_string(index=False, float_format="{:.4f}".format))
     groups = {
         "clades": [["model"], ["model", "tuned_on"], ["model", "lead"]],
         "forecasts": ["typed"],

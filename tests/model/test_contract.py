@@ -4,9 +4,11 @@ import datetime as dt
 import re
 from dataclasses import replace
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
+from jax.sharding import Mesh, PartitionSpec
 
 import bayesepi as be
 from bayesepi import infections, processes, signals
@@ -125,9 +127,17 @@ def test_a_model_is_the_same_after_a_round_trip_through_plain_data(name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
-def test_every_part_lowers_for_cuda_without_host_callbacks(name):
+def test_every_part_lowers_sharded_for_cuda_without_host_callbacks(name):
     model = be.numpyro_model(MODELS[name][1], model=MODELS[name][0])
-    traced = log_density_and_gradient.trace(model, np.zeros(ParameterPacking(model.sites).size))
+    by_chain = PartitionSpec("chain")
+    sharded = jax.shard_map(
+        jax.vmap(log_density_and_gradient, (None, 0)),
+        mesh=Mesh(np.array(jax.devices()[:1]), ("chain",)),
+        in_specs=(PartitionSpec(), by_chain),
+        out_specs=by_chain,
+        check_vma=False,
+    )
+    traced = jax.jit(sharded).trace(model, np.zeros((2, ParameterPacking(model.sites).size)))
     program = traced.lower(lowering_platforms=("cuda",)).as_text()
     assert "stablehlo.while" in program
     assert not [c for c in re.findall(r"custom_call @(\w+)", program) if "callback" in c]
