@@ -95,9 +95,11 @@ def _columns(table: Table, reading: Reading, free: list[int]) -> dict[str, int]:
         if called and name not in found:
             found[name] = called[0] if name == "people" else table.one_of(called, name)[0]
     numeric = [c for c in free if c not in found.values() and table.holds(c) == Sort.NUMBER]
-    numeric = [
-        c for c in numeric if table.header[c] not in vocabulary.ID and np.ptp(table.codes[:, c])
-    ] or numeric
+    numeric = (
+        [c for c in numeric if table.header[c] not in vocabulary.ID and np.ptp(table.codes[:, c])]
+        or numeric
+        or [c for c in free if c not in found.values()]
+    )
     if "value_column" not in found and len(numeric) != 1:
         raise table.error(
             f"Name the concentrations with --value-column: {table.listed(numeric or free)}."

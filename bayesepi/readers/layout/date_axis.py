@@ -227,6 +227,8 @@ def read_dates(table: Table, columns: Sequence[int], reading: Reading) -> tuple[
         raise table.error("There is no header. Add a first row that names the columns.")
     positions, texts = table.distinct(columns[-1])
     if len(columns) > 1:
+        unknown = table.empty(columns[0]) & (table.codes[:, columns[0]] > 0)
+        table.refuse(unknown, columns[:1], "is not a year. Fill it in, or remove the row")
         positions, parts = table.combinations(columns)
         by_month = len(columns) == 2 and _are_months(table, columns, reading)
         texts = [_joined(row, by_month) for row in table.texts[parts.codes]]

@@ -9,6 +9,10 @@ import pytest
 import bayesepi as be
 from bayesepi.analysis.comparison.changes import Changes
 from bayesepi.cli.main import main
+from bayesepi.core.verdict import Check, Verdict
+from bayesepi.report.content.analyses import Material
+from bayesepi.report.content.answers import answers
+from bayesepi.report.content.glance import glance
 
 pytestmark = pytest.mark.slow
 DAYS = pd.date_range("2023-01-02", periods=56, name="date")
@@ -89,3 +93,10 @@ def test_an_update_has_the_changes_in_its_briefing_and_tables(old, tmp_path):
     (tables / "mine.csv").write_text("Not the run's")
     old.save(tmp_path / "new", replace=True, report=False)
     assert [path.name for path in tables.iterdir()] == ["mine.csv"]
+
+
+def test_the_first_screen_says_if_the_earlier_run_failed(old):
+    failed = be.Fit(replace(old.run, verdict=Verdict((Check("R-hat", "fail", "Too high."),))))
+    material = Material(failed.update(data(TURNING, 56), progress=False).run)
+    lines = dict(glance(material, answers(material)).lines)
+    assert "The earlier run failed its checks" in lines["Change"]

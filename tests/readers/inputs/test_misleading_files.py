@@ -269,3 +269,15 @@ def test_codes_that_recur_on_every_date_are_no_values(tmp_path):
     path = write(tmp_path, "\n".join(["jour,clage,ti", *rows]))
     remedy = options_in(refusal(path, kind="rate"))[0]
     assert reports_of(read(path, kind="rate", **remedy))["2021-02-02"] == (3, 1)
+
+
+def test_the_cell_at_fault_is_named_if_concentrations_have_units(tmp_path):
+    rows = [f"2023-01-{day:02},{1000 + day} gc/L" for day in range(1, 9)]
+    path = write(tmp_path, "\n".join(["date,concentration", *rows]))
+    assert "'1001 gc/L' is not a number" in refusal(path, kind="wastewater")
+
+
+def test_the_cell_at_fault_is_named_if_a_year_is_missing(tmp_path):
+    rows = [f"{'NA' if week == 6 else 2023},{week},{10 + week}" for week in range(1, 20)]
+    message = refusal(write(tmp_path, "\n".join(["year,week,cases", *rows])))
+    assert "line 7" in message and "'year'" in message
