@@ -71,8 +71,8 @@ def main() -> None:
     days = rt["nuts"].index[17:-3]
     for name, found in rt.items():
         ours, theirs = rt["nuts"].loc[days], found.loc[days]
-        table.loc[name, "Rt from nuts"] = np.abs(theirs["q50"] - ours["q50"]).mean()
-        table.loc[name, "width"] = (theirs["q97.5"] - theirs["q2.5"]).mean()
+        table.loc[name, "Rt from nuts"] = np.abs(theirs["Rt_q50"] - ours["Rt_q50"]).mean()
+        table.loc[name, "width"] = (theirs["Rt_q97.5"] - theirs["Rt_q2.5"]).mean()
     print(table.round(3).to_string())
 
 

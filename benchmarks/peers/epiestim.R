@@ -10,5 +10,5 @@ found <- EpiEstim::estimate_R(
 )$R
 # Each estimate is dated by the middle of its week.
 table <- found[c("Median(R)", "Quantile.0.025(R)", "Quantile.0.975(R)")]
-names(table) <- c("q50", "q2.5", "q97.5")
+names(table) <- c("Rt_q50", "Rt_q2.5", "Rt_q97.5")
 write.csv(cbind(date = cases$date[found$t_end - 3], table), given[7], row.names = FALSE)

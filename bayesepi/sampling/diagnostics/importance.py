@@ -121,6 +121,7 @@ def accuracy_checks(accuracy: Accuracy) -> Iterator[Check]:
     if not reliable:
         message += (
             f" That check is the weaker one, and importance sampling cannot confirm it: {k}. "
+            "It can miss that a parameter's interval is only half as wide as it should be. "
             "Confirm results that matter with --method nuts."
         )
     yield Check("Laplace", "pass" if reliable else "warn", message)
