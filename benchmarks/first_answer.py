@@ -19,12 +19,13 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.readers.public_data.fetch import data_folder
+from benchmarks.workloads import district_files
 
 COLOGNE, FIRST, LAST, GENERATION = "05315", "2020-09-01", "2020-11-29", ("5.5", "2.1")
 HERE = Path(__file__).parent
 
 
-def waits(command: list[str], source: Path) -> dict[str, float]:
+def time_command(command: list[str], source: Path) -> dict[str, float]:
     """Return the seconds until a command's first output, and until its end."""
     with tempfile.TemporaryDirectory() as empty:
         started = time.perf_counter()
@@ -45,10 +46,8 @@ def main() -> None:
     parser.add_argument("--release", type=Path)
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
-    cases, people = (
-        str(data_folder(None).resolve() / "germany" / name)
-        for name in ("cases.csv", "districts.csv")
-    )
+    inputs = district_files(data_folder(None).resolve() / "germany")
+    cases, people = str(inputs["cases"]), str(inputs["population"])
     fit = [sys.executable, "-m", "bayesepi", "fit", "--cases", cases, "--population", people]
     fit += ["--regions", COLOGNE, "--start", FIRST, "--end", LAST, "--replace"]
     fit += ["--generation-time", ",".join(GENERATION)]
@@ -64,7 +63,9 @@ def main() -> None:
             files["EpiEstim"] = f"{scratch}/epiestim.csv"
             given = [cases, COLOGNE, FIRST, LAST, *GENERATION, files["EpiEstim"]]
             jobs["EpiEstim"] = (["Rscript", "peers/epiestim.R", *given], HERE)
-        turns = [(name, waits(*job)) for _ in range(options.repeats) for name, job in jobs.items()]
+        turns = [
+            (name, time_command(*job)) for _ in range(options.repeats) for name, job in jobs.items()
+        ]
         table = pd.DataFrame([{"name": n, **t} for n, t in turns]).groupby("name").median()
         rt = {name: pd.read_csv(file).groupby("date").first() for name, file in files.items()}
     # EpiEstim takes the epidemic to begin with the data, so its first weeks are left out.

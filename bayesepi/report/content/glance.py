@@ -68,18 +68,17 @@ def glance(material: Material, answers: list[Answer]) -> Glance:
         return Glance(lead, [], [], f"It gives no answers, as {why}.", "fail")
     trust = f"It passed its checks, but {why}." if concerns else "It passed all its checks."
     labels = {CHANGED: "Change", VARIANT: "Variants", WHERE: "Where", FOR_WHOM: "Ages"}
+    warnings = {} if material.changes is None else {CHANGED: material.changes.warnings}
     lines = [
-        (labels[one.question], " ".join([one.answer, *_named_places(one), *_doubts(one)]))
+        (
+            labels[one.question],
+            " ".join([one.answer, *_named_places(one), *warnings.get(one.question, ())]),
+        )
         for one in answers[1:]
         if one.question in labels
     ]
     lead = answers[0]._replace(reasons=[] if material.shows_total else answers[0].reasons[:1])
     return Glance(lead, _numbers(material), lines, trust, "warn" if concerns else "pass")
-
-
-def _doubts(answer: Answer) -> list[str]:
-    """Return the warning with which the reasons end if the earlier run failed its checks."""
-    return answer.reasons[-1:] if (answer.question, answer.tone) == (CHANGED, "warn") else []
 
 
 def _named_places(answer: Answer) -> list[str]:

@@ -158,7 +158,7 @@ def _filter(periods: Periods, patterns: Floats, background: Floats, points: Floa
         state.forget(np.exp(-days / values.memory), values.deviation)
         state.grow(days / 2)
         cases_a_day = np.sqrt(before * after) * periods.residents + _STRAY_CASES
-        state.disturb(np.log1p(values.chance * generations * turnover / cases_a_day))
+        state.add_process_noise(np.log1p(values.chance * generations * turnover / cases_a_day))
         steps.append(state.observe(counts, people[now], periods.exposure[now], values.noise))
     densities, means, sds = zip(*steps, strict=True)
     return Scores(sum(densities) - (points**2).sum(axis=1) / 2, np.hstack(means), np.hstack(sds))

@@ -38,8 +38,8 @@ class JointState:
         self.crossed += days * self.rates
 
     def mix(self, exchanged: Floats, incidence: Floats, strays: Floats) -> Floats:
-        """Pass `incidence` through the exponential of `exchanged`, and return the result."""
-        operator = _short_step(exchanged)
+        """Multiply `incidence` by the matrix exponential of `exchanged`, and return the result."""
+        operator = _euler_step(exchanged)
         for _ in range(_SQUARINGS):
             operator = operator @ operator
         sources = operator * incidence[:, None, :]
@@ -56,7 +56,7 @@ class JointState:
         self.rates *= kept[..., None] ** 2
         _diagonal(self.rates)[:] += deviation**2 * (1 - kept**2)
 
-    def disturb(self, variances: Floats) -> None:
+    def add_process_noise(self, variances: Floats) -> None:
         _diagonal(self.levels)[:] += variances
 
     def observe(self, counts: Floats, people: Floats, days: Floats, noise: Floats) -> Scores:
@@ -72,7 +72,7 @@ class JointState:
 
         with_all = covariance.mean(axis=2)
         own = _diagonal(covariance) - 2 * with_all + with_all.mean(axis=1, keepdims=True) + 0.01
-        residual, variance, poisson_over_normal = _as_normal(counts, mean, own)
+        residual, variance, poisson_over_normal = _gaussian_approximation(counts, mean, own)
         _diagonal(covariance)[:] += variance
         root = np.linalg.cholesky(covariance)
         whiten = np.stack([linalg.lapack.dtrtri(one, lower=True)[0] for one in root])
@@ -91,7 +91,7 @@ class JointState:
 class FactorisedState:
     """The same state with the regions taken as independent, as in assumed density filtering.
 
-    Mixing still moves every region's mean in full. Only the covariances that it makes are dropped.
+    Mixing updates the means as in `JointState`. The covariances between regions are set to zero.
     """
 
     def __init__(self, deviation: Floats, regions: int, level_days: float) -> None:
@@ -106,8 +106,8 @@ class FactorisedState:
         self.crossed += days * self.rates
 
     def mix(self, exchanged: Floats, incidence: Floats, strays: Floats) -> Floats:
-        """Pass `incidence` through the exponential of `exchanged`, and return the result."""
-        operator, after = _short_step(exchanged), incidence
+        """Multiply `incidence` by the matrix exponential of `exchanged`, and return the result."""
+        operator, after = _euler_step(exchanged), incidence
         for _ in range(2**_SQUARINGS):
             after = np.matvec(operator, after)
         after = after + strays
@@ -122,7 +122,7 @@ class FactorisedState:
         self.crossed *= kept
         self.rates = self.rates * kept**2 + deviation**2 * (1 - kept**2)
 
-    def disturb(self, variances: Floats) -> None:
+    def add_process_noise(self, variances: Floats) -> None:
         self.levels += variances
 
     def observe(self, counts: Floats, people: Floats, days: Floats, noise: Floats) -> Scores:
@@ -133,7 +133,7 @@ class FactorisedState:
         with_level = (self.levels + self.level_days * self.crossed)[:, seen]
         with_rate = (self.crossed + self.level_days * self.rates)[:, seen]
         own = with_level + self.level_days * with_rate + noise**2 / days[seen]
-        residual, variance, poisson_over_normal = _as_normal(counts, mean, own)
+        residual, variance, poisson_over_normal = _gaussian_approximation(counts, mean, own)
         variance += own
 
         # The level that all regions share is integrated out, which centres the residuals.
@@ -152,8 +152,8 @@ class FactorisedState:
         return Scores(density - np.log(precision[:, 0]) / 2, mean + shared, np.sqrt(variance))
 
 
-def _short_step(exchanged: Floats) -> Floats:
-    """Return the matrix that, squared `_SQUARINGS` times, is about exp(`exchanged`)."""
+def _euler_step(exchanged: Floats) -> Floats:
+    """Return I + A / 2^s for A = `exchanged`, which squared s times approximates exp(A)."""
     operator = exchanged / 2**_SQUARINGS
     _diagonal(operator)[:] = np.maximum(1 + _diagonal(operator), 0)
     return operator
@@ -166,7 +166,9 @@ def _log_means(levels: Floats, people: Floats, counts: Floats) -> Floats:
     return mean + np.log((counts.sum() + 1) / np.exp(mean).sum(axis=1, keepdims=True))
 
 
-def _as_normal(counts: Floats, mean: Floats, own: Floats) -> tuple[Floats, Floats, Floats]:
+def _gaussian_approximation(
+    counts: Floats, mean: Floats, own: Floats
+) -> tuple[Floats, Floats, Floats]:
     """Approximate each Poisson likelihood by a normal one in the log mean, at the posterior mode.
 
     The log mean has a normal prior with this `mean` and the variance `own`. Return the normal
