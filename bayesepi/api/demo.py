@@ -9,9 +9,9 @@ from typing import Literal
 from bayesepi.analysis.comparison.commuting.finding import with_commuting_test
 from bayesepi.api.examples import EXAMPLES, Example
 from bayesepi.api.result import Fit, PathLike
-from bayesepi.core.compile_cache import keep_compiled_code
 from bayesepi.core.errors import InputError, unknown
 from bayesepi.core.progress import progress_bars
+from bayesepi.core.runtime import on_cpu
 from bayesepi.core.writing import replacing
 from bayesepi.inference.fitting import fit_study
 from bayesepi.inference.runs.folder import check_destination, holds_damaged_run, holds_run
@@ -61,7 +61,7 @@ def demo(
     return result
 
 
-@keep_compiled_code()
+@on_cpu()
 def _run(example: Example, folder: Path, progress: bool) -> Run:
     _check_is_free(folder, example)
     # The folder may hold nothing before the run is saved, so the files are read elsewhere.

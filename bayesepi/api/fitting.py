@@ -10,9 +10,9 @@ import pandas as pd
 from bayesepi.analysis.comparison.commuting.finding import with_commuting_test
 from bayesepi.analysis.priors import predictive as before_fitting
 from bayesepi.api.result import Fit, PathLike
-from bayesepi.core.compile_cache import keep_compiled_code
 from bayesepi.core.errors import InputError
 from bayesepi.core.progress import progress_bars
+from bayesepi.core.runtime import on_cpu
 from bayesepi.core.types import Drifting
 from bayesepi.core.writing import replacing
 from bayesepi.data.data import Data
@@ -169,7 +169,7 @@ def fit(
         return result
     if resume:
         raise InputError("resume=True needs `out`, the folder that the interrupted fit was for.")
-    with keep_compiled_code(), progress_bars(progress) as bars:
+    with on_cpu(), progress_bars(progress) as bars:
         return Fit(fit_study(resolved, data, bars))
 
 
@@ -321,7 +321,7 @@ def checked(study: Study, data: Data | None, file: Path | None) -> tuple[Study, 
     return study, model.context.data
 
 
-@keep_compiled_code()
+@on_cpu()
 def fit_into(
     folder: Path, study: Study, data: Data, *, replace: bool, resume: bool, progress: bool
 ) -> Run:

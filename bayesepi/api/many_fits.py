@@ -17,9 +17,9 @@ from bayesepi.analysis.parallel import fit_batch
 from bayesepi.analysis.sbc import calibration
 from bayesepi.api.fitting import StudySource, Table, load, prepared, study_for
 from bayesepi.api.result import Fit, PathLike
-from bayesepi.core.compile_cache import keep_compiled_code
 from bayesepi.core.errors import InputError
 from bayesepi.core.progress import progress_bars
+from bayesepi.core.runtime import on_cpu
 from bayesepi.data.data import Data
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ def fit_many(
         except InputError as error:
             raise InputError(f"For the fit {name!r}: {error.message}") from None
     runs = {}
-    with keep_compiled_code(), progress_bars(progress) as bars:
+    with on_cpu(), progress_bars(progress) as bars:
         bars.stage("Fitting", len(jobs))
         for name, run in fit_batch(jobs, client=client):
             runs[name] = run
@@ -101,7 +101,7 @@ def compare(
     if not isinstance(fits, Mapping):
         raise InputError('Name the fits to compare, as in {"sir": one, "seir": other}.')
     runs = {name: (fit if isinstance(fit, Fit) else load(fit)).run for name, fit in fits.items()}
-    with keep_compiled_code(), progress_bars(progress) as bars:
+    with on_cpu(), progress_bars(progress) as bars:
         return comparison.compare(runs, holdout=holdout, client=client, progress=bars)
 
 
@@ -142,7 +142,7 @@ def compare_mixing(
         >>> be.compare_mixing(study="demo/study.toml", shuffles=1).finding  # doctest: +SKIP
         'supported'
     """
-    with keep_compiled_code(), progress_bars(progress) as bars:
+    with on_cpu(), progress_bars(progress) as bars:
         return mixing.compare_mixing(
             *prepared(data, study, options),
             method=method,
@@ -209,7 +209,7 @@ def backtest(
         >>> result.summary()["horizon"].tolist()
         [1, 2]
     """
-    with keep_compiled_code(), progress_bars(progress) as bars:
+    with on_cpu(), progress_bars(progress) as bars:
         return backtests.backtest(
             study_for(data, study, options),
             data,
@@ -270,7 +270,7 @@ def calibrate(
     resolved = study_for(data, study, options)
     if resolved.data is not None:
         resolved, data = prepared(None, resolved, {})
-    with keep_compiled_code(), progress_bars(progress) as bars:
+    with on_cpu(), progress_bars(progress) as bars:
         return calibration.calibrate(
             resolved,
             data,
@@ -312,7 +312,7 @@ def three_way(
     Examples:
         >>> peaks = be.three_way(be.load("demo").data, beta=0.3, days=100).peaks()
     """
-    with keep_compiled_code(), progress_bars(progress) as bars:
+    with on_cpu(), progress_bars(progress) as bars:
         return variants.three_way(
             *prepared(data, study, options), beta=beta, days=days, progress=bars
         )

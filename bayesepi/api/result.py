@@ -50,9 +50,9 @@ from bayesepi.analysis.posterior.reproduction import (
 )
 from bayesepi.analysis.posterior.trend import QUESTION, overall_answer
 from bayesepi.analysis.priors.sensitivity import PriorSensitivity, prior_sensitivity
-from bayesepi.core.compile_cache import keep_compiled_code
 from bayesepi.core.display import Displayed, Formatted, Parts
 from bayesepi.core.progress import progress_bars
+from bayesepi.core.runtime import on_cpu
 from bayesepi.core.verdict import Verdict
 from bayesepi.data.data import Data, as_read
 from bayesepi.inference.mcmc.inference_data import by_report
@@ -189,7 +189,7 @@ class Fit(Displayed):
         """
         if not by_age:
             return growth_table(self.run)
-        with keep_compiled_code():
+        with on_cpu():
             return growth_by_age(self.run)
 
     def update(
@@ -231,7 +231,7 @@ class Fit(Displayed):
             fit._add_report(folder)
         return fit
 
-    @keep_compiled_code()
+    @on_cpu()
     def expected(self, *, noise: bool = False) -> pd.DataFrame:
         """Give each stream's expected value on every day, whether it was observed or not.
 
@@ -253,7 +253,7 @@ class Fit(Displayed):
         """
         return signal_tables.expected(self.run, noise=noise)
 
-    @keep_compiled_code()
+    @on_cpu()
     def ascertainment(self) -> pd.DataFrame:
         """Give the share of events that each stream catches, by day.
 
@@ -282,7 +282,7 @@ class Fit(Displayed):
         """
         return signal_tables.signal_weights(self.run)
 
-    @keep_compiled_code()
+    @on_cpu()
     def variants(
         self, *, days: int = 0, draws: int | None = None, seed: int | None = None
     ) -> Variants:
@@ -305,7 +305,7 @@ class Fit(Displayed):
         """
         return variants(self.run, days=days, draws=draws, seed=seed)
 
-    @keep_compiled_code()
+    @on_cpu()
     def forecast(
         self,
         *,
@@ -340,7 +340,7 @@ class Fit(Displayed):
             self.run, days=days, weeks_end=weeks_end, damping=damping, draws=draws, seed=seed
         )
 
-    @keep_compiled_code()
+    @on_cpu()
     def submission(
         self,
         hub: PathLike,
@@ -394,7 +394,7 @@ class Fit(Displayed):
         )
         return submission(self.run, plan, samples=samples, damping=damping, draws=draws, seed=seed)
 
-    @keep_compiled_code()
+    @on_cpu()
     def nowcast(
         self, *, days: int = 29, sum: int = 1, draws: int | None = None, seed: int | None = None
     ) -> Nowcast:
@@ -420,7 +420,7 @@ class Fit(Displayed):
         """
         return nowcast(self.run, days=days, sum=sum, draws=draws, seed=seed)
 
-    @keep_compiled_code()
+    @on_cpu()
     def outbreak(
         self,
         *,
@@ -451,7 +451,7 @@ class Fit(Displayed):
         """
         return outbreak_outlook(self.run, weeks=weeks, damping=damping, draws=draws, seed=seed)
 
-    @keep_compiled_code()
+    @on_cpu()
     def scenario(
         self,
         *,
@@ -524,7 +524,7 @@ class Fit(Displayed):
             seed=seed,
         )
 
-    @keep_compiled_code()
+    @on_cpu()
     def commuting(self) -> CommutingTest:
         """Test whether the counts support the commuting matrix, as the report does.
 
@@ -595,7 +595,7 @@ class Fit(Displayed):
         """
         return prior_sensitivity(self.run)
 
-    @keep_compiled_code()
+    @on_cpu()
     def reproduction_number(self) -> pd.DataFrame:
         """Estimate the basic reproduction number (R0) of all regions and age groups together.
 
@@ -626,7 +626,7 @@ class Fit(Displayed):
             table["chance_above_1"] = above.mean(axis=1)
         return table
 
-    @keep_compiled_code()
+    @on_cpu()
     def compare_mixing(
         self,
         *,
@@ -689,7 +689,7 @@ class Fit(Displayed):
 
         return figures(self.run)
 
-    @keep_compiled_code()
+    @on_cpu()
     def report(self, path: PathLike) -> None:
         """Write the report: one HTML file that needs no network.
 
@@ -724,7 +724,7 @@ class Fit(Displayed):
         if report:
             self._add_report(Path(folder))
 
-    @keep_compiled_code()
+    @on_cpu()
     def _with_commuting_test(self) -> Run:
         """Return the run as its report shows it. The fit itself stays as it is."""
         if self._tested is None or self._tested[0] is not self.run:
@@ -741,7 +741,7 @@ def report_failure(run: Run, folder: Path) -> str | None:
     try:
         from bayesepi.report.pages.fit_page import write_report
 
-        with keep_compiled_code():
+        with on_cpu():
             write_report(with_commuting_test(run), folder / REPORT, tables=folder / TABLES)
     except Exception as error:
         return (
@@ -771,7 +771,7 @@ def _on_variants(run: Run) -> Parts:
     has_strains = gives_draws(run.study.method) and run.model.infections.strains is not None
     if not (run.verdict.passed and has_strains) or run.model.missing_functions():
         return []
-    with keep_compiled_code():
+    with on_cpu():
         found = variants(run)
     return ["", *found.sentences, *filter(None, [found.turning])]
 

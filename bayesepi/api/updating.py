@@ -8,9 +8,9 @@ from typing import Any
 
 from bayesepi.analysis.comparison.changes import changes
 from bayesepi.analysis.comparison.commuting.finding import with_commuting_test
-from bayesepi.core.compile_cache import keep_compiled_code
 from bayesepi.core.errors import InputError
 from bayesepi.core.progress import progress_bars
+from bayesepi.core.runtime import on_cpu
 from bayesepi.data.data import Data
 from bayesepi.inference.fitting import as_asked, fit_study
 from bayesepi.inference.runs.folder import check_destination
@@ -19,7 +19,7 @@ from bayesepi.inference.runs.storage import save_run
 from bayesepi.presets.study.toml import make_study
 
 
-@keep_compiled_code()
+@on_cpu()
 def updated(
     old: Run,
     data: Data | None,

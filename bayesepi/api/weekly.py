@@ -7,12 +7,12 @@ from pathlib import Path
 from bayesepi.analysis.comparison import changes as compared
 from bayesepi.api.fitting import load
 from bayesepi.api.result import Fit, PathLike
-from bayesepi.core.compile_cache import keep_compiled_code
 from bayesepi.core.errors import InputError
+from bayesepi.core.runtime import on_cpu
 from bayesepi.inference.runs.folder import REPORT
 
 
-@keep_compiled_code()
+@on_cpu()
 def changes(old: Fit | PathLike, new: Fit | PathLike) -> compared.Changes:
     """Say what moved since an earlier run, why, and how that run's forecast fared.
 
@@ -37,7 +37,7 @@ def changes(old: Fit | PathLike, new: Fit | PathLike) -> compared.Changes:
     return compared.changes(*((x if isinstance(x, Fit) else load(x)).run for x in (old, new)))
 
 
-@keep_compiled_code()
+@on_cpu()
 def overview(
     runs: Sequence[PathLike] | Mapping[str, PathLike], path: PathLike = "overview.html"
 ) -> None:

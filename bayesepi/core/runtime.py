@@ -28,6 +28,11 @@ class Runtime:
     pool: ThreadPoolExecutor
     background: ThreadPoolExecutor
 
+    @property
+    def has_accelerator(self) -> bool:
+        """Whether it is a GPU, which computes many rows in about the time of one."""
+        return bool(self.devices[0].platform != "cpu")
+
     def map(self, function: Callable[[Any], Result], items: Iterable[Any]) -> list[Result]:
         return list(self.pool.map(partial(self._on_device, function), items))
 
@@ -54,6 +59,21 @@ def runtime(device: str) -> Iterator[Runtime]:
             for pool in pools:
                 pool.shutdown(cancel_futures=True)
             trim_compiled_code()
+
+
+@contextmanager
+def on_cpu() -> Iterator[None]:
+    """Compute on the CPU with the compilation cache on, in a block or a decorated function.
+
+    JAX would put everything on a GPU if it finds one, where small programs take longer to compile
+    and to run. A `runtime` within still chooses its own device.
+    """
+    try:
+        device = jax.local_devices(backend="cpu")[0]
+    except RuntimeError:  # JAX_PLATFORMS has left it out.
+        device = jax.default_device.value
+    with keep_compiled_code(), jax.default_device(device):
+        yield
 
 
 def find_devices(kind: str) -> list[Any]:

@@ -1,6 +1,7 @@
 """A compiled function applied to many rows, a few in each call and on all cores.
 
 A call from Python costs as much as a small model's gradient, and holds the interpreter's lock.
+A CPU takes a call's rows in turn, and a GPU takes them all at once.
 """
 
 from collections.abc import Callable
@@ -17,7 +18,7 @@ from bayesepi.core.compiling import compiled
 from bayesepi.core.runtime import Runtime, usable_cores
 from bayesepi.core.types import Floats
 
-_ROWS_A_CALL = 8
+_ROWS_IN_TURN, _ROWS_AT_ONCE = 8, 32
 
 
 @dataclass(frozen=True)
@@ -31,10 +32,11 @@ class ByRow:
 
     def __call__(self, shared: Any, *tables: Floats) -> Any:
         count = len(tables[0])
-        calls = max(-(-count // _ROWS_A_CALL), min(count, usable_cores()))
+        cores = 1 if self.runtime.has_accelerator else usable_cores()
+        calls = max(-(-count // self._rows_a_call), min(count, cores))
 
         def call(rows: tuple[Floats, ...]) -> Any:
-            found = self._compiled(self.function, shared, tuple(map(_filled, rows)), len(rows[0]))
+            found = self._compiled(self.function, shared, self._filled(rows), len(rows[0]))
             return jax.tree.map(lambda leaf: np.asarray(leaf)[: len(rows[0])], found)
 
         if calls == 1:
@@ -43,11 +45,24 @@ class ByRow:
         return concatenated(self.runtime.map(call, shares))
 
     def trace(self, shared: Any, *tables: Floats) -> None:
-        self._compiled.trace(self.function, shared, tuple(map(_filled, tables)), 0)
+        self._compiled.trace(self.function, shared, self._filled(tables), 0)
 
     @property
     def _compiled(self) -> Any:
-        return compiled(_first_rows, optimised=self.optimised, static=1)
+        over_rows = _all_rows if self.runtime.has_accelerator else _first_rows
+        return compiled(over_rows, optimised=self.optimised, static=1)
+
+    @property
+    def _rows_a_call(self) -> int:
+        return _ROWS_AT_ONCE if self.runtime.has_accelerator else _ROWS_IN_TURN
+
+    def _filled(self, tables: tuple[Floats, ...]) -> tuple[Floats, ...]:
+        """Repeat the last row up to a fixed number, so that one compilation serves all."""
+        return tuple(table.take(range(self._rows_a_call), axis=0, mode="clip") for table in tables)
+
+
+def _all_rows(function: Callable[..., Any], shared: Any, tables: Any, _: Any) -> Any:
+    return jax.vmap(partial(function, shared))(*tables)
 
 
 def _first_rows(function: Callable[..., Any], shared: Any, tables: Any, count: Any) -> Any:
@@ -58,12 +73,5 @@ def _first_rows(function: Callable[..., Any], shared: Any, tables: Any, count: A
         return jax.tree.map(lambda rows, result: rows.at[row].set(result), found, results)
 
     shapes = of_row.eval_shape(*(table[0] for table in tables))
-    empty = jax.tree.map(lambda one: jnp.zeros((_ROWS_A_CALL, *one.shape), one.dtype), shapes)
+    empty = jax.tree.map(lambda one: jnp.zeros((_ROWS_IN_TURN, *one.shape), one.dtype), shapes)
     return jax.lax.fori_loop(0, count, add, empty)
-
-
-def _filled(rows: Floats) -> Floats:
-    """Return the rows padded with zeros to a fixed number, so that one compilation serves all."""
-    filled = np.zeros((_ROWS_A_CALL, *rows.shape[1:]))
-    filled[: len(rows)] = rows
-    return filled

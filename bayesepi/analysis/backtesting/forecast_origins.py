@@ -24,8 +24,8 @@ from bayesepi.analysis.forecasting.scores import (
     ranked_probability_score,
     whole_quantiles,
 )
-from bayesepi.core.compile_cache import keep_compiled_code
 from bayesepi.core.errors import InputError, unknown
+from bayesepi.core.runtime import on_cpu
 from bayesepi.core.types import WEEK, Floats
 from bayesepi.core.verdict import Verdict
 from bayesepi.data.cadence import (
@@ -128,7 +128,7 @@ class Prediction(NamedTuple):
         return ranked_probability_score(self.draws[0], truth)
 
 
-@keep_compiled_code()
+@on_cpu()
 def predict(refit: Refit) -> Prediction:
     """Fit the data known at one origin, and forecast the scored stream's weeks."""
     run = fit_study(refit.study, refit.data)

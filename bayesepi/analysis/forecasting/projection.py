@@ -10,8 +10,8 @@ import pandas as pd
 
 from bayesepi.analysis.forecasting.seasonal import seasonal_change
 from bayesepi.core.batches import concatenated, in_batches
-from bayesepi.core.compile_cache import keep_compiled_code
 from bayesepi.core.errors import InputError
+from bayesepi.core.runtime import on_cpu
 from bayesepi.core.types import WEEK, Floats, Values
 from bayesepi.core.verdict import FIT_FAILED, Caveat
 from bayesepi.data.places import as_counts
@@ -116,7 +116,7 @@ class Projection:
     def dates(self) -> pd.DatetimeIndex:
         return self.calendar[self.first :]
 
-    @keep_compiled_code()
+    @on_cpu()
     def follow(self, follower: Follower, draws: Values, *shared: Any) -> tuple[Paths, OriginState]:
         """Simulate each of the `continued` draws, as `follower(model, draw, *shared)`."""
         parts = [
@@ -125,7 +125,7 @@ class Projection:
         ]
         return concatenated(parts)
 
-    @keep_compiled_code()
+    @on_cpu()
     def continued(self, follower: Follower, *shared: Any, damping: float) -> Values:
         """Return the draws, each with its random inputs for the days after the last fitted one."""
         model, future, transmission = self.model, self.future, self.model.infections.transmission

@@ -38,7 +38,9 @@ class _DenseMatrix:
     def times(self, x: Array) -> Array:
         if len(self.transposed) <= _FEW_REGIONS:
             return (x[..., None] * self.transposed).sum(axis=-2)
-        return (x.astype(self.transposed.dtype) @ self.transposed).astype(float)
+        # A GPU would otherwise round float32 to TensorFloat-32, which keeps three digits.
+        rows = x.astype(self.transposed.dtype)
+        return jnp.matmul(rows, self.transposed, precision="highest").astype(float)
 
 
 @jax.tree_util.register_dataclass

@@ -112,15 +112,15 @@ def _own(study: Study, model: JointModel, job: Job) -> Posterior:
     def compile_ahead(potential: PotentialEnergy) -> None:
         progress.stage("Compiling")
         if job.name in KERNELS:
-            job.runtime.ahead(chains_for(job, potential.target, potential.identity).compile)
+            chains = chains_for(job, potential.target, potential.identity)
+            job.runtime.ahead(chains.compile, job.chains)
         # The other core would be idle during the search, so it compiles what comes after.
         job.runtime.ahead(quantities_of, potential.target.density, _any_draw(potential))
 
     def on_start(potential: PotentialEnergy, start: Floats) -> None:
         nonlocal search_began
         if progress.display and not search_began and job.name in KERNELS:
-            on_cpu = job.runtime.devices[0].platform == "cpu"
-            in_turn = -(-job.chains // usable_cores()) if on_cpu else 1
+            in_turn = 1 if job.runtime.has_accelerator else -(-job.chains // usable_cores())
             gradients = usual_gradients(job.method, potential.layout.size, job.draws, in_turn)
             seconds = gradients * gradient_seconds(potential, start)
             progress.tell(duration_notice(job.method, seconds, job.deadline.left))

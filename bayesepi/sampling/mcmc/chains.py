@@ -92,13 +92,15 @@ class Chains:
         # quarter of each step, but doubles the time to compile.
         return compiled(_advance, optimised=True, static=1)(self.kernel, shared, chain, state)
 
-    def compile(self) -> None:
-        """Compile the threaded sampler ahead of its use, by calling it for zero transitions."""
-        if self.layout == "threads":
-            size = ParameterPacking(self.density.sites).size
-            state = ChainState(np.zeros(size), np.zeros(size), np.float64(0), np.zeros(size))
-            shared = _Shared(self.density, self.transport, self.seed, 0, 0, Tuning(0.0, 0.0))
-            self.advance_one(shared, np.int64(0), state)
+    def compile(self, chains: int) -> None:
+        """Compile the sampler ahead of its use, by calling it for zero transitions."""
+        rows = np.zeros((chains, ParameterPacking(self.density.sites).size))
+        state = ChainState(rows, rows, rows[:, 0], rows)
+        shared = _Shared(self.density, self.transport, self.seed, 0, 0, Tuning(0.0, 0.0))
+        if self.layout == "threads":  # In this thread, so that it takes no core from the search.
+            self.advance_one(shared, np.int64(0), _row(state, 0))
+        else:
+            self.advance(state, 0, 0, shared.tuning)
 
 
 def choose_layout(asked: str, chains: int, devices: list[Any]) -> str:

@@ -30,12 +30,19 @@ def on_device(tree: Tree) -> Tree:
 
 def product(rows: Any, matrix: Any) -> Any:
     """Return ``rows @ matrix``, computed in the matrix's precision."""
-    return (rows.astype(matrix.dtype) @ matrix).astype(float)
+    return _matmul(rows.astype(matrix.dtype), matrix).astype(float)
 
 
 def transposed_product(rows: Any, matrix: Any) -> Any:
     """Return ``rows @ matrix.T``, written so that XLA does not copy the matrix."""
-    return (matrix @ rows.astype(matrix.dtype).T).T.astype(float)
+    return _matmul(matrix, rows.astype(matrix.dtype).T).T.astype(float)
+
+
+def _matmul(left: Any, right: Any) -> Any:
+    if isinstance(left, jax.Array) or isinstance(right, jax.Array):
+        # A GPU would otherwise round float32 to TensorFloat-32, which keeps three digits.
+        return jnp.matmul(left, right, precision="highest")
+    return left @ right
 
 
 def by_block(blocks: Any, regional: Any) -> Any:
