@@ -13,7 +13,7 @@ from cyclopts import App, CycloptsError
 from bayesepi.cli import commands
 from bayesepi.cli.shared.status import Status
 from bayesepi.core.errors import InputError
-from bayesepi.core.garbage import collected_rarely
+from bayesepi.core.garbage import collected_rarely, skip_collection_at_exit
 from bayesepi.core.setting_names import naming_flags
 
 _BARE_STREAM = re.compile(r"^--streams\.[^.=]+(?==|$)")
@@ -36,6 +36,7 @@ def build_app() -> App:
 @collected_rarely()
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    skip_collection_at_exit()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # Not every terminal can show every name.
     # A bare --streams.NAME gives that stream's file.

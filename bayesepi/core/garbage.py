@@ -3,11 +3,18 @@
 They are many and all stay, so each full search takes long and finds next to nothing.
 """
 
+import atexit
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 _RARELY = 200_000  # New objects between searches, for Python's 700 or 2,000.
+
+
+def skip_collection_at_exit() -> None:
+    """Leave the objects to the operating system, as searching them takes most of a second."""
+    atexit.unregister(gc.freeze)  # So that it is registered once.
+    atexit.register(gc.freeze)
 
 
 @contextmanager

@@ -19,6 +19,7 @@ from bayesepi.data.data import curves_in
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
 from bayesepi.dynamics.compartmental.generation_time import (
     NextGenerationMatrix,
+    declared_generation_time,
     generations,
     generations_by_cell,
 )
@@ -275,10 +276,8 @@ def _own_parameters(context: Context) -> Iterator[Parameter]:
 
     pace, proportional = 1.0, _proportional_to_beta(model) and "beta" not in context.data.covariates
     if settings.generation is not None:  # The declared rates are scaled to its mean.
-        plain = settings.declared_compartments
-        with jax.ensure_compile_time_eval():
-            declared_time = float(generations(plain, {}, plain.population).generation_time)
-        pace = declared_time / settings.generation.moments[0]
+        declared = declared_generation_time(settings.declared_compartments)
+        pace = declared / settings.generation.moments[0]
     # Given a generation time, only counts of later stages inform the rates.
     hidden = settings.generation and not any(s.sees_later_stages for s in context.signals.values())
     derived = settings.process_sets_level(context)

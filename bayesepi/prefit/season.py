@@ -14,8 +14,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import linalg, optimize, signal, special, stats
+from scipy import linalg, optimize, special, stats
 
 from bayesepi.core.types import WEEK, Floats
 
@@ -131,7 +132,9 @@ class Season:
 
         Weeks lie along the first axis, and those before the first are taken to be usual.
         """
-        return signal.lfilter([1], [1, -self.scales.lasting], burden - 1 / WEEKS_A_YEAR, axis=0)
+        excess = burden - 1 / WEEKS_A_YEAR
+        # SciPy imports `signal` on first use, which spares the fits that have no season.
+        return scipy.signal.lfilter([1], [1, -self.scales.lasting], excess, axis=0)
 
     def outlook(self, recent: Floats, ahead: int, rng: np.random.Generator) -> SeasonalForecast:
         """Draw the next `ahead` weeks, given each draw's own `recent` growth, as (draw, week)."""

@@ -4,7 +4,7 @@ The method is van den Driessche and Watmough's (2002), with derivatives taken by
 serves one well-mixed population, and is cheap enough to run inside every gradient.
 """
 
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import jax
@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from bayesepi.core.compiling import compiler_options
 from bayesepi.dynamics.compartmental.compartments import CompartmentModel
 from bayesepi.dynamics.compartmental.rates import Parameters, complete_parameters, flow_rates
 from bayesepi.dynamics.compartmental.strains import strain_of_flows
@@ -159,6 +160,13 @@ def generations(
     return NextGenerationMatrix(
         new, exits, number, generation_time, dispersion, occupancy, throughput, days_to
     )
+
+
+@cache
+def declared_generation_time(model: CompartmentModel) -> float:
+    """Return the mean generation time at the model's declared values, even while JAX traces."""
+    program = jax.jit(lambda: generations(model, {}, model.population).generation_time).lower()
+    return float(program.compile(compiler_options(optimised=False))())
 
 
 def generations_by_cell(

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from blackjax.mcmc import hmc, metrics, nuts
-from blackjax.mcmc.integrators import IntegratorState
 from jax import Array
 
 from bayesepi.sampling.methods import DEEPEST_TREE
 
 LogDensity = Callable[[Array], tuple[Array, Array]]
+IntegratorState = Any
+"""BlackJAX's named tuple of `position`, `momentum`, `logdensity` and `logdensity_grad`."""
 
 _DIVERGENCE = 1000.0
 # In a standard normal, a fixed step can resonate with the orbit and hide its U-turn.
@@ -66,6 +66,8 @@ def nuts_move(
     density: LogDensity, key: Array, state: ChainState, tuning: Tuning
 ) -> tuple[ChainState, TransitionStats]:
     """Make one transition of BlackJAX's No-U-Turn sampler (Hoffman and Gelman 2014)."""
+    from blackjax.mcmc import hmc, metrics, nuts  # Slow to import, and no other method needs it.
+
     unit = metrics.default_metric(jnp.ones_like(state.position))
 
     def has_turned(first: Array, last: Array, total: Array, *_: Any) -> Array:
@@ -137,7 +139,7 @@ def _split_step(density: LogDensity, state: IntegratorState, step_size: Array) -
     momentum = cosine * momentum - sine * state.position
     value, gradient = density(position)
     momentum += step_size / 2 * (gradient + position)
-    return IntegratorState(position, momentum, value, gradient)
+    return state._make((position, momentum, value, gradient))
 
 
 def langevin_move(
