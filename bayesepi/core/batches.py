@@ -11,6 +11,7 @@ import jax
 import numpy as np
 
 from bayesepi.core.compiling import compiled
+from bayesepi.core.runtime import on_all_cores
 
 _CELLS_A_BATCH, _DRAWS_A_BATCH = 200_000, (8, 25)
 
@@ -34,12 +35,15 @@ def in_batches(
     mapped = compiled(_map, optimised=often and not model.is_small, static=1)
     model = jax.device_put(model)
     size = int(np.clip(_CELLS_A_BATCH // model.cells, *_DRAWS_A_BATCH))
-    for first in range(0, count, size):
+
+    def batch_from(first: int) -> Any:
         # The last batch is filled up, so that one compiled shape serves all.
         rows = np.minimum(np.arange(first, first + size), count - 1)
         batch = jax.tree.map(lambda leaf, rows=rows: np.asarray(leaf)[rows], draws)
         result = mapped(function, model, batch, shared)
-        yield jax.tree.map(lambda leaf, kept=count - first: np.asarray(leaf)[:kept], result)
+        return jax.tree.map(lambda leaf: np.asarray(leaf)[: count - first], result)
+
+    return on_all_cores(batch_from, range(0, count, size))
 
 
 def concatenated(batches: Iterable[Any], axis: int = 0) -> Any:

@@ -1,7 +1,7 @@
 """Where compiled code runs: the device, and a thread for each core."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -74,6 +74,23 @@ def on_cpu() -> Iterator[None]:
         device = jax.default_device.value
     with keep_compiled_code(), jax.default_device(device):
         yield
+
+
+def on_all_cores(function: Callable[[Any], Result], items: Sequence[Any]) -> Iterator[Result]:
+    """Yield ``function(item)`` in order, computing at most one result a core at a time.
+
+    The first is computed alone, so that only one thread compiles. All use the caller's device.
+    """
+    device, cores = jax.default_device.value, usable_cores()
+
+    def call(item: Any) -> Result:
+        with jax.default_device(device):
+            return function(item)
+
+    yield from map(function, items[:1])
+    with ThreadPoolExecutor(cores) as pool:
+        for first in range(1, len(items), cores):
+            yield from pool.map(call, items[first : first + cores])
 
 
 def find_devices(kind: str) -> list[Any]:

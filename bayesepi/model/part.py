@@ -258,6 +258,7 @@ class Part(_Dataclass):
             yield from (p for p in (held if type(held) is tuple else [held]) if isinstance(p, Part))
 
 
+@functools.cache  # Each call of compiled code flattens the model anew.
 def _named(cls: Any, role: Role) -> tuple[str, ...]:
     return tuple(
         f.name for f in dataclasses.fields(cls) if f.metadata.get("role", "static") == role
