@@ -1,9 +1,8 @@
-"""The Laplace approximation beside NUTS, and an update beside a new fit, on the everyday fits.
+"""The Laplace approximation beside NUTS, and warm starts beside new fits, on the everyday fits.
 
-    python -m benchmarks.methods laplace [--only PATTERN]
-    python -m benchmarks.methods update [--only PATTERN]
+    python -m benchmarks.methods laplace|update|backtest [--only PATTERN]
 
-Both share one process, so the times are those with all code compiled.
+All share one process, so the times are processor seconds with all code compiled.
 """
 
 import argparse
@@ -11,6 +10,7 @@ import re
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,8 @@ import pandas as pd
 import bayesepi as be
 from bayesepi.readers.public_data.fetch import data_folder
 from benchmarks.everyday_jobs import draw_jobs
+
+SEEDS = (1, 2, 3)
 
 
 def distances(fit: be.Fit, reference: be.Fit) -> tuple[Any, Any]:
@@ -32,7 +34,7 @@ def distances(fit: be.Fit, reference: be.Fit) -> tuple[Any, Any]:
     ).values
 
 
-def timed(fit: Callable[[], be.Fit]) -> tuple[be.Fit, float]:
+def timed(fit: Callable[[], Any]) -> tuple[Any, float]:
     started = time.process_time()
     return fit(), time.process_time() - started
 
@@ -54,23 +56,43 @@ def update(data: be.Data, options: dict[str, Any]) -> dict[str, Any]:
     week = pd.Timedelta(days=7)
     old = be.fit(data.window(end=data.dates[-1] - week), **options)
     newer = data.window(data.dates[0] + week)
-    (new, afresh), (moved, warm) = (
-        timed(lambda: be.fit(newer, **options)),
-        timed(lambda: old.update(newer, progress=False)),
-    )
+    old.update(newer, progress=False)  # To compile.
+    rows = []
+    for seed in SEEDS:
+        new, afresh = timed(partial(be.fit, newer, seed=seed, **options))
+        moved, warm = timed(partial(old.update, newer, seed=seed, progress=False))
+        rows.append(
+            {
+                "afresh": afresh,
+                "update": warm,
+                "warm_start": moved.run.record["warm_start"],
+                "passed": moved.verdict.passed,
+                "distance": distances(moved, new)[0].max(),
+            }
+        )
+    table = pd.DataFrame(rows)
+    means = table.drop(columns="distance").mean()
     return {
-        "afresh": afresh,
-        "update": warm,
-        "ratio": afresh / warm,
-        "warm_start": moved.run.record["warm_start"],
-        "largest_distance": distances(moved, new)[0].max(),
-        "passed": moved.verdict.passed,
+        **means,
+        "ratio": means["afresh"] / means["update"],
+        "distance": table["distance"].max(),
     }
+
+
+def backtest(data: be.Data, options: dict[str, Any]) -> dict[str, Any]:
+    """Time four origins as one backtest, in which three start warm, and as four backtests."""
+    origins = data.dates[-1] - pd.to_timedelta([28, 21, 14, 7], unit="D")
+    run = partial(be.backtest, data, window=42, **options)
+    run(origins=origins)  # To compile.
+    warm = sum(timed(partial(run, origins=origins, seed=seed))[1] for seed in SEEDS)
+    afresh = sum(timed(partial(run, origins=[o], seed=seed))[1] for seed in SEEDS for o in origins)
+    return {"afresh": afresh / len(SEEDS), "warm": warm / len(SEEDS), "ratio": afresh / warm}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("case", choices=["laplace", "update"])
+    cases = {case.__name__: case for case in (laplace, update, backtest)}
+    parser.add_argument("case", choices=cases)
     parser.add_argument("--only", default="")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
@@ -78,8 +100,7 @@ def main() -> None:
             if re.search(given.only, job.name):
                 reading = dict(job.reading)
                 data = be.read_data(reading.pop("cases"), **reading)
-                run = laplace if given.case == "laplace" else update
-                found = run(data, {"progress": False, **job.fitting})
+                found = cases[given.case](data, {"progress": False, **job.fitting})
                 shown = {
                     k: round(float(v), 2) if isinstance(v, float) else v for k, v in found.items()
                 }

@@ -3,8 +3,8 @@
     python -m benchmarks.speed FOLDER [nuts approximate laplace stan nutpie numpyro tmb]
 
 Stan needs cmdstanpy and CmdStan, nutpie its package, and TMB Debian's r-cran-tmb. Each starts in a
-new process with nothing compiled. "Cold" is that whole process, and "warm" only warm-up and
-sampling. Results stay in FOLDER, and the table shows all that are there.
+new process with nothing compiled. "Cold" is that whole process, "cpu" its processor time, and
+"warm" only warm-up and sampling. Results stay in FOLDER, and the table shows all that are there.
 """
 
 import argparse
@@ -23,12 +23,14 @@ import pandas as pd
 from bayesepi.sampling.diagnostics.convergence import convergence
 
 SAMPLERS = ("nuts", "approximate", "laplace", "stan", "nutpie", "numpyro", "tmb")
-COMPARED = ("gamma", "kappa", "trend_sd", "regional_sd", "persistence", "overdispersion")
+DRAWS = {"stan": 1500, "nutpie": 8000, "numpyro": 4000}
+COMPARED = ("kappa", "trend_sd", "regional_sd", "persistence", "overdispersion")
 
 
 def run(sampler: str, options: argparse.Namespace) -> None:
     out = options.folder.resolve() / f"{sampler}.npz"
-    arguments = map(str, (sampler, options.state, options.warmup, options.draws, out))
+    draws = options.draws or DRAWS.get(sampler, 0)
+    arguments = map(str, (sampler, options.state, options.warmup, draws, out))
     started, used = time.perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     with tempfile.TemporaryDirectory() as empty:
         command = [sys.executable, "-m", "benchmarks.peers.samplers", *arguments]
@@ -41,8 +43,10 @@ def run(sampler: str, options: argparse.Namespace) -> None:
 def row(path: Path) -> dict[str, float | str]:
     draws = dict(np.load(path))
     times = json.loads(path.with_suffix(".json").read_text()) | {"warm": float(draws.pop("warm"))}
-    ess = np.nanmin(convergence(np.concatenate(list(draws.values()), axis=-1)).ess_bulk)
-    rates = {"ess": ess, "ess/s cold": ess / times["cold"], "ess/s warm": ess / times["warm"]}
+    r_hats, sizes = convergence(np.concatenate(list(draws.values()), axis=-1))
+    ess = np.nanmin(sizes)
+    rates = {"draws": np.prod(draws["kappa"].shape[:2]), "r_hat": np.nanmax(r_hats), "ess": ess}
+    rates |= {f"ess/s {name}": ess / seconds for name, seconds in times.items()}
     moments = {name: f"{draws[name].mean():.3f} ± {draws[name].std():.3f}" for name in COMPARED}
     return {name: f"{value:.4g}" for name, value in (times | rates).items()} | moments
 
@@ -53,7 +57,9 @@ def main() -> None:
     parser.add_argument("samplers", nargs="*", default=SAMPLERS)
     parser.add_argument("--state", default="RP")
     parser.add_argument("--warmup", type=int, default=400, help="for each of a peer's two chains")
-    parser.add_argument("--draws", type=int, default=1000)
+    parser.add_argument(
+        "--draws", type=int, help="for each of them; by default, enough to converge"
+    )
     options = parser.parse_args()
     options.folder.mkdir(parents=True, exist_ok=True)
     for sampler in options.samplers:

@@ -18,11 +18,13 @@ import bayesepi as be
 from benchmarks.workloads import german_districts
 
 HERE = Path(__file__).parent
+# With gamma fixed and every report taken as it stands, all samplers have the same posterior.
+FIXED = {"gamma": 0.2}
 Found = tuple[dict[str, Any], float]
 
 
 def own(data: be.Data, method: str, **options: int) -> Found:
-    run = be.fit(data, method=method, progress=False, **options).run
+    run = be.fit(data, method=method, fixed=FIXED, progress=False, **options).run
     draws = {name: array.to_numpy() for name, array in run.results["posterior"].data_vars.items()}
     return draws, run.record["sampling_seconds"]
 
@@ -33,9 +35,9 @@ def plain(data: be.Data) -> dict[str, Any]:
     away = data.commuters.toarray() / population[:, None]
     knots = np.arange(days - 1, -7, -7)[::-1]
     daily = np.array([np.interp(np.arange(days), knots, row) for row in np.eye(len(knots))])
-    initial = be.numpyro_model(data).priors["initial_cases"]
+    initial = be.numpyro_model(data, fixed=FIXED).priors["initial_cases"]
     centre, sd = initial.arguments
-    return {
+    return FIXED | {
         "days": days,
         "regions": len(population),
         "knots": len(knots),
@@ -61,7 +63,7 @@ def stan(data: be.Data, warmup: int, draws: int, folder: Path) -> Found:
         cpp_options={"STAN_NO_RANGE_CHECKS": True},
     )
     start = {
-        **{"baseline": 0.02, "gamma": 0.2, "kappa": 1.0, "persistence": 0.2},
+        **{"baseline": 0.02, "kappa": 1.0, "persistence": 0.2},
         **{"trend_sd": 0.03, "regional_sd": 0.03, "overdispersion": 0.4},
         "log_first": given["initial_centre"],
         "trend_steps": np.zeros(given["knots"] - 1),
@@ -88,7 +90,7 @@ def nutpie(data: be.Data, warmup: int, draws: int) -> Found:
     from bayesepi.sampling.reparam.coordinates import log_density
     from bayesepi.sampling.target import natural
 
-    model = be.numpyro_model(data)
+    model = be.numpyro_model(data, fixed=FIXED)
     target = ModelTarget(model, padded=False)
     # The priors' medians, with a growth rate of 2% a day in R0's place.
     start = target.starts(np.random.default_rng(0))[0] + target.layout.join({"R0": 0.02})
@@ -128,7 +130,8 @@ def tmb(data: be.Data, folder: Path) -> Found:
 
 def main() -> None:
     sampler, state, warmup, draws, out = sys.argv[1:]
-    data, folder = german_districts(f"state={state}", "2020-09-01", 90), Path(out).parent
+    data = german_districts(f"state={state}", "2020-09-01", 90, trust_reports=True)
+    folder = Path(out).parent
     found, warm = {
         "nuts": lambda: own(data, "nuts"),
         "approximate": lambda: own(data, "approximate"),

@@ -1,4 +1,4 @@
-// bayesepi's default model of daily cases: docs/model/definition.md.
+// bayesepi's weekly model of daily cases, with gamma fixed: docs/model/definition.md.
 functions {
   real reproduction_at(real growth, real gamma) {
     real linear = 1 + growth / gamma;
@@ -29,6 +29,7 @@ data {
   matrix[regions, regions] shares;
   matrix[knots, days] to_days;  // from the knots to each day's growth, with its change in level
   real largest_kappa;
+  real gamma;
 }
 transformed data {
   matrix[regions, regions] back = shares';
@@ -39,7 +40,6 @@ transformed data {
 parameters {
   // As in bayesepi, the growth rate and the first day's count are sampled.
   real<multiplier=0.01> baseline;
-  real<lower=0> gamma;
   real<lower=0, upper=largest_kappa> kappa;
   real<lower=0> trend_sd;
   real<lower=0> regional_sd;
@@ -92,7 +92,6 @@ model {
   }
   target += lognormal_lpdf(R0 | 0.2, 0.7) - log(gamma * (1 + 0.005 / square(R0)));
   target += multi_normal_cholesky_lupdf(log_initial | initial_centre, initial_root);
-  gamma ~ lognormal(log(0.2), 0.25);
   kappa ~ normal(1, 1);
   trend_sd ~ normal(0, 0.05);
   regional_sd ~ normal(0, 0.05);

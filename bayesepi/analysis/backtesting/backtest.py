@@ -42,6 +42,7 @@ WINDOW, HORIZONS = 57, 2
 _MOST_WEEKS, _LONGEST_WINDOW = 12, 3650
 # A few weeks of a small outbreak hold too few cases to show how it spreads.
 _STOCHASTIC_WINDOW = 364
+_ORIGINS_A_GROUP = 4
 _OF_QUANTILES = ["wis", "baseline_wis", "covered50", "covered95"]
 _SCORES = [*_OF_QUANTILES, "log_score", "rps"]
 
@@ -283,16 +284,31 @@ def _rounds(
 def _predictions(
     refits: list[Refit], folder: BacktestFolder | None, client: Cluster, progress: Progress
 ) -> dict[pd.Timestamp, Prediction]:
+    """Return each origin's forecast. A fit starts from the one before it in its group.
+
+    The groups are independent, and so can share a cluster. They depend only on the list of origins,
+    so the results are the same wherever the fits run, and wherever they were interrupted.
+    """
     done = {refit.date: saved for refit in refits if folder and (saved := folder.load(refit))}
-    remaining = [refit for refit in refits if refit.date not in done]
-    if remaining:
-        stage = f"Fitting {len(remaining)} of {len(refits)} origins"
+    if remaining := len(refits) - len(done):
+        stage = f"Fitting {remaining} of {len(refits)} origins"
         progress.stage(stage, total=len(refits), completed=len(done))
-    for refit, prediction in run_tasks(predict, remaining, client=client):
-        if folder is not None:
-            folder.save(refit, prediction)
-        done[refit.date] = prediction
-        progress.advance()
+
+    def started(at: int) -> Refit:
+        start = done[refits[at - 1].date].learnt if at % _ORIGINS_A_GROUP else None
+        return refits[at]._replace(start=start)
+
+    # A cluster takes one origin of every group at once. This process takes them in their order.
+    turns = len(refits) if client is None else _ORIGINS_A_GROUP
+    for turn in range(turns):
+        tasks = [
+            started(at) for at in range(turn, len(refits), turns) if refits[at].date not in done
+        ]
+        for refit, prediction in run_tasks(predict, tasks, client=client):
+            if folder is not None:
+                folder.save(refit, prediction)
+            done[refit.date] = prediction
+            progress.advance()
     return done
 
 

@@ -72,7 +72,7 @@ class BacktestFolder:
             )
         # A hub may have opened further horizons since.
         whole = len(quantiles) == len(refit.horizons)
-        return Prediction(quantiles, verdict, draws) if whole else None
+        return Prediction(quantiles, verdict, draws, saved.get("learnt")) if whole else None
 
     def save(self, refit: Refit, prediction: Prediction) -> None:
         if prediction.draws is not None:
@@ -83,6 +83,7 @@ class BacktestFolder:
             "data": data_digest(refit.data),
             "checks": [vars(check) for check in prediction.verdict.checks],
             "quantiles": prediction.quantiles.tolist(),
+            "learnt": prediction.learnt,
         }
         _write(self._file(refit), record)
 

@@ -40,6 +40,7 @@ from bayesepi.data.data import Data, with_streams
 from bayesepi.data.places import Places
 from bayesepi.data.stream import Stream
 from bayesepi.inference.fitting import fit_study
+from bayesepi.inference.mcmc.warm_start import Record
 from bayesepi.model.choices import Key
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
@@ -72,6 +73,8 @@ class Refit(NamedTuple):
     """The rules of the hub's round, if any, with only the horizons that lie beyond the data."""
     stream: str | None = None
     """The stream that is scored, if it is not the main one."""
+    start: Record | None = None
+    """What the fit at an earlier origin has learnt, to start from."""
 
     @property
     def scored(self) -> Stream:
@@ -116,6 +119,8 @@ class Prediction(NamedTuple):
 
     It is None for a saved forecast that has no draws.
     """
+    learnt: Record | None = None
+    """What the fit at a later origin can start from."""
 
     def log_score(self, truth: Floats) -> Floats:
         if self.draws is None:
@@ -131,7 +136,7 @@ class Prediction(NamedTuple):
 @on_cpu()
 def predict(refit: Refit) -> Prediction:
     """Fit the data known at one origin, and forecast the scored stream's weeks."""
-    run = fit_study(refit.study, refit.data)
+    run = fit_study(refit.study, refit.data, start=refit.start)
     days = (refit.targets[-1] - refit.data.dates[-1]).days
     result = forecast(run, days=days, weeks_end=refit.targets[0].day_name(), damping=refit.damping)
     main = result.paths[name := result.stream(refit.stream)]
@@ -143,7 +148,8 @@ def predict(refit: Refit) -> Prediction:
     )
     draws = np.array([paths, *mixture], dtype=np.float32, order="C")
     # Use the memory layout that a resumed backtest reads, so that sums agree to the last digit.
-    return Prediction(np.ascontiguousarray(np.moveaxis(quantiles, 0, -1)), run.verdict, draws)
+    quantiles = np.ascontiguousarray(np.moveaxis(quantiles, 0, -1))
+    return Prediction(quantiles, run.verdict, draws, run.record["learnt"])
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from bayesepi.report.content.answers import CHANGED, FOR_WHOM, VARIANT, WHERE, A
 _INTERVAL = (0.5, 0.025, 0.975)
 _PEOPLE = 100_000
 _MOST_REASONS = 2
+_OF_SAMPLER = ("r-hat", "ess-bulk", "ess-tail", "divergences", "energy", "tree-depth", "time-limit")
 # What a failed or doubtful check means, by its code. The first that apply are given.
 _REASONS = {
     "few-cases": "there are very few cases",
@@ -31,12 +32,10 @@ _REASONS = {
     "prior-conflict": "the data contradict an assumption",
     "generation-time": "no disease was named, which affects Rt but not the trend",
     "mostly-prior": "some details rest on assumptions more than on the data",
-    **dict.fromkeys(
-        ["r-hat", "ess-bulk", "ess-tail", "divergences", "energy", "tree-depth", "time-limit"],
-        "the computation has not settled",
-    ),
+    **dict.fromkeys(_OF_SAMPLER, "the computation has not settled"),
     **dict.fromkeys(["approximation", "laplace", "solver"], "the computation is not exact"),
 }
+_IF_PASSED = _REASONS | dict.fromkeys(_OF_SAMPLER, "the far ends of its intervals are less exact")
 
 
 class Figure(NamedTuple):
@@ -61,7 +60,8 @@ def glance(material: Material, answers: list[Answer]) -> Glance:
     verdict = material.run.verdict
     concerns = [c for c in verdict.checks if c.level == ("warn" if verdict.passed else "fail")]
     codes = {check.code for check in concerns}
-    reasons = list(dict.fromkeys(words for code, words in _REASONS.items() if code in codes))
+    meanings = _IF_PASSED if verdict.passed else _REASONS
+    reasons = list(dict.fromkeys(words for code, words in meanings.items() if code in codes))
     why = wording.joined(reasons[:_MOST_REASONS]) if reasons else "see the diagnostics"
     if not verdict.passed:
         lead = Answer(answers[0].question, answers[0].answer, [], "fail")

@@ -12,8 +12,9 @@ from scipy import stats
 from bayesepi.analysis.backtesting import backtest as backtest_module
 from bayesepi.analysis.backtesting.backtest import backtest
 from bayesepi.analysis.backtesting.baseline import baseline_quantiles
-from bayesepi.analysis.backtesting.forecast_origins import History, predict
+from bayesepi.analysis.backtesting.forecast_origins import History, Prediction, predict
 from bayesepi.core.errors import InputError
+from bayesepi.core.verdict import Verdict
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.schema import Study
 from bayesepi.readers.core.sources import Sources
@@ -218,6 +219,31 @@ def test_it_resumes_where_it_stopped(finished, folder, monkeypatch):
     assert fitted == [FIRST]
     for name in ("scores.csv", "forecasts.csv", "totals.csv", "fits.csv"):
         assert (folder / name).read_text() == (finished[1] / name).read_text()
+
+
+@pytest.mark.slow
+def test_a_resumed_origin_starts_from_the_saved_one_before_it(finished, folder, monkeypatch):
+    starts = []
+    monkeypatch.setattr(backtest_module, "predict", lambda r: starts.append(r.start) or predict(r))
+    (folder / "origins/2021-04-26.json").unlink()
+    backtest(STUDY, DATA, origins=ORIGINS, window=WINDOW, out=folder)
+    assert starts == [json.loads((folder / "origins/2021-04-19.json").read_text())["learnt"]]
+    assert starts[0]["position"]
+    assert (folder / "forecasts.csv").read_text() == (finished[1] / "forecasts.csv").read_text()
+
+
+def test_each_fit_starts_from_the_origin_before_it_but_for_every_fourth(monkeypatch):
+    starts = {}
+
+    def recording(refit):
+        starts[refit.origin.day] = refit.start
+        shape = (refit.weeks, 1 + len(DATA.regions), len(refit.levels))
+        return Prediction(np.ones(shape), Verdict(()), None, {"day": refit.origin.day})
+
+    monkeypatch.setattr(backtest_module, "predict", recording)
+    backtest(STUDY, DATA, origins=[f"2021-04-{day}" for day in range(16, 10, -1)], window=WINDOW)
+    before = {day: start and start["day"] for day, start in starts.items()}
+    assert before == {11: None, 12: 11, 13: 12, 14: 13, 15: None, 16: 15}
 
 
 @pytest.mark.slow

@@ -95,6 +95,13 @@ def test_an_update_has_the_changes_in_its_briefing_and_tables(old, tmp_path):
     assert [path.name for path in tables.iterdir()] == ["mine.csv"]
 
 
+@pytest.mark.parametrize(("level", "unsettled"), [("warn", False), ("fail", True)])
+def test_only_a_failed_computation_is_called_unsettled_on_the_first_screen(old, level, unsettled):
+    material = Material(replace(old.run, verdict=Verdict((Check("Divergences", level, "Some."),))))
+    trust = glance(material, answers(material)).trust
+    assert ("has not settled" in trust, "less exact" in trust) == (unsettled, not unsettled)
+
+
 def test_the_first_screen_says_if_the_earlier_run_failed(old):
     failed = be.Fit(replace(old.run, verdict=Verdict((Check("R-hat", "fail", "Too high."),))))
     material = Material(failed.update(data(TURNING, 56), progress=False).run)
