@@ -64,6 +64,8 @@ def compare(fit: be.Fit, reference: be.Fit) -> None:
 
 
 def main() -> None:
+    import jax  # After bayesepi, which sets its flags.
+
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--real", action="store_true")
     parser.add_argument("--out", type=Path, help="also save the run and its report here")
@@ -92,6 +94,9 @@ def main() -> None:
         print(f"{stage} after {times}, peak {peak:.2f} GB", flush=True)
 
     report("Fitted")
+    if options.device == "gpu":
+        card = jax.devices("gpu")[0]
+        print(f"{card.device_kind}: peak {card.memory_stats()['peak_bytes_in_use'] / 1e9:.1f} GB")
     print(f"{fit.run.record['seconds']:.0f} s of that were for the posterior")
     if options.against:
         compare(fit, be.load(options.against))

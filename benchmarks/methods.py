@@ -9,7 +9,7 @@ import argparse
 import re
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,7 @@ import pandas as pd
 import bayesepi as be
 from bayesepi.readers.public_data.fetch import data_folder
 from benchmarks.everyday_jobs import draw_jobs
+from benchmarks.outbreaks import measles
 
 SEEDS = (1, 2, 3)
 
@@ -82,11 +83,24 @@ def update(data: be.Data, options: dict[str, Any]) -> dict[str, Any]:
 def backtest(data: be.Data, options: dict[str, Any]) -> dict[str, Any]:
     """Time four origins as one backtest, in which three start warm, and as four backtests."""
     origins = data.dates[-1] - pd.to_timedelta([28, 21, 14, 7], unit="D")
-    run = partial(be.backtest, data, window=42, **options)
+    run = partial(be.backtest, data, **{"window": 42} | options)
     run(origins=origins)  # To compile.
     warm = sum(timed(partial(run, origins=origins, seed=seed))[1] for seed in SEEDS)
     afresh = sum(timed(partial(run, origins=[o], seed=seed))[1] for seed in SEEDS for o in origins)
     return {"afresh": afresh / len(SEEDS), "warm": warm / len(SEEDS), "ratio": afresh / warm}
+
+
+def workloads(
+    pattern: str, *, with_outbreak: bool
+) -> Iterator[tuple[str, be.Data, dict[str, Any]]]:
+    with tempfile.TemporaryDirectory() as scratch:
+        for job in draw_jobs(2, data_folder(None), Path(scratch)):
+            if re.search(pattern, job.name):
+                reading = dict(job.reading)
+                yield job.name, be.read_data(reading.pop("cases"), **reading), job.fitting
+    if with_outbreak and re.search(pattern, "measles"):
+        data = measles(data_folder(None)).data.window(end="2002-05-12")
+        yield "measles", data, {"disease": "measles", "dynamics": "stochastic", "window": 364}
 
 
 def main() -> None:
@@ -95,16 +109,10 @@ def main() -> None:
     parser.add_argument("case", choices=cases)
     parser.add_argument("--only", default="")
     given = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        for job in draw_jobs(2, data_folder(None), Path(scratch)):
-            if re.search(given.only, job.name):
-                reading = dict(job.reading)
-                data = be.read_data(reading.pop("cases"), **reading)
-                found = cases[given.case](data, {"progress": False, **job.fitting})
-                shown = {
-                    k: round(float(v), 2) if isinstance(v, float) else v for k, v in found.items()
-                }
-                print(f"{job.name}, {len(data.regions)} regions: {shown}", flush=True)
+    for name, data, fitting in workloads(given.only, with_outbreak=given.case == "backtest"):
+        found = cases[given.case](data, {"progress": False, **fitting})
+        shown = {k: round(float(v), 2) if isinstance(v, float) else v for k, v in found.items()}
+        print(f"{name}, {len(data.regions)} regions: {shown}", flush=True)
 
 
 if __name__ == "__main__":

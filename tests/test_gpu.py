@@ -1,8 +1,6 @@
 """Results on a GPU, beside those on the CPU. Most of these tests skip without one."""
 
 import re
-import subprocess
-import sys
 
 import jax
 import numpy as np
@@ -14,6 +12,9 @@ from bayesepi.dynamics.compartmental.network import with_fast_products
 from bayesepi.sampling.by_row import ByRow
 from bayesepi.sampling.reparam.arrays import on_device, product, transposed_product
 from bayesepi.sampling.reparam.coordinates import ParameterPacking, log_density_and_gradient
+from tests.api.test_updating import OPTIONS, distances
+from tests.api.test_updating import data as one_region
+from tests.core.test_machine import output_of
 from tests.epidemics import small_data
 from tests.model.test_contract import MODELS
 
@@ -83,13 +84,36 @@ def test_every_part_has_the_density_and_gradient_that_it_has_on_the_cpu(name):
 
 @needs_gpu
 @pytest.mark.slow
-@pytest.mark.parametrize("method", ["nuts", "laplace", "least-squares"])
+@pytest.mark.parametrize("method", ["nuts", "least-squares"])
 def test_a_fit_agrees_with_the_cpu_and_is_saved_with_its_report(method, tmp_path):
     options = {"method": method, "transmission": "constant", "progress": False}
     ours = be.fit(small_data(), device="gpu", out=tmp_path / "run", **options)
     theirs = be.fit(small_data(), **options).summary().loc[["R0", "kappa"]]
     assert ((ours.summary()["mean"] - theirs["mean"]).dropna().abs() < 0.3 * theirs["sd"]).all()
     assert (tmp_path / "run/report.html").exists()
+
+
+@needs_gpu
+@pytest.mark.slow
+def test_laplace_agrees_with_nuts_on_the_cpu():
+    fit = be.fit(one_region(), method="laplace", device="gpu", **OPTIONS)
+    shift, ratio = distances(fit, be.fit(one_region(), **OPTIONS))
+    assert fit.verdict.passed and np.mean((shift < 0.3) & (np.abs(ratio - 1) < 0.25)) >= 0.9
+
+
+FITTED = """
+import bayesepi as be
+from tests.epidemics import small_data
+fit = be.fit(small_data(), method="approximate", draws=20, device="gpu", progress=False)
+print(fit.summary()["mean"].tolist())
+"""
+
+
+@needs_gpu
+@pytest.mark.slow
+def test_a_seed_repeats_its_draws_in_a_process_that_compiles_anew():
+    first, second = (output_of(FITTED, JAX_ENABLE_COMPILATION_CACHE=0) for _ in range(2))
+    assert first == second != ""
 
 
 UNASKED = """
@@ -102,6 +126,4 @@ print(jax.devices("gpu")[0].memory_stats()["num_allocs"])
 @needs_gpu
 @pytest.mark.slow
 def test_a_fit_on_the_cpu_takes_no_memory_of_the_gpu(tmp_path):
-    script = UNASKED.format(folder=str(tmp_path / "demo"))
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert done.stdout.split()[-1:] == ["0"], done.stderr[-2000:]
+    assert output_of(UNASKED.format(folder=str(tmp_path / "demo"))).split()[-1] == "0"

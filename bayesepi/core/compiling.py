@@ -1,4 +1,4 @@
-"""`jax.jit`, with the options under which XLA compiles a model for a CPU in a third of the time."""
+"""`jax.jit`, with options that make XLA quick to compile for a CPU, and repeatable on a GPU."""
 
 import functools
 from collections.abc import Callable
@@ -10,7 +10,7 @@ import jax
 
 from bayesepi.core.kept_traces import call_kept
 
-_OPTIONS: dict[str, Any] = {
+_FOR_CPU: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_parallel_codegen_split_count": 1,
     # Its library's sums are slower than its own, but products of matrices need the library.
@@ -18,6 +18,8 @@ _OPTIONS: dict[str, Any] = {
     # These take a quarter of the time for a sampler's nested loops, and gain nothing.
     "xla_disable_hlo_passes": "while-loop-invariant-code-motion,simplify-while-loops",
 }
+# XLA would otherwise choose its kernels by timing them, and a seed would not repeat its draws.
+_FOR_GPU: dict[str, Any] = {"xla_gpu_deterministic_ops": True}
 
 
 @functools.cache
@@ -44,35 +46,39 @@ class _Compiled:
 
 @functools.cache
 def _jitted(wanted: _Compiled, platform: str) -> Any:
+    options = compiler_options(optimised=wanted.optimised)
     if platform != "cpu":
-        return jax.jit(wanted.function, static_argnums=wanted.static)
+        return jax.jit(wanted.function, compiler_options=options, static_argnums=wanted.static)
 
     def kept(*arguments: Any) -> Any:
         return call_kept(wanted.function, *arguments)
 
     kept.__name__ = getattr(wanted.function, "__name__", "function")
-    options = compiler_options(optimised=wanted.optimised)
     return jax.jit(kept, compiler_options=options, static_argnums=wanted.static)
 
 
-def compiler_options(*, optimised: bool) -> dict[str, Any] | None:
+def compiler_options(*, optimised: bool) -> dict[str, Any]:
     """Return the options of `compiled`, for a closure that `jax.jit` must compile by itself."""
     if _platform() != "cpu":
-        return None
-    return _known_options() | {"xla_backend_optimization_level": int(optimised)}
+        return _known_options(_platform())
+    return _known_options("cpu") | {"xla_backend_optimization_level": int(optimised)}
 
 
-def _platform() -> str:
-    device = jax.default_device.value
+def platform_of(device: Any) -> str:
+    """Return the platform of a device, or of its name. None stands for JAX's default one."""
     return getattr(device, "platform", device) or jax.default_backend()
 
 
+def _platform() -> str:
+    return platform_of(jax.default_device.value)
+
+
 @functools.cache
-def _known_options() -> dict[str, Any]:
+def _known_options(platform: str) -> dict[str, Any]:
     """Options come and go with XLA's releases, and an unknown one is an error."""
     program = jax.jit(lambda: ()).lower()
     known = {}
-    for name, value in _OPTIONS.items():
+    for name, value in (_FOR_CPU if platform == "cpu" else _FOR_GPU).items():
         with suppress(jax.errors.JaxRuntimeError):
             program.compile({name: value})
             known[name] = value

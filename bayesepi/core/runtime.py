@@ -12,6 +12,7 @@ import jax
 from threadpoolctl import threadpool_limits
 
 from bayesepi.core.compile_cache import keep_compiled_code, trim_compiled_code
+from bayesepi.core.compiling import platform_of
 from bayesepi.core.errors import InputError
 
 Result = TypeVar("Result")
@@ -50,7 +51,7 @@ def runtime(device: str) -> Iterator[Runtime]:
     """Yield a `Runtime` on "cpu" or "gpu", with the compilation cache on and BLAS on one thread."""
     devices = find_devices(device)
     with keep_compiled_code():
-        pools = ThreadPoolExecutor(usable_cores()), ThreadPoolExecutor(1)
+        pools = ThreadPoolExecutor(_threads_for(devices[0])), ThreadPoolExecutor(1)
         try:
             # BLAS threads would spin on the cores that the chains need.
             with jax.default_device(devices[0]), threadpool_limits(1, user_api="blas"):
@@ -77,20 +78,26 @@ def on_cpu() -> Iterator[None]:
 
 
 def on_all_cores(function: Callable[[Any], Result], items: Sequence[Any]) -> Iterator[Result]:
-    """Yield ``function(item)`` in order, computing at most one result a core at a time.
+    """Yield ``function(item)`` in order, computing at most one result a thread at a time.
 
     The first is computed alone, so that only one thread compiles. All use the caller's device.
     """
-    device, cores = jax.default_device.value, usable_cores()
+    device = jax.default_device.value
+    threads = _threads_for(device)
 
     def call(item: Any) -> Result:
         with jax.default_device(device):
             return function(item)
 
     yield from map(function, items[:1])
-    with ThreadPoolExecutor(cores) as pool:
-        for first in range(1, len(items), cores):
-            yield from pool.map(call, items[first : first + cores])
+    with ThreadPoolExecutor(threads) as pool:
+        for first in range(1, len(items), threads):
+            yield from pool.map(call, items[first : first + threads])
+
+
+def _threads_for(device: Any) -> int:
+    # A GPU runs its calls in turn, so a third would only hold more of its memory while it waits.
+    return usable_cores() if platform_of(device) == "cpu" else 2
 
 
 def find_devices(kind: str) -> list[Any]:

@@ -22,6 +22,7 @@ from typing import (
     Self,
     cast,
     dataclass_transform,
+    get_args,
 )
 
 import jax
@@ -258,11 +259,14 @@ class Part(_Dataclass):
             yield from (p for p in (held if type(held) is tuple else [held]) if isinstance(p, Part))
 
 
-@functools.cache  # Each call of compiled code flattens the model anew.
 def _named(cls: Any, role: Role) -> tuple[str, ...]:
-    return tuple(
-        f.name for f in dataclasses.fields(cls) if f.metadata.get("role", "static") == role
-    )
+    return _names_by_role(cls)[role]
+
+
+@functools.cache  # Each call of compiled code flattens the model anew.
+def _names_by_role(cls: Any) -> dict[Role, tuple[str, ...]]:
+    roles = {f.name: f.metadata.get("role", "static") for f in dataclasses.fields(cls)}
+    return {role: tuple(n for n in roles if roles[n] == role) for role in get_args(Role)}
 
 
 @functools.cache

@@ -8,7 +8,6 @@ import jax
 import numpy as np
 
 from bayesepi.core.batches import concatenated
-from bayesepi.core.runtime import Runtime
 from bayesepi.core.types import Floats
 from bayesepi.sampling.diagnostics.approximation import Bias, measure_bias
 from bayesepi.sampling.diagnostics.convergence import convergence, in_parts, tail_ess
@@ -43,13 +42,13 @@ class Draws:
 
     target: Target
     method: Method
-    runtime: Runtime
     to_vectors: Callable[[Floats], Floats]
     """The map from rows of the sampler's positions to the target's vectors."""
     step_size: float
     blocks: list[DrawBatch] = field(default_factory=list)
     _values: list[dict[str, Floats]] = field(default_factory=list)
     _derived: list[dict[str, Floats]] = field(default_factory=list)
+    _blocks_derived: int = 0
     _bias: tuple[Bias, ...] | None = None
 
     def add(self, block: DrawBatch) -> None:
@@ -77,8 +76,9 @@ class Draws:
 
     @property
     def derived(self) -> dict[str, Floats]:
-        new = self._values_by_block()[len(self._derived) :]
-        self._derived += self.runtime.map(self._derive, new)
+        if new := self._values_by_block()[self._blocks_derived :]:
+            self._derived.append(self._derive(concatenated(new, axis=1)))
+            self._blocks_derived += len(new)
         return concatenated(self._derived, axis=1)
 
     @property

@@ -103,7 +103,7 @@ class Sampler:
         to_vectors = partial(vectors_at, self.job.runtime, self.chains.transport)
         for restart in range(MOST_RESTARTS + 1):
             may_restart = restart < MOST_RESTARTS
-            draws = Draws(self.target, self.job.method, self.job.runtime, to_vectors, step_size)
+            draws = Draws(self.target, self.job.method, to_vectors, step_size)
             if self._fill(draws, state, self.job.draws or most, may_restart):
                 return draws.sample()
             factor = self._shorter_after(draws)

@@ -59,7 +59,7 @@ def sample_with_numpyro(job: Job, potential: PotentialEnergy, start: Floats) -> 
             break
         block(made)
     step_size = float(np.median([state.adapt_state.step_size for state in states]))
-    draws = Draws(target, method, job.runtime, lambda positions: positions, step_size)
+    draws = Draws(target, method, lambda positions: positions, step_size)
     wanted, most = job.draws or method.draws, job.draws or method.most_draws
     while True:
         job.progress.stage(f"Sampling {job.chains} chains of {wanted} draws", wanted, draws.length)
