@@ -10,6 +10,7 @@ from bayesepi.inference import fitting
 from bayesepi.inference.mcmc.warm_start import laid_out
 from bayesepi.presets.standard import build_model
 from bayesepi.presets.study.toml import make_study
+from tests.core.test_machine import output_of
 
 DAYS = pd.date_range("2023-01-02", periods=63, name="date")
 OPTIONS = {"generation_time": (5, 2), "progress": False}
@@ -44,6 +45,18 @@ def test_laplace_agrees_with_nuts_and_says_so(old):
     assert np.mean((shift < 0.3) & (np.abs(ratio - 1) < 0.25)) >= 0.9
     assert fit.verdict.passed and "laplace" in {check.code for check in fit.verdict.checks}
     assert "trace" not in fit.figures()
+
+
+LAPLACE = """
+import sys, bayesepi as be
+from tests.api.test_updating import OPTIONS, data
+be.fit(data(), method="laplace", **OPTIONS)
+print(sorted({"arviz", "blackjax", "diffrax", "matplotlib", "scipy.signal"} & set(sys.modules)))
+"""
+
+
+def test_laplace_imports_no_library_that_only_other_work_needs():
+    assert output_of(LAPLACE) == "[]"
 
 
 def test_an_update_is_the_posterior_of_a_new_fit(old):
