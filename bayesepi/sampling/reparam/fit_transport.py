@@ -46,8 +46,7 @@ def fit_transport(
 ) -> Transport:
     """Return a transport map fitted to the posterior, searching from the vector `start`.
 
-    `spread` is the root of the hyperparameters' covariance in an earlier fit that gave the start.
-    One round may then be enough.
+    `spread` is a first guess of the root of the hyperparameters' covariance.
     The `deadline` ends the search only between rounds, as half a round is of no use.
     """
     layout, count = potential.layout, len(potential.layout.hyper)
@@ -75,8 +74,7 @@ def fit_transport(
             continue
         moved = np.abs(transport.centre - transport.expansion_point)
         tolerated = np.maximum(settled * transport.sds, SMALL_MOVE)
-        near = spread is not None or not travelling
-        if near and (moved < tolerated).all() and latent_move < latent_settled:
+        if not travelling and (moved < tolerated).all() and latent_move < latent_settled:
             break
         travelling = bool((moved > 0.99 * _LONGEST_MOVE).any())
         # In a large model a round costs a gradient for each region and more. Once the search is
