@@ -1,6 +1,6 @@
 """One gradient of all 400 districts over 90 days, for several chains at once, on one device.
 
-    python -m benchmarks.devices [cpu|gpu] [--chains 1 4 32]
+    python -m benchmarks.devices cpu|gpu [--chains 1 4 32]
 
 The chains are vectorised, as on a GPU. A CPU runs them in threads instead, so see its time for one.
 """

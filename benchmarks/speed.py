@@ -57,9 +57,7 @@ def main() -> None:
     parser.add_argument("samplers", nargs="*", default=SAMPLERS)
     parser.add_argument("--state", default="RP")
     parser.add_argument("--warmup", type=int, default=400, help="for each of a peer's two chains")
-    parser.add_argument(
-        "--draws", type=int, help="for each of them; by default, enough to converge"
-    )
+    parser.add_argument("--draws", type=int, help="for each of them; by default, as in DRAWS")
     options = parser.parse_args()
     options.folder.mkdir(parents=True, exist_ok=True)
     for sampler in options.samplers:

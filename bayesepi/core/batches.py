@@ -39,7 +39,7 @@ def in_batches(
     def batch_from(first: int) -> Any:
         # The last batch is filled up, so that one compiled shape serves all.
         rows = np.minimum(np.arange(first, first + size), count - 1)
-        batch = jax.tree.map(lambda leaf, rows=rows: np.asarray(leaf)[rows], draws)
+        batch = jax.tree.map(lambda leaf: np.asarray(leaf)[rows], draws)
         result = mapped(function, model, batch, shared)
         return jax.tree.map(lambda leaf: np.asarray(leaf)[: count - first], result)
 

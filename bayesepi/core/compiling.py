@@ -18,7 +18,7 @@ _FOR_CPU: dict[str, Any] = {
     # These take a quarter of the time for a sampler's nested loops, and gain nothing.
     "xla_disable_hlo_passes": "while-loop-invariant-code-motion,simplify-while-loops",
 }
-# XLA would otherwise choose its kernels by timing them, and a seed would not repeat its draws.
+# Without it XLA chooses its kernels by timing them, so a seed need not repeat its draws.
 _FOR_GPU: dict[str, Any] = {"xla_gpu_deterministic_ops": True}
 
 

@@ -12,7 +12,7 @@ _RARELY = 200_000  # New objects between searches, for Python's 700 or 2,000.
 
 
 def skip_collection_at_exit() -> None:
-    """Leave the objects to the operating system, as searching them takes most of a second."""
+    """Skip the garbage collection that Python runs as it exits, which takes most of a second."""
     atexit.unregister(gc.freeze)  # So that it is registered once.
     atexit.register(gc.freeze)
 

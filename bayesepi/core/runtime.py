@@ -78,9 +78,10 @@ def on_cpu() -> Iterator[None]:
 
 
 def on_all_cores(function: Callable[[Any], Result], items: Sequence[Any]) -> Iterator[Result]:
-    """Yield ``function(item)`` in order, computing at most one result a thread at a time.
+    """Yield ``function(item)`` for each item in order: a lazy, parallel `map`.
 
-    The first is computed alone, so that only one thread compiles. All use the caller's device.
+    Each thread computes one result ahead at most, which bounds the memory. The first item runs
+    alone, so that only one thread compiles. All threads use the caller's JAX device.
     """
     device = jax.default_device.value
     threads = _threads_for(device)

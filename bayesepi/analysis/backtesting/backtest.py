@@ -294,15 +294,17 @@ def _predictions(
         stage = f"Fitting {remaining} of {len(refits)} origins"
         progress.stage(stage, total=len(refits), completed=len(done))
 
-    def started(at: int) -> Refit:
+    def with_warm_start(at: int) -> Refit:
         start = done[refits[at - 1].date].learnt if at % _ORIGINS_A_GROUP else None
         return refits[at]._replace(start=start)
 
     # A cluster takes one origin of every group at once. This process takes them in their order.
-    turns = len(refits) if client is None else _ORIGINS_A_GROUP
-    for turn in range(turns):
+    stride = len(refits) if client is None else _ORIGINS_A_GROUP
+    for first in range(stride):
         tasks = [
-            started(at) for at in range(turn, len(refits), turns) if refits[at].date not in done
+            with_warm_start(at)
+            for at in range(first, len(refits), stride)
+            if refits[at].date not in done
         ]
         for refit, prediction in run_tasks(predict, tasks, client=client):
             if folder is not None:

@@ -74,7 +74,7 @@ class Refit(NamedTuple):
     stream: str | None = None
     """The stream that is scored, if it is not the main one."""
     start: Record | None = None
-    """What the fit at an earlier origin has learnt, to start from."""
+    """The warm start: an earlier fit's position, hyperparameter covariance and step size."""
 
     @property
     def scored(self) -> Stream:
@@ -120,7 +120,7 @@ class Prediction(NamedTuple):
     It is None for a saved forecast that has no draws.
     """
     learnt: Record | None = None
-    """What the fit at a later origin can start from."""
+    """This fit's warm start for a later origin, as `Refit.start` takes it."""
 
     def log_score(self, truth: Floats) -> Floats:
         if self.draws is None:

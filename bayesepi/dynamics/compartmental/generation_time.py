@@ -164,7 +164,8 @@ def generations(
 
 @cache
 def declared_generation_time(model: CompartmentModel) -> float:
-    """Return the mean generation time at the model's declared values, even while JAX traces."""
+    """Return the mean generation time in days, at the parameter values that the model declares."""
+    # Compiled ahead of time, it gives a number and not a tracer even within `jax.jit`.
     program = jax.jit(lambda: generations(model, {}, model.population).generation_time).lower()
     return float(program.compile(compiler_options(optimised=False))())
 

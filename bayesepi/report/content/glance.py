@@ -13,7 +13,15 @@ from bayesepi.report.content.answers import CHANGED, FOR_WHOM, VARIANT, WHERE, A
 _INTERVAL = (0.5, 0.025, 0.975)
 _PEOPLE = 100_000
 _MOST_REASONS = 2
-_OF_SAMPLER = ("r-hat", "ess-bulk", "ess-tail", "divergences", "energy", "tree-depth", "time-limit")
+_SAMPLER_CODES = (
+    "r-hat",
+    "ess-bulk",
+    "ess-tail",
+    "divergences",
+    "energy",
+    "tree-depth",
+    "time-limit",
+)
 # What a failed or doubtful check means, by its code. The first that apply are given.
 _REASONS = {
     "few-cases": "there are very few cases",
@@ -32,10 +40,12 @@ _REASONS = {
     "prior-conflict": "the data contradict an assumption",
     "generation-time": "no disease was named, which affects Rt but not the trend",
     "mostly-prior": "some details rest on assumptions more than on the data",
-    **dict.fromkeys(_OF_SAMPLER, "the computation has not settled"),
+    **dict.fromkeys(_SAMPLER_CODES, "the computation has not settled"),
     **dict.fromkeys(["approximation", "laplace", "solver"], "the computation is not exact"),
 }
-_IF_PASSED = _REASONS | dict.fromkeys(_OF_SAMPLER, "the far ends of its intervals are less exact")
+_REASONS_IF_PASSED = _REASONS | dict.fromkeys(
+    _SAMPLER_CODES, "the far ends of its intervals are less exact"
+)
 
 
 class Figure(NamedTuple):
@@ -60,7 +70,7 @@ def glance(material: Material, answers: list[Answer]) -> Glance:
     verdict = material.run.verdict
     concerns = [c for c in verdict.checks if c.level == ("warn" if verdict.passed else "fail")]
     codes = {check.code for check in concerns}
-    meanings = _IF_PASSED if verdict.passed else _REASONS
+    meanings = _REASONS_IF_PASSED if verdict.passed else _REASONS
     reasons = list(dict.fromkeys(words for code, words in meanings.items() if code in codes))
     why = wording.joined(reasons[:_MOST_REASONS]) if reasons else "see the diagnostics"
     if not verdict.passed:
